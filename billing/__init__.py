@@ -1,0 +1,1 @@
+"""Bill runs, bills and their PDFs. Each program has a module in `riders` that gathers its inputs."""

@@ -1,0 +1,69 @@
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from django import forms
+
+from billing.models import Bill, EnteredQuantity
+from programs.fields import DayInput, MonthInput, NumberInput
+from programs.rules.exact import dollars
+from programs.rules.periods import Hour
+from programs.rules.rates import QUANTITY_LABELS, unit_of
+from programs.workflow.cases import form_for
+from programs.workflow.forms import StepForm
+
+
+class RunForm(forms.Form):
+    month = MonthInput()
+
+
+class IssueAllForm(forms.Form):
+    reviewed = forms.CharField(widget=forms.HiddenInput)
+
+
+@form_for(Bill.issue)
+class IssueForm(StepForm):
+    reviewed_cents = forms.IntegerField(widget=forms.HiddenInput, required=False)
+
+    def __init__(self, *, case: Bill, **kwargs: Any) -> None:
+        super().__init__(case=case, initial={"reviewed_cents": case.total_cents}, **kwargs)
+        if case.total_cents is not None:
+            total = dollars(Fraction(case.total_cents, 100))
+            self.intro = f"The total is {total}. The customer is told at once, and an issued bill never changes."
+
+
+class QuantitiesForm(forms.Form):
+    def __init__(self, names: Sequence[str], entered: Mapping[str, EnteredQuantity], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.names = names
+        for name in names:
+            label, entry = f"{QUANTITY_LABELS[name]} ({unit_of(name)})", entered.get(name)
+            self.fields[name] = NumberInput(
+                label=label, min_value=Decimal(0), required=False, initial=entry and entry.value
+            )
+            if unit_of(name) == "kW":
+                self.fields[f"{name}_day"] = DayInput(label="Set on", required=False, initial=entry and entry.day)
+                self.fields[f"{name}_hour"] = forms.IntegerField(
+                    label="In hour ending",
+                    min_value=1,
+                    max_value=24,
+                    required=False,
+                    initial=entry and entry.hour_ending,
+                )
+        reason = next((entry.reason for entry in entered.values()), "")
+        self.fields["reason"] = forms.CharField(max_length=500, initial=reason, help_text="The bill shows it.")
+
+    def rows(self) -> list[list[forms.BoundField]]:
+        return [
+            [self[key] for key in (name, f"{name}_day", f"{name}_hour") if key in self.fields]
+            for name in [*self.names, "reason"]
+        ]
+
+    def quantities(self) -> dict[str, tuple[Decimal, Hour | None]]:
+        data, found = self.cleaned_data, {}
+        for name in self.names:
+            day, ending = data.get(f"{name}_day"), data.get(f"{name}_hour")
+            if data[name] is not None:
+                found[name] = (data[name], Hour(day, ending) if day and ending else None)
+        return found

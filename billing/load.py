@@ -1,0 +1,96 @@
+"""Meter data as a bill may use it: whole, reviewed, and only for the days in service."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import lcm
+
+import numpy as np
+
+from billing.worksheet import Worksheet, link
+from metering import queries
+from metering.models import Series, SeriesMonth
+from metering.months import MonthData
+from metering.readers.checks import LABELS, Flag
+from metering.readers.series import LOAD
+from programs.models import Account
+from programs.rules.periods import Ints, Month, Period
+
+_NOTED = {Flag.ESTIMATED: "This bill rests on estimates", Flag.CORRECTED: "Staff corrected readings"}
+
+
+def checked(sheet: Worksheet, meter: Series, row: SeriesMonth, days: Period) -> MonthData | None:
+    """The month's readings, zero outside `days`. A gap or an unreviewed spike blocks the bill."""
+    data = row.data(sheet.account.utility.zone)
+    during, whole = data.during(days), True
+    sheet.uses(row)
+    if data.flags[during].any():
+        review = link("Review the readings", "series_month", meter.pk, row.month)
+        for flag, what in ((Flag.MISSING, "a gap"), (Flag.SPIKE, "an unreviewed spike")):
+            if (mask := data.unresolved(flag) & during).any():
+                sheet.block(f"{meter} has {what}: {queries.describe(data, mask)}.", review)
+                whole = False
+        for flag, what in _NOTED.items():
+            if (mask := data.has(flag) & during).any():
+                sheet.notes.append(f"{what}, for {meter}: {queries.describe(data, mask)}.")
+        for flag in (Flag.NEGATIVE, Flag.ABOVE_NAMEPLATE, Flag.CONFLICT):
+            if (mask := data.unresolved(flag) & during).any():
+                sheet.notes.append(f"{LABELS[flag]} at {meter}, billed as uploaded: {queries.describe(data, mask)}.")
+    data.values[~during] = 0
+    return data if whole else None
+
+
+def in_steps(data: MonthData, minutes: int) -> Ints:
+    return data.values.reshape(-1, minutes // data.minutes).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class Load:
+    """An account's meters added together: by the half hour if all of them allow it, otherwise hourly."""
+
+    minutes: int
+    wh: Ints
+
+    def in_steps(self, minutes: int) -> Ints:
+        return self.wh.reshape(-1, minutes // self.minutes).sum(axis=1)
+
+
+class Loads:
+    """The load meters of some accounts, read in two queries.
+
+    `history` also takes a month from before an account was billed here.
+    """
+
+    def __init__(self, accounts: Sequence[Account], month: Month, *, history: bool = False) -> None:
+        self.month, self.history = month, history
+        self.meters: dict[int, list[Series]] = defaultdict(list)
+        by_id: dict[int | None, Account] = {account.pk: account for account in accounts}
+        meters = list(Series.objects.filter(account__in=accounts, kind=LOAD).order_by("pk"))
+        for meter in meters:
+            meter.account = by_id[meter.account_id]
+            self.meters[meter.account.pk].append(meter)
+        self.rows = queries.stored(meters, [month])
+
+    def _days(self, meter: Series) -> Period:
+        if self.history and not meter.expected_in(self.month).days:
+            return self.month.period.through(meter.starts_on, meter.ends_on)
+        return meter.expected_in(self.month)
+
+    def of(self, sheet: Worksheet, *alternatives: dict[str, str]) -> Load | None:
+        """`alternatives` are other places at which staff could supply what is missing."""
+        account, parts = sheet.account, []
+        meters = [meter for meter in self.meters[account.pk] if self._days(meter).days]
+        if not meters:
+            add = link("Add a meter", "admin:metering_series_add", account=account.pk)
+            sheet.block(f"The account has no load meter in service in {self.month.label}.", add, *alternatives)
+        for meter in meters:
+            if row := self.rows.get((meter.pk, self.month)):
+                parts.append(checked(sheet, meter, row, self._days(meter)))
+            else:
+                upload = link("Upload meter data", "series_upload", meter.pk)
+                sheet.block(f"{meter} has no readings for {self.month.label}.", upload, *alternatives)
+        whole = [data for data in parts if data]
+        if not meters or len(whole) < len(meters):
+            return None
+        minutes = lcm(30, *(data.minutes for data in whole))
+        return Load(minutes, np.sum([in_steps(data, minutes) for data in whole], axis=0))

@@ -1,0 +1,155 @@
+from datetime import date
+from typing import Any
+
+from django.db import models
+from django.db.models import Max, Q
+from django.urls import reverse
+from django.utils import timezone
+from simple_history.models import HistoricalRecords
+
+from programs.errors import Refused
+from programs.fields import HOUR_ENDING, ExactField, MonthField
+from programs.models import Account, User, Utility
+from programs.roles import BILLING_STAFF
+from programs.rules.periods import Hour
+from programs.rules.rates import QUANTITY_LABELS
+from programs.scope import Scope
+from programs.workflow.cases import CustomerCase, Taken, lock, state_field, step
+from programs.workflow.models import Job
+
+
+class BillRun(models.Model):
+    """One computation of a month's drafts, for every account or for one. Its jobs hold its progress."""
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    month = MonthField()
+    account = models.ForeignKey(Account, models.PROTECT, null=True, related_name="+")
+    issuing = models.BooleanField(default=False)  # This run issues the drafts, and computes nothing new.
+    jobs = models.ManyToManyField(Job, related_name="+")
+    started_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    started_at = models.DateTimeField(default=timezone.now)
+
+    scope = Scope()
+
+    def __str__(self) -> str:
+        return f"Run for {self.month.label}"
+
+    def get_absolute_url(self) -> str:
+        if self.account_id and (bill := Bill.objects.filter(account=self.account, month=self.month).first()):
+            return bill.get_absolute_url()
+        return reverse("billing_month", args=[self.month])
+
+
+def _is_complete(bill: "Bill", on: date) -> str | None:
+    return "It is blocked by missing input." if bill.blockers else None
+
+
+def _is_current(bill: "Bill", on: date) -> str | None:
+    from billing.compute import is_stale  # It reads these models.
+
+    return (
+        "Its inputs have changed since it was computed. Compute it again."
+        if not bill.blockers and is_stale(bill)
+        else None
+    )
+
+
+class Bill(CustomerCase):
+    """A bill holds a copy of everything that it states, so nothing that changes later can change it."""
+
+    class State(models.TextChoices):
+        DRAFT = "draft"
+        ISSUED = "issued"
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="bills")
+    month = MonthField()
+    state = state_field(State, State.DRAFT)
+    heading = models.JSONField(default=dict)
+    lines = models.JSONField(default=list)
+    notes = models.JSONField(default=list)
+    blockers = models.JSONField(default=list)
+    sources = models.JSONField(default=dict)  # The IDs of the rows it was computed from, by model.
+    total_cents = models.BigIntegerField(null=True)  # None while it is blocked.
+    computed_at = models.DateTimeField(default=timezone.now)
+    sequence = models.PositiveBigIntegerField(null=True)
+    number = models.CharField(max_length=40, blank=True)
+    issued_on = models.DateField(null=True)
+
+    COMPUTED = ("heading", "lines", "notes", "blockers", "sources", "total_cents")
+    DETAIL = ("heading", "lines", "notes", "sources")
+    scope = Scope(customer="customer", customer_only=~Q(state="draft"))
+
+    class Meta:
+        ordering = ["-month", "account_id"]
+        indexes = [models.Index(fields=["utility", "month", "state"])]
+        constraints = [
+            models.UniqueConstraint(fields=["account", "month"], name="one_bill_a_month"),
+            models.UniqueConstraint(fields=["utility", "sequence"], name="one_bill_a_number"),
+            models.CheckConstraint(
+                condition=Q(state="draft", sequence=None) | Q(sequence__isnull=False, total_cents__isnull=False),
+                name="issued_bills_are_whole",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"Bill for {self.month.label}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("bill", args=[self.pk])
+
+    @property
+    def is_issued(self) -> bool:
+        return self.state == self.State.ISSUED
+
+    @property
+    def status(self) -> str:
+        return "Blocked" if self.total_cents is None else self.state_label()
+
+    @property
+    def tone(self) -> str:
+        return "bad" if self.total_cents is None else "good" if self.is_issued else ""
+
+    def computed(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.COMPUTED}
+
+    def lock_first(self) -> None:
+        lock(self.utility)  # Bill numbers are consecutive for each utility.
+
+    @step(
+        State.DRAFT,
+        State.ISSUED,
+        label="Issue the bill",
+        done="Issued",
+        roles=BILLING_STAFF,
+        conditions=[_is_complete, _is_current],
+    )
+    def issue(self, taken: Taken, reviewed_cents: int | None = None) -> None:
+        if reviewed_cents not in (None, self.total_cents):
+            raise Refused("The bill was computed again after you opened it, and its total changed. Review it again.")
+        self.sequence = (Bill.objects.filter(utility=self.utility).aggregate(last=Max("sequence"))["last"] or 0) + 1
+        self.number, self.issued_on = f"{self.utility.code.upper()}-{self.sequence:06}", taken.on
+
+
+class EnteredQuantity(models.Model):
+    """A billing quantity that staff enter in place of meter data. A demand comes with its hour."""
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="+")
+    month = MonthField()
+    name = models.CharField(max_length=20, choices=QUANTITY_LABELS)
+    value = ExactField()
+    day = models.DateField(null=True)
+    hour_ending = models.PositiveSmallIntegerField(null=True, validators=HOUR_ENDING)
+    reason = models.CharField(max_length=500)
+
+    history = HistoricalRecords()
+    scope = Scope(utility="account__utility")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "month", "name"], name="one_entered_quantity")]
+
+    def __str__(self) -> str:
+        return f"{QUANTITY_LABELS[self.name]} for {self.month.label}"
+
+    @property
+    def hour(self) -> Hour | None:
+        return Hour(self.day, self.hour_ending) if self.day and self.hour_ending else None

@@ -1,0 +1,124 @@
+"""Bill runs, issuing, and quantities that staff enter."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from django.db import transaction
+from django.utils import timezone
+
+from billing import queries
+from billing.compute import Computation, billable
+from billing.models import Bill, BillRun, EnteredQuantity
+from programs.errors import Refused
+from programs.models import Account, OneOffCharge, User, Utility
+from programs.roles import BILLING_STAFF
+from programs.rules.exact import count_of
+from programs.rules.periods import Hour, Month, clock
+from programs.rules.rates import QUANTITY_LABELS, unit_of
+from programs.workflow import jobs
+from programs.workflow.cases import Taken, effect_of, lock
+from programs.workflow.models import Job
+from programs.workflow.steps import authorize, take_step
+
+ACCOUNTS_A_JOB = 100
+
+
+def _start(run: BillRun, kind: str, items: Sequence[Any]) -> BillRun:
+    run.save()
+    chunks = [items[n : n + ACCOUNTS_A_JOB] for n in range(0, len(items), ACCOUNTS_A_JOB)]
+    run.jobs.add(*(jobs.enqueue(kind, run.utility, total=len(chunk), run_id=run.pk, items=chunk) for chunk in chunks))
+    return run
+
+
+@transaction.atomic
+def start_run(utility: Utility, month: Month, *, account: Account | None = None, by: User | None) -> BillRun:
+    """Queues the month's drafts. Starting a run that is already under way returns that run."""
+    if by:
+        authorize(account or utility, by, BILLING_STAFF)
+    lock(utility)
+    if month > Month.of(utility.today()):
+        raise Refused(f"{month.label} has not begun.")
+    if under_way := queries.unfinished_runs(utility, month).filter(account=account, issuing=False).first():
+        return under_way
+    accounts = billable(utility, month)
+    drafts = Bill.objects.filter(utility=utility, month=month, state=Bill.State.DRAFT)
+    dropped, _ = drafts.exclude(account__in=accounts).delete()
+    ids = list((accounts.filter(pk=account.pk) if account else accounts).order_by("pk").values_list("pk", flat=True))
+    if not (ids or dropped):
+        raise Refused(f"No account is in service in {month.label}.")
+    return _start(BillRun(utility=utility, month=month, account=account, started_by=by), "billing.compute", ids)
+
+
+@jobs.handler("billing.compute")
+def _compute(job: Job, run_id: int, items: list[int]) -> None:
+    month = BillRun.objects.get(pk=run_id).month
+    on_file = Bill.objects.filter(account__in=items, month=month)
+    issued = on_file.exclude(state=Bill.State.DRAFT).values("account")
+    accounts = list(Account.objects.filter(pk__in=items).exclude(pk__in=issued).select_related("customer", "schedule"))
+    computation, results = Computation(job.utility, month, accounts), {}
+    for done, account in enumerate(accounts, 1):
+        results[account] = {**computation.bill(account), "computed_at": timezone.now()}
+        if not done % 25:
+            jobs.report_progress(job, done, job.total)
+    with transaction.atomic():
+        lock(job.utility)  # As issuing does, so that a bill issued meanwhile is seen and left alone.
+        states = dict(on_file.values_list("account", "state"))
+        new = []
+        for account, values in results.items():
+            if account.pk not in states:
+                new.append(Bill(utility=job.utility, customer=account.customer, account=account, month=month, **values))
+            elif states[account.pk] == Bill.State.DRAFT:
+                Bill.objects.filter(account=account, month=month).update(**values)
+        Bill.objects.bulk_create(new)
+
+
+@transaction.atomic
+def issue_drafts(utility: Utility, month: Month, *, reviewed: str, by: User) -> BillRun:
+    """Queues the issue of every draft that is not blocked. `reviewed` is the digest of what the user saw."""
+    authorize(utility, by, BILLING_STAFF)
+    lock(utility)
+    if under_way := queries.unfinished_runs(utility, month).filter(issuing=True).first():
+        return under_way
+    ready = queries.ready_to_issue(utility, month)
+    if not ready or queries.digest(ready) != reviewed:
+        raise Refused("The drafts have changed since you opened the page. Go back and review them again.")
+    return _start(BillRun(utility=utility, month=month, issuing=True, started_by=by), "billing.issue", ready)
+
+
+@jobs.handler("billing.issue")
+def _issue(job: Job, run_id: int, items: list[tuple[int, int]]) -> None:
+    by, totals, refused = BillRun.objects.get(pk=run_id).started_by, dict(items), []
+    for done, bill in enumerate(
+        Bill.objects.filter(pk__in=totals, state=Bill.State.DRAFT).order_by("account__number"), 1
+    ):
+        try:
+            take_step(bill, "issue", by=by, on=job.utility.today(), reviewed_cents=totals[bill.pk])
+        except Refused as refusal:
+            if Bill.objects.filter(pk=bill.pk, state=Bill.State.DRAFT).exists():
+                refused.append(f"{bill.account}: {refusal}")
+        jobs.report_progress(job, done, job.total)
+    if refused:
+        raise Refused("\n".join([f"{count_of(len(refused), 'bill was', 'bills were')} not issued.", *refused]))
+
+
+@effect_of(Bill.issue)
+def _mark_one_offs_billed(bill: Bill, taken: Taken) -> None:
+    for charge in OneOffCharge.objects.filter(pk__in=bill.sources.get("programs.oneoffcharge", [])):
+        charge.billed_in = bill.month
+        charge.save(update_fields=["billed_in"])
+
+
+@transaction.atomic
+def enter_quantities(
+    account: Account, month: Month, quantities: Mapping[str, tuple[Decimal, Hour | None]], *, reason: str, by: User
+) -> None:
+    """Replaces what is entered for the month. A quantity left out comes from the meter again."""
+    authorize(account, by, BILLING_STAFF)
+    lock(account)
+    for name, (value, hour) in quantities.items():
+        if unit_of(name) == "kW" and (hour is None or clock(month, account.utility.zone).position(hour) is None):
+            raise Refused(f"{QUANTITY_LABELS[name]} needs its day and hour ending, within {month.label}.")
+        values = {"value": value, "day": hour and hour.day, "hour_ending": hour and hour.ending, "reason": reason}
+        EnteredQuantity.objects.update_or_create(account=account, month=month, name=name, defaults=values)
+    EnteredQuantity.objects.filter(account=account, month=month).exclude(name__in=quantities).delete()

@@ -1,0 +1,97 @@
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import Count, Q, QuerySet, Sum
+
+from billing.models import Bill, BillRun
+from metering import queries as series_queries
+from metering.models import SeriesMonth
+from metering.readers.series import LOAD
+from programs.models import Utility
+from programs.rules.exact import dollars, number, percent
+from programs.rules.lines import RATE_PLACES
+from programs.rules.periods import Month
+from programs.workflow.models import Job
+
+DRAFT = Q(state=Bill.State.DRAFT)
+
+
+def unfinished_runs(utility: Utility, month: Month) -> QuerySet[BillRun]:
+    return BillRun.objects.filter(utility=utility, month=month, jobs__status__in=Job.UNFINISHED).distinct()
+
+
+@dataclass(frozen=True)
+class Progress:
+    done: int
+    total: int
+    working: bool
+    errors: list[str]
+
+
+def progress(runs: Sequence[BillRun]) -> Progress:
+    rows = list(
+        BillRun.jobs.through.objects.filter(billrun__in=runs).values_list(
+            "job__done", "job__total", "job__status", "job__error"
+        )
+    )
+    return Progress(
+        sum(row[0] for row in rows),
+        sum(row[1] for row in rows),
+        any(row[2] in Job.UNFINISHED for row in rows),
+        [row[3] for row in rows if row[3]],
+    )
+
+
+def ready_to_issue(utility: Utility, month: Month) -> list[tuple[int, int]]:
+    drafts = Bill.objects.filter(DRAFT, utility=utility, month=month).order_by("account__number")
+    return [(pk, cents) for pk, cents in drafts.values_list("pk", "total_cents") if cents is not None]
+
+
+def digest(ready: Sequence[tuple[int, int]]) -> str:
+    return hashlib.sha256(repr(ready).encode()).hexdigest()
+
+
+def by_month(bills: QuerySet[Bill]) -> QuerySet[Any, Any]:
+    return (
+        bills.values("month")
+        .annotate(
+            blocked=Count("pk", filter=Q(total_cents=None)),
+            ready=Count("pk", filter=DRAFT & Q(total_cents__isnull=False)),
+            issued=Count("pk", filter=~DRAFT),
+            ready_cents=Sum("total_cents", filter=DRAFT, default=0),
+            issued_cents=Sum("total_cents", filter=~DRAFT, default=0),
+        )
+        .order_by("-month")
+    )
+
+
+def shown_lines(bill: Bill) -> list[dict[str, Any]]:
+    """The stored lines with their numbers written out, the same for the page and the PDF."""
+    shown = []
+    for line in bill.lines:
+        quantity = rate = ""
+        if line["unit"] == "$":
+            quantity, rate = dollars(Decimal(line["quantity"])), percent(Decimal(line["rate"]), 6)
+        elif line["quantity"] is not None:
+            quantity = f"{number(Decimal(line['quantity']))} {line['unit']}"
+            rate = dollars(Decimal(line["rate"]), RATE_PLACES)
+        shown.append({**line, "quantity": quantity, "rate": rate, "amount": dollars(Decimal(line["amount"]))})
+    return shown
+
+
+def load_charts(bill: Bill) -> list[dict[str, Any]]:
+    """The load as the bill used it, whatever has been uploaded since."""
+    used = SeriesMonth.objects.filter(
+        pk__in=bill.sources.get("metering.seriesmonth", []), month=bill.month, series__kind=LOAD
+    )
+    return [
+        {
+            "title": f"Load at {row.series}",
+            "row": row,
+            "chart": series_queries.chart(row.series, [row.data(bill.utility.zone)]),
+        }
+        for row in used.select_related("series")[:4]
+    ]

@@ -1,0 +1,188 @@
+"""Gathers a customer's facilities, their output and the solar factor for the make-whole adjustments."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from billing import load
+from billing.models import EnteredQuantity
+from billing.worksheet import Worksheet, link
+from enrollment.wp_dg.models import Enrollment, Facility, FacilityEstimate, SolarSetting
+from enrollment.wp_dg.models.register import connected
+from metering import queries
+from programs.models import Account
+from programs.parameters import ParameterBook
+from programs.rules.exact import count_of, kilo, number
+from programs.rules.lines import Figure, Line
+from programs.rules.periods import Period, clock
+from programs.rules.wp_dg import make_whole
+from programs.rules.wp_dg.make_whole import Output, SolarFactor, Stretch
+from programs.rules.wp_dg.terms import Technology, Terms
+
+MOST_NAMED = 10
+BILLED_TERMS = ("qualified_cap_kw", "large_facility_kw", "capacity_factor")
+
+
+@dataclass
+class Register:
+    """A month of one register. Plain solar facilities are counted; the others are looked at one by one."""
+
+    counted: list[make_whole.Facility]
+    single: list[tuple[Facility, make_whole.Facility]]
+
+
+def _named(facilities: Sequence[Facility]) -> str:
+    more = f" and {len(facilities) - MOST_NAMED:,} more" if len(facilities) > MOST_NAMED else ""
+    return ", ".join(map(str, facilities[:MOST_NAMED])) + more
+
+
+class Rider:
+    def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
+        self.parameters, self.month = parameters, parameters.month
+        found = Enrollment.objects.filter(account__in=accounts).select_related("account", "program")
+        self.enrollments = {e.account_id: e for e in found if e.covers(self.month).days}
+        enrolled, month = list(self.enrollments.values()), self.month
+        self.settings = {s.enrollment_id: s for s in SolarSetting.objects.filter(enrollment__in=enrolled, month=month)}
+        estimates = FacilityEstimate.objects.filter(facility__enrollment__in=enrolled, month=month)
+        self.estimates = {estimate.facility_id: estimate for estimate in estimates}
+        self.facilities: dict[int, list[Facility]] = defaultdict(list)
+        present = Facility.objects.filter(connected(month.first_day, month.last_day), enrollment__in=enrolled)
+        for facility in present.select_related("meter").order_by("pk"):
+            self.facilities[facility.enrollment_id].append(facility)
+        self.output = queries.stored([f.meter for found in self.facilities.values() for f in found if f.meter], [month])
+        self.last_year = load.Loads([a for a in accounts if a.pk in self.enrollments], month - 12, history=True)
+        entered = EnteredQuantity.objects.filter(account__in=self.enrollments, month=month - 12, name="capacity_kw")
+        self.entered_last_year = {entry.account_id: entry for entry in entered}
+
+    def lines(self, sheet: Worksheet) -> list[Line]:
+        if not (enrollment := self.enrollments.get(sheet.account.pk)):
+            return []
+        terms, rows = self.parameters.terms(sheet.account.pk), self.parameters.rows(sheet.account.pk)
+        sheet.uses(enrollment, *(rows[name] for name in BILLED_TERMS))
+        for name, charges in make_whole.borrowed_rates(sheet.charges).items():
+            if sheet.charges and not charges:
+                edit = link("Edit the rates", "admin:programs_rateschedule_change", sheet.account.schedule_id)
+                sheet.block(f"WP-DG bills at the schedule's {name} rate, and no charge is marked as that.", edit)
+
+        peak = sheet.quantities.get("capacity_kw")
+        register = self._register(enrollment, terms)
+        sizes = make_whole.stretches(self.month, [*register.counted, *(rated for _, rated in register.single)], terms)
+        facilities = register.counted + self._with_output(
+            sheet, enrollment, register, sizes, peak.position if peak else None, terms
+        )
+        month = make_whole.stretches(self.month, facilities, terms)
+        at_peak = make_whole.stretch_on(peak.hour.day, month) if peak and peak.hour else month[-1]
+        factor = self._solar_factor(sheet, enrollment) if at_peak.formula_kw else None
+        if sheet.blockers:
+            return []
+        assert peak
+        demand = make_whole.mwda(at_peak, factor)
+        demand = replace(
+            demand, figures=[Figure("Hour of the Capacity Billing Demand", str(peak.hour)), *demand.figures]
+        )
+        lines = make_whole.make_whole_lines(demand, make_whole.mwea(month), sheet.charges)
+        invented = any(rows[name].illustrative for name in BILLED_TERMS)
+        return [replace(line, illustrative=True) for line in lines] if invented else lines
+
+    def _register(self, enrollment: Enrollment, terms: Terms) -> Register:
+        covered = enrollment.covers(self.month)
+        alike: Counter[tuple[int, Period]] = Counter()
+        single = []
+        for facility in self.facilities[enrollment.pk]:
+            if not (days := covered.within(facility.connected_on, facility.retired_on)).days:
+                continue
+            plain = facility.technology == Technology.SOLAR and facility.nameplate_w < terms.interval_from_kw * 1000
+            if plain and not facility.meter_id and facility.pk not in self.estimates:
+                alike[facility.nameplate_w, days] += 1
+            else:
+                single.append((facility, make_whole.Facility(kilo(facility.nameplate_w), days, name=str(facility))))
+        return Register(
+            [make_whole.Facility(kilo(watts), days, count) for (watts, days), count in alike.items()], single
+        )
+
+    def _with_output(
+        self,
+        sheet: Worksheet,
+        enrollment: Enrollment,
+        register: Register,
+        month: Sequence[Stretch],
+        peak: int | None,
+        terms: Terms,
+    ) -> list[make_whole.Facility]:
+        """Staff's choice comes first, then the meter, then the formulas, which are for solar only."""
+        facilities, undecided, fallen_back = [], [], []
+        chosen: dict[str, list[Facility]] = defaultdict(list)
+        for facility, rated in register.single:
+            unqualified = rated.kw and any(s.share(rated.kw) for s in month if s.days.start in rated.connected)
+            output = None
+            if not unqualified:
+                pass
+            elif estimate := self.estimates.get(facility.pk):
+                sheet.uses(estimate)
+                if estimate.kwh is None:
+                    chosen[f"Staff chose the solar formulas ({estimate.reason})"].append(facility)
+                else:
+                    chosen[f"This bill rests on estimates by staff ({estimate.reason})"].append(facility)
+                    output = Output(Fraction(estimate.kwh), Fraction(estimate.kw_at_peak), "Estimated by staff")
+            elif output := self._metered(sheet, facility, rated.connected, peak):
+                pass
+            elif facility.technology != Technology.SOLAR:
+                undecided.append(facility)
+            elif facility.meter_id or rated.kw >= terms.interval_from_kw:
+                fallen_back.append(facility)
+            facilities.append(replace(rated, output=output))
+        if fallen_back:
+            chosen["There was no meter data, so the formulas were used (Metering 2.b and 3.b)"] = fallen_back
+        sheet.notes += [f"{why}, for: {_named(which)}." for why, which in chosen.items()]
+        if undecided:
+            sheet.block(
+                f"{count_of(len(undecided), 'unqualified facility is', 'unqualified facilities are')} not solar and "
+                f"without meter data for {self.month.label}. The formulas are for solar only (Metering 1.d).",
+                link("Upload output, enter estimates or choose the formulas", "wp_dg:month", enrollment.pk, self.month),
+                items=[
+                    f"{f}: {f.get_technology_display().lower()}, {number(kilo(f.nameplate_w))} kW" for f in undecided
+                ],
+            )
+        return facilities
+
+    def _metered(self, sheet: Worksheet, facility: Facility, days: Period, peak: int | None) -> Output | None:
+        zone = sheet.account.utility.zone
+        row = self.output.get((facility.meter_id or 0, self.month))
+        if not (row and facility.meter and (stored := row.data(zone)).present[stored.slots(days)].any()):
+            return None
+        if not (data := load.checked(sheet, facility.meter, row, days)):
+            return Output(Fraction(), Fraction(), "")  # The bill is blocked, and has said why.
+        # What a generator draws while idle is not negative output.
+        hourly, hours = np.maximum(load.in_steps(data, 60), 0), clock(self.month, zone)
+        daily = [kilo(int(hourly[hours.day == day].sum())) for day in range(1, self.month.days + 1)]
+        return Output(sum(daily, Fraction()), kilo(int(hourly[peak or 0])), "Meter data", daily)
+
+    def _solar_factor(self, sheet: Worksheet, enrollment: Enrollment) -> SolarFactor | None:
+        """The note under Appendix 1: the hour is that of the peak in the same month of the year before."""
+        before = self.month - 12
+        if setting := self.settings.get(enrollment.pk):
+            sheet.uses(setting)
+            if setting.peak_hour_ending:
+                why = f"the peak in {before.label}, entered by staff ({setting.reason})"
+                return SolarFactor.from_table(self.month, setting.peak_hour_ending, why)
+            sheet.notes.append(
+                f"Staff set this month's solar factor to {number(setting.factor_percent)}%: {setting.reason}"
+            )
+            return SolarFactor(Fraction(setting.factor_percent) / 100, f"Set by staff: {setting.reason}")
+        if (entry := self.entered_last_year.get(sheet.account.pk)) and entry.hour:
+            sheet.uses(entry)
+            return SolarFactor.from_table(self.month, entry.hour.ending, f"last year's peak was on {entry.hour}")
+        earlier = Worksheet(sheet.account, before, sources=sheet.sources)
+        if found := self.last_year.of(earlier):
+            hour = clock(before, sheet.account.utility.zone).hour(int(found.in_steps(60).argmax()))
+            return SolarFactor.from_table(self.month, hour.ending, f"last year's peak was on {hour}")
+        sheet.block(
+            f"The solar factor needs the hour of the peak in {before.label}.",
+            link("Enter the hour or the factor", "wp_dg:solar_factor", enrollment.pk, self.month),
+            *{to["url"]: to for blocker in earlier.blockers for to in blocker["links"]}.values(),
+            items=[blocker["message"] for blocker in earlier.blockers],
+        )
+        return None

@@ -1,0 +1,146 @@
+from fractions import Fraction
+
+from django.core.paginator import Paginator
+from django.db.models import Case, F, Q, When
+from django.http import FileResponse, Http404, HttpResponse
+from django.urls import reverse
+from django.views.decorators.http import require_POST
+
+from billing import forms, operations, pdf, queries
+from billing.models import Bill, BillRun, EnteredQuantity
+from billing.schedules import in_force
+from programs import pages
+from programs.models import Account
+from programs.pages import Request, attempt, bound, fetch, form_page, page, progress_poll, require
+from programs.roles import ALL_STAFF, BILLING_STAFF
+from programs.rules.exact import count_of, dollars
+from programs.rules.periods import Month
+from programs.scope import visible
+from programs.workflow.views import case_page
+
+
+def months(request: Request) -> HttpResponse:
+    user = request.user
+    require(user, BILLING_STAFF if request.method == "POST" else ALL_STAFF)
+    return form_page(
+        request,
+        forms.RunForm(initial={"month": Month.of(user.utility.today()) - 1}, **bound(request)),
+        lambda data: operations.start_run(user.utility, data["month"], by=user),
+        title="Bill runs",
+        template="billing/months.html",
+        submit="Compute drafts",
+        back=reverse("billing"),
+        follow=True,
+        months=queries.by_month(visible(Bill, user)),
+        may_bill=user.role in BILLING_STAFF,
+    )
+
+
+def month(request: Request, month: Month) -> HttpResponse:
+    user, search = request.user, pages.search_text(request)
+    require(user, ALL_STAFF)
+    runs = visible(BillRun, user).filter(month=month).select_related("started_by").order_by("-pk")
+    progress = queries.progress(list(queries.unfinished_runs(user.utility, month) or runs[:1]))
+    if polled := progress_poll(request, progress.done, progress.total, working=progress.working):
+        return polled
+    bills = visible(Bill, user).filter(month=month)
+    listed = bills.filter(Q(customer__name__icontains=search) | Q(account__number__icontains=search))
+    urgency = Case(When(total_cents=None, then=0), When(queries.DRAFT, then=1), default=2)
+    listed = (
+        listed.select_related("customer", "account").defer(*Bill.DETAIL).order_by(urgency, F("customer__name"), "pk")
+    )
+    return page(
+        request,
+        "billing/month.html",
+        f"Bills for {month.label}",
+        month=month,
+        run=runs.first(),
+        progress=progress,
+        counts=queries.by_month(bills).first(),
+        search=search,
+        bills=Paginator(listed, 50).get_page(request.GET.get("page")),
+        may_bill=user.role in BILLING_STAFF,
+    )
+
+
+def issue_all(request: Request, month: Month) -> HttpResponse:
+    user = request.user
+    require(user, BILLING_STAFF)
+    ready = queries.ready_to_issue(user.utility, month)
+    total = dollars(Fraction(sum(cents for _, cents in ready), 100))
+    return form_page(
+        request,
+        forms.IssueAllForm(initial={"reviewed": queries.digest(ready)}, **bound(request)),
+        lambda data: operations.issue_drafts(user.utility, month, by=user, **data),
+        title=f"Issue the bills for {month.label}",
+        intro=f"{count_of(len(ready), 'draft')}, {total} in all. Customers are told at once, and an issued bill "
+        "never changes. Blocked bills stay behind.",
+        submit=f"Issue {count_of(len(ready), 'bill')}",
+        back=reverse("billing_month", args=[month]),
+    )
+
+
+def bills(request: Request) -> HttpResponse:
+    rows = visible(Bill, request.user).exclude(queries.DRAFT).select_related("account").defer(*Bill.DETAIL)
+    return page(request, "billing/bills.html", "Bills", bills=Paginator(rows, 36).get_page(request.GET.get("page")))
+
+
+def bill(request: Request, pk: int) -> HttpResponse:
+    found = fetch(request, Bill, pk)
+    runs = [] if found.is_issued else list(queries.unfinished_runs(found.utility, found.month))
+    progress = queries.progress(runs)
+    if polled := progress_poll(request, progress.done, progress.total, working=progress.working):
+        return polled
+    return case_page(
+        request,
+        found,
+        "billing/bill.html",
+        status=found.status,
+        tone=found.tone,
+        lines=queries.shown_lines(found),
+        charts=[] if found.blockers else queries.load_charts(found),
+        progress=progress,
+        may_bill=request.user.role in BILLING_STAFF and not found.is_issued,
+    )
+
+
+def bill_pdf(request: Request, pk: int) -> FileResponse:
+    found = fetch(request, Bill, pk)
+    if found.blockers:
+        raise Http404
+    return pages.download(pdf.render(found), f"{found.number or 'Draft'} {found.month}.pdf")
+
+
+@require_POST
+def recompute(request: Request, pk: int) -> HttpResponse:
+    found = fetch(request, Bill, pk)
+    return attempt(
+        request,
+        lambda: operations.start_run(found.utility, found.month, account=found.account, by=request.user),
+        back=found.get_absolute_url(),
+        follow=True,
+    )
+
+
+def quantities(request: Request, month: Month, pk: int) -> HttpResponse:
+    account = fetch(request, Account, pk)
+    require(request.user, BILLING_STAFF)
+    schedule = in_force(account.utility, month).get(account.schedule_id)
+    entered = {entry.name: entry for entry in EnteredQuantity.objects.filter(account=account, month=month)}
+    form = forms.QuantitiesForm(schedule.quantity_names if schedule else [], entered, **bound(request))
+    draft = account.bills.filter(month=month).first()
+    return form_page(
+        request,
+        form,
+        lambda data: operations.enter_quantities(
+            account, month, form.quantities(), reason=data["reason"], by=request.user
+        ),
+        title=f"Billing quantities for {month.label}",
+        about=account,
+        intro="What you enter is billed in place of meter data. Leave a quantity blank to take it from the meter."
+        if schedule
+        else "The account has no rates for this month, so there is nothing to enter yet.",
+        submit="Save",
+        back=draft.get_absolute_url() if draft else reverse("billing_month", args=[month]),
+        done="Saved. Compute the bill again to use them.",
+    )

@@ -1,0 +1,1 @@
+"""GRDA Rider WP-DG: annual reports, the facility register and interconnection requests."""

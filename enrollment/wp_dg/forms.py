@@ -1,0 +1,166 @@
+from decimal import Decimal
+from typing import Any
+
+from django import forms
+
+from enrollment.wp_dg.models import AnnualReport, Enrollment, Facility, Interconnection
+from enrollment.wp_dg.models.reports import ATTESTATION
+from programs.fields import DayInput, MonthInput, NumberInput, ScaledInput
+from programs.models import Account, User
+from programs.scope import visible
+from programs.workflow.cases import form_for
+from programs.workflow.forms import ReceivedForm, StepForm
+
+RETIRED_HELP = "The first day on which it no longer counts."
+SHOWN_ON_BILL = "The bill shows it."
+
+
+def _nameplate() -> ScaledInput:
+    return ScaledInput(places=3, label="Nameplate capacity (kW AC)", min_value=Decimal(0), max_value=Decimal(10**7))
+
+
+class EnrollForm(forms.Form):
+    account = forms.ModelChoiceField(
+        Account.objects.none(), help_text="The account whose bill takes the rider's lines."
+    )
+    starts_on = DayInput(label="First day")
+
+    def __init__(self, user: User, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        free = visible(Account, user).exclude(customer__in=Enrollment.objects.values("customer"))
+        self.fields["account"].queryset = free.select_related("customer")  # type: ignore[attr-defined]
+
+
+@form_for(Enrollment.end)
+class EndForm(StepForm):
+    last_day = DayInput()
+
+
+class YearForm(forms.Form):
+    year = forms.IntegerField()
+
+
+@form_for(AnnualReport.submit)
+class SubmitReportForm(ReceivedForm):
+    attested = forms.BooleanField(label=ATTESTATION)
+
+    def __init__(self, *, case: AnnualReport, **kwargs: Any) -> None:
+        super().__init__(case=case, **kwargs)
+        if case.no_generation:
+            del self.fields["attested"]
+        elif self.user.is_staff:
+            self.fields["attested"].label = f"The customer attests: {ATTESTATION}"
+
+
+@form_for(AnnualReport.accept)
+class AcceptReportForm(StepForm):
+    intro = "Accepting updates the register. Bills that are already issued do not change."
+
+
+class RetirementForm(forms.Form):
+    retired_on = DayInput(label="Retired on", help_text=RETIRED_HELP)
+
+
+class FacilityForm(forms.ModelForm):
+    nameplate_w = _nameplate()
+    connected_on = DayInput(label="Connected on")
+    retired_on = DayInput(label="Retired on", required=False, help_text=RETIRED_HELP)
+    attested = forms.BooleanField(label="It is owned by the end-use customer that it serves, and is zero-emission.")
+    note = forms.CharField(label="Reason for the change", max_length=500)
+
+    class Meta:
+        model = Facility
+        fields = [
+            "name",
+            "reference",
+            "technology",
+            "nameplate_w",
+            "connected_on",
+            "retired_on",
+            "metering",
+            "credential",
+        ]
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        for name in ["attested"] if self.instance.pk else ["note", "retired_on"]:
+            del self.fields[name]
+
+    def _post_clean(self) -> None:
+        """The operation checks and saves; the form leaves its instance alone."""
+
+
+class InterconnectionForm(forms.ModelForm):
+    nameplate_w = _nameplate()
+
+    class Meta:
+        model = Interconnection
+        fields = ["name", "end_use_customer", "technology", "nameplate_w", "credential", "has_disconnect"]
+
+
+form_for(Interconnection.submit)(ReceivedForm)
+
+
+@form_for(Interconnection.record_agreement)
+class AgreementForm(StepForm):
+    signed_on = DayInput(label="Signed by all three parties on")
+
+
+@form_for(Interconnection.authorize)
+class AuthorizeForm(StepForm):
+    intro = "The facility joins the register, and counts from its connection date."
+    connected_on = DayInput(label="Connection date", required=False)
+    facility = forms.ModelChoiceField(
+        Facility.objects.none(), label="Or, it is already in the register as", required=False
+    )
+
+    def __init__(self, *, case: Interconnection, **kwargs: Any) -> None:
+        super().__init__(case=case, **kwargs)
+        large = case.enrollment.facilities.filter(
+            nameplate_w__gt=case.enrollment.terms(case.utility.today()).review_above_kw * 1000
+        )
+        unlinked = large.filter(retired_on=None, interconnections=None)
+        self.fields["facility"].queryset = unlinked  # type: ignore[attr-defined]
+        if case.facility:
+            self.intro = ""
+            del self.fields["connected_on"], self.fields["facility"]
+        elif not unlinked:
+            del self.fields["facility"]
+            self.fields["connected_on"].required = True
+
+
+class StudyCostForm(forms.Form):
+    description = forms.CharField(max_length=180, help_text=f"The study and its facility. {SHOWN_ON_BILL}")
+    amount_cents = ScaledInput(places=2, label="Amount ($)", min_value=Decimal("0.01"))
+    month = MonthInput(label="On the bill for", help_text="If that bill is already issued, it goes on the next.")
+
+
+class ReasonForm(forms.Form):
+    reason = forms.CharField(max_length=500)
+
+
+class SolarForm(forms.Form):
+    peak_hour_ending = forms.IntegerField(
+        label="Hour ending of the peak in this month last year", min_value=1, max_value=24, required=False
+    )
+    factor_percent = NumberInput(
+        label="Or the solar factor itself (%)", min_value=Decimal(0), max_value=Decimal(100), required=False
+    )
+    reason = forms.CharField(max_length=500, help_text=SHOWN_ON_BILL)
+
+
+class EstimateForm(forms.Form):
+    basis = forms.ChoiceField(
+        label="Bill it on",
+        widget=forms.RadioSelect,
+        choices={
+            "estimate": "This estimate",
+            "formulas": "The solar formulas",
+            "meter": "Its meter data (take back an earlier choice)",
+        },
+    )
+    kwh = NumberInput(label="Estimated output in the month (kWh)", min_value=Decimal(0), required=False)
+    kw_at_peak = NumberInput(
+        label="Estimated output in the hour of the Capacity Billing Demand (kW)", min_value=Decimal(0), required=False
+    )
+    reason = forms.CharField(max_length=500, help_text=SHOWN_ON_BILL)

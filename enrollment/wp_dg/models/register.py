@@ -1,0 +1,223 @@
+"""A customer's place in the rider, its register of facilities, and what staff enter for a month."""
+
+from datetime import date
+
+from django.db import models
+from django.db.models import F, Q
+from django.urls import reverse
+from simple_history.models import HistoricalRecords
+
+from metering.models import Series
+from programs.errors import Refused
+from programs.fields import HOUR_ENDING, ExactField, MonthField
+from programs.models import Account, Program
+from programs.parameters import terms_on
+from programs.roles import FILERS, PROGRAM_STAFF
+from programs.rules.exact import number
+from programs.rules.periods import Month, Period
+from programs.rules.wp_dg.register import Entry, Split, split
+from programs.rules.wp_dg.terms import Credential, Metering, Technology, Terms
+from programs.scope import Scope
+from programs.workflow.cases import CustomerCase, DocumentKind, Taken, Todo, state_field, step
+
+TECHNOLOGIES = {t.value: "Other zero-emission" if t == Technology.OTHER else t.title() for t in Technology}
+METERINGS = {Metering.NONE.value: "None", Metering.INTERVAL.value: "Interval", Metering.TELEMETRY.value: "Telemetry"}
+CREDENTIALS = {
+    Credential.ENGINEER.value: "Licensed professional engineer",
+    Credential.ELECTRICIAN.value: "Licensed electrician",
+    Credential.NONE.value: "None",
+}
+
+
+def _at_threshold(enrollment: "Enrollment", on: date) -> str | None:
+    qualified, threshold = enrollment.split_on(on).qualified_kw, enrollment.terms(on).threshold_review_kw
+    return None if qualified >= threshold else f"Not needed below {number(threshold)} kW of qualified generation."
+
+
+class Enrollment(CustomerCase):
+    """The thresholds are per customer, so a customer has one register, billed on one of its accounts."""
+
+    class State(models.TextChoices):
+        ACTIVE = "active"
+        ENDED = "ended"
+
+    program = models.ForeignKey(Program, models.PROTECT, related_name="+")
+    account = models.OneToOneField(Account, models.PROTECT, related_name="+")
+    state = state_field(State, State.ACTIVE)
+    starts_on = models.DateField("first day")
+    ends_on = models.DateField("last day", null=True)
+    threshold_reviewed_on = models.DateField(null=True)
+    revision = models.PositiveIntegerField(default=0)  # Counts changes to the register.
+
+    DOCUMENTS = {"other": DocumentKind("Other document", FILERS)}
+
+    class Meta:
+        verbose_name = "register"
+        constraints = [models.UniqueConstraint(fields=["customer"], name="one_register_a_customer")]
+
+    def __str__(self) -> str:
+        return "Distributed generation register"
+
+    def get_absolute_url(self) -> str:
+        return reverse("wp_dg:register", args=[self.pk])
+
+    def terms(self, on: date) -> Terms:
+        return terms_on(self.program, on, self.account_id)
+
+    def covers(self, month: Month) -> Period:
+        days = self.account.service_in(month).through(self.starts_on, self.ends_on)
+        return days.through(self.program.starts_on, self.program.ends_on)
+
+    def entries(self) -> list[Entry]:
+        return [Entry(*row) for row in self.facilities.order_by("pk").values_list("pk", *Entry._fields[1:])]
+
+    def split_on(self, day: date) -> Split:
+        sizes = self.facilities.filter(connected(day)).values_list("pk", "nameplate_w")
+        return split((Entry(*row) for row in sizes), self.terms(day))
+
+    def todos(self, on: date) -> list[Todo]:
+        from enrollment.wp_dg.flags import register_todos  # It reads the models that depend on this one.
+
+        return register_todos(self, on) if self.state == self.State.ACTIVE and self.program.runs_on(on) else []
+
+    @step(
+        State.ACTIVE,
+        State.ACTIVE,
+        label="Record the threshold review",
+        done="Thresholds reviewed",
+        roles=PROGRAM_STAFF,
+        conditions=[_at_threshold],
+        needs_note="Whether the thresholds remain reasonable, and why",
+        secondary=True,
+    )
+    def review_thresholds(self, taken: Taken) -> None:
+        self.threshold_reviewed_on = taken.on
+
+    @step(
+        State.ACTIVE,
+        State.ENDED,
+        label="End participation",
+        done="Participation ended",
+        roles=PROGRAM_STAFF,
+        needs_note="Why it ends",
+        secondary=True,
+    )
+    def end(self, taken: Taken, last_day: date) -> None:
+        if last_day < self.starts_on:
+            raise Refused("The last day is before the first.")
+        self.ends_on = last_day
+
+    @step(
+        State.ENDED,
+        State.ACTIVE,
+        label="Take back the ending",
+        done="Ending taken back",
+        roles=PROGRAM_STAFF,
+        needs_note="Why participation continues, without a break",
+    )
+    def resume(self, taken: Taken) -> None:
+        self.ends_on = None
+
+
+class OfEnrollment(CustomerCase):
+    """A case whose steps may change the register, and so take the register's lock first."""
+
+    enrollment = models.ForeignKey(Enrollment, models.PROTECT, related_name="%(class)ss")
+
+    class Meta:
+        abstract = True
+
+    def lock_first(self) -> None:
+        self.enrollment.locked()
+
+
+def connected(first: date, last: date | None = None) -> Q:
+    """Facilities that count on some day from `first` through `last`."""
+    return Q(connected_on__lte=last or first) & (Q(retired_on=None) | Q(retired_on__gt=first))
+
+
+def register_number(key: int) -> str:
+    """The ID of a facility that has none of the customer's own."""
+    return f"RD-{key}"
+
+
+class Facility(models.Model):
+    enrollment = models.ForeignKey(Enrollment, models.PROTECT, related_name="facilities")
+    reference = models.CharField("your ID for it", max_length=100, blank=True)
+    name = models.CharField(max_length=200, blank=True)
+    technology = models.CharField(max_length=20, choices=TECHNOLOGIES)
+    nameplate_w = models.PositiveBigIntegerField()
+    connected_on = models.DateField()
+    retired_on = models.DateField(null=True, blank=True)
+    metering = models.CharField(max_length=20, choices=METERINGS, blank=True)
+    credential = models.CharField("installed under", max_length=20, choices=CREDENTIALS, blank=True)
+    meter = models.OneToOneField(Series, models.PROTECT, null=True, related_name="+")
+
+    scope = Scope(utility="enrollment__utility", customer="enrollment__customer")
+
+    class Meta:
+        verbose_name_plural = "facilities"
+        constraints = [
+            models.UniqueConstraint(
+                fields=["enrollment", "reference"], condition=~Q(reference=""), name="one_facility_an_id"
+            ),
+            models.CheckConstraint(
+                condition=Q(retired_on=None) | Q(retired_on__gte=F("connected_on")), name="retired_after_connected"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.shown_id})" if self.name else self.shown_id
+
+    def get_absolute_url(self) -> str:
+        return reverse("wp_dg:facility", args=[self.pk])
+
+    @property
+    def shown_id(self) -> str:
+        return self.reference or register_number(self.pk)
+
+
+class SolarSetting(models.Model):
+    """What staff enter for a month's solar factor: last year's peak hour, or the factor itself."""
+
+    enrollment = models.ForeignKey(Enrollment, models.PROTECT, related_name="solar_settings")
+    month = MonthField()
+    peak_hour_ending = models.PositiveSmallIntegerField(null=True, validators=HOUR_ENDING)
+    factor_percent = ExactField(null=True)
+    reason = models.CharField(max_length=500)
+
+    history = HistoricalRecords()
+    scope = Scope(utility="enrollment__utility")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["enrollment", "month"], name="one_solar_setting_a_month")]
+
+    def __str__(self) -> str:
+        return f"Solar factor for {self.month.label}"
+
+
+class FacilityEstimate(models.Model):
+    """Staff's stand-in for a month of a facility's meter data. With no figures, it chooses the formulas."""
+
+    facility = models.ForeignKey(Facility, models.PROTECT, related_name="estimates")
+    month = MonthField()
+    kwh = ExactField(null=True)
+    kw_at_peak = ExactField(null=True)
+    reason = models.CharField(max_length=500)
+
+    history = HistoricalRecords()
+    scope = Scope(utility="facility__enrollment__utility")
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["facility", "month"], name="one_estimate_a_month"),
+            models.CheckConstraint(
+                condition=Q(kwh=None, kw_at_peak=None) | Q(kwh__isnull=False, kw_at_peak__isnull=False),
+                name="estimate_has_both_figures",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        if self.kwh is None:
+            return "The formulas"
+        return f"Estimate of {number(self.kwh)} kWh, and {number(self.kw_at_peak)} kW in the peak hour"

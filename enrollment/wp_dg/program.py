@@ -1,0 +1,27 @@
+"""Makes the program known to the shared mechanisms."""
+
+from enrollment.wp_dg import forms, queries  # noqa: F401 - the forms attach themselves to steps.
+from enrollment.wp_dg.list_upload import ListUpload
+from enrollment.wp_dg.operations import interconnections, reports  # noqa: F401 - they add effects to steps.
+from metering import uploads
+from programs.registry import MenuItem, ProgramSpec, register
+from programs.rules.wp_dg.terms import EFFECTIVE, Terms
+
+register(
+    ProgramSpec(
+        key="wp_dg",
+        name="Wholesale Power Distributed Generation (WP-DG)",
+        short_name="WP-DG",
+        tariff="Rider WP-DG",
+        effective=EFFECTIVE,
+        terms=Terms,
+        menu=[
+            MenuItem("Registers", "solar_power", "admin:wp_dg_enrollment_changelist"),
+            MenuItem("Annual reports", "description", "admin:wp_dg_annualreport_changelist"),
+            MenuItem("Interconnections", "electrical_services", "admin:wp_dg_interconnection_changelist"),
+        ],
+        cards=queries.cards,
+        daily=reports.daily,
+    )
+)
+uploads.KINDS["dg-report"] = ListUpload()

@@ -1,0 +1,62 @@
+from dataclasses import dataclass
+from datetime import date
+
+from django.db.models import Q, QuerySet
+
+from enrollment.wp_dg.models import AnnualReport, Enrollment, Facility, FacilityEstimate
+from enrollment.wp_dg.models.register import connected
+from metering import queries as series_queries
+from programs.models import User
+from programs.registry import Card
+from programs.rules.exact import count_of, number
+from programs.rules.periods import Month
+from programs.rules.wp_dg.terms import Technology
+from programs.scope import visible
+
+
+def cards(user: User) -> list[Card]:
+    found = []
+    for enrollment in visible(Enrollment, user):
+        parts = enrollment.split_on(user.utility.today())
+        summary = (
+            f"{count_of(parts.facilities, 'facility', 'facilities')}: {number(parts.qualified_kw)} kW qualified, "
+            f"{number(parts.unqualified_kw)} kW unqualified."
+        )
+        found.append(
+            Card(enrollment.program.spec.name, enrollment.state_label(user), summary, enrollment.get_absolute_url())
+        )
+    return found
+
+
+def overdue(reports: QuerySet[AnnualReport], today: date) -> QuerySet[AnnualReport]:
+    return reports.filter(state__in=AnnualReport.UNFILED, year__lt=today.year)
+
+
+@dataclass(frozen=True)
+class MonthBasis:
+    """What a facility that needs meter data has for a month."""
+
+    facility: Facility
+    has_data: bool
+    estimate: FacilityEstimate | None
+    needs_decision: bool
+
+
+def month_bases(enrollment: Enrollment, month: Month) -> list[MonthBasis]:
+    terms = enrollment.terms(month.first_day)
+    large_w = terms.large_facility_kw * 1000
+    present = enrollment.facilities.filter(connected(month.first_day, month.last_day))
+    small_w = sum(present.filter(nameplate_w__lt=large_w).values_list("nameplate_w", flat=True))
+    estimates = {
+        e.facility_id: e for e in FacilityEstimate.objects.filter(facility__enrollment=enrollment, month=month)
+    }
+    listed = present.filter(~Q(technology=Technology.SOLAR) | Q(meter__isnull=False) | Q(pk__in=estimates))
+    facilities = list(listed.select_related("meter").order_by("-nameplate_w", "pk"))
+    rows = series_queries.stored([f.meter for f in facilities if f.meter], [month])
+    bases = []
+    for facility in facilities:
+        has_data, estimate = (facility.meter_id, month) in rows, estimates.get(facility.pk)
+        unqualified = facility.nameplate_w >= large_w or small_w > terms.qualified_cap_kw * 1000
+        undecided = unqualified and facility.technology != Technology.SOLAR and not (has_data or estimate)
+        bases.append(MonthBasis(facility, has_data, estimate, undecided))
+    return bases

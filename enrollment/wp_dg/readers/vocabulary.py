@@ -1,0 +1,125 @@
+"""What people call a facility list's columns, technologies, meters and installers."""
+
+import re
+from collections.abc import Sequence
+
+from metering.readers.tables import key, unit_in, words
+from programs.rules.wp_dg.terms import Credential, Metering, Technology
+
+FIELDS = {
+    "nameplate": "Nameplate capacity",
+    "reference": "Facility ID",
+    "name": "Name",
+    "technology": "Technology",
+    "connected_on": "Connection date",
+    "retired_on": "Retirement date",
+    "metering": "Metering",
+    "credential": "Installer credential",
+}
+_THING = "(dg|der|facility|system|project|site|plant|generator|installation|interconnection|unit|application|asset)"
+# For each field, patterns over a heading's letters, best first. Fields claim their columns in this order.
+_HEADINGS = {
+    "retired_on": [r".*(retire|decommission|disconnect(ed|ion|date)|remov(ed|al)|outofservice).*", "enddate"],
+    "connected_on": [
+        r"(date)?(of)?(inter)?connect(ed|ion)?(date|on)?",
+        r".*(inservice|online(date)?$|commission|energiz|permissiontooperate|operat(ion|ing)date).*|(pto|cod)(date)?",
+        r"(date)?install(ed|ation)?(date|on)|(date)?installed|startdate|date",
+    ],
+    "credential": [
+        r".*(credential|licensetype|qualification).*|installertype",
+        "(installed|designed|certified)by|installer",
+    ],
+    "metering": [r"(revenuegrade|interval)?meter(ing|ed)(class|type)?|meter(class|type)"],
+    "reference": [f"{_THING}?(id|identifier|ref|reference)(number|no)?", f"{_THING}(number|no|#|code)"],
+    "technology": [
+        r"(generation|dg|der)?tech(nology)?(type)?",
+        r"(resource|generation|generator|system|facility|dg|der)type|(primary)?(energy|fuel)(source|type)?",
+        "type|source|resource",
+    ],
+    "name": [f"{_THING}?name", f"{_THING}|(enduse|retail)?(customer|owner)(name)?", "description|.*address|location"],
+}
+_SIZE = re.compile(r"nameplate|capacity|size|rating|rated|^(ac|dc)?power")
+_NOT_SIZE = re.compile(r"factor|battery|storage|cost|\$|peakdemand|peakload|transformer|units?$|date")
+
+
+def is_dc(heading: str) -> bool:
+    return bool({"dc", "kwdc", "mwdc", "wdc", "kwp", "stc"} & set(words(heading))) or key(heading).endswith(
+        ("wdc", "wp")
+    )
+
+
+def _is_ac(heading: str) -> bool:
+    return bool({"ac", "inverter"} & set(words(heading))) or key(heading).endswith("wac")
+
+
+def size_columns(names: Sequence[str]) -> list[int]:
+    """The columns that could be the nameplate capacity, narrowed as far as their headings allow."""
+    columns = [
+        column
+        for column, name in enumerate(names)
+        if len(name) < 80
+        and (unit_in(name) or _SIZE.search(key(name)))
+        and not (unit_in(name) or "").endswith("h")
+        and not _NOT_SIZE.search(key(name))
+    ]
+    for test in (_is_ac, lambda name: not is_dc(name), lambda name: "nameplate" in key(name), unit_in):
+        columns = [column for column in columns if test(names[column])] or columns
+    return columns
+
+
+def other_columns(names: Sequence[str], taken: Sequence[int]) -> dict[str, int]:
+    keys, found = [key(name) for name in names], {}  # type: ignore[var-annotated]
+    for field, patterns in _HEADINGS.items():
+        free = [column for column in range(len(keys)) if column not in (*taken, *found.values())]
+        matches = [column for pattern in patterns for column in free if re.fullmatch(pattern, keys[column])]
+        if matches:
+            found[field] = matches[0]
+    return found
+
+
+_EMITTING = re.compile(
+    r"diesel|gas\b|gasoline|propane|lpg|\bng\b|coal|\boil\b|petrol|kerosene|biomass|biofuel|wood|landfill|methane"
+    r"|digester|\bchp\b|cogen|combustion|reciprocating|microturbine|waste|genset|fossil"
+)
+_SOURCES = {
+    Technology.SOLAR: re.compile(r"solar|photo ?voltaic|\bpv\b|\bsun\b"),
+    Technology.WIND: re.compile(r"wind|\bwnd\b"),
+    Technology.HYDRO: re.compile(r"hydro(?!gen)|water|river|\bwat\b"),
+    Technology.OTHER: re.compile(r"geothermal|tidal|wave|hydrogen|zero emission|^other$"),
+}
+
+
+def technology(text: str) -> str:
+    plain = " ".join(words(text))
+    if _EMITTING.search(plain):
+        raise ValueError("is not zero-emission, so it is not Distributed Generation (Definitions 1.d)")
+    sources = [name for name, pattern in _SOURCES.items() if pattern.search(plain)]
+    stores = re.search(r"batter|storage|\bb?ess\b", plain)
+    if len(sources) > 1 or "hybrid" in plain or (stores and sources and sources != [Technology.HYDRO]):
+        return Technology.HYBRID.value
+    if not sources:
+        what = "stores power but generates none" if stores else "is not a technology we know"
+        raise ValueError(f"{what}. Use solar, wind, hydro, hybrid or other zero-emission")
+    return sources[0].value
+
+
+def metering(text: str) -> str:
+    plain = " ".join(words(text))
+    if re.match(r"(no|none|n|false|0|unmetered|not|non|monthly|standard|net)\b", plain):
+        return Metering.NONE.value
+    if re.search("telemet|scada", plain):
+        return Metering.TELEMETRY.value
+    if re.search(r"interval|hourly|\bami\b|revenue|minute|^(yes|y|true|1|metered)$", plain):
+        return Metering.INTERVAL.value
+    raise ValueError("is not a kind of metering we know (none, interval or telemetry)")
+
+
+def credential(text: str) -> str:
+    plain = " ".join(words(text))
+    if re.match(r"(no|none|not|self|owner|homeowner|unlicensed)\b", plain):
+        return Credential.NONE.value
+    if re.search(r"engineer\b|\bp ?e\b", plain):
+        return Credential.ENGINEER.value
+    if "electrician" in plain:
+        return Credential.ELECTRICIAN.value
+    raise ValueError("is not a credential we know (engineer, electrician or none)")

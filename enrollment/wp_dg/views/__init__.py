@@ -1,0 +1,1 @@
+"""The program's pages, for staff and customers alike."""

@@ -1,0 +1,150 @@
+from typing import Any
+
+from django.core.paginator import Paginator
+from django.db.models import Q
+from django.http import FileResponse, HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+from django.views.decorators.http import require_POST
+
+from enrollment.wp_dg import flags, forms
+from enrollment.wp_dg.models import Enrollment, Facility
+from enrollment.wp_dg.operations import register as operations
+from enrollment.wp_dg.operations import reports
+from enrollment.wp_dg.resources import FacilityResource
+from programs.exports import table_download
+from programs.models import OneOffCharge
+from programs.pages import Request, bound, fetch, form_page, page, require, search_text
+from programs.roles import CUSTOMERS, FILERS, PROGRAM_STAFF, WORKING_STAFF
+from programs.rules.periods import Month
+from programs.rules.wp_dg.register import needs_review
+from programs.workflow.views import case_page
+
+
+def enroll(request: Request) -> HttpResponse:
+    require(request.user, PROGRAM_STAFF)
+    return form_page(
+        request,
+        forms.EnrollForm(request.user, **bound(request)),
+        lambda data: reports.enroll(by=request.user, on=request.user.utility.today(), **data),
+        title="Enroll a customer in WP-DG",
+        intro="This opens the customer's register and this year's annual report.",
+        submit="Enroll",
+        back=reverse("admin:wp_dg_enrollment_changelist"),
+        follow=True,
+    )
+
+
+def register(request: Request, pk: int) -> HttpResponse:
+    enrollment, today, search = (fetch(request, Enrollment, pk), request.user.utility.today(), search_text(request))
+    number = search.upper().removeprefix("RD-")
+    matching = Q(name__icontains=search) | Q(reference__icontains=search) | Q(technology=search.lower())
+    facilities = enrollment.facilities.filter(matching | Q(pk=int(number[:15]) if number.isdecimal() else 0))
+    return case_page(
+        request,
+        enrollment,
+        "wp_dg/register.html",
+        split=enrollment.split_on(today),
+        terms=enrollment.terms(today),
+        flags=[flag.as_json() for flag in flags.register_flags(enrollment, today)],
+        search=search,
+        facilities=Paginator(facilities.order_by("-nameplate_w", "pk"), 25).get_page(request.GET.get("page")),
+        reports=enrollment.annualreports.defer("packed_plan", "summary"),
+        study_costs=OneOffCharge.objects.filter(account=enrollment.account, clause=operations.STUDY_CLAUSE),
+        last_month=Month.of(today) - 1,
+        may_file=request.user.role in FILERS,
+        may_charge=request.user.role in WORKING_STAFF,
+    )
+
+
+def download(request: Request, pk: int, extension: str) -> FileResponse:
+    enrollment = fetch(request, Enrollment, pk)
+    table = FacilityResource().export(enrollment.facilities.filter(retired_on=None).order_by("pk"))
+    return table_download([table.headers, *table], f"{enrollment.customer} facilities", extension)
+
+
+def template(request: Request, extension: str) -> FileResponse:
+    return table_download([FacilityResource().get_export_headers()], "Facility list template", extension)
+
+
+def facility(request: Request, pk: int) -> HttpResponse:
+    found, role = fetch(request, Facility, pk), request.user.role
+    enrollment, today = found.enrollment, request.user.utility.today()
+    raised = flags.facility_flags(enrollment, [operations.as_entry(found)], today) + flags.late_data(enrollment, today)
+    return page(
+        request,
+        "wp_dg/facility.html",
+        str(found),
+        about=f"Register of {enrollment.customer}",
+        about_url=enrollment.get_absolute_url(),
+        facility=found,
+        flags=[flag for flag in raised if any(entry.key == found.pk for entry in flag.entries)],
+        may_file=role in FILERS,
+        may_request=role in FILERS and needs_review(found.nameplate_w, enrollment.terms(today)),
+        may_require=role in PROGRAM_STAFF,
+        may_upload=role in WORKING_STAFF | CUSTOMERS,
+    )
+
+
+def _facility_form(
+    request: Request, enrollment: Enrollment, found: Facility | None, form: Any, **page_words: Any
+) -> HttpResponse:
+    require(request.user, FILERS)
+
+    def save(data: dict[str, Any]) -> Facility:
+        fields = {name: value for name, value in data.items() if name in operations.COLUMNS}
+        today = request.user.utility.today()
+        return operations.save_facility(
+            enrollment, fields, facility=found, by=request.user, on=today, note=data.get("note", "")
+        )
+
+    back = (found or enrollment).get_absolute_url()
+    about = found or enrollment.customer
+    return form_page(
+        request, form, save, about=about, back=back, follow=True, done="The register is updated.", **page_words
+    )
+
+
+def add_facility(request: Request, pk: int) -> HttpResponse:
+    form = forms.FacilityForm(**bound(request))
+    return _facility_form(request, fetch(request, Enrollment, pk), None, form, title="Add a facility", submit="Add it")
+
+
+def edit_facility(request: Request, pk: int) -> HttpResponse:
+    found = fetch(request, Facility, pk)
+    return _facility_form(
+        request,
+        found.enrollment,
+        found,
+        forms.FacilityForm(instance=found, **bound(request)),
+        title="Correct a facility",
+        intro="A correction applies to every month not yet billed. For an expansion, add a facility with its own date.",
+        submit="Save",
+    )
+
+
+def retire_facility(request: Request, pk: int) -> HttpResponse:
+    found = fetch(request, Facility, pk)
+    form = forms.RetirementForm(**bound(request))
+    return _facility_form(request, found.enrollment, found, form, title="Retire a facility", submit="Retire it")
+
+
+@require_POST
+def upload_output(request: Request, pk: int) -> HttpResponse:
+    return redirect("series_upload", operations.meter_for(fetch(request, Facility, pk), by=request.user).pk)
+
+
+def study_cost(request: Request, pk: int) -> HttpResponse:
+    enrollment = fetch(request, Enrollment, pk)
+    require(request.user, WORKING_STAFF)
+    return form_page(
+        request,
+        forms.StudyCostForm(initial={"month": Month.of(request.user.utility.today())}, **bound(request)),
+        lambda data: operations.pass_through_study_cost(enrollment, by=request.user, **data),
+        title="Pass through an SPP study cost",
+        about=enrollment.customer,
+        intro="The customer reimburses Southwest Power Pool (SPP) study costs for a facility of any size.",
+        submit="Add it to the bill",
+        back=enrollment.get_absolute_url(),
+        done="The cost will be on the bill.",
+    )

@@ -1,0 +1,1 @@
+"""Meters, interval and price series, file readers and data checks."""

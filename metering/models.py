@@ -1,0 +1,176 @@
+"""Meters and price series, their months of readings, and uploads on their way in."""
+
+from typing import Any
+
+from django.contrib.contenttypes.fields import GenericForeignKey
+from django.contrib.contenttypes.models import ContentType
+from django.db import models
+from django.db.models import F, Q
+from django.urls import reverse
+from django.utils import timezone
+from simple_history.models import HistoricalRecords
+
+from metering.months import MonthData, unpack
+from metering.readers.series import GENERATION, LOAD, PRICE
+from metering.readers.tracks import MAIN
+from programs.fields import MonthField
+from programs.models import Account, Customer, User, Utility
+from programs.roles import BILLING_STAFF, CUSTOMERS, WORKING_STAFF, Roles
+from programs.rules.periods import Month, Period
+from programs.scope import Scope
+from programs.workflow.models import Job, stored_name
+
+
+class Series(models.Model):
+    """A meter, or a price at one place. An account's load is the sum of its load meters."""
+
+    KINDS = {LOAD: "Load", GENERATION: "Generator output", PRICE: "Prices"}
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="series")
+    account = models.ForeignKey(
+        Account, models.PROTECT, null=True, blank=True, related_name="meters", help_text="Leave blank for prices."
+    )
+    name = models.CharField(max_length=200)
+    kind = models.CharField("measures", max_length=20, choices=KINDS, default=LOAD)
+    nameplate_w = models.PositiveBigIntegerField(
+        "nameplate (kW)", null=True, blank=True, help_text="For a generator. Output above it is flagged."
+    )
+    starts_on = models.DateField("first day", null=True, blank=True, help_text="No data is expected before it.")
+    ends_on = models.DateField("last day", null=True, blank=True, help_text="No data is expected after it.")
+    answers = models.JSONField(default=dict, editable=False)  # To what its files leave open.
+
+    history = HistoricalRecords(excluded_fields=["answers"])
+    scope = Scope(customer="account__customer")
+
+    class Meta:
+        verbose_name = "meter or price series"
+        verbose_name_plural = "meters and price series"
+        ordering = ["account__customer__name", "name"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["account", "name"],
+                name="one_meter_a_name",
+                violation_error_message="This account already has a meter with this name.",
+            ),
+            models.UniqueConstraint(
+                fields=["utility", "name"],
+                condition=Q(kind=PRICE),
+                name="one_price_series_a_name",
+                violation_error_message="There is already a price series with this name.",
+            ),
+            models.CheckConstraint(
+                condition=Q(kind=PRICE, account=None) | (~Q(kind=PRICE) & Q(account__isnull=False)),
+                name="meters_have_accounts",
+                violation_error_message="A meter needs an account, and a price series cannot have one.",
+            ),
+            models.CheckConstraint(
+                condition=Q(ends_on=None) | Q(starts_on=None) | Q(ends_on__gte=F("starts_on")),
+                name="series_ends_after_it_starts",
+                violation_error_message="The last day is before the first.",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("series", args=[self.pk])
+
+    @property
+    def is_price(self) -> bool:
+        return self.kind == PRICE
+
+    @property
+    def owner(self) -> Customer | None:
+        return self.account.customer if self.account else None
+
+    @property
+    def uploaders(self) -> Roles:
+        return WORKING_STAFF | CUSTOMERS if self.kind == GENERATION else BILLING_STAFF
+
+    def expected_in(self, month: Month) -> Period:
+        days = self.account.service_in(month) if self.account else month.period
+        return days.through(self.starts_on, self.ends_on)
+
+
+class SeriesMonth(models.Model):
+    """One version of a month's readings, packed. Its readings never change: a new version replaces it."""
+
+    series = models.ForeignKey(Series, models.PROTECT, related_name="months")
+    channel = models.CharField(max_length=10, default=MAIN)
+    month = MonthField()
+    version = models.PositiveIntegerField()
+    current = models.BooleanField(default=True)
+    minutes = models.PositiveSmallIntegerField()
+    packed_values = models.BinaryField()
+    packed_flags = models.BinaryField()
+    packed_uploaded = models.BinaryField(default=b"")  # Empty while staff have changed no value.
+    total = models.BigIntegerField()
+    peak = models.BigIntegerField()
+    present = models.PositiveIntegerField()
+    missing = models.PositiveIntegerField()
+    doubtful = models.PositiveIntegerField()
+    estimated = models.PositiveIntegerField()
+    note = models.CharField(max_length=1000)
+    created_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    created_at = models.DateTimeField(default=timezone.now)
+
+    scope = Scope(utility="series__utility", customer="series__account__customer")
+    PACKED = ("packed_values", "packed_flags", "packed_uploaded")
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["series", "channel", "month", "version"], name="one_row_a_version"),
+            models.UniqueConstraint(
+                fields=["series", "channel", "month"], condition=Q(current=True), name="one_current_version"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.series}, {self.month.label}, version {self.version}"
+
+    def data(self, zone: Any) -> MonthData:
+        values = unpack(self.packed_values)
+        uploaded = unpack(self.packed_uploaded) if self.packed_uploaded else values
+        zone = MonthData.empty(self.month, zone, self.minutes).zone
+        return MonthData(self.month, zone, self.minutes, values, uploaded, unpack(self.packed_flags))
+
+
+class Upload(models.Model):
+    """Files that are being checked. Nothing else changes until the user confirms them."""
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    customer = models.ForeignKey(Customer, models.PROTECT, null=True, related_name="+")
+    kind = models.CharField(max_length=30)
+    target_type = models.ForeignKey(ContentType, models.PROTECT, related_name="+")
+    target_id = models.PositiveBigIntegerField()
+    target: Any = GenericForeignKey("target_type", "target_id")
+    options = models.JSONField(default=dict)
+    result = models.JSONField(default=dict)
+    job = models.ForeignKey(Job, models.PROTECT, null=True, related_name="+")
+    created_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    created_at = models.DateTimeField(default=timezone.now)
+    stored_at = models.DateTimeField(null=True)
+
+    scope = Scope(customer="customer")
+
+    def __str__(self) -> str:
+        names = [file.name for file in self.files.all()]
+        return ", ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} more files"
+
+    def get_absolute_url(self) -> str:
+        return reverse("upload", args=[self.pk])
+
+
+class UploadedFile(models.Model):
+    upload = models.ForeignKey(Upload, models.CASCADE, related_name="files")
+    name = models.CharField(max_length=200)
+    file = models.FileField(upload_to=stored_name)
+
+    scope = Scope(utility="upload__utility", customer="upload__customer")
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return self.name

@@ -1,0 +1,130 @@
+"""A month of one series in memory, how it is packed, and how new readings join it."""
+
+import zlib
+from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
+from math import lcm
+
+import numpy as np
+
+from metering.readers import checks
+from metering.readers.checks import DOUBTS, REVIEWED, Flag
+from metering.readers.readings import Readings
+from metering.readers.timing import DAILY
+from programs.errors import Refused
+from programs.rules.exact import divide
+from programs.rules.periods import Ints, Mask, Month, Period, midnight
+
+
+def pack(values: Ints) -> bytes:
+    """Little-endian 64-bit integers, deflated."""
+    return zlib.compress(values.astype("<i8").tobytes(), 1)
+
+
+def unpack(packed: bytes | memoryview) -> Ints:
+    return np.frombuffer(zlib.decompress(packed), dtype="<i8").astype(np.int64)
+
+
+@dataclass(frozen=True)
+class MonthData:
+    """`uploaded` is what the files said, and `values` is that with staff's corrections and estimates.
+
+    A flag such as SPIKE describes the uploaded reading, and stays when ACCEPTED or CORRECTED joins it.
+    """
+
+    month: Month
+    zone: tzinfo
+    minutes: int
+    values: Ints
+    uploaded: Ints
+    flags: Ints
+
+    @classmethod
+    def empty(cls, month: Month, zone: tzinfo, minutes: int) -> "MonthData":
+        zone = UTC if minutes == DAILY else zone
+        size = (midnight(month.period.end, zone) - midnight(month.first_day, zone)) // (minutes * 60)
+        zeros = np.zeros(size, dtype=np.int64)
+        return cls(month, zone, minutes, zeros, zeros.copy(), zeros + Flag.MISSING)
+
+    @classmethod
+    def cut(cls, readings: Readings, month: Month, zone: tzinfo) -> "MonthData":
+        data = cls.empty(month, zone, readings.minutes)
+        first = (data.at(0) - readings.start) // (readings.minutes * 60)
+        source = slice(max(first, 0), first + len(data.values))
+        target = slice(max(-first, 0), max(-first, 0) + len(readings.values[source]))
+        data.values[target] = data.uploaded[target] = readings.values[source]
+        data.flags[target] = ~readings.present[source] * Flag.MISSING + readings.conflicting[source] * Flag.CONFLICT
+        return data
+
+    def at(self, slot: int) -> int:
+        return midnight(self.month.first_day, self.zone) + slot * self.minutes * 60
+
+    def has(self, flags: int) -> Mask:
+        return self.flags & flags != 0
+
+    def unresolved(self, flags: int) -> Mask:
+        return self.has(flags) & ~self.has(REVIEWED)
+
+    @property
+    def present(self) -> Mask:
+        return ~self.unresolved(Flag.MISSING)
+
+    def slots(self, days: Period) -> slice:
+        edges = (midnight(day, self.zone) for day in (days.start, max(days.end, days.start)))
+        return slice(*(max((edge - self.at(0)) // (self.minutes * 60), 0) for edge in edges))
+
+    def during(self, days: Period) -> Mask:
+        mask = np.zeros(len(self.values), dtype=bool)
+        mask[self.slots(days)] = True
+        return mask
+
+    def coarser(self, minutes: int, *, mean: bool = False) -> "MonthData":
+        """Energy adds up and prices average. An interval with any part missing is missing."""
+        if (parts := minutes // self.minutes) == 1:
+            return self
+
+        def join(values: Ints) -> Ints:
+            sums = values.reshape(-1, parts).sum(axis=1)
+            return np.array([divide(int(total), parts) for total in sums], dtype=np.int64) if mean else sums
+
+        flags = np.bitwise_or.reduce(self.flags.reshape(-1, parts), axis=1)
+        gaps = (~self.present).reshape(-1, parts).any(axis=1)
+        flags[gaps] = Flag.MISSING
+        return MonthData(self.month, self.zone, minutes, join(self.values) * ~gaps, join(self.uploaded) * ~gaps, flags)
+
+    def checked(self, *, load: bool, nameplate_w: int | None) -> "MonthData":
+        found = checks.doubts(self.uploaded, ~self.has(Flag.MISSING), self.minutes, load=load, nameplate_w=nameplate_w)
+        flags = self.flags & ~int(DOUBTS & ~Flag.CONFLICT)
+        for flag, mask in found.items():
+            flags |= mask * int(flag)
+        return replace(self, flags=flags)
+
+
+@dataclass(frozen=True)
+class Merge:
+    data: MonthData
+    added: int
+    replaced: int
+    edits_replaced: int = 0
+    coarsened: bool = False
+
+
+def merge(old: MonthData | None, new: MonthData, *, mean: bool = False) -> Merge:
+    """New readings over old. A blank erases nothing, and an unchanged reading keeps staff's work on it."""
+    if old is None:
+        return Merge(new, int(new.present.sum()), 0)
+    if (old.minutes == DAILY) != (new.minutes == DAILY):
+        raise Refused(f"Daily and hourly prices cannot share {new.month.label}. Keep them in separate series.")
+    minutes, was = lcm(old.minutes, new.minutes), old
+    old, coarse = old.coarser(minutes, mean=mean), new.coarser(minutes, mean=mean)
+    changed = coarse.present & (old.has(Flag.MISSING) | (old.uploaded != coarse.uploaded))
+    added, replaced = int((changed & ~old.present).sum()), int((changed & old.present).sum())
+    if new.minutes < was.minutes and coarse.present[old.present].all():  # Finer data for all that is on file.
+        return Merge(new, int(new.present.sum()), int(old.present.sum()), int(old.has(REVIEWED).sum()))
+    if not changed.any():
+        return Merge(was, 0, 0)
+    values, uploaded, flags = (
+        np.where(changed, getattr(coarse, name), getattr(old, name)) for name in ("values", "uploaded", "flags")
+    )
+    data = replace(old, values=values, uploaded=uploaded, flags=flags)
+    return Merge(data, added, replaced, int((changed & old.has(REVIEWED)).sum()), was.minutes != new.minutes)

@@ -1,0 +1,152 @@
+"""Storing readings, and staff's review of them. Every change is a new version."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+from django.db import transaction
+from django.dispatch import Signal
+
+from metering import queries
+from metering.estimates import Estimator
+from metering.models import Series, SeriesMonth
+from metering.months import Merge, MonthData, merge, pack
+from metering.readers import summary
+from metering.readers.checks import DOUBTS, REVIEWED, Flag
+from metering.readers.readings import Readings
+from metering.readers.series import LOAD
+from programs.errors import Refused
+from programs.models import User
+from programs.roles import BILLING_STAFF
+from programs.rules.periods import Mask
+from programs.workflow.cases import lock
+from programs.workflow.steps import authorize
+
+readings_changed = Signal()  # With `series`.
+
+
+@dataclass(frozen=True)
+class Change:
+    channel: str
+    before: SeriesMonth | None
+    merge: Merge
+
+    @property
+    def changes_anything(self) -> bool:
+        return bool(self.merge.added or self.merge.replaced)
+
+
+def plan(series: Series, channels: Mapping[str, Readings]) -> list[Change]:
+    """What storing these readings would do, month by month."""
+    zone, changes = series.utility.zone, []
+    for channel, readings in channels.items():
+        months = [month for month, _, _ in summary.months(readings, zone)]
+        on_file = queries.stored([series], months, channel)
+        for month in months:
+            new = MonthData.cut(readings, month, zone)
+            if new.present.any():
+                before = on_file.get((series.pk, month))
+                changes.append(
+                    Change(channel, before, merge(before.data(zone) if before else None, new, mean=series.is_price))
+                )
+    return changes
+
+
+def _version(
+    series: Series, channel: str, before: SeriesMonth | None, data: MonthData, note: str, by: User | None
+) -> SeriesMonth:
+    if not series.is_price:
+        data = data.checked(load=series.kind == LOAD, nameplate_w=series.nameplate_w)
+    if before:
+        SeriesMonth.objects.filter(pk=before.pk).update(current=False)
+    present = data.present
+    return SeriesMonth.objects.create(
+        series=series,
+        channel=channel,
+        month=data.month,
+        version=before.version + 1 if before else 1,
+        minutes=data.minutes,
+        packed_values=pack(data.values),
+        packed_flags=pack(data.flags),
+        packed_uploaded=b"" if np.array_equal(data.values, data.uploaded) else pack(data.uploaded),
+        total=int(data.values.sum()),
+        peak=int(data.values[present].max()),
+        present=int(present.sum()),
+        missing=int((~present).sum()),
+        doubtful=int(data.unresolved(DOUBTS).sum()),
+        estimated=int(data.has(Flag.ESTIMATED).sum()),
+        note=note[:1000],
+        created_by=by,
+    )
+
+
+@transaction.atomic
+def store(series: Series, channels: Mapping[str, Readings], *, note: str, by: User | None) -> list[SeriesMonth]:
+    """Returns the months that changed."""
+    series = lock(series)
+    versions = [
+        _version(series, change.channel, change.before, change.merge.data, note, by)
+        for change in plan(series, channels)
+        if change.changes_anything
+    ]
+    if versions:
+        readings_changed.send(Series, series=series)
+    return versions
+
+
+class Action(StrEnum):
+    ACCEPT = "accept"
+    ESTIMATE = "estimate"
+    CORRECT = "correct"
+
+
+@transaction.atomic
+def review(
+    row: SeriesMonth,
+    stretches: Sequence[tuple[int, int]],
+    action: str,
+    *,
+    value: int | None = None,
+    reason: str,
+    by: User,
+) -> SeriesMonth:
+    """Accepts, estimates or corrects stretches of slots, each half-open. The uploaded readings are kept."""
+    authorize(row, by, BILLING_STAFF)
+    series = lock(row.series)
+    if not SeriesMonth.objects.filter(pk=row.pk, current=True).exists():
+        raise Refused("This month has changed since you opened it. Go back and look at it again.")
+    data = row.data(series.utility.zone)
+    if not stretches or not all(0 <= first < end <= len(data.values) for first, end in stretches):
+        raise Refused("Those readings are not in this month.")
+    if not reason.strip():
+        raise Refused("Give a reason.")
+    chosen, values = np.zeros(len(data.values), dtype=bool), data.values.copy()
+    for first, end in stretches:
+        chosen[first:end] = True
+    if action == Action.ACCEPT:
+        if data.has(Flag.MISSING)[chosen].any():
+            raise Refused("There is no uploaded reading to accept. Estimate it, or enter a value.")
+        values[chosen], flag, what = data.uploaded[chosen], Flag.ACCEPTED, "Accepted"
+    elif action == Action.ESTIMATE:
+        estimator, methods = _estimator(series, row, data, chosen), set()
+        for first, end in stretches:
+            values[first:end], method = estimator.fill(first, end)
+            methods.add(method)
+        flag, what = Flag.ESTIMATED, f"Estimated by {' and '.join(sorted(methods))}"
+    elif value is None:
+        raise Refused("Enter the right value.")
+    else:
+        values[chosen], flag, what = value, Flag.CORRECTED, "Corrected"
+    reviewed = replace(data, values=values, flags=np.where(chosen, data.flags & ~int(REVIEWED) | flag, data.flags))
+    version = _version(series, row.channel, row, reviewed, f"{what} ({queries.describe(data, chosen)}): {reason}", by)
+    readings_changed.send(Series, series=series)
+    return version
+
+
+def _estimator(series: Series, row: SeriesMonth, data: MonthData, chosen: Mask) -> Estimator:
+    if series.is_price:
+        raise Refused("Prices are not estimated. Upload the published price, or enter it.")
+    nearby = queries.stored([series], [row.month - 1, row.month + 1], row.channel).values()
+    holidays = series.utility.holidays_in(range(row.month.year - 1, row.month.year + 2))
+    return Estimator(data, chosen, [other.data(series.utility.zone) for other in nearby], holidays)

@@ -1,0 +1,145 @@
+"""Reading stored series: for bills, for the grid, and for charts."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Any
+
+import numpy as np
+from django.db.models import QuerySet
+
+from metering.models import Series, SeriesMonth
+from metering.months import MonthData
+from metering.readers import checks
+from metering.readers.checks import DOUBTS, LABELS, REVIEWED, Flag
+from metering.readers.summary import per_mwh, span_label
+from metering.readers.timing import DAILY
+from metering.readers.tracks import MAIN
+from programs.rules.exact import count_of, dollars, kilo, number
+from programs.rules.periods import Mask, Month
+
+
+def current(channel: str = MAIN) -> QuerySet[SeriesMonth]:
+    return SeriesMonth.objects.filter(current=True, channel=channel)
+
+
+def stored(
+    series: Iterable[Series], months: Iterable[Month], channel: str = MAIN
+) -> dict[tuple[int, Month], SeriesMonth]:
+    rows = current(channel).filter(series__in=list(series), month__in=list(months))
+    return {(row.series_id, row.month): row for row in rows}
+
+
+def describe(data: MonthData, mask: Mask) -> str:
+    """How many readings, and when the first stretch of them is."""
+    stretches = list(checks.runs(mask))
+    first = span_label(data.at(stretches[0][0]), data.at(stretches[0][1]), data.minutes, data.zone)
+    more = f" and {count_of(len(stretches) - 1, 'other time')}" if len(stretches) > 1 else ""
+    return f"{count_of(int(mask.sum()), 'reading')}, {first}{more}"
+
+
+def value_label(series: Series, value: int, minutes: int) -> str:
+    return f"{dollars(per_mwh(value), 5)}/MWh" if series.is_price else f"{number(kilo(value) * 60 / minutes)} kW"
+
+
+@dataclass(frozen=True)
+class Stretch:
+    first: int
+    count: int
+    when: str
+    what: str
+    uploaded: str
+    now: str
+    resolved: bool
+    blocking: bool
+
+
+def flagged(series: Series, data: MonthData) -> list[Stretch]:
+    """Each run of readings with the same flags, the unresolved ones first."""
+    flags, found = data.flags * data.during(series.expected_in(data.month)), []
+    for bits in np.unique(flags[flags != 0]).tolist():
+        for first, end in checks.runs(flags == bits):
+            uploaded, now = (int(max(values[first:end], key=abs)) for values in (data.uploaded, data.values))
+            resolved = bool(bits & REVIEWED)
+            found.append(
+                Stretch(
+                    first,
+                    end - first,
+                    span_label(data.at(first), data.at(end), data.minutes, data.zone),
+                    ", ".join(LABELS[flag] for flag in Flag(bits)).capitalize(),
+                    "" if bits & Flag.MISSING else value_label(series, uploaded, data.minutes),
+                    value_label(series, now, data.minutes) if resolved else "",
+                    resolved,
+                    not resolved and bool(bits & checks.BLOCKING) and data.minutes != DAILY,
+                )
+            )
+    return sorted(found, key=lambda stretch: (stretch.resolved, stretch.first))
+
+
+def open_counts(series: Series, row: SeriesMonth) -> tuple[int, int]:
+    """The missing and the doubtful readings, on the days when the series is in service."""
+    expected = series.expected_in(row.month)
+    if not (row.missing or row.doubtful) or expected == row.month.period:
+        return row.missing, row.doubtful
+    data = row.data(series.utility.zone)
+    missing, doubtful = (int(data.unresolved(f)[data.slots(expected)].sum()) for f in (Flag.MISSING, DOUBTS))
+    return missing, doubtful
+
+
+def status(series: Series, month: Month, row: SeriesMonth | None, today: date) -> tuple[str, str]:
+    """A month's standing, as a tone and a word."""
+    expected = series.expected_in(month)
+    if not expected.days or (row is None and today <= month.last_day):
+        return "none", ""
+    late = today > month.last_day + timedelta(days=series.utility.data_due_days)
+    if row is None:
+        return ("bad", "Late") if late else ("warn", "Missing")
+    if row.minutes == DAILY:  # An index has no price on days without trading.
+        return "good", count_of(row.present, "day")
+    missing, doubtful = open_counts(series, row)
+    if missing:
+        return ("info", "So far") if today <= month.last_day else ("bad", "Gaps, late") if late else ("warn", "Gaps")
+    return ("warn", "Review") if doubtful else ("good", "Estimated" if row.estimated else "Complete")
+
+
+def grid(series: Sequence[Series], months: Sequence[Month], today: date) -> list[dict[str, Any]]:
+    rows = current().filter(series__in=series, month__in=months).defer(*SeriesMonth.PACKED)
+    found = {(row.series_id, row.month): row for row in rows}
+    return [
+        {"series": one, "cells": [(month, *status(one, month, found.get((one.pk, month)), today)) for month in months]}
+        for one in series
+    ]
+
+
+def chart(series: Series, months: Sequence[MonthData], most_points: int = 1500) -> dict[str, Any]:
+    """The highest reading in each step, so that thinning a long series never hides its peak."""
+    points: list[tuple[str, float | None, bool]] = []
+    total = sum(len(data.values) for data in months)
+    step = -(-total // most_points)
+    for data in months:
+        scale = 1e-5 if series.is_price else 0.06 / data.minutes
+        present, doubtful, start = (data.present, data.unresolved(DOUBTS) | data.has(Flag.ESTIMATED), data.at(0))
+        for first in range(0, len(data.values), step):
+            slots = first + np.flatnonzero(present[first : first + step])
+            slot = int(slots[data.values[slots].argmax()]) if len(slots) else first
+            moment = datetime.fromtimestamp(start + slot * data.minutes * 60, data.zone)
+            label = f"{moment:%b} {moment.day}, {moment.year}" + ("" if data.minutes == DAILY else f" {moment:%H:%M}")
+            points.append(
+                (label, round(int(data.values[slot]) * scale, 3) if len(slots) else None, bool(doubtful[slot]))
+            )
+    filled = [n for n, point in enumerate(points) if point[1] is not None] or [0]
+    labels, values, marked = zip(*points[filled[0] : filled[-1] + 1], strict=True)
+    peak = max(range(len(values)), key=lambda n: (values[n] is not None, values[n] or 0))
+    return {
+        "unit": "$/MWh" if series.is_price else "kW",
+        "labels": labels,
+        "sets": [
+            {"label": Series.KINDS[series.kind], "data": values},
+            {"label": "Highest", "points": True, "data": [v if n == peak else None for n, v in enumerate(values)]},
+            *(
+                [{"label": "Flagged or estimated", "points": True, "data": np.where(marked, values, None).tolist()}]  # type: ignore[call-overload]
+                if any(marked)
+                else []
+            ),
+        ],
+    }

@@ -1,0 +1,189 @@
+"""From paths, folders and zips to files of a known format, within the limits."""
+
+import codecs
+import io
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path, PurePosixPath
+
+from metering.readers.findings import Findings
+
+MOST_UPLOAD_BYTES = 200_000_000
+MOST_UNPACKED_BYTES = 1_000_000_000
+MOST_ROWS = 5_000_000
+MOST_FILES = 5_000
+MOST_ZIP_DEPTH = 2
+TOO_LARGE = f"The upload is larger than the limit of {MOST_UPLOAD_BYTES // 10**6} MB. Split it, or zip it."
+TOO_MANY_ROWS = f"The upload has more than the limit of {MOST_ROWS // 10**6} million rows. Split it."
+ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError, ValueError)
+_NOT_DATA = {".pdf", ".md", ".htm", ".html", ".doc", ".docx", ".png", ".jpg", ".xsl", ".xslt", ".xsd", ".css"}
+_FOREIGN = {
+    b"%PDF": "a PDF",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+    b"GIF8": "an image",
+    b"\x1f\x8b": "a gzip archive",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!": "a RAR archive",
+}
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+class Format(Enum):
+    TEXT = "a text table"
+    XML = "XML"
+    WORKBOOK = "a workbook"
+
+
+_BY_NAME = {".csv": Format.TEXT, ".tsv": Format.TEXT, ".xml": Format.XML}
+_BY_NAME |= {".xlsx": Format.WORKBOOK, ".xls": Format.WORKBOOK}
+
+
+@dataclass(frozen=True)
+class File:
+    name: str
+    content: bytes
+    format: Format
+    encoding: str = ""
+
+    def text(self) -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BytesIO(self.content), self.encoding, errors="replace", newline="")
+
+
+Named = tuple[str, bytes]
+
+
+def from_paths(paths: Sequence[Path], findings: Findings) -> list[Named]:
+    """The files at these paths, a folder standing for the files in it."""
+    found: list[tuple[str, Path]] = []
+    try:
+        for path in paths:
+            if not path.is_dir():
+                found.append((path.name, path))
+                continue
+            inside = {item.relative_to(path).as_posix(): item for item in sorted(path.rglob("*")) if item.is_file()}
+            found += [(name, inside[name]) for name in _data_names(inside, findings)]
+        if sum(path.stat().st_size for _, path in found) > MOST_UPLOAD_BYTES:
+            findings.fail(None, TOO_LARGE)
+        return [(name, path.read_bytes()) for name, path in found]
+    except OSError as error:
+        findings.fail(None, f"{error.filename} cannot be opened: {error.strerror}.")
+
+
+def _data_names(names: Iterable[str], findings: Findings) -> Iterator[str]:
+    for name in names:
+        path = PurePosixPath(name)
+        if any(part.startswith((".", "__MACOSX", "~$")) for part in path.parts) or path.name == "Thumbs.db":
+            continue
+        if path.suffix.lower() in _NOT_DATA or path.stem.lower() in ("readme", "license"):
+            findings.warn(None, f"{name} is not a data file, and was left out.")
+        else:
+            yield name
+
+
+class Unpacker:
+    """Opens zips, and counts bytes, files and rows across a whole upload."""
+
+    def __init__(self, findings: Findings) -> None:
+        self.findings = findings
+        self.unpacked = self.rows = 0
+        self.files: list[File] = []
+
+    def add(self, name: str, content: bytes, depth: int = 0) -> None:
+        if len(self.files) >= MOST_FILES:
+            self.findings.fail(None, f"The upload has more than the limit of {MOST_FILES:,} files.")
+        if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            self._add_zip(name, content, depth)
+        elif content.startswith(b"\xd0\xcf\x11\xe0"):
+            self._keep(File(name, content, Format.WORKBOOK))
+        else:
+            self._add_text(name, content)
+
+    def _keep(self, file: File) -> None:
+        if _BY_NAME.get(PurePosixPath(file.name).suffix.lower(), file.format) != file.format:
+            self.findings.warn(
+                None, f"{file.name} is {file.format.value}, whatever its name says, and is read as such."
+            )
+        self.files.append(file)
+
+    def _add_zip(self, name: str, content: bytes, depth: int) -> None:
+        try:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                members = {member.filename: member for member in archive.infolist() if not member.is_dir()}
+                # Sizes are as the zip declares them; zipfile refuses to unpack more than that.
+                self.unpacked += sum(member.file_size for member in members.values())
+                if self.unpacked > MOST_UNPACKED_BYTES:
+                    self.findings.fail(None, f"{name} unpacks to more than the limit of 1 GB. Split it.")
+                if any(member.flag_bits & 1 for member in members.values()):
+                    self.findings.fail(None, f"{name} is protected by a password. Send it without one.")
+                if members.keys() & {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}:
+                    return self._keep(File(name, content, Format.WORKBOOK))
+                if "[Content_Types].xml" in members:
+                    self.findings.fail(None, f"{name} is an office document, but not a workbook.")
+                if depth >= MOST_ZIP_DEPTH:
+                    self.findings.fail(None, f"{name} is nested too deep in other zips. Unpack it first.")
+                for member in _data_names(sorted(members), self.findings):
+                    self.add(member, archive.read(member), depth + 1)
+        except ZIP_FAULTS:
+            self.findings.fail(None, f"{name} is damaged or cut off, and cannot be opened. Save or download it again.")
+
+    def _add_text(self, name: str, content: bytes) -> None:
+        for mark, what in _FOREIGN.items():
+            if content.startswith(mark):
+                self.findings.fail(None, f"{name} is {what}. Send CSV, TSV, XLSX, XLS, Green Button XML or a zip.")
+        encoding = _encoding(content)
+        if encoding.startswith(("utf-16", "utf-32")):
+            try:
+                content, encoding = content.decode(encoding).encode(), "utf-8"
+            except UnicodeDecodeError:
+                self.findings.fail(None, f"{name} is damaged or cut off in the middle of a character.")
+        content = content.rstrip(b"\x00\x1a")  # Padding, and DOS's end-of-file mark.
+        start = content.removeprefix(codecs.BOM_UTF8).lstrip()[:500].lower()
+        if not start:
+            self.findings.fail(None, f"{name} is empty.")
+        if b"\x00" in content:
+            self.findings.fail(None, f"{name} is not text or a workbook, or it is damaged.")
+        if start.startswith(b"<") and (b"<html" in start or b"<table" in start):
+            self.findings.fail(None, f"{name} is a web page. Open it in a spreadsheet and save it as XLSX or CSV.")
+        if start.startswith(b"<"):
+            return self._keep(File(name, content, Format.XML, encoding))
+        self.rows += max(content.count(b"\n"), content.count(b"\r")) - 1
+        if self.rows > MOST_ROWS:
+            self.findings.fail(None, TOO_MANY_ROWS)
+        self._keep(File(name, content, Format.TEXT, encoding))
+
+
+def _encoding(content: bytes) -> str:
+    """A byte-order mark, then UTF-8, then Windows-1252. Detection libraries misread short files."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:200]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.8 * len(high_bytes) and head.count(0) < 0.6 * len(head):
+            return encoding
+    try:
+        content.isascii() or content.decode()
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def unpack(named: Sequence[Named], findings: Findings) -> list[File]:
+    if sum(len(content) for _, content in named) > MOST_UPLOAD_BYTES:
+        findings.fail(None, TOO_LARGE)
+    unpacker = Unpacker(findings)
+    for name, content in named:
+        unpacker.add(name, content)
+    if not unpacker.files:
+        findings.fail(None, "There is no data file to read.")
+    return unpacker.files

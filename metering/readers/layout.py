@@ -1,0 +1,215 @@
+"""Finds the header of an interval table, and which of its columns tell the time."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import tzinfo
+
+from metering.readers.dates import read_time, split_stamp
+from metering.readers.numbers import is_blank, looks_numeric
+from metering.readers.tables import Row, Table, key, unit_in, words
+from metering.readers.zones import offset_of, zone_stated
+
+_DATE_WORDS = re.compile(r"date|time|day|stamp|interval|period|start|end|begin|hour|utc|gmt|^from$|^to$|^dt$|^ts$")
+_OTHER_DATES = re.compile(r"trade|updat|creat|publish|modif|export|retriev|bill|posted")
+_HOUR_HEADING = re.compile(r"(opr|operating|delivery|trade|local)?(he|hb|hr|hour)(?!ly|s).*|ending(hour|hr)")
+_HOUR_LABEL = re.compile(
+    r"(?:he|hr|h|hour(?:[ _-]?end(?:ing)?)?)?[ _.-]*(\d\d?)(?:(?::00){1,2}|00|\.0)?"
+    r"\s*\(?(\*|x|r|b|d|dst|\.1|_2|repeat(?:ed)?)?\)?",
+    re.IGNORECASE,
+)
+_UNIT_IN_BRACKETS = re.compile(r"[ _]*[(\[]?(\$ ?/ ?)?[kmg]?wh?[)\]]?$", re.IGNORECASE)
+
+
+def hour_label(text: str) -> tuple[int, bool] | None:
+    """The number in `HE 7`, `07:00` or `2*`, and whether it marks the repeated hour."""
+    found = _HOUR_LABEL.fullmatch(text) if not re.fullmatch(r"[12]00", text) else re.match(r"(\d)()", text)
+    return (int(found[1]), bool(found[2])) if found and int(found[1]) <= 25 else None
+
+
+def side_of(heading: str) -> str | None:
+    """Whether a heading says that its stamps are the intervals' starts or their ends."""
+    joined, parts = key(heading), set(words(heading))
+    starts = bool(re.search("start|begin", joined) or parts & {"from", "hb"})
+    ends = bool(re.search("(?<!cal)(?<!week)end", joined) or parts & {"to", "he", "stop", "until"})
+    return None if starts == ends else "start" if starts else "end"
+
+
+@dataclass
+class Stamp:
+    """The columns that give one moment: a date or whole stamp, and perhaps a time of day or an hour."""
+
+    date: int
+    time: int | None = None
+    hour: int | None = None
+
+
+@dataclass
+class Layout:
+    line: int
+    names: list[str]
+    titles: list[list[str]]
+    sample: list[list[str]]
+    dates: list[int]
+    stamp: Stamp = field(init=False)
+    end: Stamp | None = None
+    side: str | None = None
+    zone: tzinfo | None = None
+    zone_column: int | None = None
+    duration: int | None = None
+    wide: dict[int, str] = field(default_factory=dict)  # Column to its hour or time of day.
+    daily: bool = False
+    timing: set[int] = field(default_factory=set)
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.sample if column < len(row) and not is_blank(row[column])]
+
+    def mostly(self, column: int, test: Callable[[str], object]) -> bool:
+        cells = self.cells(column)[:60]
+        return sum(bool(test(cell)) for cell in cells) * 2 > len(cells)
+
+    def named(self, pattern: str) -> list[int]:
+        return [column for column, name in enumerate(self.names) if re.fullmatch(pattern, key(name))]
+
+
+def _date_columns(names: list[str], rows: list[Row]) -> dict[int, int]:
+    """How many of the rows have a date in each column. A bare number is one only under a date's heading."""
+    counts: dict[int, int] = {}
+    for _, cells in rows:
+        for column, cell in enumerate(cells):
+            dated = column < len(names) and bool(_DATE_WORDS.search(key(names[column])))
+            if (
+                cell
+                and (dated or not cell.isdigit())
+                and split_stamp(cell, numeric=dated and not unit_in(names[column]))
+            ):
+                counts[column] = counts.get(column, 0) + 1
+    return counts
+
+
+def _is_units_row(cells: list[str]) -> bool:
+    return all(
+        re.fullmatch(r"[(\[]?((\$ ?/ ?)?[kmg]?wh?|utc|gmt|local|[a-z]{1,2}[sdp]t|[ymdhs/: -]+)?[)\]]?", cell.lower())
+        for cell in cells
+    )
+
+
+def _find_header(sample: list[Row]) -> tuple[int, list[str], int] | None:
+    """The header's place in the sample (-1 if there is none), its names, and how many rows it takes."""
+    ranked = []
+    for index, (_, names) in enumerate(sample[:200]):
+        filled = [name for name in names if name]
+        if not filled or len(names) < 2 or any(split_stamp(name, numeric=False) for name in filled):
+            continue
+        height = 1
+        if index and _is_units_row(names) and len(above := sample[index - 1][1]) == len(names):
+            names, height = [f"{top} {unit}".strip() for top, unit in zip(above, names, strict=True)], 2
+        below = sample[index + 1 : index + 6]
+        if not (counts := _date_columns(names, below)):
+            continue
+        dated = any(column < len(names) and _DATE_WORDS.search(key(names[column])) for column in counts)
+        enough = max(counts.values()) >= min(3, len(below))
+        adjoining = bool(_date_columns(names, below[:1]))
+        if dated or (adjoining and len(filled) >= len(names) - 1 and not any(map(looks_numeric, filled))):
+            rank = (enough, adjoining, dated, max(counts.values()), len(filled), -index)
+            ranked.append((rank, (index, names, height)))
+    if ranked:
+        return max(ranked)[1]
+    for index, (_, cells) in enumerate(sample[:20]):
+        if len(cells) > 1 and len(following := sample[index : index + 3]) in _date_columns([], following).values():
+            return index - 1, [f"Column {n}" for n in range(1, len(cells) + 1)], 0
+    return None
+
+
+def locate(table: Table) -> Layout | None:
+    if not (header := _find_header(table.sample)):
+        return None
+    index, names, height = header
+    below = table.sample[index + 1 :]
+    counts = _date_columns(names, below[:40])
+    dates = sorted(column for column, count in counts.items() if count * 2 > max(counts.values()))
+    names = [" ".join(name.split()) for name in names] + [""] * (max(dates) + 1 - len(names))
+    names = [name or (f"Column {n + 1}" if n in dates else "") for n, name in enumerate(names)]
+    rows = [cells for _, cells in below if len(cells) > dates[0] and split_stamp(cells[dates[0]])]
+    titles = [cells for _, cells in table.sample[: max(index + 1 - height, 0)]]
+    layout = Layout(table.sample[index][0] if index >= 0 else 0, names, titles, rows, dates, timing=set(dates))
+    _assign_timing(layout)
+    return layout
+
+
+def _assign_timing(layout: Layout) -> None:
+    names = layout.names
+    dates = [column for column in layout.dates if not _OTHER_DATES.search(key(names[column]))] or layout.dates
+    others = [column for column in range(len(names)) if column not in layout.dates]
+    hours = [c for c in others if _HOUR_HEADING.fullmatch(key(names[c])) and layout.mostly(c, hour_label)]
+    times = [c for c in others if c not in hours and _holds_times(layout, c)]
+    for column in [c for c in hours if not all(hour_label(cell) for cell in layout.cells(c) if read_time(cell))]:
+        hours.remove(column)  # "Hour ending" over quarter hours.
+        times.append(column)
+    stamps = [column for column in dates if len(_times_of_day(layout, column) - {0}) > 0]
+    labels = {c: _UNIT_IN_BRACKETS.sub("", names[c]) for c in others}
+    wide = {c: label for c, label in labels.items() if hour_label(label) or (":" in label and read_time(label))}
+    layout.duration = next(iter(layout.named(r"(interval)?(duration|length)(in)?(min(ute)?s?|sec(ond)?s?)?")), None)
+    zones = [c for c in layout.named(r"(time)?zone|tz|(utc)?offset") if layout.mostly(c, _is_offset)]
+    layout.zone_column = next(iter(zones), None)
+    layout.timing |= {*hours, *times, *zones, *([] if layout.duration is None else [layout.duration])}
+
+    start_date, end_date = _start_and_end(layout, dates)
+    if len(wide) >= 23:
+        layout.stamp, layout.wide = Stamp(start_date), wide
+        layout.timing |= set(wide)
+        heading = names[next(iter(wide))]
+    elif stamps:
+        absolute = [column for column in stamps if _is_absolute(layout, column)]
+        start, end = _start_and_end(layout, absolute or stamps)
+        layout.stamp, layout.end = Stamp(start), None if end is None else Stamp(end)
+        heading = names[start]
+    elif hours and not (times and len(set(layout.cells(times[0]))) > len(set(layout.cells(hours[0])))):
+        hour, _ = _start_and_end(layout, hours)
+        layout.stamp, heading = Stamp(start_date, hour=hour), names[hour]
+    elif times:
+        start, end = _start_and_end(layout, times)
+        layout.stamp, heading = Stamp(start_date, time=start), names[start]
+        layout.end = None if end is None else Stamp(start_date if end_date is None else end_date, time=end)
+    else:
+        layout.stamp, layout.daily, heading = Stamp(start_date), True, names[start_date]
+        layout.end = None if end_date is None else Stamp(end_date)
+    titles = [" ".join(row) for row in layout.titles]
+    said = {
+        found[1] for title in titles if (found := re.search(r"(?:hour|interval)[ -](end|begin|start)", title.lower()))
+    }
+    layout.side = side_of(heading) or (side_of(said.pop()) if len(said) == 1 else None)
+    about_zone = [title for title in titles if re.search(r"zone|times\b|stamps\b", title.lower())]
+    stated = (zone_stated(text) for text in [heading, names[layout.stamp.date], *about_zone])
+    layout.zone = next(filter(None, stated), None)
+
+
+def _is_offset(cell: str) -> bool:
+    return offset_of(cell) is not None
+
+
+def _holds_times(layout: Layout, column: int) -> bool:
+    name = key(layout.names[column])
+    if re.search("duration|length", name):
+        return False
+    if re.fullmatch(r"(local|start|end|interval)?time(ofday)?", name):
+        return layout.mostly(column, read_time)
+    return layout.mostly(column, lambda cell: re.search(r":|[ap]\.?m", cell.lower()) and read_time(cell))
+
+
+def _times_of_day(layout: Layout, column: int) -> set[int]:
+    stamps = filter(None, map(split_stamp, layout.cells(column)))
+    return {time[0] for _, text in stamps if (time := read_time(text))}
+
+
+def _is_absolute(layout: Layout, column: int) -> bool:
+    stamp = split_stamp(layout.cells(column)[0])
+    time = read_time(stamp[1]) if stamp else None
+    return bool(zone_stated(layout.names[column])) or bool(time and time[1] is not None)
+
+
+def _start_and_end(layout: Layout, columns: list[int]) -> tuple[int, int | None]:
+    """The column to go by, and the one that ends its intervals, if they come as a pair."""
+    starts = [column for column in columns if side_of(layout.names[column]) == "start"]
+    ends = [column for column in columns if side_of(layout.names[column]) == "end"]
+    return (starts or ends or columns)[0], ends[0] if starts and ends else None

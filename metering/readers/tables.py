@@ -1,0 +1,155 @@
+"""A delimited file or a sheet as numbered rows of trimmed text."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import islice, pairwise
+from typing import TypeVar
+
+from metering.readers import workbooks
+from metering.readers.files import File, Format
+from metering.readers.findings import Findings, quoted
+
+Row = tuple[int, list[str]]
+Found = TypeVar("Found")
+SAMPLE_ROWS = 400
+TOTAL = re.compile(r"[\W_]*((grand|sub|daily|monthly)[ -]?)?(totals?|sum)\b", re.IGNORECASE)
+FORMULA_GUARD = re.compile(r"^'(?=[=+@-])")  # What our own CSV downloads put before such text.
+_UNITS = re.compile(r"(?<![a-z])(k|m|g|kilo|mega)?(w|watts?)[ -]?(h|hrs?|hours?)?(ac|dc|p)?(?![a-z])")
+_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=[A-Za-z])(?=\d)")
+
+
+def words(heading: str) -> list[str]:
+    """A heading's words in lower case, however it was typed: `GMTIntervalEnd`, `usage_kWh`."""
+    whole_units = re.sub(r"[kK]Wh|kWH|MWh|kW|Wh(?![a-z])", lambda unit: f" {unit[0].lower()} ", heading)
+    return re.findall(r"[a-z]+|\d+|[$¢#%]", _CAMEL.sub(" ", whole_units).lower())
+
+
+def key(heading: str) -> str:
+    return "".join(words(heading))
+
+
+def unit_in(heading: str) -> str | None:
+    """The one unit of power or energy that a heading names, as W, kW, MW, GW, Wh, kWh, MWh or GWh."""
+    spaced = re.sub(r"(?<=[a-z])(?=[kKM]W)", " ", heading).lower()
+    found = {
+        {"": "", "k": "k", "m": "M", "g": "G"}[prefix[:1]] + ("Wh" if hours else "W")
+        for prefix, _, hours, _ in _UNITS.findall(spaced) or _UNITS.findall(" ".join(words(heading)))
+    }
+    if not found and (joined := re.search(r"[km]wh?$", spaced)):  # usagekwh
+        return unit_in(joined[0])
+    return found.pop() if len(found) == 1 else None
+
+
+@dataclass
+class Table:
+    name: str
+    delimiter: str  # Empty for a sheet.
+    read: Callable[[], Iterator[Row]]
+    open_ended: bool = False  # The last line has no line break, so it may have been cut off.
+
+    @cached_property
+    def sample(self) -> list[Row]:
+        return list(islice(self.read(), SAMPLE_ROWS))
+
+    def rows_under(self, line: int, header: Sequence[str], findings: Findings) -> Iterator[Row]:
+        """The rows below a header, padded to its width, without repeats of the header itself."""
+        width = max(n for n, name in enumerate(header, 1) if name or n == 1)
+        header, full, last = list(header[:width]), 0, None
+        for number, cells in self.read():
+            if number <= line:
+                continue
+            full, last = last[1] if last else len(header), (number, len(cells), cells[0])
+            if len(cells) < width:
+                cells += [""] * (width - len(cells))
+            elif len(cells) > width and self.delimiter == "," and _split_number(cells, width):
+                findings.error(
+                    number, "This row has more cells than the header. Put quotes around a number with a comma."
+                )
+                continue
+            if cells[0] != header[0] or cells[:width] != header:
+                yield number, cells
+        if self.open_ended and last and last[1] < min(full, width) and re.match(r"\d+([-/.]\d|$)", last[2]):
+            findings.fail(last[0], f"The file is cut off in the middle of a row, after {quoted(last[2])}.")
+
+
+def _split_number(cells: Sequence[str], width: int) -> bool:
+    return bool(cells[width]) and any(
+        re.fullmatch(r"-?\d+", before) and re.fullmatch(r"\d+(\.\d+)?", after) for before, after in pairwise(cells)
+    )
+
+
+def _delimiter(file: File) -> str:
+    lines = list(islice((line for line in file.text() if line.strip(",;\t \r\n")), SAMPLE_ROWS))
+    if lines and (declared := re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)):
+        return declared[1]
+
+    def agreement(delimiter: str) -> int:
+        try:
+            rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            return 0
+        return max(Counter(len(row) for row in rows if len(row) > 1 and any(row[1:])).values(), default=0)
+
+    # Commas also turn up inside numbers and dates, so another delimiter wins if it fits nearly as well.
+    scores = {delimiter: agreement(delimiter) for delimiter in "\t;|,"}
+    best = max(scores.values())
+    return next(d for d, score in scores.items() if score >= 0.6 * best) if best else ","
+
+
+def _text_rows(file: File, delimiter: str, findings: Findings) -> Iterator[Row]:
+    # A second, empty line after the end is swallowed only by a quote that was never closed.
+    stream, ended = file.text(), []
+
+    def lines() -> Iterator[str]:
+        yield from stream
+        ended.append(True)
+        yield "\n"
+
+    reader, line = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1
+    wrapped = b'="' in file.content or b"\xe2\x80\x8b" in file.content or b"\xef\xbb\xbf" in file.content[3:]
+    try:
+        for row in reader:
+            if ended and row:
+                raise csv.Error
+            cells = [_unwrap(cell) for cell in row] if wrapped else [cell.strip() for cell in row]
+            if any(cells):
+                yield line, cells
+            line = reader.line_num + 1
+            if not line % 100_000:
+                findings.on_progress(stream.buffer.tell(), len(file.content))  # type: ignore[attr-defined]
+    except csv.Error:
+        findings.fail(line, "A quotation mark opens here and never closes. The file may be cut off.")
+
+
+def _unwrap(cell: str) -> str:
+    """Drops invisible characters, and the ="..." that makes Excel keep a value as text."""
+    cell = cell.replace("\u200b", "").replace("\ufeff", "").strip()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def tables(file: File, findings: Findings) -> list[Table]:
+    if file.format == Format.XML:
+        findings.fail(None, f"{file.name} is XML. Send a table: CSV, TSV, XLSX or XLS.")
+    if file.format == Format.WORKBOOK:
+        return [Table(sheet.name, "", partial(workbooks.rows, sheet)) for sheet in workbooks.sheets(file, findings)]
+    delimiter = _delimiter(file)
+    open_ended = not file.content.endswith((b"\n", b"\r"))
+    return [Table(file.name, delimiter, partial(_text_rows, file, delimiter, findings), open_ended)]
+
+
+def with_data(
+    file: File, locate: Callable[[Table], Found | None], findings: Findings, *, missing: str
+) -> list[tuple[Table, Found]]:
+    """The tables in which `locate` finds a header. If several sheets have one, the user chooses."""
+    found = {table.name: (table, header) for table in tables(file, findings) if (header := locate(table))}
+    if not found:
+        findings.fail(None, missing)
+    if len(found) > 1:
+        choices = {**{name: name for name in found}, "all": "All of them together"}
+        sheet = findings.insist("sheet", "Several sheets hold data. Which should be read?", choices)
+        return [found[sheet]] if sheet in found else list(found.values())
+    return list(found.values())

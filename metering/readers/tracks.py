@@ -1,0 +1,175 @@
+"""Which values in a table are the series: its column, its rows and its channel."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from metering.readers.dates import split_stamp
+from metering.readers.findings import Findings, quoted
+from metering.readers.layout import Layout
+from metering.readers.numbers import looks_numeric
+from metering.readers.tables import Table, key, unit_in, words
+
+MAIN, RECEIVED = "main", "received"
+_NOT_VALUES = re.compile(
+    r"account|customer|serial|number|cost|charge|amount\$|^\$|temp|flag|quality|status|note|kvar|kva$|volt|factor"
+    r"|multiplier|^(meter|service|site|premise|usagepoint)?(id|no|#)$|^meter$|^(year|month|day|row|index|interval)$"
+    r"|^channel|^unnamed|^dst|weekday|dayofweek"
+)
+_PRICE_NAMES = [
+    r"(da|dam|rt|dayahead|realtime|total)?lmp(prc)?(\$?(per)?[mk]wh)?",
+    r"(wtd|weighted)(avg|average)(price|index).*",
+    r"prc|(settlementpoint|index)?price(\$|usd|¢|cents)?(per)?([mk]wh)?",
+]
+_NODE_NAMES = [
+    "settlementlocation(name)?",
+    "node",
+    "(price)?hub",
+    "settlementpoint(name)?",
+    "location|node(id|name)|pnode",
+]
+_SPLITTING_NAMES = r"meter(number|no|id|name|serial|serialnumber|#)?|account(number|no|id)?|(service|usage)point(id)?"
+_CHANNEL_NAMES = r"channel(name|id|number)?|(flow|energy)?direction|flow|(reading|usage)?type|register"
+UNIT_NAMES = r"units?|uom|unitofmeasure(ment)?|(usage|energy|value|reading)units?"
+
+
+@dataclass(frozen=True)
+class Track:
+    """One channel's values: a column (none in wide form), in the rows whose cells match `where`."""
+
+    channel: str
+    column: int | None
+    where: Mapping[int, str] = field(default_factory=dict)
+
+
+def direction(name: str, *, plain: bool = False) -> str | None:
+    """Whether a name means energy to the customer or from it. `plain` takes only the unmistakable words."""
+    parts = set(words(name))
+    inward = parts & {"delivered", "del", "import", "imported", "forward"}
+    outward = parts & {"received", "rec", "rcv", "export", "exported", "reverse"}
+    if not plain:
+        inward |= parts & {"consumption", "usage", "consumed"}
+        outward |= parts & {"generation", "generated"}
+    return None if bool(inward) == bool(outward) or "net" in parts else MAIN if inward else RECEIVED
+
+
+def choose_channels(
+    names: Iterable[str], option: str, prompt: str, findings: Findings, *, load: bool
+) -> dict[str, str]:
+    """The name of the main channel and, for a load, of the received channel that is kept beside it."""
+    names = list(names)
+    flows = [name for name in names if not set(words(name)) & {"net"}]
+    paired = load and sorted(str(direction(name, plain=True)) for name in flows) == [MAIN, RECEIVED]
+    if len(names) == 1:
+        return {MAIN: names[0]}
+    if paired and option not in findings.options:
+        return {str(direction(name, plain=True)): name for name in flows}
+    chosen = findings.insist(option, prompt, {name: name for name in names})
+    received = [name for name in names if direction(name) == RECEIVED and unit_in(name) == unit_in(chosen)]
+    if load and direction(chosen) == MAIN and len(received) == 1:
+        return {MAIN: chosen, RECEIVED: received[0]}
+    return {MAIN: chosen}
+
+
+def _value_columns(layout: Layout, skip: Iterable[int], findings: Findings) -> dict[str, int]:
+    free = [column for column in range(len(layout.names)) if column not in {*layout.timing, *skip}]
+    named = {}
+    for column in free:
+        name = layout.names[column]
+        if name and (not layout.cells(column) or any(map(looks_numeric, layout.cells(column)))):
+            named[name if name not in named else f"{name} (column {column + 1})"] = column
+    wanted = key(findings.options.get("column", ""))
+    exact = [name for name in named if key(name) == wanted]
+    partly = [name for name in named if wanted and wanted in key(name)]
+    if len(asked := exact or partly) == 1:
+        findings.options = {**findings.options, "column": asked[0]}
+    likely = {
+        name: column
+        for name, column in named.items()
+        if name in asked
+        or (
+            (unit_in(name) or not _NOT_VALUES.search(key(name)))
+            and (layout.cells(column) or unit_in(name) or direction(name))
+        )
+    }
+    if not (likely or named):
+        findings.fail(layout.line or None, "No column of numbers was found beside the times.")
+    return likely or named
+
+
+def _distinct(table: Table, layout: Layout, columns: list[int], findings: Findings) -> dict[int, list[str]]:
+    """What each of these columns holds, over the whole table."""
+    seen: set[tuple[str, ...]] = set()
+    if columns:
+        for _, cells in table.rows_under(layout.line, layout.names, Findings(on_progress=findings.on_progress)):
+            values = tuple(cells[column] for column in columns)
+            if values not in seen and split_stamp(cells[layout.stamp.date]):
+                seen.add(values)
+    return {column: sorted({values[n] for values in seen} - {""}) for n, column in enumerate(columns)}
+
+
+def _check_named_column(columns: Mapping[str, int], findings: Findings) -> None:
+    if "column" in findings.options and findings.options["column"] not in columns:
+        findings.insist("column", "Which column holds the values?", {name: name for name in columns})
+
+
+def meter_tracks(table: Table, layout: Layout, findings: Findings, *, load: bool) -> list[Track]:
+    meters, units = layout.named(_SPLITTING_NAMES), layout.named(UNIT_NAMES)
+    channels = layout.named(_CHANNEL_NAMES)
+    held = _distinct(table, layout, [*meters, *channels, *units], findings)
+    where = {}
+    for column in [column for column in meters if len(held[column]) > 1][-1:]:
+        prompt = f"The file holds several meters ({layout.names[column]}). Which is this one?"
+        where[column] = findings.insist("node", prompt, {name: name for name in held[column]})
+    for column in [column for column in units if len(held[column]) > 1]:
+        energy = [name for name in held[column] if (unit_in(name) or "").endswith("h")]
+        if len(energy) == 1:  # The other rows are demand or reactive power for the same times.
+            where[column] = energy[0]
+            findings.warn(None, f"Only the rows in {energy[0]} are read.", layout.names[column])
+    by_rows = [c for c in channels if len(held[c]) > 1 and not any("estimat" in name.lower() for name in held[c])]
+    columns: Mapping[str, int | None] = {"": None}
+    if not layout.wide:
+        columns = found = _value_columns(layout, held, findings)
+        if not (by_rows and findings.options.get("column") in held[by_rows[-1]]):
+            _check_named_column(found, findings)
+    prompt = "The file has several columns of numbers. Which holds this meter's readings?"
+    chosen = choose_channels(columns, "column", prompt, findings, load=load and not by_rows)
+    if not by_rows:
+        return [Track(channel, columns[name], where) for channel, name in chosen.items()]
+    splitter = next((c for c in by_rows if any(map(direction, held[c]))), by_rows[-1])
+    option = "column" if findings.options.get("column") in held[splitter] else "channel"
+    prompt = f"The file holds several channels ({layout.names[splitter]}). Which holds this meter's readings?"
+    rows = choose_channels(held[splitter], option, prompt, findings, load=load)
+    return [Track(channel, columns[chosen[MAIN]], {**where, splitter: name}) for channel, name in rows.items()]
+
+
+def price_track(table: Table, layout: Layout, findings: Findings) -> Track:
+    nodes = next(filter(None, map(layout.named, _NODE_NAMES)), [])[:1]
+    kinds, markets = layout.named("lmptype|pricetype"), layout.named("marketrunid")
+    held = _distinct(table, layout, [*nodes, *kinds, *markets], findings)
+    where = {}
+    for column in kinds:  # CAISO lists a price's congestion, loss and energy parts in rows of their own.
+        whole = [name for name in held[column] if name.upper() == "LMP"]
+        if not whole:
+            findings.fail(
+                None, f"No row has the type LMP; there are only {', '.join(held[column])}.", layout.names[column]
+            )
+        where[column] = whole[0]
+    for column in nodes:
+        if len(held[column]) > 1 or "node" in findings.options:
+            prompt = f"Which location's prices should be read? The file has {len(held[column]):,}."
+            where[column] = findings.insist("node", prompt, {name: name for name in held[column]})
+    for column in [column for column in markets if len(held[column]) > 1]:
+        where[column] = findings.insist("channel", "Which market?", {name: name for name in held[column]})
+    if layout.wide:
+        return Track(MAIN, None, where)
+    columns = _value_columns(layout, held, findings)
+    _check_named_column(columns, findings)
+    if "column" not in findings.options:
+        for pattern in [*_PRICE_NAMES, *(["mw|value"] if kinds else [])]:
+            if len(known := [c for c in layout.named(pattern) if c in columns.values()]) == 1:
+                return Track(MAIN, known[0], where)
+    by_node = not nodes and findings.options.get("node") in columns
+    prompt = f"The file has several columns of numbers, such as {quoted(next(iter(columns)))}. Which is the price?"
+    chosen = choose_channels(columns, "node" if by_node else "column", prompt, findings, load=False)
+    return Track(MAIN, columns[chosen[MAIN]], where)

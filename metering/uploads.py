@@ -1,0 +1,188 @@
+"""Every upload takes one path: kept aside, read by a job, previewed, and stored only when confirmed."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import timedelta
+from functools import partial
+from pathlib import PurePath
+from typing import Any
+
+from django.core.files import File
+from django.db import transaction
+from django.utils import timezone
+
+from metering.models import Upload
+from metering.readers.files import MOST_UPLOAD_BYTES, TOO_LARGE, Named
+from metering.readers.findings import Findings, Stop
+from programs.errors import Refused
+from programs.models import User, Utility
+from programs.roles import Roles
+from programs.workflow import jobs
+from programs.workflow.cases import lock
+from programs.workflow.models import Job
+from programs.workflow.steps import authorize
+
+KEPT_UNCONFIRMED = timedelta(days=14)
+
+
+class UploadKind:
+    """What one kind of file means. Its target is the row that the files are for."""
+
+    template: str
+    confirm_label: str
+    url_name: str  # Of the page on which files are chosen.
+
+    def roles(self, target: Any) -> Roles:
+        raise NotImplementedError
+
+    def remembered(self, target: Any) -> Mapping[str, str]:
+        """Earlier answers to start from."""
+        return {}
+
+    def basis(self, target: Any) -> Any:
+        """Changes whenever a preview made earlier would no longer be true."""
+        raise NotImplementedError
+
+    def read(self, target: Any, named: Sequence[Named], findings: Findings) -> Any:
+        raise NotImplementedError
+
+    def preview(self, target: Any, content: Any, findings: Findings) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def store(self, upload: Upload, content: Any, findings: Findings, by: User | None) -> str:
+        """Stores what `read` returned, and says what that did."""
+        raise NotImplementedError
+
+    def locate(self, utility: Utility, names: Mapping[str, str]) -> Any:
+        """The target that `riderdesk import` names."""
+        raise NotImplementedError
+
+
+KINDS: dict[str, UploadKind] = {}
+
+
+def _authorize(upload: Upload, by: User | None) -> None:
+    if by:  # The command line has no user.
+        authorize(upload.target, by, KINDS[upload.kind].roles(upload.target))
+
+
+@transaction.atomic
+def stage(
+    kind: str, target: Any, files: Sequence[File[Any]], *, options: Mapping[str, str] | None = None, by: User | None
+) -> Upload:
+    upload = Upload(kind=kind, target=target, utility=target.utility, customer=target.owner, created_by=by)
+    _authorize(upload, by)
+    if sum(file.size for file in files) > MOST_UPLOAD_BYTES:
+        raise Refused(TOO_LARGE)
+    upload.options = {**KINDS[kind].remembered(target), **(options or {})}
+    upload.save()
+    for file in files:
+        upload.files.create(name=PurePath(file.name or "file").name[-200:], file=file)
+    return upload
+
+
+def _queue(upload: Upload, work: str, by: User | None) -> Upload:
+    upload.job = jobs.enqueue(work, upload.utility, upload_id=upload.pk, user_id=by and by.pk)
+    upload.save(update_fields=["job", "options"])
+    return upload
+
+
+@transaction.atomic
+def start(
+    kind: str, target: Any, files: Sequence[File[Any]], *, options: Mapping[str, str] | None = None, by: User
+) -> Upload:
+    return _queue(stage(kind, target, files, options=options, by=by), "upload.check", by)
+
+
+@transaction.atomic
+def respond(upload: Upload, answers: Mapping[str, str], *, confirm: bool, by: User) -> Upload:
+    """Takes the user's answers. A changed answer leads to a new preview, even if they pressed confirm."""
+    _authorize(upload, by)
+    upload = lock(upload)
+    if upload.stored_at or (upload.job and not upload.job.finished):
+        return upload  # A double click.
+    shown = {question["option"]: question["answer"] for question in upload.result.get("questions", [])}
+    changed = {option: answer for option, answer in answers.items() if answer != shown.get(option, "")}
+    upload.options = {option: answer for option, answer in {**upload.options, **changed}.items() if answer}
+    ready = confirm and not changed and upload.result.get("acceptable")
+    return _queue(upload, "upload.store" if ready else "upload.check", by)
+
+
+def contents(upload: Upload) -> list[Named]:
+    named = []
+    for kept in upload.files.all():
+        with kept.file.open("rb") as stream:
+            named.append((kept.name, stream.read()))
+    return named
+
+
+def _read(upload: Upload, on_progress: Callable[[int, int], None]) -> tuple[Any, Findings]:
+    findings, content = Findings(dict(upload.options), on_progress), None
+    with suppress(Stop):
+        content = KINDS[upload.kind].read(upload.target, contents(upload), findings)
+    return content, findings
+
+
+def check(upload: Upload, on_progress: Callable[[int, int], None] = lambda done, total: None) -> Findings:
+    kind = KINDS[upload.kind]
+    basis = kind.basis(upload.target)
+    content, findings = _read(upload, on_progress)
+    preview = {}
+    try:
+        preview = kind.preview(upload.target, content, findings) if content else {}
+    except Refused as refusal:
+        findings.error(None, str(refusal))
+    upload.result = {
+        **findings.as_json(questions_as_errors=False),
+        "questions": [asdict(question) for question in findings.questions.values()],
+        "acceptable": findings.acceptable,
+        "basis": basis,
+        "preview": preview,
+    }
+    upload.save(update_fields=["result"])
+    return findings
+
+
+def store(upload: Upload, by: User | None, on_progress: Callable[[int, int], None] = lambda done, total: None) -> None:
+    """All or nothing, and once. If the preview is out of date, it is made again and nothing is stored."""
+    kind = KINDS[upload.kind]
+    content, findings = _read(upload, on_progress)
+    with transaction.atomic():
+        if lock(upload).stored_at:
+            return
+        upload.target = upload.target.locked() if hasattr(upload.target, "locked") else lock(upload.target)
+        if findings.acceptable and kind.basis(upload.target) == upload.result["basis"]:
+            upload.result["outcome"] = kind.store(upload, content, findings, by)
+            upload.stored_at = timezone.now()
+            upload.save(update_fields=["result", "stored_at"])
+            return
+    check(upload, on_progress)
+    raise Refused(
+        "What is on file changed after the preview was made, so nothing was stored. Look again, then confirm."
+    )
+
+
+@jobs.handler("upload.check")
+def _check_job(job: Job, upload_id: int, user_id: int | None) -> None:
+    check(Upload.objects.get(pk=upload_id), partial(jobs.report_progress, job))
+
+
+@jobs.handler("upload.store")
+def _store_job(job: Job, upload_id: int, user_id: int | None) -> None:
+    store(
+        Upload.objects.get(pk=upload_id),
+        User.objects.filter(pk=user_id or 0).first(),
+        partial(jobs.report_progress, job),
+    )
+
+
+def discard(upload: Upload) -> None:
+    for kept in upload.files.all():
+        kept.file.delete(save=False)
+    upload.delete()
+
+
+def discard_abandoned() -> None:
+    for upload in Upload.objects.filter(stored_at=None, created_at__lt=timezone.now() - KEPT_UNCONFIRMED):
+        discard(upload)

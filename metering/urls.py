@@ -1,0 +1,14 @@
+from django.urls import path
+
+from metering import upload_views, views
+
+urlpatterns = [
+    path("data/", views.grid, name="data_grid"),
+    path("data/<int:pk>/", views.series, name="series"),
+    path("data/<int:pk>/upload/", views.upload_series, name="series_upload"),
+    path("data/<int:pk>/<month:month>/", views.month, name="series_month"),
+    path("data/versions/<int:pk>/review/<int:first>/<int:count>/", views.review, name="review_readings"),
+    path("data/versions/<int:pk>/review/", views.review_month, name="review_month"),
+    path("data/versions/<int:pk>.<slug:extension>", views.download, name="download_readings"),
+    path("uploads/<int:pk>/", upload_views.upload, name="upload"),
+]

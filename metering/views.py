@@ -1,0 +1,205 @@
+"""Meters and price series: the grid, a series, a month of it, and the review of its readings."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.core.paginator import Paginator
+from django.db.models import Q
+from django.http import FileResponse, Http404, HttpResponse
+from django.urls import reverse
+
+from metering import operations, queries
+from metering.forms import ReviewAllForm, ReviewForm
+from metering.models import Series, SeriesMonth
+from metering.readers.checks import DOUBTS, LABELS, Flag, runs
+from metering.readers.summary import per_mwh, span_label
+from metering.readers.timing import DAILY
+from metering.readers.tracks import MAIN, RECEIVED
+from metering.upload_views import choose_files
+from programs.exports import table_download
+from programs.pages import Request, bound, fetch, form_page, month_asked, owned, page, require, search_text
+from programs.roles import BILLING_STAFF, WORKING_STAFF
+from programs.rules.exact import kilo, rounded
+from programs.rules.periods import Month, Period, day_label
+from programs.scope import visible
+
+MOST_STRETCHES = 100
+REVIEWED = "Saved as a new version. Compute the month's bill again to use it."
+
+
+def grid(request: Request) -> HttpResponse:
+    today, search = request.user.utility.today(), search_text(request)
+    last = month_asked(request, "through") or Month.of(today)
+    months = list((last - 11).through(last))
+    series = visible(Series, request.user).select_related("utility", "account__customer")
+    series = series.filter(Q(name__icontains=search) | Q(account__customer__name__icontains=search))
+    shown = Paginator(series, 50).get_page(request.GET.get("page"))
+    return page(
+        request,
+        "metering/grid.html",
+        "Meter data and prices" if request.user.is_staff else "Meter data",
+        months=months,
+        earlier=last - 12,
+        later=last + 12 if last < Month.of(today) else None,
+        search=search,
+        may_add=request.user.role in WORKING_STAFF,
+        shown=shown,
+        rows=queries.grid(list(shown), months, today),
+    )
+
+
+def _series(request: Request, pk: int) -> Series:
+    return fetch(request, Series.objects.select_related("utility", "account__customer"), pk)
+
+
+def series(request: Request, pk: int) -> HttpResponse:
+    found, today = _series(request, pk), request.user.utility.today()
+    rows = list(queries.current().filter(series=found).order_by("-month"))
+    months = [
+        {
+            "row": row,
+            "status": queries.status(found, row.month, row, today),
+            "peak": queries.value_label(found, row.peak, row.minutes),
+            "mean": queries.value_label(found, row.total // row.present, row.minutes),
+        }
+        for row in rows
+    ]
+    recent = [row.data(found.utility.zone) for row in reversed(rows[:13])]
+    return page(
+        request,
+        "metering/series.html",
+        found.name,
+        about=found.account or "",
+        may_edit=request.user.role in WORKING_STAFF,
+        series=found,
+        months=months,
+        chart=queries.chart(found, recent) if recent else None,
+        may_upload=request.user.role in found.uploaders,
+    )
+
+
+def upload_series(request: Request, pk: int) -> HttpResponse:
+    found = _series(request, pk)
+    what = (
+        "SPP, CAISO or ICE files, or a table of times and prices"
+        if found.is_price
+        else "CSV, Excel or Green Button XML"
+    )
+    return choose_files(
+        request,
+        "prices" if found.is_price else "meter",
+        found,
+        title="Upload prices" if found.is_price else "Upload meter data",
+        intro=f"{what}. We ask about anything the file leaves open, and nothing is stored until you confirm.",
+    )
+
+
+def _readings(row: SeriesMonth, days: Period) -> Iterator[dict[str, Any]]:
+    series = row.series
+    data = row.data(series.utility.zone)
+    present, start = data.present, data.at(0)
+    for slot in range(*data.slots(days).indices(len(data.values))):
+        values = (int(data.values[slot]), int(data.uploaded[slot]))
+        value, uploaded = (rounded(per_mwh(v), 5) if series.is_price else rounded(kilo(v), 3) for v in values)
+        flags = Flag(int(data.flags[slot]))
+        yield {
+            "slot": slot,
+            "start": (moment := datetime.fromtimestamp(start + slot * data.minutes * 60, data.zone)),
+            "label": day_label(moment) if data.minutes == DAILY else f"{moment:%H:%M %Z}",
+            "value": value if present[slot] else None,
+            "uploaded": None if flags & Flag.MISSING else uploaded,
+            "flags": ", ".join(LABELS[flag] for flag in flags),
+        }
+
+
+def month(request: Request, pk: int, month: Month) -> HttpResponse:
+    found = _series(request, pk)
+    versions = list(found.months.filter(month=month).select_related("created_by").order_by("channel", "-version"))
+    row, received = (next((v for v in versions if v.current and v.channel == c), None) for c in (MAIN, RECEIVED))
+    context: dict[str, Any] = {}
+    if row:
+        data = row.data(found.utility.zone)
+        days = [month.first_day + timedelta(days=n) for n in range(month.days)]
+        day = next((day for day in days if str(day) == request.GET.get("day")), None)
+        stretches = queries.flagged(found, data)
+        context = {
+            **dict(zip(("tone", "status"), queries.status(found, month, row, found.utility.today()), strict=True)),
+            "open_count": sum(not stretch.resolved for stretch in stretches),
+            "peak": queries.value_label(found, row.peak, row.minutes),
+            "chart": queries.chart(found, [data], 3000),
+            "stretches": stretches[:MOST_STRETCHES],
+            "more_stretches": max(len(stretches) - MOST_STRETCHES, 0),
+            "days": days,
+            "day": day,
+            "readings": list(_readings(row, Period(day, day + timedelta(days=1)))) if day else [],
+        }
+    return page(
+        request,
+        "metering/month.html",
+        month.label,
+        about=owned(found),
+        about_url=found.get_absolute_url(),
+        series=found,
+        month=month,
+        row=row,
+        received=received,
+        versions=versions,
+        may_upload=request.user.role in found.uploaders,
+        may_review=request.user.role in BILLING_STAFF,
+        **context,
+    )
+
+
+def review(request: Request, pk: int, first: int, count: int) -> HttpResponse:
+    row = fetch(request, SeriesMonth, pk)
+    require(request.user, BILLING_STAFF)
+    data, end = row.data(row.series.utility.zone), first + count
+    if not count or end > len(data.values):
+        raise Http404
+    gap = bool(data.has(Flag.MISSING)[first:end].any())
+    highest = queries.value_label(row.series, int(data.uploaded[first:end].max()), data.minutes)
+    return form_page(
+        request,
+        ReviewForm(row.series, data.minutes, gap=gap, **bound(request)),
+        lambda fields: operations.review(row, [(first, end)], by=request.user, **fields),
+        title="Review readings",
+        about=f"{row.series} · {span_label(data.at(first), data.at(end), data.minutes, data.zone)}",
+        intro=("Nothing was uploaded for this time." if gap else f"Uploaded: {'up to ' * (count > 1)}{highest}.")
+        + " The original is always kept.",
+        submit="Save",
+        back=reverse("series_month", args=[row.series_id, row.month]),
+        done=REVIEWED,
+    )
+
+
+def review_month(request: Request, pk: int) -> HttpResponse:
+    row = fetch(request, SeriesMonth, pk)
+    require(request.user, BILLING_STAFF)
+    data = row.data(row.series.utility.zone)
+    expected = data.during(row.series.expected_in(row.month))
+    found = {
+        flag: stretches for flag in Flag.MISSING | DOUBTS if (stretches := list(runs(data.unresolved(flag) & expected)))
+    }
+    return form_page(
+        request,
+        ReviewAllForm(row.series, data.minutes, found, **bound(request)),
+        lambda fields: operations.review(row, found[Flag(fields.pop("flag"))], by=request.user, **fields),
+        title="Review all of one kind",
+        about=f"{row.series} · {row.month.label}",
+        submit="Save",
+        back=reverse("series_month", args=[row.series_id, row.month]),
+        done=REVIEWED,
+    )
+
+
+def download(request: Request, pk: int, extension: str) -> FileResponse:
+    row = fetch(request, SeriesMonth, pk)
+    unit, daily = "$/MWh" if row.series.is_price else "kWh", row.minutes == DAILY
+    table: list[list[Any]] = [
+        ["Date" if daily else "Interval start", f"Value ({unit})", f"As uploaded ({unit})", "Flags"]
+    ]
+    for reading in _readings(row, row.month.period):
+        start = reading["start"].isoformat()
+        table.append([start[:10] if daily else start, reading["value"], reading["uploaded"], reading["flags"]])
+    return table_download(table, f"{row.series} {row.month} {row.channel} v{row.version}", extension)

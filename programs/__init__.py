@@ -1,0 +1,1 @@
+"""Utilities, customers, accounts, roles, calendars, dated parameters and rate schedules."""

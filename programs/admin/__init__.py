@@ -1,0 +1,3 @@
+from programs.admin import organizations, rates, users
+
+__all__ = ["organizations", "rates", "users"]

@@ -1,0 +1,76 @@
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+from django.utils.html import format_html, format_html_join
+
+from programs.console import ScopedAdmin, ScopedInline
+from programs.models import Account, Customer, Holiday, Utility
+from programs.pages import Request
+from programs.roles import ADMINISTRATORS, WORKING_STAFF
+
+
+class HolidayInline(ScopedInline):
+    model = Holiday
+    editors = ADMINISTRATORS
+    verbose_name_plural = "other holidays"
+
+
+@admin.register(Utility)
+class UtilityAdmin(ScopedAdmin):
+    editors = ADMINISTRATORS
+    fields = ["name", "code", "time_zone", "federal_holidays", "data_due_days"]
+    fixed_after_adding = ("code", "time_zone")  # Stored months are cut at the zone's midnights.
+    inlines = [HolidayInline]
+
+    def has_add_permission(self, request: Request, obj: Any = None) -> bool:
+        return False
+
+    def changelist_view(self, request: Request, extra_context: Any = None) -> HttpResponse:
+        return redirect("admin:programs_utility_change", request.user.utility_id)
+
+
+def links(rows: Any, add_url: str = "", add_label: str = "") -> str:
+    """Related rows, one a line, each leading to its own form."""
+    pairs = [(reverse(f"admin:{r._meta.app_label}_{r._meta.model_name}_change", args=[r.pk]), r) for r in rows]
+    listed = format_html_join("", '<a class="rd-link" href="{}">{}</a><br>', pairs)
+    return format_html('{}<a class="rd-link" href="{}">{}</a>', listed, add_url, add_label) if add_url else listed
+
+
+@admin.register(Customer)
+class CustomerAdmin(ScopedAdmin):
+    editors = WORKING_STAFF
+    list_display = ["name", "account_numbers"]
+    search_fields = ["name", "accounts__number"]
+    readonly_fields = ["its_accounts", "portal_users"]
+
+    def get_fields(self, request: Request, obj: Any = None) -> list[str]:
+        return ["name", "address", *(self.readonly_fields if obj else ())]
+
+    def get_queryset(self, request: Request) -> QuerySet[Customer]:
+        return super().get_queryset(request).prefetch_related("accounts")
+
+    @admin.display(description="Accounts")
+    def account_numbers(self, customer: Customer) -> str:
+        return ", ".join(account.number for account in customer.accounts.all())
+
+    @admin.display(description="Accounts")
+    def its_accounts(self, customer: Customer) -> str:
+        url = f"{reverse('admin:programs_account_add')}?customer={customer.pk}"
+        return links(customer.accounts.all(), url, "+ Add an account")
+
+    def portal_users(self, customer: Customer) -> str:
+        return links(customer.users.all(), f"{reverse('invite')}?customer={customer.pk}", "+ Invite a user")
+
+
+@admin.register(Account)
+class AccountAdmin(ScopedAdmin):
+    editors = WORKING_STAFF
+    fields = ["customer", "number", "name", "schedule", "starts_on", "ends_on"]
+    fixed_after_adding = ("customer",)
+    list_display = ["number", "customer", "name", "schedule", "starts_on", "ends_on"]
+    list_select_related = ["customer", "schedule"]
+    search_fields = ["number", "name", "customer__name"]

@@ -1,0 +1,155 @@
+"""Programs, parameters, rate schedules, monthly values and one-off charges."""
+
+from fractions import Fraction
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.urls import reverse
+from unfold.widgets import UnfoldAdminSelectWidget
+
+from programs.admin.organizations import links
+from programs.console import ScopedAdmin, ScopedForm, ScopedInline
+from programs.errors import Refused
+from programs.models import (
+    Charge,
+    MonthlyValue,
+    OneOffCharge,
+    Parameter,
+    PeakWindow,
+    Program,
+    RateSchedule,
+    RateVersion,
+)
+from programs.pages import Request
+from programs.parameters import check_backdating, load_published_values
+from programs.roles import ADMINISTRATORS, BILLING_STAFF, WORKING_STAFF
+from programs.rules.exact import dollars, number
+from programs.rules.periods import Month
+from programs.rules.terms import declared
+
+
+class DatedForm(ScopedForm):
+    def clean(self) -> dict[str, Any]:
+        data = self.cleaned_data
+        if month := data.get("effective_from"):
+            stored = not self.instance._state.adding
+            # Editing a row rewrites every month since it took effect, so it needs a reason of its own.
+            reason = data.get("reason", "") if not stored or "reason" in self.changed_data else ""
+            earliest = min(month, self.instance.effective_from) if stored else month
+            try:
+                check_backdating(earliest, reason=reason, by=self.user, on=self.user.utility.today())
+            except Refused as refusal:
+                raise forms.ValidationError(str(refusal)) from None
+        super().clean()
+        return data
+
+
+class DatedAdmin(ScopedAdmin):
+    form = DatedForm
+    save_as = True
+
+    def has_delete_permission(self, request: Request, obj: Any = None) -> bool:
+        upcoming = obj is not None and obj.effective_from > Month.of(request.user.utility.today())
+        return upcoming and request.user.role in self.editors
+
+
+@admin.register(Program)
+class ProgramAdmin(ScopedAdmin):
+    editors = ADMINISTRATORS
+    fields = list_display = ["key", "starts_on", "ends_on"]
+    fixed_after_adding = ("key",)
+
+    def save_model(self, request: Request, obj: Program, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        load_published_values(obj)
+
+
+class ParameterForm(DatedForm):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if "name" in self.fields:
+            choices = [
+                (str(program), [(name, f"{t.label} ({t.unit})") for name, t in declared(program.spec.terms).items()])
+                for program in self.user.utility.programs.all()
+            ]
+            self.fields["name"] = forms.ChoiceField(label="Parameter", choices=choices, widget=UnfoldAdminSelectWidget)
+
+
+@admin.register(Parameter)
+class ParameterAdmin(DatedAdmin):
+    editors = WORKING_STAFF
+    form = ParameterForm
+    fields = ["program", "name", "value", "effective_from", "account", "clause", "reason", "illustrative"]
+    list_display = ["parameter", "amount", "effective_from", "account", "clause"]
+    list_select_related = ["program", "account__customer"]
+
+    def parameter(self, row: Parameter) -> str:
+        return f"{row.program}: {row.term.label}"
+
+    @admin.display(description="Value")
+    def amount(self, row: Parameter) -> str:
+        return f"{number(row.value, 10)} {row.term.unit}" + (" (illustrative)" if row.illustrative else "")
+
+
+@admin.register(RateSchedule)
+class RateScheduleAdmin(ScopedAdmin):
+    editors = BILLING_STAFF
+    list_display = ["code", "name", "rates"]
+    readonly_fields = ["rates"]
+
+    def get_fields(self, request: Request, obj: Any = None) -> list[str]:
+        return ["code", "name", *(self.readonly_fields if obj else ())]
+
+    def rates(self, schedule: RateSchedule) -> str:
+        url = f"{reverse('admin:programs_rateversion_add')}?schedule={schedule.pk}"
+        return links(schedule.versions.all(), url, "+ Add rates")
+
+
+class WindowInline(ScopedInline):
+    model = PeakWindow
+    editors = BILLING_STAFF
+    verbose_name_plural = "on-peak and shoulder hours (all others are off-peak)"
+
+
+class ChargeInline(ScopedInline):
+    model = Charge
+    editors = BILLING_STAFF
+    verbose_name_plural = "charges, in the order they are billed"
+
+
+@admin.register(RateVersion)
+class RateVersionAdmin(DatedAdmin):
+    editors = BILLING_STAFF
+    fields = ["schedule", "effective_from", "demand_minutes", "reason", "illustrative"]
+    list_display = ["schedule", "effective_from", "demand_minutes", "illustrative", "reason"]
+    list_select_related = ["schedule"]
+    inlines = [ChargeInline, WindowInline]
+
+
+@admin.register(MonthlyValue)
+class MonthlyValueAdmin(ScopedAdmin):
+    editors = BILLING_STAFF
+    fields = list_display = ["name", "month", "value", "illustrative"]
+    search_fields = ["name", "month"]
+
+
+@admin.register(OneOffCharge)
+class OneOffChargeAdmin(ScopedAdmin):
+    editors = BILLING_STAFF
+    fields = ["account", "month", "description", "amount_cents", "clause", "taxable"]
+    list_display = ["description", "account", "month", "amount", "billed_in"]
+    list_select_related = ["account__customer"]
+    search_fields = ["description", "account__number", "account__customer__name"]
+
+    def get_fields(self, request: Request, obj: OneOffCharge | None = None) -> list[str]:
+        editable = self.has_change_permission(request, obj)
+        return [name if editable or name != "amount_cents" else "amount" for name in self.fields]
+
+    def has_change_permission(self, request: Request, obj: OneOffCharge | None = None) -> bool:
+        return super().has_change_permission(request) and not (obj and obj.billed_in)
+
+    has_delete_permission = has_change_permission
+
+    def amount(self, charge: OneOffCharge) -> str:
+        return dollars(Fraction(charge.amount_cents, 100))

@@ -1,0 +1,47 @@
+from typing import Any
+
+from django.contrib import admin
+from django.http import HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+from django.utils.html import format_html
+from django.utils.http import urlencode
+
+from programs.console import ScopedAdmin
+from programs.models import User
+from programs.pages import Request
+from programs.roles import ADMINISTRATORS, ALL_STAFF, WORKING_STAFF
+
+
+@admin.register(User)
+class UserAdmin(ScopedAdmin):
+    editors = WORKING_STAFF
+    fields = ["name", "email", "role", "customer", "is_active", "status"]
+    list_display = ["name", "email", "role", "customer", "is_active", "status"]
+    list_filter = ["role"]
+    list_select_related = ["customer"]
+    search_fields = ["name", "email", "customer__name"]
+
+    def add_view(self, request: Request, *args: Any, **kwargs: Any) -> HttpResponse:
+        return redirect("invite")
+
+    def has_change_permission(self, request: Request, obj: User | None = None) -> bool:
+        return request.user.role in (ADMINISTRATORS if obj and obj.is_staff else WORKING_STAFF)
+
+    def get_readonly_fields(self, request: Request, obj: User | None = None) -> tuple[str, ...]:
+        fixed = ("email", "customer", "status")
+        if obj == request.user:
+            return (*fixed, "role", "is_active")  # So a utility always keeps an administrator.
+        return fixed if obj and obj.is_staff else (*fixed, "role")
+
+    def formfield_for_choice_field(self, db_field: Any, request: Request, **kwargs: Any) -> Any:
+        kwargs["choices"] = [choice for choice in db_field.choices if choice[0] in ALL_STAFF]
+        return super().formfield_for_choice_field(db_field, request, **kwargs)
+
+    def status(self, user: User) -> str:
+        if user.has_usable_password():
+            return "Has a password"
+        query = urlencode(
+            {"email": user.email, "name": user.name, "role": user.role, "customer": user.customer_id or ""}
+        )
+        return format_html('Invited. <a class="rd-link" href="{}?{}">Send again</a>', reverse("invite"), query)

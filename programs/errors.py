@@ -1,0 +1,2 @@
+class Refused(Exception):
+    """An operation will not go ahead. The message tells the user why, and nothing has changed."""

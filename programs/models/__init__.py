@@ -1,0 +1,20 @@
+from programs.models.organizations import Account, Customer, Holiday, Utility
+from programs.models.parameters import MonthlyValue, Parameter, Program
+from programs.models.rates import Charge, OneOffCharge, PeakWindow, RateSchedule, RateVersion
+from programs.models.users import User
+
+__all__ = [
+    "Account",
+    "Charge",
+    "Customer",
+    "Holiday",
+    "MonthlyValue",
+    "OneOffCharge",
+    "Parameter",
+    "PeakWindow",
+    "Program",
+    "RateSchedule",
+    "RateVersion",
+    "User",
+    "Utility",
+]

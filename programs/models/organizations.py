@@ -1,0 +1,150 @@
+"""Utilities, their calendars, their customers and the customers' accounts."""
+
+from collections.abc import Iterable
+from datetime import date
+from zoneinfo import ZoneInfo
+
+import holidays
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.db.models import F, Q
+from django.utils import timezone
+from simple_history.models import HistoricalRecords
+
+from programs.rules.periods import Month, Period, add_business_days
+from programs.scope import Scope
+
+ZONES = {
+    "America/New_York": "Eastern",
+    "America/Chicago": "Central",
+    "America/Denver": "Mountain",
+    "America/Phoenix": "Arizona (no daylight saving)",
+    "America/Los_Angeles": "Pacific",
+    "America/Anchorage": "Alaska",
+    "Pacific/Honolulu": "Hawaii",
+    "America/Puerto_Rico": "Atlantic",
+}
+
+
+class Utility(models.Model):
+    code = models.SlugField(unique=True, max_length=16, help_text="Short, such as GRDA. It starts each bill number.")
+    name = models.CharField(max_length=200)
+    time_zone = models.CharField(max_length=64, choices=ZONES)
+    federal_holidays = models.BooleanField(
+        "observes US federal holidays", default=True, help_text="Add the utility's other holidays below."
+    )
+    data_due_days = models.PositiveSmallIntegerField(
+        "days to supply a month's data",
+        default=5,
+        help_text="Meter data and prices show as late this many days after their month ends.",
+    )
+    sample = models.BooleanField(default=False, editable=False)
+
+    history = HistoricalRecords()
+    scope = Scope(utility="pk", customer="customers")
+
+    class Meta:
+        verbose_name_plural = "utilities"
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
+
+    def today(self) -> date:
+        return timezone.localdate(timezone=self.zone)
+
+    def holidays_in(self, years: Iterable[int]) -> set[date]:
+        years = list(years)
+        federal = holidays.country_holidays("US", years=years, categories="government")
+        own = self.own_holidays.filter(day__year__in=years).values_list("day", flat=True)
+        return {*own, *(federal if self.federal_holidays else ())}
+
+    def business_days_after(self, start: date, days: int) -> date:
+        reach = abs(days) // 200 + 1
+        return add_business_days(start, days, self.holidays_in(range(start.year - reach, start.year + reach + 1)))
+
+
+class Holiday(models.Model):
+    utility = models.ForeignKey(Utility, models.CASCADE, related_name="own_holidays")
+    day = models.DateField()
+    name = models.CharField(max_length=100)
+
+    history = HistoricalRecords()
+    scope = Scope()
+
+    class Meta:
+        ordering = ["day"]
+        constraints = [models.UniqueConstraint(fields=["utility", "day"], name="one_holiday_a_day")]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Customer(models.Model):
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="customers")
+    name = models.CharField(max_length=200)
+    address = models.TextField("billing address", blank=True, max_length=500)
+
+    history = HistoricalRecords()
+    scope = Scope(customer="pk")
+
+    class Meta:
+        ordering = ["name"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["utility", "name"],
+                name="one_customer_a_name",
+                violation_error_message="There is already a customer with this name.",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Account(models.Model):
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="accounts")
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="accounts")
+    number = models.CharField(max_length=40)
+    name = models.CharField(max_length=200, blank=True, help_text="The site or delivery point.")
+    schedule = models.ForeignKey(
+        "RateSchedule", models.PROTECT, null=True, blank=True, related_name="accounts", verbose_name="rate schedule"
+    )
+    starts_on = models.DateField("first day of service")
+    ends_on = models.DateField("last day of service", null=True, blank=True)
+
+    history = HistoricalRecords()
+    scope = Scope(customer="customer")
+
+    class Meta:
+        ordering = ["number"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["utility", "number"],
+                name="one_account_a_number",
+                violation_error_message="There is already an account with this number.",
+            ),
+            models.CheckConstraint(
+                condition=Q(ends_on=None) | Q(ends_on__gte=F("starts_on")),
+                name="account_ends_after_it_starts",
+                violation_error_message="The last day of service is before the first.",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.customer.name}, {self.number}"
+
+    def clean(self) -> None:
+        if self.customer_id and self.customer.utility_id != self.utility_id:
+            raise ValidationError("The customer belongs to another utility.")
+
+    def service_in(self, month: Month) -> Period:
+        return month.period.through(self.starts_on, self.ends_on)
+
+
+def running_in(month: Month) -> Q:
+    """Rows whose `starts_on` to `ends_on`, both counted, touch the month."""
+    return Q(starts_on__lte=month.last_day) & (Q(ends_on=None) | Q(ends_on__gte=month.first_day))

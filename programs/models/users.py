@@ -1,0 +1,62 @@
+from typing import Any
+
+from django.contrib.auth.base_user import AbstractBaseUser
+from django.db import models
+from django.db.models import Q
+from django.db.models.functions import Lower
+from simple_history.models import HistoricalRecords
+
+from programs.models.organizations import Customer, Utility
+from programs.roles import ALL_STAFF, Role
+from programs.scope import Scope
+
+
+class UserManager(models.Manager["User"]):
+    def get_by_natural_key(self, email: str) -> "User":
+        return self.get(email=email.lower())
+
+
+class User(AbstractBaseUser):
+    """One person in one role at one utility. The role alone decides what they may do."""
+
+    email = models.EmailField(unique=True)
+    name = models.CharField(max_length=200)
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="users")
+    role = models.CharField(max_length=20, choices=Role)
+    customer = models.ForeignKey(Customer, models.PROTECT, null=True, blank=True, related_name="users")
+    is_active = models.BooleanField("can sign in", default=True)
+
+    objects = UserManager()
+    history = HistoricalRecords(excluded_fields=["password", "last_login"])
+    scope = Scope()
+
+    USERNAME_FIELD = EMAIL_FIELD = "email"
+    is_superuser = False
+
+    class Meta:
+        ordering = ["name"]
+        constraints = [
+            models.CheckConstraint(
+                condition=Q(role=Role.CUSTOMER, customer__isnull=False) | (~Q(role=Role.CUSTOMER) & Q(customer=None)),
+                name="only_customer_users_have_a_customer",
+                violation_error_message="A customer user needs a customer, and staff cannot have one.",
+            ),
+            models.CheckConstraint(condition=Q(email=Lower("email")), name="email_in_lower_case"),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def is_staff(self) -> bool:
+        return self.role in ALL_STAFF
+
+    def get_full_name(self) -> str:
+        return self.name
+
+    def has_perm(self, perm: str, obj: Any = None) -> bool:
+        """Django's per-model permissions are not used, so nothing is granted through them."""
+        return False
+
+    def has_module_perms(self, app_label: str) -> bool:
+        return self.is_staff

@@ -1,0 +1,139 @@
+"""What every view shares. One page serves both audiences: staff get it in the console, others in the portal."""
+
+import io
+import re
+from collections.abc import Callable
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied
+from django.db.models import QuerySet
+from django.http import FileResponse, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django_htmx.http import HttpResponseClientRefresh
+
+from programs.errors import Refused
+from programs.models import User
+from programs.roles import Roles
+from programs.rules.periods import Month
+from programs.scope import M, visible
+
+
+class Request(HttpRequest):
+    """A request that has passed the sign-in check."""
+
+    user: User
+
+
+class MonthConverter:
+    regex = r"\d{4}-\d{2}"
+
+    def to_python(self, value: str) -> Month:
+        return Month.parse(value)
+
+    def to_url(self, value: Month | str) -> str:
+        return str(value)
+
+
+def fetch(request: Request, rows: type[M] | QuerySet[M], pk: int) -> M:
+    """A row out of scope is a 404, the same as one that does not exist."""
+    return get_object_or_404(visible(rows, request.user), pk=pk)
+
+
+def require(user: User, roles: Roles) -> None:
+    if user.role not in roles:
+        raise PermissionDenied
+
+
+def page(request: Request, template: str, title: str, **context: Any) -> HttpResponse:
+    if request.user.is_staff:
+        context = {**admin.site.each_context(request), "shell": "shells/console.html", **context}
+    return render(request, template, {"shell": "shells/portal.html", "title": title, **context})
+
+
+def bound(request: Request) -> dict[str, Any]:
+    """The arguments that bind a form to a submission, if this is one."""
+    return {"data": request.POST, "files": request.FILES} if request.method == "POST" else {}
+
+
+def form_page(
+    request: Request,
+    form: forms.BaseForm,
+    action: Callable[[dict[str, Any]], Any],
+    *,
+    title: str,
+    submit: str,
+    back: str,
+    done: str = "",
+    follow: bool = False,
+    template: str = "form.html",
+    **context: Any,
+) -> HttpResponse:
+    """Shows a form, and hands valid input to one operation. A refusal keeps the input on the page.
+
+    Success leads back, or with `follow` to whatever the operation returned.
+    """
+    if form.is_bound and form.is_valid():
+        try:
+            result = action(form.cleaned_data)
+        except Refused as refusal:
+            form.add_error(None, str(refusal))
+        else:
+            if done:
+                messages.success(request, done)
+            return redirect(result if follow else back)
+    return page(request, template, title, form=form, submit=submit, back=back, **context)
+
+
+def attempt(
+    request: Request, action: Callable[[], Any], *, back: str, done: str = "", follow: bool = False
+) -> HttpResponse:
+    """As `form_page`, for a button with no fields."""
+    try:
+        result = action()
+    except Refused as refusal:
+        messages.error(request, str(refusal))
+        return redirect(back)
+    if done:
+        messages.success(request, done)
+    return redirect(result if follow else back)
+
+
+def safe_name(name: str) -> str:
+    """A file name with nothing that a header or a file system would act on."""
+    return re.sub(r"[^\w .,()+-]", "_", name).strip(" .")[-150:] or "file"
+
+
+def download(content: Any, name: str) -> FileResponse:
+    """Always a download and never a page, whatever the content is."""
+    stream = io.BytesIO(content) if isinstance(content, bytes) else content
+    response = FileResponse(stream, as_attachment=True, filename=safe_name(name))
+    response["Content-Security-Policy"] = "sandbox"
+    response["Cache-Control"] = "private, no-store"
+    return response
+
+
+def progress_poll(request: Request, done: int, total: int, *, working: bool) -> HttpResponse | None:
+    """Answers a progress bar that asks how far the work is, and reloads its page when the work is over."""
+    if "HX-Request" not in request.headers:
+        return None
+    if not working:
+        return HttpResponseClientRefresh()
+    return render(request, "parts/progress.html", {"done": done, "total": total})
+
+
+def month_asked(request: Request, parameter: str) -> Month | None:
+    try:
+        return Month.parse(request.GET.get(parameter, ""))
+    except ValueError:
+        return None
+
+
+def search_text(request: Request) -> str:
+    return request.GET.get("q", "").replace("\0", "").strip()
+
+
+def owned(row: Any) -> str:
+    """A case or a meter, with whose it is."""
+    return f"{row} · {row.owner}" if row.owner else str(row)

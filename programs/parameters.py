@@ -1,0 +1,70 @@
+"""Dated parameters: which are in force, and who may change them."""
+
+from datetime import date
+from typing import Any
+
+from django.db import transaction
+
+from programs.errors import Refused
+from programs.models import Parameter, Program, User, Utility
+from programs.roles import ADMINISTRATORS
+from programs.rules.periods import Month
+from programs.rules.terms import declared
+
+
+class ParameterBook:
+    """A program's parameters for one month, read once and asked for any number of accounts."""
+
+    def __init__(self, program: Program, month: Month) -> None:
+        self.program, self.month = program, month
+        self._rows: dict[int | None, dict[str, Parameter]] = {None: {}}
+        for row in program.parameters.filter(effective_from__lte=month).order_by("effective_from"):
+            self._rows.setdefault(row.account_id, {})[row.name] = row
+
+    def rows(self, account_id: int | None = None) -> dict[str, Parameter]:
+        return self._rows[None] | self._rows.get(account_id, {})
+
+    def terms(self, account_id: int | None = None) -> Any:
+        rows, names = self.rows(account_id), declared(self.program.spec.terms)
+        if missing := [term.label for name, term in names.items() if name not in rows]:
+            raise Refused(f"{self.program} has no value for {self.month.label} of: {'; '.join(missing)}.")
+        return self.program.spec.terms(**{name: rows[name].value for name in names})
+
+
+def terms_on(program: Program, day: date, account_id: int | None = None) -> Any:
+    """The terms for a step or a page. A day before the program began gets the first terms."""
+    return ParameterBook(program, Month.of(max(day, program.starts_on))).terms(account_id)
+
+
+def load_published_values(program: Program) -> None:
+    """Gives every parameter the tariff's own value from the program's first month, where it has none."""
+    spec, first = program.spec, Month.of(program.starts_on)
+    present = ParameterBook(program, first).rows()
+    for name, term in declared(spec.terms).items():
+        if name not in present:
+            program.parameters.create(
+                name=name,
+                value=term.published,
+                effective_from=first,
+                clause=f"{spec.tariff}, {term.clause}",
+                reason="As published",
+            )
+
+
+@transaction.atomic
+def start_program(utility: Utility, key: str, starts_on: date) -> Program:
+    program = Program.objects.create(utility=utility, key=key, starts_on=starts_on)
+    load_published_values(program)
+    return program
+
+
+def check_backdating(effective_from: Month, *, reason: str, by: User, on: date) -> None:
+    if effective_from >= Month.of(on):
+        return
+    if by.role not in ADMINISTRATORS:
+        raise Refused(
+            f"{effective_from.label} is in the past, and backdating takes an administrator. "
+            f"You can add a value from {Month.of(on).label} or later."
+        )
+    if not reason.strip():
+        raise Refused(f"{effective_from.label} is in the past. Give the reason for backdating.")

@@ -1,0 +1,50 @@
+"""What the shared mechanisms know about each program. A program registers itself when its app loads."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from programs.models import Program, User
+
+
+@dataclass(frozen=True)
+class Card:
+    """A program as it shows on a customer's home page."""
+
+    title: str
+    status: str
+    summary: str
+    url: str
+
+
+@dataclass(frozen=True)
+class MenuItem:
+    title: str
+    icon: str
+    url_name: str
+
+
+@dataclass(frozen=True)
+class ProgramSpec:
+    key: str
+    name: str
+    short_name: str
+    tariff: str
+    effective: date
+    terms: type
+    menu: Sequence[MenuItem]
+    cards: Callable[["User"], list[Card]]
+    daily: Callable[["Program", date], None]
+
+
+PROGRAMS: dict[str, ProgramSpec] = {}
+
+
+def register(spec: ProgramSpec) -> None:
+    PROGRAMS[spec.key] = spec
+
+
+def program_choices() -> list[tuple[str, str]]:
+    return [(key, spec.name) for key, spec in PROGRAMS.items()]

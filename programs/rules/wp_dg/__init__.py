@@ -1,0 +1,1 @@
+"""GRDA Rider WP-DG: distributed generation on a wholesale customer's system."""

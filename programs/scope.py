@@ -1,0 +1,35 @@
+"""Who may see which rows. Every page, download and drop-down asks `visible`."""
+
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from django.db.models import Model, Q, QuerySet
+
+from programs.roles import ALL_STAFF, Role
+
+M = TypeVar("M", bound=Model)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """A model's `scope`: the lookups that lead from a row to its owners.
+
+    Without a customer lookup, customers see none of the rows.
+    """
+
+    utility: str = "utility"
+    customer: str | None = None
+    customer_only: Q = field(default_factory=Q)
+
+
+def visible(rows: type[M] | QuerySet[M], user: Any) -> QuerySet[M]:
+    """The rows this user may see. A model that declares no scope shows nothing."""
+    rows = rows if isinstance(rows, QuerySet) else rows._default_manager.all()
+    scope: Scope | None = getattr(rows.model, "scope", None)
+    if scope is None or not user.is_authenticated or not user.is_active:
+        return rows.none()
+    if user.role in ALL_STAFF:
+        return rows.filter(**{scope.utility: user.utility_id})
+    if user.role == Role.CUSTOMER and scope.customer:
+        return rows.filter(scope.customer_only, **{scope.customer: user.customer_id})
+    return rows.none()

@@ -1,0 +1,1 @@
+"""What every layer above shares: steps, deadlines, documents, notices and jobs."""

@@ -1,0 +1,14 @@
+from django.contrib import admin
+
+from programs.console import PageAdmin
+from programs.workflow.models import Notice
+
+
+@admin.register(Notice)
+class NoticeAdmin(PageAdmin):
+    list_display = ["subject", "to", "created_at", "sent_at", "error"]
+    list_select_related = ["recipient"]
+    search_fields = ["subject", "recipient__email"]
+
+    def to(self, notice: Notice) -> str:
+        return notice.recipient.email

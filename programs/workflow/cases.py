@@ -1,0 +1,212 @@
+"""A case is a row with a state machine. This module is how one is declared; `steps` runs it."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, ClassVar, Self, TypeVar
+
+from django.db import models
+from django_fsm import FSMField, transition
+
+from programs.errors import Refused
+from programs.models import Customer, User, Utility
+from programs.roles import NOBODY, Roles
+from programs.scope import Scope
+from programs.workflow.models import Document
+
+SCHEDULER = "scheduler"  # In a step's roles: the daily job may take it.
+Method = TypeVar("Method", bound=Callable[..., Any])
+Condition = Callable[[Any, date], str | None]  # Says what is missing, or returns None.
+
+
+@dataclass(frozen=True)
+class Taken:
+    """Who takes a step, on which day and why. The scheduler has no user."""
+
+    by: User | None
+    on: date
+    note: str = ""
+
+    def received(self, received_on: date | None) -> date:
+        """The day something reached the utility. Only staff can say that it came earlier."""
+        if received_on and received_on > self.on:
+            raise Refused("The day it was received cannot be in the future.")
+        return received_on if received_on and self.by and self.by.is_staff else self.on
+
+
+@dataclass(frozen=True)
+class Todo:
+    """What a case is waiting for, from whom and by when."""
+
+    key: str
+    title: str
+    role: str
+    due_on: date | None = None
+    url: str = ""
+    lapse_step: str = ""
+    announce: bool = True
+
+
+@dataclass(frozen=True)
+class DocumentKind:
+    label: str
+    roles: Roles = NOBODY  # Who may attach one.
+    states: Sequence[str] = ()  # When they may; empty is always.
+
+
+@dataclass
+class Step:
+    name: str
+    sources: Sequence[str]
+    target: str
+    label: str
+    done: str
+    roles: Roles
+    conditions: Sequence[Condition]
+    needs_note: str
+    secondary: bool
+    form: Any = None
+    effects: list[Callable[..., None]] = field(default_factory=list)
+
+    def allows(self, user: User | None) -> bool:
+        return (user.role if user else SCHEDULER) in self.roles
+
+    def obstacles(self, case: "Case", on: date) -> list[str]:
+        return [reason for condition in self.conditions if (reason := condition(case, on))]
+
+
+def step(
+    source: str | Sequence[str],
+    target: str,
+    *,
+    label: str,
+    done: str,
+    roles: Roles,
+    conditions: Sequence[Condition] = (),
+    needs_note: str = "",
+    secondary: bool = False,
+) -> Callable[[Method], Method]:
+    """Declares a transition. `label` is its button, `done` its line in the history.
+
+    `needs_note` makes the note compulsory, and is the label of its field.
+    """
+
+    def declare(method: Method) -> Method:
+        sources = [str(source)] if isinstance(source, str) else [str(state) for state in source]
+        spec = Step(method.__name__, sources, str(target), label, done, roles, conditions, needs_note, secondary)
+        method.step = spec  # type: ignore[attr-defined]
+        return transition("state", sources, spec.target, permission=lambda _, user: spec.allows(user))(method)
+
+    return declare
+
+
+def effect_of(*methods: Any) -> Callable[[Method], Method]:
+    """Adds work to a step. It runs after the save, in the same transaction, as `effect(case, taken)`."""
+
+    def attach(effect: Method) -> Method:
+        for method in methods:
+            method.step.effects.append(effect)
+        return effect
+
+    return attach
+
+
+def form_for(*methods: Any) -> Callable[[Method], Method]:
+    """Gives a step a form, whose fields become the step's arguments."""
+
+    def attach(form: Method) -> Method:
+        for method in methods:
+            method.step.form = form
+        return form
+
+    return attach
+
+
+def state_field(states: type[models.TextChoices], first: str) -> Any:
+    return FSMField("status", choices=states.choices, default=first, protected=True, editable=False, db_index=True)
+
+
+class Case(models.Model):
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+
+    state: str
+    PATH: ClassVar[Sequence[str]] = ()  # The states of a case that goes well, in order.
+    DETOURS: ClassVar[Mapping[str, str]] = {}  # Other live states, and the place on the path that each takes.
+    CUSTOMER_WORDING: ClassVar[Mapping[str, str]] = {}
+    DOCUMENTS: ClassVar[Mapping[str, DocumentKind]] = {}
+
+    scope = Scope()
+
+    class Meta:
+        abstract = True
+
+    def get_absolute_url(self) -> str:
+        raise NotImplementedError
+
+    def refresh_from_db(
+        self, using: Any = None, fields: Iterable[str] | None = None, *args: Any, **kwargs: Any
+    ) -> None:
+        # FSMModelMixin would lift the field's protection for every thread. An unset state can be loaded.
+        if fields is None:
+            fields = [item.attname for item in self._meta.concrete_fields]
+            self._state.fields_cache.clear()
+        if "state" in fields:
+            self.__dict__.pop("state", None)
+        super().refresh_from_db(using, fields, *args, **kwargs)
+
+    @property
+    def owner(self) -> Customer | None:
+        """The customer whose case this is."""
+        return None
+
+    @classmethod
+    def steps(cls) -> dict[str, Step]:
+        members = (member for base in reversed(cls.__mro__) for member in vars(base).values())
+        return {m.step.name: m.step for m in members if isinstance(getattr(m, "step", None), Step)}
+
+    def lock_first(self) -> None:
+        """Locks whatever a step shares with other cases, before the case itself is locked."""
+
+    def locked(self) -> Self:
+        self.lock_first()
+        return lock(self)
+
+    def todos(self, on: date) -> list[Todo]:
+        return []
+
+    def state_label(self, user: User | None = None, state: str | None = None) -> str:
+        state = state or self.state
+        staff_wording = str(dict(self._meta.get_field("state").flatchoices)[state])  # type: ignore[union-attr]
+        return staff_wording if user is None or user.is_staff else self.CUSTOMER_WORDING.get(state, staff_wording)
+
+    def document(self, kind: str) -> Document | None:
+        """The latest of its kind."""
+        return Document.objects.of(self).filter(kind=kind).first()
+
+
+class CustomerCase(Case):
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="+")
+
+    scope = Scope(customer="customer")
+
+    class Meta:
+        abstract = True
+
+    @property
+    def owner(self) -> Customer:
+        return self.customer
+
+
+Row = TypeVar("Row", bound=models.Model)
+
+
+def lock(row: Row) -> Row:
+    """A fresh copy of the row, held until the transaction ends.
+
+    SQLite ignores the lock, but there every transaction already holds the whole database.
+    """
+    return type(row)._base_manager.select_for_update(no_key=True).get(pk=row.pk)
+
+
+def needs_document(kind: str, reason: str) -> Condition:
+    return lambda case, on: None if case.document(kind) else reason

@@ -1,0 +1,79 @@
+"""Stored deadlines: kept in step with their cases, and the source of reminders and work queues."""
+
+from datetime import date, timedelta
+
+from django.db import transaction
+
+from programs.models import Utility
+from programs.rules.exact import count_of
+from programs.rules.periods import day_label
+from programs.workflow import notices
+from programs.workflow.cases import Case, Todo
+from programs.workflow.models import Deadline
+
+REMINDER_DAYS = (30, 7, 1)  # Before the due date. Once overdue, weekly.
+
+
+def sync(case: Case, on: date) -> list[Todo]:
+    """Makes the stored deadlines say what the case is waiting for. Returns the new ones worth a notice."""
+    stored = {deadline.key: deadline for deadline in Deadline.objects.of(case)}
+    opened = []
+    for todo in case.todos(on):
+        values = {
+            "title": todo.title[:300],
+            "role": todo.role,
+            "due_on": todo.due_on,
+            "url": todo.url or case.get_absolute_url(),
+            "lapse_step": todo.lapse_step,
+        }
+        deadline = stored.pop(todo.key, None)
+        if deadline is None:
+            Deadline.objects.create(
+                case=case, utility_id=case.utility_id, customer=case.owner, key=todo.key, opened_on=on, **values
+            )
+            opened.append(todo)
+        elif any(getattr(deadline, name) != value for name, value in values.items()):
+            Deadline.objects.filter(pk=deadline.pk).update(**values)
+    for deadline in stored.values():
+        deadline.delete()
+    return [todo for todo in opened if todo.announce]
+
+
+def latest_reminder_day(due_on: date, today: date) -> date | None:
+    """The last day up to today on which a reminder fell due. A late run sends that one alone."""
+    if today > due_on:
+        return today - timedelta(days=((today - due_on).days - 1) % 7)
+    days = [due_on - timedelta(days=ahead) for ahead in REMINDER_DAYS]
+    return max((day for day in days if day <= today), default=None)
+
+
+def remind(utility: Utility, today: date) -> None:
+    horizon = today + timedelta(days=max(REMINDER_DAYS))
+    for deadline in Deadline.objects.filter(utility=utility, due_on__lte=horizon).select_related("customer"):
+        assert deadline.due_on
+        day = latest_reminder_day(deadline.due_on, today)
+        if day is None or day <= deadline.opened_on:  # The notice that opened it has just said so.
+            continue
+        late = (today - deadline.due_on).days
+        when = f"was due {day_label(deadline.due_on)}, {count_of(late, 'day')} ago"
+        notices.send(
+            notices.audience(utility.pk, deadline.role, deadline.customer),
+            f"{'Overdue' if late > 0 else 'Reminder'}: {deadline.title}",
+            f"{deadline.title} ({deadline.customer or utility}).\n"
+            f"This {when if late > 0 else 'is due ' + day_label(deadline.due_on)}.",
+            link=deadline.url,
+            once_key=f"reminder:{deadline.pk}:{day}",
+        )
+
+
+@transaction.atomic
+def refresh(case: Case, on: date) -> None:
+    """For a case whose waits can change with the date, or with something outside it."""
+    case = case.locked()
+    for todo in sync(case, on):
+        notices.send(
+            notices.audience(case.utility_id, todo.role, case.owner),
+            todo.title,
+            f"{todo.title} ({case.owner or case.utility}).",
+            link=todo.url or case.get_absolute_url(),
+        )

@@ -1,0 +1,63 @@
+"""Documents on cases. They are only ever added: a newer one of a kind stands above the older."""
+
+import hashlib
+from datetime import date
+from pathlib import PurePath
+from typing import Any
+
+from django.core.files import File
+from django.db import transaction
+
+from programs.errors import Refused
+from programs.models import User
+from programs.workflow import deadlines
+from programs.workflow.cases import Case
+from programs.workflow.models import Document
+from programs.workflow.steps import authorize, record
+
+MOST_MEGABYTES = 50
+EXTENSIONS = "pdf doc docx odt rtf txt csv xls xlsx ods png jpg jpeg tif tiff zip".split()  # noqa: SIM905
+
+
+def attachable(case: Case, user: User) -> dict[str, str]:
+    """The kinds of document this user may attach now, with their labels."""
+    return {
+        key: kind.label
+        for key, kind in case.DOCUMENTS.items()
+        if user.role in kind.roles and (not kind.states or case.state in kind.states)
+    }
+
+
+@transaction.atomic
+def attach(case: Case, kind: str, file: File[Any], *, by: User, on: date) -> Document:
+    authorize(case, by, case.DOCUMENTS[kind].roles)
+    case = case.locked()
+    if kind not in attachable(case, by):
+        raise Refused(f"That document cannot be added now. The status is: {case.state_label(by)}.")
+    if PurePath(file.name or "").suffix.lower().lstrip(".") not in EXTENSIONS:
+        raise Refused(f"{file.name} is not a kind of file we keep. Use one of: {', '.join(EXTENSIONS)}.")
+    if file.size > MOST_MEGABYTES * 1_000_000:
+        raise Refused(f"{file.name} is larger than {MOST_MEGABYTES} MB.")
+    document = keep(case, kind, file, by=by)
+    record(case, f"Added {document.name}", by=by, note=document.label)
+    deadlines.sync(case, on)
+    return document
+
+
+def keep(case: Case, kind: str, file: File[Any], *, by: User | None) -> Document:
+    """Stores a file that an operation has already checked, or made itself."""
+    digest = hashlib.sha256()
+    for chunk in file.chunks():
+        digest.update(chunk)
+    return Document.objects.create(
+        case=case,
+        utility_id=case.utility_id,
+        customer=case.owner,
+        kind=kind,
+        label=case.DOCUMENTS[kind].label,
+        name=PurePath(file.name or "document").name[-200:],
+        file=file,
+        size=file.size,
+        sha256=digest.hexdigest(),
+        added_by=by,
+    )

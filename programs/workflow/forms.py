@@ -1,0 +1,62 @@
+from typing import Any
+
+from django import forms
+
+from programs.fields import DayInput
+from programs.models import Customer, User
+from programs.roles import ADMINISTRATORS, Role
+from programs.scope import visible
+from programs.workflow.cases import Case, Step
+from programs.workflow.documents import EXTENSIONS, MOST_MEGABYTES
+
+
+class StepForm(forms.Form):
+    """Every step takes a note. A subclass adds the step's own arguments."""
+
+    intro = ""
+    note = forms.CharField(widget=forms.Textarea(attrs={"rows": 3}), max_length=4000)
+
+    def __init__(self, *, case: Case, step: Step, user: User, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.case, self.user = case, user
+        note = self.fields["note"] = self.fields.pop("note")
+        note.label, note.required = step.needs_note or "Note", bool(step.needs_note)
+        note.help_text = "It goes in the history, which the customer can read." if user.is_staff else ""
+
+
+class ReceivedForm(StepForm):
+    """For a step that staff may record from paper, with the day it really arrived."""
+
+    received_on = DayInput(label="Received on", help_text="The day it reached the utility, if it came on paper.")
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        if self.user.is_staff:
+            self.initial["received_on"] = self.user.utility.today()
+        else:
+            del self.fields["received_on"]
+
+
+class DocumentForm(forms.Form):
+    kind = forms.ChoiceField(label="What it is")
+    file = forms.FileField(
+        help_text=f"A PDF, office document, image or zip of up to {MOST_MEGABYTES} MB.",
+        widget=forms.FileInput(attrs={"accept": ",".join(f".{ending}" for ending in EXTENSIONS)}),
+    )
+
+    def __init__(self, kinds: dict[str, str], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.fields["kind"].choices = kinds  # type: ignore[attr-defined]
+
+
+class InviteForm(forms.Form):
+    name = forms.CharField(max_length=200)
+    email = forms.EmailField(max_length=254)
+    role = forms.ChoiceField(initial=Role.CUSTOMER)
+    customer = forms.ModelChoiceField(Customer.objects.none(), required=False, help_text="For a customer user.")
+
+    def __init__(self, user: User, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        roles = [role for role in Role if role == Role.CUSTOMER or user.role in ADMINISTRATORS]
+        self.fields["role"].choices = [(role.value, role.label) for role in roles]  # type: ignore[attr-defined]
+        self.fields["customer"].queryset = visible(Customer, user)  # type: ignore[attr-defined]

@@ -1,0 +1,108 @@
+"""Background jobs. A handler must be safe to run twice: after a crash, it is."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from typing import Any
+
+from celery import current_app
+from django.db import DatabaseError, OperationalError, connection, transaction
+from django.db.models import F
+from django.utils import timezone
+
+from programs.errors import Refused
+from programs.models import Utility
+from programs.workflow.models import Job
+
+log = logging.getLogger(__name__)
+HEARTBEAT_SECONDS = 5
+PRESUMED_DEAD_AFTER = timedelta(seconds=45)
+MOST_ATTEMPTS = 4
+Handler = Callable[..., None]
+_handlers: dict[str, Handler] = {}
+
+
+def handler(kind: str) -> Callable[[Handler], Handler]:
+    """Registers `function(job, **arguments)` for a kind of job."""
+    return lambda function: _handlers.setdefault(kind, function)
+
+
+def ring(task: str, *arguments: Any) -> None:
+    """Wakes a worker after the commit. If the broker is down, the sweep rings again."""
+
+    def publish() -> None:
+        try:
+            current_app.tasks[task].apply_async(arguments, retry=False)
+        except Exception as error:
+            log.warning("The broker did not take %s: %s", task, error)
+
+    transaction.on_commit(publish)
+
+
+def enqueue(kind: str, utility: Utility, *, total: int = 0, **arguments: Any) -> Job:
+    job = Job.objects.create(kind=kind, utility=utility, arguments=arguments, total=total)
+    ring("riderdesk.run_job", job.pk)
+    return job
+
+
+def report_progress(job: Job, done: int, total: int) -> None:
+    Job.objects.filter(pk=job.pk).update(done=done, total=total, seen_at=timezone.now())
+
+
+def run(job_id: int) -> None:
+    """Runs a job if it is still waiting. A second ring for the same job does nothing."""
+    waiting = Job.objects.filter(pk=job_id, status=Job.Status.QUEUED)
+    if not waiting.update(status=Job.Status.RUNNING, attempts=F("attempts") + 1, seen_at=timezone.now()):
+        return
+    job = Job.objects.select_related("utility").get(pk=job_id)
+    ours = Job.objects.filter(pk=job_id, attempts=job.attempts)
+    try:
+        with _heartbeat(job_id):
+            _handlers[job.kind](job, **job.arguments)
+    except Refused as refusal:
+        ours.update(status=Job.Status.FAILED, error=str(refusal))
+    except Exception as error:
+        log.exception("%s failed", job)
+        if isinstance(error, OperationalError) and job.attempts < MOST_ATTEMPTS:
+            ours.update(status=Job.Status.QUEUED)
+        else:
+            ours.update(status=Job.Status.FAILED, error="An unexpected error stopped the work. It is in the log.")
+    else:
+        ours.update(status=Job.Status.DONE, done=F("total"), seen_at=timezone.now())
+
+
+def run_waiting() -> None:
+    """Does all waiting work in this thread, as a worker would."""
+    while waiting := list(Job.objects.filter(status=Job.Status.QUEUED).order_by("pk").values_list("pk", flat=True)):
+        for job_id in waiting:
+            run(job_id)
+
+
+def sweep(silent_for: timedelta = PRESUMED_DEAD_AFTER) -> None:
+    """Picks up jobs whose worker died, and rings again for those that the broker may have lost."""
+    dead = Job.objects.filter(status=Job.Status.RUNNING, seen_at__lte=timezone.now() - silent_for)
+    dead.filter(attempts__gte=MOST_ATTEMPTS).update(
+        status=Job.Status.FAILED, error=f"The work was cut off {MOST_ATTEMPTS} times."
+    )
+    dead.update(status=Job.Status.QUEUED)
+    for job_id in Job.objects.filter(status=Job.Status.QUEUED).order_by("pk").values_list("pk", flat=True):
+        ring("riderdesk.run_job", job_id)
+
+
+@contextmanager
+def _heartbeat(job_id: int) -> Iterator[None]:
+    stop = threading.Event()
+
+    def beat() -> None:
+        while not stop.wait(HEARTBEAT_SECONDS):
+            with suppress(DatabaseError):
+                Job.objects.filter(pk=job_id, status=Job.Status.RUNNING).update(seen_at=timezone.now())
+        connection.close()
+
+    threading.Thread(target=beat, daemon=True).start()
+    try:
+        yield
+    finally:
+        stop.set()

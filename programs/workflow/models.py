@@ -1,0 +1,153 @@
+"""The records that hang on cases, the mail outbox, and the job list."""
+
+import uuid
+from typing import Any, Self
+
+from django.contrib.contenttypes.fields import GenericForeignKey
+from django.contrib.contenttypes.models import ContentType
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+from django.utils import timezone
+
+from programs.models import Customer, User, Utility
+from programs.roles import Role
+from programs.scope import Scope
+
+
+class AttachedRows(models.QuerySet[Any]):
+    def of(self, case: models.Model) -> Self:
+        return self.filter(case_type=ContentType.objects.get_for_model(case), case_id=case.pk)
+
+
+class Attached(models.Model):
+    """A row that belongs to a case of any kind, and has the same owners."""
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    customer = models.ForeignKey(Customer, models.PROTECT, null=True, related_name="+")
+    case_type = models.ForeignKey(ContentType, models.PROTECT, related_name="+")
+    case_id = models.PositiveBigIntegerField()
+    case: Any = GenericForeignKey("case_type", "case_id")
+
+    objects = AttachedRows.as_manager()
+
+    class Meta:
+        abstract = True
+
+
+class Deadline(Attached):
+    """Something that a case is waiting for. The row goes when the wait is over."""
+
+    key = models.CharField(max_length=100)
+    title = models.CharField(max_length=300)
+    role = models.CharField(max_length=20, choices=Role)
+    due_on = models.DateField(null=True)
+    opened_on = models.DateField()
+    url = models.CharField(max_length=300)
+    lapse_step = models.CharField(max_length=60, blank=True)
+
+    scope = Scope(customer="customer", customer_only=Q(role=Role.CUSTOMER))
+
+    class Meta:
+        ordering = [models.F("due_on").asc(nulls_last=True), "pk"]
+        constraints = [models.UniqueConstraint(fields=["case_type", "case_id", "key"], name="one_deadline_a_key")]
+        indexes = [models.Index(fields=["utility", "due_on"])]
+
+    def __str__(self) -> str:
+        return self.title
+
+
+def stored_name(row: Any, _name: str) -> str:
+    """Users' file names never reach the file system."""
+    return f"{row._meta.model_name}s/{uuid.uuid4().hex}"
+
+
+class Document(Attached):
+    kind = models.CharField(max_length=40)
+    label = models.CharField(max_length=100)
+    name = models.CharField(max_length=200)
+    file = models.FileField(upload_to=stored_name)
+    size = models.PositiveBigIntegerField()
+    sha256 = models.CharField(max_length=64)
+    added_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    added_at = models.DateTimeField(default=timezone.now)
+
+    scope = Scope(customer="customer")
+
+    class Meta:
+        ordering = ["-pk"]
+        indexes = [models.Index(fields=["case_type", "case_id"])]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("document", args=[self.pk])
+
+
+class Notice(models.Model):
+    """One email. It is written with the change that it reports, and sent after the commit."""
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    recipient = models.ForeignKey(User, models.PROTECT, related_name="notices")
+    subject = models.CharField(max_length=250)
+    body = models.TextField()
+    link = models.CharField(max_length=500, blank=True)
+    secret = models.BooleanField(default=False)  # The link signs someone in.
+    once_key = models.CharField(max_length=150, blank=True)
+    created_at = models.DateTimeField("written", default=timezone.now)
+    next_attempt_at = models.DateTimeField(null=True, default=timezone.now, db_index=True)
+    attempts = models.PositiveIntegerField(default=0)
+    sent_at = models.DateTimeField("sent", null=True)
+    error = models.CharField(max_length=500, blank=True)
+
+    scope = Scope()
+
+    class Meta:
+        verbose_name = "message"
+        verbose_name_plural = "mail"
+        ordering = ["-pk"]
+        constraints = [
+            models.UniqueConstraint(fields=["recipient", "once_key"], condition=~Q(once_key=""), name="notice_once")
+        ]
+
+    def __str__(self) -> str:
+        return self.subject
+
+    def get_absolute_url(self) -> str:
+        return reverse("notice", args=[self.pk])
+
+
+class Job(models.Model):
+    """A piece of background work. This row is the record of it; the broker is only a doorbell."""
+
+    class Status(models.TextChoices):
+        QUEUED = "queued"
+        RUNNING = "running"
+        DONE = "done"
+        FAILED = "failed"
+
+    UNFINISHED = (Status.QUEUED, Status.RUNNING)
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    kind = models.CharField(max_length=60)
+    arguments = models.JSONField(default=dict)
+    status = models.CharField(max_length=10, choices=Status, default=Status.QUEUED, db_index=True)
+    done = models.PositiveBigIntegerField(default=0)
+    total = models.PositiveBigIntegerField(default=0)
+    attempts = models.PositiveSmallIntegerField(default=0)
+    error = models.TextField(blank=True)
+    created_at = models.DateTimeField(default=timezone.now)
+    seen_at = models.DateTimeField(default=timezone.now)
+
+    scope = Scope()
+
+    class Meta:
+        ordering = ["-pk"]
+
+    def __str__(self) -> str:
+        return f"{self.kind} job {self.pk}"
+
+    @property
+    def finished(self) -> bool:
+        return self.status not in self.UNFINISHED

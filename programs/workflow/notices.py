@@ -1,0 +1,86 @@
+"""Email through an outbox: a notice is stored with its cause, and sent until it gets through."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+
+from django.conf import settings
+from django.core.mail import EmailMessage
+from django.db.models import F
+from django.utils import timezone
+
+from programs.models import Customer, User
+from programs.roles import Role
+from programs.rules.periods import day_label
+from programs.scope import visible
+from programs.workflow.cases import Case, Todo
+from programs.workflow.jobs import ring
+from programs.workflow.models import Notice
+
+log = logging.getLogger(__name__)
+MOST_MINUTES_BETWEEN_ATTEMPTS = 60
+
+
+def audience(utility_id: int, role: str, customer: Customer | None = None) -> list[User]:
+    """The users in a role. Administrators stand in for a staff role that nobody holds."""
+    users = User.objects.filter(utility_id=utility_id, is_active=True)
+    if role == Role.CUSTOMER:
+        return list(users.filter(customer=customer)) if customer else []
+    return list(users.filter(role=role) or users.filter(role=Role.ADMINISTRATOR))
+
+
+def send(
+    recipients: Iterable[User], subject: str, body: str, *, link: str = "", once_key: str = "", secret: bool = False
+) -> None:
+    """With a `once_key`, nobody gets the notice twice."""
+    one_line = " ".join(subject.split())[:250]
+    notices = [
+        Notice(
+            utility_id=user.utility_id,
+            recipient=user,
+            subject=one_line,
+            body=body,
+            link=link,
+            once_key=once_key,
+            secret=secret,
+        )
+        for user in recipients
+    ]
+    if notices:
+        Notice.objects.bulk_create(notices, ignore_conflicts=bool(once_key))
+        ring("riderdesk.deliver_notices")
+
+
+def announce(case: Case, what: str, *, by: User | None, opened: Sequence[Todo] = (), note: str = "") -> None:
+    """Tells the customer what happened to its case, and staff when something new waits for them."""
+    for role in {Role.CUSTOMER, *(todo.role for todo in opened)}:
+        users = [user for user in audience(case.utility_id, role, case.owner) if user != by]
+        if not users or not visible(type(case), users[0]).filter(pk=case.pk).exists():
+            continue
+        paragraphs = [f"{case}{f' ({case.owner})' if case.owner else ''}: {what}.", note]
+        paragraphs += [
+            f"Next: {todo.title}{f', by {day_label(todo.due_on)}' if todo.due_on else ''}."
+            for todo in opened
+            if todo.role == role
+        ]
+        send(users, f"{case}: {what}", "\n\n".join(filter(None, paragraphs)), link=case.get_absolute_url())
+
+
+def deliver_due() -> None:
+    due = Notice.objects.filter(next_attempt_at__lte=timezone.now())
+    for notice in due.select_related("recipient", "utility").order_by("pk"):
+        # Claiming a notice books its next attempt, so a crash or a failure only delays it.
+        retry_at = timezone.now() + timedelta(minutes=min(2**notice.attempts, MOST_MINUTES_BETWEEN_ATTEMPTS))
+        if not due.filter(pk=notice.pk).update(next_attempt_at=retry_at, attempts=F("attempts") + 1):
+            continue
+        row = Notice.objects.filter(pk=notice.pk)
+        link = settings.SITE_URL + notice.link if notice.link else ""
+        body = "\n\n".join(filter(None, [notice.body, link, notice.utility.name]))
+        try:
+            EmailMessage(notice.subject, body, to=[notice.recipient.email]).send()
+        except Exception as error:
+            log.warning("Mail to %s did not go out: %s", notice.recipient.email, error)
+            row.update(error=str(error)[:500])
+        else:
+            kept = "" if notice.secret and not settings.DEMO else notice.link
+            row.update(sent_at=timezone.now(), next_attempt_at=None, error="", link=kept)

@@ -1,0 +1,158 @@
+"""The pages that every case shares: its frame, its steps and its documents."""
+
+from typing import Any
+
+from django.apps import apps
+from django.conf import settings
+from django.contrib.auth.views import PasswordResetConfirmView
+from django.core.paginator import Paginator
+from django.http import FileResponse, Http404, HttpResponse
+from django.shortcuts import get_object_or_404
+from django.urls import reverse, reverse_lazy
+
+from programs.models import User
+from programs.pages import Request, bound, download, fetch, form_page, owned, page, require
+from programs.roles import ADMINISTRATORS, WORKING_STAFF
+from programs.scope import visible
+from programs.workflow import documents, invitations, steps
+from programs.workflow.cases import Case
+from programs.workflow.forms import DocumentForm, InviteForm, StepForm
+from programs.workflow.models import Deadline, Document, Notice
+
+
+class CaseConverter:
+    """A kind of case in a URL, such as `wp_dg.annualreport`."""
+
+    regex = r"\w+\.\w+"
+
+    def to_python(self, value: str) -> type[Case]:
+        try:
+            model = apps.get_model(value)
+        except LookupError:
+            raise ValueError(value) from None
+        if not issubclass(model, Case):
+            raise ValueError(value)
+        return model
+
+    def to_url(self, value: Any) -> str:
+        return value if isinstance(value, str) else value._meta.label_lower
+
+
+def _path(case: Case, user: User) -> list[dict[str, Any]]:
+    place = case.DETOURS.get(case.state, case.state)
+    if place not in case.PATH:
+        return []
+    reached = list(case.PATH).index(place)
+    return [
+        {
+            "label": case.state_label(user, case.state if n == reached else state),
+            "current": n == reached,
+            "passed": n < reached or reached == len(case.PATH) - 1,
+        }
+        for n, state in enumerate(case.PATH)
+    ]
+
+
+def case_page(request: Request, case: Case, template: str, **context: Any) -> HttpResponse:
+    """A case's own template inside the frame: path, who acts next, steps, documents and history."""
+    user, today = request.user, request.user.utility.today()
+    offered = [
+        {"step": step, "obstacles": step.obstacles(case, today), "url": reverse("step", args=[case, case.pk, name])}
+        for name, step in case.steps().items()
+        if case.state in step.sources and step.allows(user)
+    ]
+    context = {"status": case.state_label(user), "about": case.owner if user.is_staff else "", **context}
+    return page(
+        request,
+        template,
+        str(case),
+        case=case,
+        today=today,
+        path=_path(case, user),
+        waits=Deadline.objects.of(case),
+        offered=offered,
+        documents=visible(Document.objects.of(case), user).select_related("added_by"),
+        attach_url=documents.attachable(case, user) and reverse("attach", args=[case, case.pk]),
+        history=steps.history(case),
+        **context,
+    )
+
+
+def take_step(request: Request, kind: type[Case], pk: int, name: str) -> HttpResponse:
+    case, user = fetch(request, kind, pk), request.user
+    if (step := case.steps().get(name)) is None:
+        raise Http404
+    require(user, step.roles)
+    form = (step.form or StepForm)(case=case, step=step, user=user, **bound(request))
+    return form_page(
+        request,
+        form,
+        lambda data: steps.take_step(case, name, by=user, on=user.utility.today(), **data),
+        title=step.label,
+        about=owned(case),
+        intro=form.intro,
+        submit=step.label,
+        back=case.get_absolute_url(),
+        done=f"{step.done}.",
+    )
+
+
+def attach(request: Request, kind: type[Case], pk: int) -> HttpResponse:
+    case, user = fetch(request, kind, pk), request.user
+    require(user, frozenset().union(*(document.roles for document in case.DOCUMENTS.values())))
+    form = DocumentForm(documents.attachable(case, user), initial=request.GET.dict(), **bound(request))
+    return form_page(
+        request,
+        form,
+        lambda data: documents.attach(case, data["kind"], data["file"], by=user, on=user.utility.today()),
+        title="Add a document",
+        about=owned(case),
+        submit="Add the document",
+        back=case.get_absolute_url(),
+        done="The document is added.",
+    )
+
+
+def document(request: Request, pk: int) -> FileResponse:
+    found = fetch(request, Document, pk)
+    fetch(request, type(found.case), found.case_id)
+    return download(found.file.open("rb"), found.name)
+
+
+def invite(request: Request) -> HttpResponse:
+    require(request.user, WORKING_STAFF)
+    return form_page(
+        request,
+        InviteForm(request.user, initial=request.GET.dict(), **bound(request)),
+        lambda data: invitations.invite(by=request.user, **data),
+        title="Invite a user",
+        intro="They get an email with a link at which they choose a password.",
+        submit="Send the invitation",
+        back=reverse("admin:programs_user_changelist"),
+        done="The invitation is on its way.",
+    )
+
+
+class AcceptInvitation(PasswordResetConfirmView):
+    template_name = "account/invitation.html"
+    success_url = reverse_lazy("home")
+    post_reset_login = True
+    post_reset_login_backend = "allauth.account.auth_backends.AuthenticationBackend"
+
+    def get_user(self, uidb64: str) -> Any:
+        user: Any = super().get_user(uidb64)
+        return user if user and user.is_active and not user.has_usable_password() else None
+
+
+def messages(request: Request) -> HttpResponse:
+    own = request.user.notices.filter(secret=False)
+    return page(
+        request, "workflow/messages.html", "Messages", rows=Paginator(own, 30).get_page(request.GET.get("page"))
+    )
+
+
+def notice(request: Request, pk: int) -> HttpResponse:
+    found = get_object_or_404(visible(Notice, request.user), pk=pk)
+    # A link that signs someone in is for its recipient alone, except in the demo, which has no mail server.
+    shown = not found.secret or (settings.DEMO and request.user.role in ADMINISTRATORS)
+    return page(request, "workflow/notice.html", found.subject, notice=found, link=found.link if shown else "")

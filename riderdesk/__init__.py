@@ -1,0 +1,5 @@
+"""The site: settings, URLs, the Celery app, the command line, home pages and demo data."""
+
+# A program is known by this one line. Its name is that of its modules in programs.rules, enrollment,
+# billing.riders and riderdesk.demo.
+PROGRAMS = ("wp_dg",)

@@ -1,0 +1,3 @@
+from riderdesk.cli import main
+
+main()

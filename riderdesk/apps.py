@@ -1,0 +1,12 @@
+from importlib import import_module
+
+from django.apps import AppConfig
+
+
+class SiteConfig(AppConfig):
+    name = "riderdesk"
+
+    def ready(self) -> None:
+        import_module("riderdesk.celery")
+        for module in ("programs.workflow.tasks", "metering.tasks"):
+            import_module(module)

@@ -1,0 +1,1 @@
+"""The subcommands. They import Django only once they need it, so `calc` and `check-file` never do."""

@@ -1,0 +1,80 @@
+"""`calc` and `bill`."""
+
+import json
+import sys
+import time
+from importlib import import_module
+from typing import BinaryIO
+
+import click
+
+from programs.rules.exact import count_of
+from programs.rules.periods import Month
+from riderdesk import PROGRAMS
+from riderdesk.commands.setup import site
+
+POLLS_BETWEEN_SWEEPS = 150
+
+
+@click.command()
+@click.argument("name")
+@click.argument("case", type=click.File("rb"))
+def calc(name: str, case: BinaryIO) -> None:
+    """Run one tariff calculation on a JSON case, with no database."""
+    from programs.rules.cases import BadCase
+
+    known = {k: v for p in PROGRAMS for k, v in import_module(f"programs.rules.{p}.cases").CALCULATIONS.items()}
+    if name not in known:
+        raise click.BadParameter(f"'{name}' is not one of {', '.join(known)}.", param_hint="NAME")
+    try:
+        click.echo(json.dumps(known[name].read(case.read()).calculate(), indent=2))
+    except BadCase as error:
+        click.echo(error, err=True)
+        raise SystemExit(2) from None
+
+
+@click.command()
+@click.argument("month", type=Month.parse, metavar="YYYY-MM")
+@click.option("--utility", help="Its code or name. All of them by default.")
+def bill(month: Month, utility: str | None) -> None:
+    """Compute a month's draft bills through Celery."""
+    with site():
+        from billing import operations, queries
+        from billing.compute import billable
+        from billing.models import Bill
+        from programs.lookups import utility_named
+        from programs.models import Utility
+        from programs.templatetags.figures import cents
+        from programs.workflow import jobs
+        from riderdesk import embedded
+
+        serving = [one for one in Utility.objects.order_by("code") if billable(one, month).exists()]
+        utilities = [utility_named(utility)] if utility or not serving else serving
+        if not embedded.others_are_working():
+            embedded.start_worker()
+        failed = False
+        for one in utilities:
+            run = operations.start_run(one, month, by=None)
+            progress, polls = queries.progress([run]), 0
+            with click.progressbar(length=progress.total, label=f"{one.code}, {month.label}", file=sys.stderr) as bar:
+                while progress.working:
+                    time.sleep(0.1)
+                    if not (polls := polls + 1) % POLLS_BETWEEN_SWEEPS:
+                        jobs.sweep()
+                    progress = queries.progress([run])
+                    bar.update(progress.done - bar.pos)
+            bills = Bill.objects.filter(utility=one, month=month)
+            if counts := queries.by_month(bills).first():
+                click.echo(
+                    f"{one.code}: {count_of(counts['ready'], 'draft')} totaling {cents(counts['ready_cents'])}, "
+                    f"{counts['blocked']:,} blocked, {counts['issued']:,} already issued."
+                )
+            for blocked in bills.filter(total_cents=None).select_related("account__customer")[:50]:
+                click.echo(f"  {blocked.account}: {' '.join(blocker['message'] for blocker in blocked.blockers)}")
+            for error in progress.errors:
+                click.echo(f"Error: {error}", err=True)
+                failed = True
+    raise SystemExit(int(failed))
+
+
+COMMANDS = [calc, bill]

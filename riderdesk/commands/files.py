@@ -1,0 +1,106 @@
+"""`check-file` and `import`."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import click
+
+from metering.readers import summary
+from metering.readers.files import from_paths
+from metering.readers.findings import Findings
+from metering.readers.series import LOAD, PRICE
+from riderdesk import PROGRAMS
+from riderdesk.commands.setup import site
+
+CHECKS: dict[str, Callable[..., dict[str, Any]]] = {
+    "meter": partial(summary.check, kind=LOAD),
+    "prices": partial(summary.check, kind=PRICE),
+}
+for _module in (f"enrollment.{program}.readers" for program in PROGRAMS):
+    CHECKS |= import_module(_module).CHECKS if find_spec(_module) else {}
+
+
+def file_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(
+        [
+            click.argument("kind", type=click.Choice(sorted(CHECKS))),
+            click.argument("paths", nargs=-1, required=True, type=click.Path(path_type=Path)),
+            click.option("--timezone", help="Such as America/Chicago, UTC, or UTC-6 for standard time all year."),
+            click.option("--stamps", type=click.Choice(["start", "end"]), help="What each time marks."),
+            click.option("--unit", help="Wh, kWh, MWh, W, kW or MW; for prices $/MWh, $/kWh or cents/kWh."),
+            click.option("--column", help="The heading of the column of values."),
+            click.option("--node", help="The location in a price file, or the meter in a file of several."),
+            click.option("--channel", help="The channel, where rows or a feed hold several."),
+            click.option("--sheet", help="A sheet's name, or all."),
+            click.option("--date-order", type=click.Choice(["mdy", "dmy"])),
+            click.option("--decimal", type=click.Choice(["point", "comma"])),
+            click.option("--duplicates", type=click.Choice(["first", "last"]), help="Which of two values stands."),
+        ]
+    ):
+        command = option(command)
+    return command
+
+
+def _given(options: dict[str, Any]) -> dict[str, str]:
+    return {name.replace("_", "-"): str(value) for name, value in options.items() if value}
+
+
+def _finish(figures: dict[str, Any], findings: Findings) -> None:
+    click.echo(json.dumps({**figures, **findings.as_json(questions_as_errors=True)}, indent=2))
+    raise SystemExit(0 if findings.acceptable else 1)
+
+
+@click.command("check-file")
+@file_options
+def check_file(kind: str, paths: tuple[Path, ...], **options: Any) -> None:
+    """Read files, folders or zips as an upload would, and store nothing."""
+    findings, figures = Findings(_given(options)), {}
+    with findings.reading():
+        figures = CHECKS[kind](from_paths(paths, findings), findings)
+    _finish(figures, findings)
+
+
+@click.command("import")
+@file_options
+@click.option("--utility", help="Its code or name. Not needed if there is one.")
+@click.option("--customer", help="Its name, or one of its account numbers.")
+@click.option("--meter", help="The meter's name, or the price series'.")
+@click.option("--year", type=click.IntRange(1900, 2199), help="The annual report's year. This year by default.")
+@click.option("--technology", help="For new facilities that state none.")
+@click.option("--connected-on", metavar="YYYY-MM-DD", help="For new facilities that state no date.")
+@click.option("--retired-on", metavar="YYYY-MM-DD", help="For facilities that the list leaves out.")
+def import_files(kind: str, paths: tuple[Path, ...], utility: str | None, **options: Any) -> None:
+    """As check-file, and store the result."""
+    findings, figures = Findings(), {}
+    with site(), findings.reading():
+        from django.core.files.base import ContentFile
+        from django.db import transaction
+
+        from metering import uploads
+        from programs.lookups import utility_named
+
+        given, files = (_given(options), [ContentFile(content, name) for name, content in from_paths(paths, findings)])
+        with transaction.atomic():
+            target = uploads.KINDS[kind].locate(utility_named(utility), given)
+            upload = uploads.stage(kind, target, files, options=given, by=None)
+            if (findings := uploads.check(upload)).acceptable:
+                uploads.store(upload, None)
+                preview = upload.result["preview"]
+                answers = {option: question.answer for option, question in findings.questions.items()}
+                figures = {
+                    **preview["figures"],
+                    "read_with": answers,
+                    "outcome": upload.result["outcome"],
+                }
+            else:
+                uploads.discard(upload)
+                transaction.set_rollback(True)
+    _finish(figures, findings)
+
+
+COMMANDS = [check_file, import_files]

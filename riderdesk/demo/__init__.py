@@ -1,0 +1,28 @@
+"""Sample data. All of it goes through the operations that the pages use."""
+
+from importlib import import_module
+
+from django.db import transaction
+
+from programs.errors import Refused
+from programs.models import User, Utility
+from riderdesk import PROGRAMS
+
+PASSWORD = "riderdesk-demo"
+DOMAIN = "sample.example"
+
+
+def sign_ins() -> list[User]:
+    return list(
+        User.objects.filter(utility__sample=True, email__endswith=DOMAIN).select_related("utility").order_by("pk")
+    )
+
+
+@transaction.atomic
+def load_once() -> None:
+    """Loads each program that has no samples yet, all or nothing."""
+    if Utility.objects.filter(sample=False).exists():
+        raise Refused("This database holds a real utility, and the demo's passwords are public. Use another.")
+    for program in PROGRAMS:
+        if not Utility.objects.filter(programs__key=program).exists():
+            import_module(f"riderdesk.demo.{program}").load()

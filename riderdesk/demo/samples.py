@@ -1,0 +1,127 @@
+"""What the programs' samples share."""
+
+import math
+import random
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cache
+from typing import Any
+
+from django.contrib.auth.hashers import make_password
+from django.core.files.base import ContentFile
+
+from billing import operations as billing
+from billing.models import Bill
+from metering import uploads
+from programs import pdf
+from programs.exports import as_csv
+from programs.models import Account, Customer, RateSchedule, User, Utility
+from programs.roles import Role
+from programs.rules.periods import Month, midnight
+from programs.workflow import documents, jobs
+from programs.workflow.cases import Case
+from programs.workflow.steps import take_step
+from riderdesk.demo import DOMAIN, PASSWORD
+
+_hashed_password = cache(lambda: make_password(PASSWORD))
+
+
+@dataclass(frozen=True)
+class Staff:
+    utility: Utility
+    administrator: User
+    program: User
+    billing: User
+
+    @property
+    def today(self) -> date:
+        return self.utility.today()
+
+
+def user(utility: Utility, mailbox: str, name: str, role: str, customer: Customer | None = None) -> User:
+    defaults = {"name": name, "role": role, "utility": utility, "customer": customer, "password": _hashed_password()}
+    return User.objects.get_or_create(email=f"{mailbox}@{utility.code.lower()}.{DOMAIN}", defaults=defaults)[0]
+
+
+def staff(code: str, name: str, time_zone: str) -> Staff:
+    utility, _ = Utility.objects.get_or_create(
+        code=code, defaults={"name": name, "time_zone": time_zone, "sample": True}
+    )
+    roles = {"admin": Role.ADMINISTRATOR, "program": Role.PROGRAM, "billing": Role.BILLING, "auditor": Role.AUDITOR}
+    users = [user(utility, mailbox, role.label, role) for mailbox, role in roles.items()]
+    return Staff(utility, *users[:3])
+
+
+def account(utility: Utility, name: str, number: str, schedule: RateSchedule | None, starts_on: date) -> Account:
+    customer, _ = utility.customers.get_or_create(name=f"{name} (sample)", defaults={"address": "1 Sample Street"})
+    return utility.accounts.create(customer=customer, number=number, schedule=schedule, starts_on=starts_on)
+
+
+def customer_user(account: Account, mailbox: str) -> User:
+    return user(account.utility, mailbox, account.customer.name, Role.CUSTOMER, account.customer)
+
+
+def attach(case: Case, kind: str, *, by: User, on: date) -> None:
+    label = case.DOCUMENTS[kind].label
+    content = pdf.document(label, [pdf.text(label, "title"), pdf.text("A sample document.")], sample=True)
+    documents.attach(case, kind, ContentFile(content, f"{label} (sample).pdf"), by=by, on=on)
+
+
+def upload(
+    kind: str,
+    target: Any,
+    name: str,
+    rows: Iterable[Sequence[Any]],
+    *,
+    by: User,
+    options: Mapping[str, str] | None = None,
+) -> None:
+    staged = uploads.stage(kind, target, [ContentFile(as_csv(rows), name)], options=options, by=by)
+    if not uploads.check(staged).acceptable:
+        raise RuntimeError(f"The sample {name} was refused: {staged.result}")
+    uploads.store(staged, by)
+
+
+def interval_rows(
+    utility: Utility, first: Month, last: Month, kw: Callable[[datetime], float | None], minutes: int = 60
+) -> list[list[Any]]:
+    instants = range(midnight(first.first_day, utility.zone), midnight(last.period.end, utility.zone), minutes * 60)
+    moments = (datetime.fromtimestamp(instant, utility.zone) for instant in instants)
+    return [
+        ["Interval start", "Demand (kW)"],
+        *([at.isoformat(), None if (v := kw(at)) is None else round(v, 1)] for at in moments),
+    ]
+
+
+def town_load(peak_kw: float, seed: int) -> Callable[[datetime], float]:
+    """An invented load with a daily, a weekly and a yearly shape."""
+    noise = random.Random(seed)
+
+    def kw(at: datetime) -> float:
+        day = 0.78 + 0.2 * math.cos((at.hour - 15) / 24 * math.tau)
+        year = 0.85 + 0.13 * math.cos((at.timetuple().tm_yday - 205) / 365 * math.tau)
+        return peak_kw * day * year * (0.93 if at.weekday() >= 5 else 1) * noise.uniform(0.97, 1.03)
+
+    return kw
+
+
+def solar_output(nameplate_kw: float) -> Callable[[datetime], float]:
+    def kw(at: datetime) -> float:
+        clouds = random.Random(at.toordinal()).uniform(0.35, 0.85)
+        return nameplate_kw * clouds * max(math.cos((at.hour - 12.5) / 11 * math.pi), 0) * (7 <= at.hour <= 18)
+
+    return kw
+
+
+def bill(people: Staff, month: Month, account: Account | None = None, *, issue: bool = False) -> None:
+    billing.start_run(people.utility, month, account=account, by=people.billing)
+    jobs.run_waiting()
+    if issue:
+        draft = Bill.objects.get(account=account, month=month)
+        take_step(
+            draft,
+            "issue",
+            by=people.billing,
+            on=min(people.today, people.utility.business_days_after(month.last_day, 5)),
+        )

@@ -1,0 +1,43 @@
+"""A real Celery worker and scheduler, as threads of this process."""
+
+import threading
+
+from celery import beat
+from celery.worker import WorkController
+
+from riderdesk.celery import app
+
+THREADS = 2
+
+
+def start_worker() -> None:
+    ready = threading.Event()
+    # With a prefetch limit, the memory transport's loop stalls for seconds between tasks.
+    worker = WorkController(
+        app=app,
+        pool_cls="threads",
+        concurrency=THREADS,
+        prefetch_multiplier=0,
+        without_heartbeat=True,
+        without_mingle=True,
+        without_gossip=True,
+        ready_callback=lambda consumer: ready.set(),
+    )
+    threading.Thread(target=worker.start, name="worker", daemon=True).start()
+    if not ready.wait(30):
+        raise TimeoutError("The worker could not reach the broker. Check REDIS_URL.")
+
+
+def start_scheduler() -> None:
+    scheduler = beat.Service(app, max_interval=5, scheduler_cls=beat.Scheduler)
+    threading.Thread(target=scheduler.start, name="scheduler", daemon=True).start()
+    for entry in app.conf.beat_schedule.values():  # Beat itself first waits a whole period.
+        app.tasks[entry["task"]].delay()
+
+
+def others_are_working() -> bool:
+    """Whether a separate worker takes from our queue."""
+    if app.conf.broker_url.startswith("memory"):
+        return False
+    queues = app.control.inspect(timeout=1).active_queues() or {}
+    return any(queue["name"] == app.conf.task_default_queue for found in queues.values() for queue in found)

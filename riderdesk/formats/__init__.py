@@ -1,0 +1,1 @@
+"""How Django writes dates. It looks for this by language."""

@@ -1,0 +1,96 @@
+"""The two home pages. Each answers: what needs me, and by when?"""
+
+from dataclasses import dataclass
+from datetime import date
+
+from django.contrib.auth.decorators import login_not_required
+from django.db import DatabaseError
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+
+from billing import queries as billing_queries
+from billing.compute import billable
+from billing.models import Bill
+from programs.models import User, Utility
+from programs.pages import Request, page, require
+from programs.roles import ALL_STAFF, Role
+from programs.rules.exact import count_of
+from programs.rules.periods import Month
+from programs.scope import visible
+from programs.workflow.models import Deadline
+
+MOST_SHOWN = 100
+
+
+@dataclass(frozen=True)
+class Item:
+    title: str
+    url: str
+    role: str = Role.BILLING
+    due_on: date | None = None
+    customer: None = None
+
+    def get_role_display(self) -> str:
+        return Role(self.role).label
+
+
+def _billing_work(user: User, today: date) -> list[Item]:
+    bills, last_month, items = visible(Bill, user), Month.of(today) - 1, []
+    for counts in billing_queries.by_month(bills.filter(billing_queries.DRAFT)):
+        month, url = counts["month"], reverse("billing_month", args=[counts["month"]])
+        if counts["ready"]:
+            items.append(Item(f"Review and issue {count_of(counts['ready'], 'bill')} for {month.label}", url))
+        if counts["blocked"]:
+            items.append(Item(f"Supply input for {count_of(counts['blocked'], 'blocked bill')} for {month.label}", url))
+    if billable(user.utility, last_month).exclude(pk__in=bills.filter(month=last_month).values("account")).exists():
+        items.append(Item(f"Compute the bills for {last_month.label}", reverse("billing_month", args=[last_month])))
+    return items
+
+
+def work_queue(request: Request) -> HttpResponse:
+    user, today = request.user, request.user.utility.today()
+    require(user, ALL_STAFF)
+    has_own = user.role in (Role.PROGRAM, Role.BILLING)
+    roles = [user.role] if has_own and "all" not in request.GET else list(ALL_STAFF)
+    deadlines = visible(Deadline, user).select_related("customer")
+    ours, theirs = deadlines.filter(role__in=roles), deadlines.exclude(role__in=ALL_STAFF)
+    billing = _billing_work(user, today) if Role.BILLING in roles else []
+    work: list[Deadline | Item] = [*billing, *ours[:MOST_SHOWN]]
+    return page(
+        request,
+        "home/staff.html",
+        "Work queue",
+        today=today,
+        work=sorted(work, key=lambda item: item.due_on or date.max),
+        more_work=max(ours.count() - MOST_SHOWN, 0),
+        waiting=theirs[:MOST_SHOWN],
+        more_waiting=max(theirs.count() - MOST_SHOWN, 0),
+        has_own=has_own,
+        everyone=len(roles) > 1,
+        is_new=not user.utility.accounts.exists(),
+    )
+
+
+def home(request: Request) -> HttpResponse:
+    user = request.user
+    if user.is_staff:
+        return redirect("admin:index")
+    return page(
+        request,
+        "home/portal.html",
+        str(user.customer),
+        today=user.utility.today(),
+        work=visible(Deadline, user),
+        cards=[card for program in user.utility.programs.all() for card in program.spec.cards(user)],
+        bills=visible(Bill, user).select_related("account").defer(*Bill.DETAIL)[:6],
+    )
+
+
+@login_not_required
+def health(request: HttpRequest) -> JsonResponse:
+    try:
+        Utility.objects.exists()
+    except DatabaseError:
+        return JsonResponse({"status": "The database does not answer."}, status=503)
+    return JsonResponse({"status": "ok"})

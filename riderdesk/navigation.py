@@ -1,0 +1,61 @@
+"""The console's sidebar, the portal's menu, and what every page knows about the site."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from django.conf import settings
+from django.http import HttpRequest
+from django.urls import reverse
+
+from programs.pages import Request
+from programs.registry import MenuItem
+
+PORTAL = [
+    MenuItem("Home", "", "home"),
+    MenuItem("Bills", "", "bills"),
+    MenuItem("Meter data", "", "data_grid"),
+    MenuItem("Messages", "", "messages"),
+]
+WORK = [MenuItem("Work queue", "checklist", "admin:index")]
+BILLING = [
+    MenuItem("Bill runs", "calculate", "billing"),
+    MenuItem("Bills", "receipt_long", "admin:billing_bill_changelist"),
+    MenuItem("Meter data and prices", "monitoring", "data_grid"),
+    MenuItem("Monthly values", "calendar_month", "admin:programs_monthlyvalue_changelist"),
+    MenuItem("One-off charges", "request_quote", "admin:programs_oneoffcharge_changelist"),
+]
+SETUP = [
+    MenuItem("Customers", "apartment", "admin:programs_customer_changelist"),
+    MenuItem("Accounts", "tag", "admin:programs_account_changelist"),
+    MenuItem("Users", "group", "admin:programs_user_changelist"),
+    MenuItem("Rate schedules", "price_change", "admin:programs_rateschedule_changelist"),
+    MenuItem("Parameters", "tune", "admin:programs_parameter_changelist"),
+    MenuItem("Programs", "widgets", "admin:programs_program_changelist"),
+    MenuItem("Utility", "bolt", "admin:programs_utility_changelist"),
+    MenuItem("Mail", "mail", "admin:workflow_notice_changelist"),
+]
+
+
+def sidebar(request: Request) -> list[dict[str, Any]]:
+    if not getattr(request.user, "is_staff", False):
+        return []
+    groups: list[tuple[str, Sequence[MenuItem]]] = [("", WORK)]
+    groups += [(program.spec.short_name, program.spec.menu) for program in request.user.utility.programs.order_by("pk")]
+    groups += [("Billing", BILLING), ("Setup", SETUP)]
+    return [{"title": title, "items": [_item(request, item) for item in items]} for title, items in groups]
+
+
+def _item(request: Request, item: MenuItem) -> dict[str, Any]:
+    link = reverse(item.url_name)
+    active = request.path == link if item in (WORK[0], PORTAL[0]) else request.path.startswith(link)
+    return {"title": item.title, "icon": item.icon, "link": link, "active": active}
+
+
+def utility_name(request: HttpRequest) -> str:
+    if not request.user.is_authenticated:
+        return ""
+    return request.user.utility.code + (" · sample data" if request.user.utility.sample else "")
+
+
+def site(request: Request) -> dict[str, Any]:
+    return {"demo": settings.DEMO, "portal_menu": lambda: [_item(request, item) for item in PORTAL]}

@@ -1,0 +1,34 @@
+from allauth.account.urls import urlpatterns as allauth_urls
+from django.contrib import admin
+from django.urls import include, path, register_converter
+from django.views.generic import RedirectView
+
+from programs.pages import MonthConverter
+from programs.workflow.views import CaseConverter
+from riderdesk import PROGRAMS, first_run, home, signin
+
+register_converter(MonthConverter, "month")
+register_converter(CaseConverter, "case")
+
+# Users are invited and staff keep their addresses, so allauth's sign-up and email pages are left out.
+ACCOUNT_PAGES = ("account_logout", "account_inactive", "account_change_password", "account_reset_password")
+# The admin's shortcut finds a row by its ID alone, with no regard to scope.
+console, app_name, namespace = admin.site.urls
+console = [url for url in console if getattr(url, "name", "") != "view_on_site"]
+
+urlpatterns = [
+    path("", home.home, name="home"),
+    path("healthz", home.health, name="health"),
+    path("setup/", first_run.first_run, name="first_run"),
+    path("accounts/login/", signin.sign_in, name="account_login"),
+    path("accounts/", include([url for url in allauth_urls if url.name.startswith(ACCOUNT_PAGES)])),
+    path("admin/", RedirectView.as_view(pattern_name="admin:index")),
+    path("console/", home.work_queue),
+    path("console/login/", signin.console_door),
+    path("console/password_change/", RedirectView.as_view(pattern_name="account_change_password")),
+    path("console/", (console, app_name, namespace)),
+    path("", include("programs.workflow.urls")),
+    path("", include("metering.urls")),
+    path("", include("billing.urls")),
+    *(path(f"{program.replace('_', '-')}/", include(f"enrollment.{program}.urls")) for program in PROGRAMS),
+]

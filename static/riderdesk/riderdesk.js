@@ -1,0 +1,49 @@
+// Charts, and a size check that saves sending a file which would be refused. Pages work without either.
+(() => {
+  const COLORS = ["#0b618b", "#b45309", "#b42318", "#15703f", "#6b7280"];
+
+  function draw(figure) {
+    const chart = JSON.parse(figure.querySelector("script").textContent);
+    const datasets = chart.sets.map((set, n) => ({
+      borderColor: COLORS[n % COLORS.length],
+      backgroundColor: COLORS[n % COLORS.length],
+      borderWidth: 1.25,
+      pointRadius: set.points ? 3.5 : 0,
+      showLine: !set.points,
+      order: set.points ? 0 : 1,
+      ...set,
+    }));
+    const unit = (text) => ({ display: true, text });
+    new Chart(figure.querySelector("canvas"), {
+      type: chart.type || "line",
+      data: { labels: chart.labels, datasets },
+      options: {
+        animation: false,
+        maintainAspectRatio: false,
+        indexAxis: chart.sideways ? "y" : "x",
+        interaction: { mode: "index", intersect: false, axis: chart.sideways ? "y" : "x" },
+        plugins: {
+          legend: { position: "bottom", labels: { boxWidth: 10, boxHeight: 10 } },
+          tooltip: { filter: (item) => item.raw !== null },
+        },
+        scales: {
+          [chart.sideways ? "y" : "x"]: {
+            stacked: chart.stacked,
+            grid: { display: false },
+            ticks: chart.sideways ? {} : { maxTicksLimit: 6, maxRotation: 0, autoSkipPadding: 24 },
+          },
+          [chart.sideways ? "x" : "y"]: { stacked: chart.stacked, beginAtZero: true, title: unit(chart.unit) },
+        },
+      },
+    });
+  }
+
+  window.addEventListener("load", () => document.querySelectorAll("[data-chart]").forEach(draw));
+
+  document.addEventListener("change", ({ target: input }) => {
+    if (!input.dataset?.mostBytes) return;
+    const bytes = [...input.files].reduce((sum, file) => sum + file.size, 0);
+    input.setCustomValidity(bytes > Number(input.dataset.mostBytes) ? input.dataset.tooLarge : "");
+    input.reportValidity();
+  });
+})();

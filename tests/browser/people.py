@@ -1,0 +1,61 @@
+import re
+
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+
+class Person:
+    """Uses the site by what is written on it, as a person would."""
+
+    def __init__(self, page, mailbox):
+        self.page, self.faults = page, []
+        page.set_default_timeout(60_000)
+        page.on("pageerror", lambda error: self.faults.append(str(error)))
+        page.on("response", lambda reply: reply.status >= 400 and self.faults.append(f"{reply.status} {reply.url}"))
+        page.goto("/")
+        self.fill(
+            {
+                "Email": f"{mailbox if '@' in mailbox else mailbox + '@grda'}.sample.example",
+                "Password": "riderdesk-demo",
+            }
+        )
+        self.press("Sign in")
+
+    def press(self, *labels):
+        for label in labels:
+            name = re.compile(rf"^\W*([a-z_]+\s+)?{re.escape(label)}")  # The sidebar's icons are words.
+            self.page.get_by_role("link", name=name).or_(self.page.get_by_role("button", name=name)).first.click()
+            self.page.wait_for_load_state()
+
+    def press_in_row(self, row, label):
+        self.page.locator("tr, li.between").filter(has_text=row).get_by_role("link", name=label).first.click()
+        self.page.wait_for_load_state()
+
+    def fill(self, fields):
+        for label, value in fields.items():
+            field = self.page.get_by_label(label).first
+            if value is True:
+                field.check()
+            elif field.get_attribute("type") == "file":
+                field.set_input_files(value)
+            elif field.evaluate("field => field.tagName") == "SELECT":
+                field.select_option(field.locator("option", has_text=value).first.get_attribute("value"))
+            else:
+                field.fill(str(value))
+
+    def sees(self, *texts):
+        for text in texts:
+            expect(self.page.get_by_text(text).filter(visible=True).first).to_be_visible()
+
+    def finds_it_accessible(self):
+        found = Axe().run(self.page, context="main.rd, body.rd").response["violations"]
+        serious = [(v["id"], v["nodes"][0]["html"]) for v in found if v["impact"] in ("serious", "critical")]
+        assert serious == [], self.page.url
+        assert self.page.evaluate("document.documentElement.scrollWidth <= innerWidth"), self.page.url
+
+
+def file(name, text):
+    return {"name": name, "mimeType": "application/octet-stream", "buffer": text.encode()}
+
+
+PAPER = file("paper.pdf", "%PDF-1.4")

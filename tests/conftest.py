@@ -1,0 +1,72 @@
+import os
+import shutil
+from datetime import UTC, datetime
+
+import pytest
+import time_machine
+from django.core.cache import cache
+from django.test import Client
+from hypothesis import settings as hypothesis_settings
+
+from tests import world
+
+hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+hypothesis_settings.load_profile("seeded")
+
+NEEDS = {
+    "browser": (lambda: shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium is not on PATH"),
+    "services": (
+        lambda: os.environ.get("DATABASE_URL") and os.environ.get("REDIS_URL"),
+        "needs DATABASE_URL and REDIS_URL",
+    ),
+}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail a browser or service test that cannot run")
+    parser.addoption("--install", action="store_true", help="also build the package and install it afresh")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--install"):
+        items[:] = [item for item in items if not item.get_closest_marker("install")]
+
+
+def pytest_runtest_setup(item):
+    for marker, (present, reason) in NEEDS.items():
+        if item.get_closest_marker(marker) and not present():
+            pytest.skip(reason)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips") and any(map(item.get_closest_marker, NEEDS)):
+        report.outcome, report.longrepr = "failed", f"Skipped, with --no-skips: {report.longrepr[-1]}"
+    return report
+
+
+@pytest.fixture
+def clock():
+    """Stands at noon UTC on world.TODAY; `clock.move_to` moves it."""
+    with time_machine.travel(datetime(*world.TODAY.timetuple()[:3], 12, tzinfo=UTC)) as traveler:
+        yield traveler
+
+
+@pytest.fixture
+def grda(db, clock):
+    cache.clear()
+    return world.Wholesale()
+
+
+@pytest.fixture
+def visit():
+    """A test client for a user, or for nobody."""
+
+    def client_for(user=None):
+        client = Client()
+        if user:
+            client.force_login(user)
+        return client
+
+    return client_for

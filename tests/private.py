@@ -1,0 +1,62 @@
+"""One customer with a row of every kind, each marked with a word that nobody else may ever see."""
+
+from datetime import date
+from decimal import Decimal
+
+from django.core.files.base import ContentFile
+
+from enrollment.wp_dg.operations import interconnections, register
+from metering import uploads
+from programs.models import User
+from programs.roles import Role
+from programs.workflow import jobs
+from tests.world import JUNE, TODAY, Desk, Wholesale
+
+SECRET = "Zzyzx"
+OUTSIDERS_FROM = 500_000  # The other customer's rows have higher IDs, so that they are never walked.
+# Enough to pass most forms, so that only a permission check stands between a POST and a write.
+ANY_FORM = dict.fromkeys(["note", "reason", "name", "description", "confirm", "attested", "post", "_save"], "yes")
+ANY_FORM |= dict.fromkeys(["retired_on", "received_on", "connected_on", "last_day", "signed_on"], str(TODAY))
+ANY_FORM |= {"month": str(JUNE), "year": 2023, "amount_cents": 5, "nameplate_w": 500, "technology": "solar"}
+ANY_FORM |= {"basis": "formulas", "action": "accept", "factor_percent": 5}
+
+
+class Scene(Wholesale):
+    def __init__(self, secret=SECRET):
+        super().__init__(secret)
+        self.utility.own_holidays.create(day=date(2024, 4, 1), name="Founders' Day")
+        self._wp_dg(secret)
+        other = self.utility.customers.create(pk=OUTSIDERS_FROM + 1, name="Other")
+        self.other_customer = User.objects.create(
+            pk=OUTSIDERS_FROM + 1,
+            email="o@o.example",
+            name="O",
+            role=Role.CUSTOMER,
+            utility=self.utility,
+            customer=other,
+        )
+        self.other_staff = Desk("ELSE", "America/Phoenix", pk=OUTSIDERS_FROM + 2).admin
+
+    def _wp_dg(self, secret):
+        self.attach(self.report, "other", self.customer, f"{secret}.pdf", secret.encode())
+        self.accept([["Name", "kW"], [f"{secret} array", 500]])
+        facility = self.enrollment.facilities.get()
+        self.output(facility, JUNE, 100)
+        self.readings(self.meter, JUNE, 1000)
+        self.enter()
+        self.factor(30)
+        figures = {"kwh": Decimal(1), "kw_at_peak": Decimal(1)}
+        register.set_estimates(
+            self.enrollment, [facility], JUNE, basis="estimate", reason=secret, by=self.billing, **figures
+        )
+        register.pass_through_study_cost(
+            self.enrollment, month=JUNE, description=secret, amount_cents=1, by=self.billing
+        )
+        interconnections.start_for(facility, by=self.customer, on=TODAY)
+        self.issue()
+        self.compute(JUNE - 1)
+        facility.refresh_from_db()
+        uploads.start(
+            "meter", facility.meter, [ContentFile(b"time,kWh\n1/2/2024 1:00,1", f"{secret}.csv")], by=self.customer
+        )
+        jobs.run_waiting()

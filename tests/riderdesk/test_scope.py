@@ -1,0 +1,152 @@
+"""Walks every URL there is, with every ID there is, as people who should find nothing.
+
+It reads the URLs from the resolver and the IDs from the database, so a new page is covered as it is.
+A new kind of row needs an example in tests/private.py, and a test here fails until it has one.
+"""
+
+import io
+import itertools
+import re
+import zipfile
+
+import pytest
+from django.apps import apps
+from django.contrib import admin
+from django.contrib.auth.models import AnonymousUser
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+from django.urls import URLResolver, get_resolver
+from pypdf import PdfReader
+
+from programs.models import User
+from programs.scope import visible
+from programs.workflow.cases import Case
+from tests import private
+from tests.private import SECRET
+from tests.world import JUNE
+
+PARAMETER = re.compile(r"<(?:(\w+):)?(\w+)>")
+OURS = [m for m in apps.get_models() if m.__module__.split(".")[0] in ("programs", "metering", "enrollment", "billing")]
+OURS = [model for model in OURS if not model.__name__.startswith("Historical")]
+CASES = [model for model in OURS if issubclass(model, Case)]
+NOBODYS = 987654
+
+
+def routes(resolver=None, prefix=""):
+    for entry in (resolver or get_resolver()).url_patterns:
+        route = prefix + re.sub(r"\(\?P<(\w+)>[^)]*\)", r"<\1>", str(entry.pattern)).lstrip("^").rstrip("$")
+        yield from routes(entry, route) if isinstance(entry, URLResolver) else [route]
+
+
+def urls(ids):
+    """Every route, with every value that its parameters could take for the first customer."""
+    for route in sorted(set(routes())):
+        if "logout" in route:
+            continue
+        in_console = [m for m in OURS if f"/{m._meta.app_label}/{m._meta.model_name}/" in route]
+        for kind in CASES if "<case:" in route else in_console or [None]:
+            words = {
+                "pk": ids[kind] if kind else sorted({pk for pks in ids.values() for pk in pks}),
+                "kind": [kind and kind._meta.label_lower],
+                "name": list(kind.steps()) if kind in CASES else ["x"],
+                "month": [JUNE],
+                "extension": ["csv", "xlsx"],
+                "app_label": [config.label for config in apps.get_app_configs()],
+                "first": [0],
+                "count": [1],
+            }
+            pools = [words.get(name, words["pk"]) for _, name in PARAMETER.findall(route)]
+            pools = [
+                pool if n == 0 or pool is not words["pk"] or pools[0] is not pool else [1]
+                for n, pool in enumerate(pools)
+            ]
+            for values in itertools.product(*pools):
+                yield (
+                    "/" + PARAMETER.sub("{}", route).format(*values),
+                    "/"
+                    + PARAMETER.sub("{}", route).format(
+                        *(NOBODYS if pool is words["pk"] else value for value, pool in zip(values, pools, strict=True))
+                    ),
+                )
+    for model in admin.site._registry:
+        for field in (field for field in model._meta.fields if field.is_relation):
+            url = f"/console/autocomplete/?app_label={model._meta.app_label}&model_name={model._meta.model_name}&field_name={field.name}"
+            yield url, url
+
+
+def readable(response):
+    content = b"".join(response.streaming_content) if response.streaming else response.content
+    if content.startswith(b"%PDF-1.") and b"%%EOF" in content:
+        content = "".join(page.extract_text() for page in PdfReader(io.BytesIO(content)).pages).encode()
+    elif content.startswith(b"PK"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        content = b"".join(map(archive.read, archive.namelist()))
+    return (content.decode(errors="replace") + str(response.headers)).lower()
+
+
+def writes(queries):
+    changes = (query["sql"] for query in queries if re.match(r"INSERT|UPDATE|DELETE", query["sql"]))
+    return [sql for sql in changes if "django_session" not in sql]
+
+
+@pytest.fixture
+def scene(db, clock):
+    return private.Scene()
+
+
+def owned_ids(scene):
+    return {
+        model: list(visible(model, scene.admin).filter(pk__lt=private.OUTSIDERS_FROM).values_list("pk", flat=True)[:3])
+        for model in OURS
+    } | {User: [scene.customer.pk]}
+
+
+def test_every_model_has_a_scope_and_an_example(scene):
+    assert [model for model in OURS if not visible(model, scene.admin).exists()] == []
+    assert [model for model in OURS if visible(model, AnonymousUser()).exists()] == []
+
+
+@pytest.mark.parametrize("who", ["nobody", "other_customer", "other_staff"])
+def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
+    client, blanks = visit(getattr(scene, who, None)), {}
+    for url, blank in dict(urls(owned_ids(scene))).items():
+        response = client.get(url, {"q": SECRET[:3], "s": SECRET[:3], "term": ""} if "?" not in url else None)
+        assert response.status_code < 500, url
+        assert SECRET.lower() not in readable(response), url
+        if url != blank:  # A page of bare figures has no name on it, so it must also answer as for no row at all.
+            if blank not in blanks:
+                blanks[blank] = client.get(blank).status_code
+            assert response.status_code == blanks[blank], url
+            with CaptureQueriesContext(connection) as queries:
+                client.post(url, private.ANY_FORM)
+            assert writes(queries) == [], url
+
+
+@pytest.mark.parametrize("who", ["customer", "admin"])
+def test_the_same_walk_does_find_what_belongs_to_the_walker(scene, visit, who):
+    client, found = visit(getattr(scene, who)), []
+    for url in dict(urls(owned_ids(scene))):
+        response = client.get(url)
+        assert response.status_code < 500, url
+        if SECRET.lower() in readable(response):
+            found.append(url)
+    for kind in (r"\.pdf", r"\.xlsx", r"\.csv", "/documents/", "/bills/", "/reports/", "/data/", "/uploads/"):
+        assert any(re.search(kind, url) for url in found), kind
+
+
+def test_an_auditor_changes_nothing(scene, visit):
+    client = visit(scene.auditor)
+    for url in dict(urls(owned_ids(scene))):
+        with CaptureQueriesContext(connection) as queries:
+            assert client.get(url).status_code < 500, url
+            assert client.post(url, private.ANY_FORM).status_code < 500, url
+        assert writes(queries) == [], url
+
+
+def test_markup_in_names_stays_text(db, clock, visit):
+    scene = private.Scene("<b>Zz</b>")
+    for client in (visit(scene.admin), visit(scene.customer)):
+        for url in dict(urls(owned_ids(scene))):
+            response = client.get(url)
+            if response.get("Content-Type", "").startswith("text/html"):
+                assert "<b>zz" not in readable(response), url

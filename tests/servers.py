@@ -1,0 +1,102 @@
+"""Real Riderdesk processes: one on SQLite, or web, worker and beat when the services are configured."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+import uuid
+from contextlib import suppress
+from urllib.parse import urlsplit
+
+import psycopg
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited too long"
+        time.sleep(0.1)
+    return result
+
+
+class Site:
+    def __init__(self, folder, command=(sys.executable, "-m", "riderdesk")):
+        self.folder, self.command, self.processes = folder, command, []
+        self.name, self.port = f"riderdesk_{uuid.uuid4().hex}", free_port()
+        self.url, self.log = f"http://127.0.0.1:{self.port}", folder / "log"
+        self.env = {name: value for name, value in os.environ.items() if name != "DJANGO_SETTINGS_MODULE"}
+        self.env.update(RIDERDESK_DATA=str(folder / "data"), RIDERDESK_QUEUE=self.name, RIDERDESK_URL=self.url)
+        self.postgres = os.environ.get("DATABASE_URL", "")
+        if self.postgres:
+            self._administer(f"CREATE DATABASE {self.name}")
+            self.env["DATABASE_URL"] = urlsplit(self.postgres)._replace(path=f"/{self.name}").geturl()
+
+    def _administer(self, statement):
+        with psycopg.connect(self.postgres, autocommit=True) as database:
+            database.execute(statement)
+
+    def spawn(self, *arguments):
+        with self.log.open("a") as log:
+            process = subprocess.Popen(
+                [*self.command, *arguments],
+                env=self.env,
+                cwd=self.folder,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+        self.processes.append(process)
+        return process
+
+    def run(self, *arguments):
+        return subprocess.run(
+            [*self.command, *map(str, arguments)],
+            env=self.env,
+            cwd=self.folder,
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
+
+    def get(self, path):
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(self.url + path, timeout=30) as response:
+            return response.read().decode(errors="replace")
+
+    def start(self, command="demo"):
+        separate = bool(self.env.get("REDIS_URL"))
+        web = self.spawn(command, "--port", str(self.port), *["--no-worker"] * (separate and command == "demo"))
+
+        def ready():
+            assert web.poll() is None, self.log.read_text()
+            with suppress(OSError):
+                return self.get("/healthz")
+
+        wait_until(ready)
+        if separate:
+            self.spawn(*["--demo"] * (command == "demo"), "worker")
+            self.spawn("beat")
+        return self
+
+    def kill(self):
+        for process in self.processes:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+        self.processes.clear()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+        if self.postgres:
+            self._administer(f"DROP DATABASE {self.name} WITH (FORCE)")
