@@ -40,10 +40,14 @@
 
   window.addEventListener("load", () => document.querySelectorAll("[data-chart]").forEach(draw));
 
-  document.addEventListener("change", ({ target: input }) => {
-    if (!input.dataset?.mostBytes) return;
+  function checkSize(event) {
+    const input = event.target;
+    if (!input.matches(".rd input[type=file]")) return;
+    event.stopPropagation(); // The console's script expects every file input to be its own widget.
     const bytes = [...input.files].reduce((sum, file) => sum + file.size, 0);
     input.setCustomValidity(bytes > Number(input.dataset.mostBytes) ? input.dataset.tooLarge : "");
     input.reportValidity();
-  });
+  }
+
+  document.addEventListener("change", checkSize, { capture: true });
 })();

@@ -70,7 +70,8 @@ def urls(ids):
                 )
     for model in admin.site._registry:
         for field in (field for field in model._meta.fields if field.is_relation):
-            url = f"/console/autocomplete/?app_label={model._meta.app_label}&model_name={model._meta.model_name}&field_name={field.name}"
+            owner = f"app_label={model._meta.app_label}&model_name={model._meta.model_name}"
+            url = f"/console/autocomplete/?{owner}&field_name={field.name}"
             yield url, url
 
 

@@ -1,0 +1,1 @@
+"""Speed and memory targets. `./run bench` measures them on this machine and says which hold."""
