@@ -31,7 +31,7 @@ def timed(work: Callable[[], object]) -> float:
 
 
 def through_upload(kind: str, target: object, content: bytes, by: object) -> None:
-    """As the pages do it: staged, read for the preview, and read again to be stored."""
+    """As the pages do it: staged, read for the preview, and stored."""
     from django.core.files.base import ContentFile
 
     from metering import uploads
@@ -114,12 +114,14 @@ def stock_import(world, count: int) -> float:
 if __name__ == "__main__":
     import django
     from django.core.management import call_command
+    from django.urls import reverse
 
     assert os.environ.get("RIDERDESK_QUEUE", "").startswith("riderdesk_"), "Start this with ./run bench."
     django.setup()
     call_command("migrate", verbosity=0)
     from tests.world import Wholesale
 
+    reverse("home")  # Imports every view, as a running server has.
     measurement = {"meter": meter, "list": facility_list, "stock_import": stock_import}[sys.argv[1]]
     elapsed = measurement(Wholesale(), int(sys.argv[2]))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

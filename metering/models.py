@@ -147,6 +147,7 @@ class Upload(models.Model):
     target: Any = GenericForeignKey("target_type", "target_id")
     options = models.JSONField(default=dict)
     result = models.JSONField(default=dict)
+    prepared = models.FileField(upload_to=stored_name, blank=True)  # What was read, until it is stored.
     job = models.ForeignKey(Job, models.PROTECT, null=True, related_name="+")
     created_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     created_at = models.DateTimeField(default=timezone.now)

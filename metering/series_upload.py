@@ -1,8 +1,11 @@
 """Meter data and prices as kinds of upload."""
 
+import io
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from django.db.models import Max
 
 from metering import operations, queries, uploads
@@ -79,11 +82,22 @@ class MeterUpload(uploads.UploadKind):
             "changes_anything": any(change.changes_anything for change in changes),
         }
 
-    def store(self, upload: Upload, channels: Channels, findings: Findings, by: User | None) -> str:
-        series = upload.target
+    def pack(self, channels: Channels) -> bytes:
+        arrays: dict[str, Any] = {
+            f"{name}.{part}": value for name, one in channels.items() for part, value in vars(one).items()
+        }
+        np.savez(content := io.BytesIO(), **arrays)
+        return content.getvalue()
+
+    def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
+        series, parts = upload.target, defaultdict[str, dict[str, Any]](dict)
+        for key, array in np.load(io.BytesIO(packed)).items():
+            name, _, part = key.partition(".")
+            parts[name][part] = array if array.ndim else int(array)
+        channels = {name: Readings(**values) for name, values in parts.items()}
         versions = operations.store(series, channels, note=f"Uploaded {upload}", by=by)
         # A choice between conflicting values is about one file, and says nothing about the next.
-        answers = {option: q.answer for option, q in findings.questions.items() if option != "duplicates"}
+        answers = {q["option"]: q["answer"] for q in upload.result["questions"] if q["option"] != "duplicates"}
         Series.objects.filter(pk=series.pk).update(answers={**series.answers, **answers})
         months = len({version.month for version in versions})
         return (

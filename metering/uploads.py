@@ -1,7 +1,6 @@
 """Every upload takes one path: kept aside, read by a job, previewed, and stored only when confirmed."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict
 from datetime import timedelta
 from functools import partial
@@ -9,12 +8,13 @@ from pathlib import PurePath
 from typing import Any
 
 from django.core.files import File
+from django.core.files.base import ContentFile
 from django.db import transaction
 from django.utils import timezone
 
 from metering.models import Upload
 from metering.readers.files import MOST_UPLOAD_BYTES, TOO_LARGE, Named
-from metering.readers.findings import Findings, Stop
+from metering.readers.findings import Findings
 from programs.errors import Refused
 from programs.models import User, Utility
 from programs.roles import Roles
@@ -50,8 +50,12 @@ class UploadKind:
     def preview(self, target: Any, content: Any, findings: Findings) -> dict[str, Any]:
         raise NotImplementedError
 
-    def store(self, upload: Upload, content: Any, findings: Findings, by: User | None) -> str:
-        """Stores what `read` returned, and says what that did."""
+    def pack(self, content: Any) -> bytes:
+        """What `read` returned, to be kept until the user confirms. So what is stored is what was previewed."""
+        raise NotImplementedError
+
+    def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
+        """Stores it, and says what that did."""
         raise NotImplementedError
 
     def locate(self, utility: Utility, names: Mapping[str, str]) -> Any:
@@ -117,22 +121,17 @@ def contents(upload: Upload) -> list[Named]:
     return named
 
 
-def _read(upload: Upload, on_progress: Callable[[int, int], None]) -> tuple[Any, Findings]:
-    findings, content = Findings(dict(upload.options), on_progress), None
-    with suppress(Stop):
-        content = KINDS[upload.kind].read(upload.target, contents(upload), findings)
-    return content, findings
-
-
 def check(upload: Upload, on_progress: Callable[[int, int], None] = lambda done, total: None) -> Findings:
-    kind = KINDS[upload.kind]
-    basis = kind.basis(upload.target)
-    content, findings = _read(upload, on_progress)
-    preview = {}
+    kind, findings = KINDS[upload.kind], Findings(dict(upload.options), on_progress)
+    basis, content, preview = kind.basis(upload.target), None, {}
     try:
-        preview = kind.preview(upload.target, content, findings) if content else {}
+        with findings.reading():
+            content = kind.read(upload.target, contents(upload), findings)
+            preview = kind.preview(upload.target, content, findings) if content else {}
     except Refused as refusal:
         findings.error(None, str(refusal))
+    outdated = upload.prepared.name
+    upload.prepared = ContentFile(kind.pack(content), "prepared") if findings.acceptable else ""
     upload.result = {
         **findings.as_json(questions_as_errors=False),
         "questions": [asdict(question) for question in findings.questions.values()],
@@ -140,24 +139,27 @@ def check(upload: Upload, on_progress: Callable[[int, int], None] = lambda done,
         "basis": basis,
         "preview": preview,
     }
-    upload.save(update_fields=["result"])
+    upload.save(update_fields=["result", "prepared"])
+    if outdated:
+        upload.prepared.storage.delete(outdated)
     return findings
 
 
-def store(upload: Upload, by: User | None, on_progress: Callable[[int, int], None] = lambda done, total: None) -> None:
+def store(upload: Upload, by: User | None) -> None:
     """All or nothing, and once. If the preview is out of date, it is made again and nothing is stored."""
     kind = KINDS[upload.kind]
-    content, findings = _read(upload, on_progress)
     with transaction.atomic():
         if lock(upload).stored_at:
             return
         upload.target = upload.target.locked() if hasattr(upload.target, "locked") else lock(upload.target)
-        if findings.acceptable and kind.basis(upload.target) == upload.result["basis"]:
-            upload.result["outcome"] = kind.store(upload, content, findings, by)
-            upload.stored_at = timezone.now()
-            upload.save(update_fields=["result", "stored_at"])
+        if upload.result["acceptable"] and kind.basis(upload.target) == upload.result["basis"]:
+            with upload.prepared.storage.open(upload.prepared.name) as prepared:
+                upload.result["outcome"] = kind.store(upload, prepared.read(), by)
+            transaction.on_commit(partial(upload.prepared.storage.delete, upload.prepared.name), robust=True)
+            upload.stored_at, upload.prepared = timezone.now(), ""
+            upload.save(update_fields=["result", "stored_at", "prepared"])
             return
-    check(upload, on_progress)
+    check(upload)
     raise Refused(
         "What is on file changed after the preview was made, so nothing was stored. Look again, then confirm."
     )
@@ -170,16 +172,13 @@ def _check_job(job: Job, upload_id: int, user_id: int | None) -> None:
 
 @jobs.handler("upload.store")
 def _store_job(job: Job, upload_id: int, user_id: int | None) -> None:
-    store(
-        Upload.objects.get(pk=upload_id),
-        User.objects.filter(pk=user_id or 0).first(),
-        partial(jobs.report_progress, job),
-    )
+    store(Upload.objects.get(pk=upload_id), User.objects.filter(pk=user_id or 0).first())
 
 
 def discard(upload: Upload) -> None:
     for kept in upload.files.all():
         kept.file.delete(save=False)
+    upload.prepared.delete(save=False)
     upload.delete()
 
 

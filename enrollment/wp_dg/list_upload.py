@@ -109,8 +109,11 @@ class ListUpload(UploadKind):
     def preview(self, report: AnnualReport, content: Compared, findings: Findings) -> dict[str, Any]:
         return reports.summarize(report, content.register, content.plan)
 
-    def store(self, upload: Upload, content: Compared, findings: Findings, by: User | None) -> str:
-        reports.set_list(upload.target, content.plan, upload.result["preview"], upload=upload, by=by)
+    def pack(self, content: Compared) -> bytes:
+        return content.plan.pack()
+
+    def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
+        reports.set_list(upload.target, packed, upload.result["preview"], upload=upload, by=by)
         return f"The list is on the {upload.target}. The register changes when the report is accepted."
 
     def locate(self, utility: Utility, names: Mapping[str, str]) -> AnnualReport:

@@ -207,6 +207,7 @@ class Migration(migrations.Migration):
                 ("target_id", models.PositiveBigIntegerField()),
                 ("options", models.JSONField(default=dict)),
                 ("result", models.JSONField(default=dict)),
+                ("prepared", models.FileField(blank=True, upload_to=programs.workflow.models.stored_name)),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
                 ("stored_at", models.DateTimeField(null=True)),
                 (

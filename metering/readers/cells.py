@@ -77,12 +77,12 @@ def _data_rows(
     table: Table, layout: Layout, track: Track, findings: Findings
 ) -> Iterator[tuple[int, list[str], tuple[str, int, int, bool]]]:
     """The track's rows with their times. Totals are passed over anywhere, and notes below the data."""
-    stamp, where = layout.stamp, list(track.where.items())
+    stamp, where = layout.stamp, [(column, text.casefold()) for column, text in track.where.items()]
     shown = [column for column in (stamp.date, stamp.time, stamp.hour) if column is not None]
     valued = list(layout.wide) if track.column is None else [track.column]
     undated: list[int] = []
     for line, row in table.rows_under(layout.line, layout.names, findings):
-        if where and any(row[column] != text for column, text in where):
+        if where and any(row[column].casefold() != text for column, text in where):
             continue
         if moment := _moment(stamp, row, layout.zone_column):
             for earlier in undated:

@@ -26,8 +26,16 @@ _SPREADSHEET_DAY_ZERO = datetime(1899, 12, 30, tzinfo=UTC)
 ORDERS = {"mdy": "Month first: 3/4/2024 is March 4", "dmy": "Day first: 3/4/2024 is April 3"}
 
 
+@lru_cache(maxsize=4096)
+def _is_date(text: str) -> bool:
+    found = _STAMP.fullmatch(text)
+    return bool(found and found[1] == text)
+
+
 def split_stamp(text: str, *, numeric: bool = True) -> tuple[str, str] | None:
     """A cell's date and time of day, still as text. `numeric` allows spreadsheet and Unix times."""
+    if text[10:11] in (" ", "T") and text[11:12].isdigit() and _is_date(text[:10]):  # The usual case, and quick.
+        return text[:10], text[11:]
     if found := _STAMP.fullmatch(text):
         return found[1], found[2] or ""
     if numeric and _SERIAL.fullmatch(text):

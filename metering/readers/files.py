@@ -174,7 +174,10 @@ def _encoding(content: bytes) -> str:
     try:
         content.isascii() or content.decode()
     except UnicodeDecodeError:
-        return "cp1252"
+        # Windows-1252 hardly ever forms valid UTF-8 by chance, so more good characters than bad means a stray byte.
+        text = content.decode(errors="replace")
+        bad = text.count("\ufffd")
+        return "utf-8" if len(text) - len(text.encode("ascii", "ignore")) > 2 * bad else "cp1252"
     return "utf-8"
 
 

@@ -7,7 +7,7 @@ from datetime import tzinfo
 
 from metering.readers.dates import read_time, split_stamp
 from metering.readers.numbers import is_blank, looks_numeric
-from metering.readers.tables import Row, Table, key, unit_in, words
+from metering.readers.tables import Row, Table, key, unit_in, with_units, words
 from metering.readers.zones import offset_of, zone_stated
 
 _DATE_WORDS = re.compile(r"date|time|day|stamp|interval|period|start|end|begin|hour|utc|gmt|^from$|^to$|^dt$|^ts$")
@@ -87,23 +87,14 @@ def _date_columns(names: list[str], rows: list[Row]) -> dict[int, int]:
     return counts
 
 
-def _is_units_row(cells: list[str]) -> bool:
-    return all(
-        re.fullmatch(r"[(\[]?((\$ ?/ ?)?[kmg]?wh?|utc|gmt|local|[a-z]{1,2}[sdp]t|[ymdhs/: -]+)?[)\]]?", cell.lower())
-        for cell in cells
-    )
-
-
 def _find_header(sample: list[Row]) -> tuple[int, list[str], int] | None:
     """The header's place in the sample (-1 if there is none), its names, and how many rows it takes."""
     ranked = []
-    for index, (_, names) in enumerate(sample[:200]):
-        filled = [name for name in names if name]
-        if not filled or len(names) < 2 or any(split_stamp(name, numeric=False) for name in filled):
+    for first, (_, top) in enumerate(sample[:200]):
+        filled = [name for name in top if name]
+        if len(top) < 2 or any(split_stamp(name, numeric=False) for name in filled):
             continue
-        height = 1
-        if index and _is_units_row(names) and len(above := sample[index - 1][1]) == len(names):
-            names, height = [f"{top} {unit}".strip() for top, unit in zip(above, names, strict=True)], 2
+        index, names = with_units(sample, first)
         below = sample[index + 1 : index + 6]
         if not (counts := _date_columns(names, below)):
             continue
@@ -111,8 +102,8 @@ def _find_header(sample: list[Row]) -> tuple[int, list[str], int] | None:
         enough = max(counts.values()) >= min(3, len(below))
         adjoining = bool(_date_columns(names, below[:1]))
         if dated or (adjoining and len(filled) >= len(names) - 1 and not any(map(looks_numeric, filled))):
-            rank = (enough, adjoining, dated, max(counts.values()), len(filled), -index)
-            ranked.append((rank, (index, names, height)))
+            rank = (enough, adjoining, dated, max(counts.values()), len(filled), -first)
+            ranked.append((rank, (index, names, index - first + 1)))
     if ranked:
         return max(ranked)[1]
     for index, (_, cells) in enumerate(sample[:20]):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import NamedTuple
+from unicodedata import normalize
 
 from metering.readers.findings import Findings, quoted
 from metering.readers.tables import unit_in
@@ -37,6 +38,7 @@ _NUMBER = re.compile(
     r"(?P<digits>\d{1,3}(?:[ '’\u00a0\u202f\u2009]\d{3})+(?:[.,]\d+)?|[.,]?\d[\d.,]*)"
     r"(?P<exponent>[eE][-+]?\d{1,2})?(?P<close>[-)])?\s*(?P<unit>[A-Za-z$/¢][A-Za-z$/ ()-]{0,20})?"
 )
+_PLAIN = re.compile(r"-?\d{1,20}(\.\d{1,30})?")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _WITH_MARK = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?"),
@@ -58,7 +60,7 @@ def is_blank(text: str) -> bool:
 
 
 def looks_numeric(text: str) -> bool:
-    found = _NUMBER.fullmatch(text)
+    found = _NUMBER.fullmatch(normalize("NFKC", text))
     return bool(found and (not found["unit"] or unit_in(found["unit"])))
 
 
@@ -68,9 +70,14 @@ def read_numbers(cells: Mapping[str, int], column: str, delimiter: str, findings
     proof: dict[str, str] = {}
     numbers, doubtful = {}, None
     for text, line in cells.items():
+        if _PLAIN.fullmatch(text) and not _EITHER.fullmatch(text.lstrip("-")):  # Nearly every cell of a large file.
+            numbers[text] = Number(Decimal(text), "")
+            if "." in text:
+                proof.setdefault(".", text)
+            continue
         if is_blank(text):
             continue
-        found = _NUMBER.fullmatch(text) if len(text) < 60 else None
+        found = _NUMBER.fullmatch(normalize("NFKC", text)) if len(text) < 60 else None
         digits = re.sub(r"[^\d.,]", "", found["digits"]) if found else ""
         marks = [mark for mark, form in _WITH_MARK.items() if form.fullmatch(digits)]
         if not found or not marks or (found["unit"] and not unit_in(found["unit"])):
@@ -86,7 +93,11 @@ def read_numbers(cells: Mapping[str, int], column: str, delimiter: str, findings
         findings.fail(max(cells[text] for text in proof.values()), f"{mixed} Use one or the other.", column)
     mark = next(iter(proof), ".")
     if doubtful and not proof:
-        plain = any(digits.isdigit() and 0 < int(digits) < 1000 for digits, _ in parts.values())
+        whole = [
+            *(abs(number.value) for number in numbers.values()),
+            *(int(d) for d, _ in parts.values() if d.isdigit()),
+        ]
+        plain = any(0 < value < 1000 for value in whole)
         mark = _settle(doubtful, cells[doubtful], column, delimiter, plain, findings)
     for text, (digits, found) in parts.items():
         own = mark if _WITH_MARK[mark].fullmatch(digits) else "," if mark == "." else "."

@@ -2,29 +2,37 @@
 
 import csv
 import re
+from codecs import BOM_UTF8
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import islice, pairwise
+from itertools import islice, pairwise, zip_longest
 from typing import TypeVar
+from unicodedata import normalize
 
 from metering.readers import workbooks
 from metering.readers.files import File, Format
 from metering.readers.findings import Findings, quoted
+from metering.readers.zones import zone_stated
 
 Row = tuple[int, list[str]]
 Found = TypeVar("Found")
 SAMPLE_ROWS = 400
 TOTAL = re.compile(r"[\W_]*((grand|sub|daily|monthly)[ -]?)?(totals?|sum)\b", re.IGNORECASE)
 FORMULA_GUARD = re.compile(r"^'(?=[=+@-])")  # What our own CSV downloads put before such text.
-_UNITS = re.compile(r"(?<![a-z])(k|m|g|kilo|mega)?(w|watts?)[ -]?(h|hrs?|hours?)?(ac|dc|p)?(?![a-z])")
+_UNITS = re.compile(r"(?<![a-z])(?:(k|m|g|kilo|mega)[ _-]?)?(w|watts?)[ _-]?(h|hrs?|hours?)?(ac|dc|p)?(?![a-z])")
+_UNIT_CELL = re.compile(
+    r"[(\[][^\d]{1,20}[)\]]|(\$ ?/ ?)?[kmg]?wh?( ?[ad]c)?|utc|gmt|local|[ymdhs/: -]*", re.IGNORECASE
+)
 _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=[A-Za-z])(?=\d)")
 
 
 def words(heading: str) -> list[str]:
     """A heading's words in lower case, however it was typed: `GMTIntervalEnd`, `usage_kWh`."""
-    whole_units = re.sub(r"[kK]Wh|kWH|MWh|kW|Wh(?![a-z])", lambda unit: f" {unit[0].lower()} ", heading)
+    whole_units = re.sub(
+        r"[kK]Wh|kWH|MWh|kW|Wh(?![a-z])", lambda unit: f" {unit[0].lower()} ", normalize("NFKC", heading)
+    )
     return re.findall(r"[a-z]+|\d+|[$¢#%]", _CAMEL.sub(" ", whole_units).lower())
 
 
@@ -76,6 +84,18 @@ class Table:
             findings.fail(last[0], f"The file is cut off in the middle of a row, after {quoted(last[2])}.")
 
 
+def with_units(sample: Sequence[Row], index: int) -> tuple[int, list[str]]:
+    """The header at this place in a sample, joined by the row under it if that holds only units."""
+    names = sample[index][1]
+    below = sample[index + 1][1] if index + 1 < len(sample) else []
+    if not (below and len(below) <= len(names) and all(_UNIT_CELL.fullmatch(cell) for cell in below)):
+        return index, names
+    return index + 1, [
+        f"{name} {unit}".strip() if unit_in(unit) or zone_stated(unit) else name
+        for name, unit in zip_longest(names, below, fillvalue="")
+    ]
+
+
 def _split_number(cells: Sequence[str], width: int) -> bool:
     return bool(cells[width]) and any(
         re.fullmatch(r"-?\d+", before) and re.fullmatch(r"\d+(\.\d+)?", after) for before, after in pairwise(cells)
@@ -110,7 +130,7 @@ def _text_rows(file: File, delimiter: str, findings: Findings) -> Iterator[Row]:
         yield "\n"
 
     reader, line = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1
-    wrapped = b'="' in file.content or b"\xe2\x80\x8b" in file.content or b"\xef\xbb\xbf" in file.content[3:]
+    wrapped = b'="' in file.content or not file.content.removeprefix(BOM_UTF8).isascii()
     try:
         for row in reader:
             if ended and row:
@@ -126,8 +146,8 @@ def _text_rows(file: File, delimiter: str, findings: Findings) -> Iterator[Row]:
 
 
 def _unwrap(cell: str) -> str:
-    """Drops invisible characters, and the ="..." that makes Excel keep a value as text."""
-    cell = cell.replace("\u200b", "").replace("\ufeff", "").strip()
+    """Joins accents to their letters. Drops invisible characters, and the ="..." that keeps text as text in Excel."""
+    cell = normalize("NFC", cell).replace("\u200b", "").replace("\ufeff", "").strip()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
@@ -145,9 +165,11 @@ def with_data(
     file: File, locate: Callable[[Table], Found | None], findings: Findings, *, missing: str
 ) -> list[tuple[Table, Found]]:
     """The tables in which `locate` finds a header. If several sheets have one, the user chooses."""
-    found = {table.name: (table, header) for table in tables(file, findings) if (header := locate(table))}
+    every = tables(file, findings)
+    found = {table.name: (table, header) for table in every if (header := locate(table))}
     if not found:
-        findings.fail(None, missing)
+        bare = all(len(table.sample) < 2 for table in every)
+        findings.fail(None, "There are no rows of data, only a header at most." if bare else missing)
     if len(found) > 1:
         choices = {**{name: name for name in found}, "all": "All of them together"}
         sheet = findings.insist("sheet", "Several sheets hold data. Which should be read?", choices)

@@ -105,7 +105,11 @@ def _distinct(table: Table, layout: Layout, columns: list[int], findings: Findin
             values = tuple(cells[column] for column in columns)
             if values not in seen and split_stamp(cells[layout.stamp.date]):
                 seen.add(values)
-    return {column: sorted({values[n] for values in seen} - {""}) for n, column in enumerate(columns)}
+    spellings = [
+        {values[n].casefold(): values[n] for values in sorted(seen, reverse=True) if values[n]}
+        for n in range(len(columns))
+    ]
+    return {column: sorted(found.values()) for column, found in zip(columns, spellings, strict=True)}
 
 
 def _check_named_column(columns: Mapping[str, int], findings: Findings) -> None:
@@ -152,7 +156,9 @@ def price_track(table: Table, layout: Layout, findings: Findings) -> Track:
         whole = [name for name in held[column] if name.upper() == "LMP"]
         if not whole:
             findings.fail(
-                None, f"No row has the type LMP; there are only {', '.join(held[column])}.", layout.names[column]
+                None,
+                f"No row has the type LMP. The types are: {', '.join(held[column][:10]) or 'blank'}.",
+                layout.names[column],
             )
         where[column] = whole[0]
     for column in nodes:

@@ -57,6 +57,14 @@ def test_what_is_left_open_is_asked_by_its_option(content, option, answer):
     assert (kwh(channels), channels["main"].start) == ([1, 2, 3], JUNE_1)
 
 
+@pytest.mark.parametrize(
+    "header",
+    ["Start (UTC),Usage (k Wh)", "Start (UTC),USAGE_KWH", "Start,Usage\nUTC,kWh", "Start UTC,Usage\n(date),(kWh)"],
+)
+def test_a_unit_however_it_is_written(header):
+    assert kwh(read(CLEAN.replace("Start (UTC),kWh", header))[0]) == [1, 2, 3]
+
+
 def test_an_option_never_overrules_the_file():
     channels, findings = read(CLEAN, unit="MWh", stamps="end", timezone="America/Chicago")
     assert (kwh(channels), channels["main"].start, len(findings.warnings)) == ([1, 2, 3], JUNE_1, 2)
@@ -130,7 +138,8 @@ FAULTS = {
     "XML is damaged": files.green_button(JUNE_1, 3600, {1: [1]})[:-30],
     "entities": '<!DOCTYPE feed [<!ENTITY a "aaaa">]><feed>&a;</feed>',
     "no Green Button": "<feed/>",
-    "No table": "Start,kWh\n",
+    "no rows of data": "Start,kWh\n",
+    "No table": "Dear Sir,\nSee attached.\n",
     "'n/q' is not a number": CLEAN.replace(",2", ",n/q"),
     "not a real date": CLEAN.replace("06-01 01", "06-31 01"),
     "not a date and time": CLEAN.replace("01:00", "25:61"),

@@ -17,7 +17,7 @@ from metering.models import Upload
 from programs.errors import Refused
 from programs.models import Account, Program, User
 from programs.roles import FILERS, PROGRAM_STAFF
-from programs.rules.exact import count_of, fixed
+from programs.rules.exact import fixed
 from programs.rules.periods import day_label
 from programs.rules.wp_dg.register import Entry, split
 from programs.workflow import deadlines, documents
@@ -113,7 +113,7 @@ def _dates(entry: Entry) -> str:
 
 
 def set_list(
-    report: AnnualReport, plan: Plan, summary: dict[str, Any], *, upload: Upload | None, by: User | None
+    report: AnnualReport, packed_plan: bytes, summary: dict[str, Any], *, upload: Upload | None, by: User | None
 ) -> None:
     """Puts a confirmed list on the report. The caller holds its lock. The register waits for acceptance."""
     if not report.may_change_list(by):
@@ -124,10 +124,13 @@ def set_list(
         for name, content in uploads.contents(upload):
             documents.keep(report, "list", ContentFile(content, name), by=by)
     report.list_upload, report.register_revision = upload, report.enrollment.revision
-    report.packed_plan, report.summary = plan.pack(), summary
+    report.packed_plan, report.summary = packed_plan, summary
     report.save()
     record(
-        report, f"Facility list confirmed: {upload}" if upload else "Reported no generation", by=by, note=_counts(plan)
+        report,
+        f"Facility list confirmed: {upload}" if upload else "Reported no generation",
+        by=by,
+        note=_counts(summary),
     )
 
 
@@ -135,9 +138,8 @@ def _files_of(upload: Upload | None) -> list[bytes]:
     return [content for _, content in uploads.contents(upload)] if upload else []
 
 
-def _counts(plan: Plan) -> str:
-    added = count_of(len(plan.added), "facility", "facilities")
-    return f"{added} added, {len(plan.changed):,} changed, {len(plan.removed):,} removed"
+def _counts(summary: dict[str, Any]) -> str:
+    return ", ".join(f"{group['count']:,} {group['title'].lower()}" for group in summary["groups"])
 
 
 @transaction.atomic
@@ -151,7 +153,7 @@ def report_none(report: AnnualReport, *, retired_on: date | None = None, by: Use
         if retired_on is None or retired_on < latest:
             raise Refused(f"The register has facilities. Give their retirement date, from {day_label(latest)} on.")
         plan.removed = [entry._replace(retired_on=retired_on) for entry in plan.removed]
-    set_list(report, plan, summarize(report, register, plan), upload=None, by=by)
+    set_list(report, plan.pack(), summarize(report, register, plan), upload=None, by=by)
 
 
 def check_again(report: AnnualReport, *, by: User) -> Upload:
@@ -167,7 +169,9 @@ def _update_register(report: AnnualReport, taken: Taken) -> None:
     plan = Plan.unpack(report.packed_plan)
     if plan.added or plan.changed or plan.removed:
         apply_plan(report.enrollment, plan)
-        register_changed(report.enrollment, f"Updated from the {report}", by=taken.by, on=taken.on, note=_counts(plan))
+        register_changed(
+            report.enrollment, f"Updated from the {report}", by=taken.by, on=taken.on, note=_counts(report.summary)
+        )
 
 
 @effect_of(Enrollment.end, Enrollment.resume)

@@ -13,7 +13,7 @@ from metering.readers.dates import read_dates, split_stamp
 from metering.readers.files import Named, unpack
 from metering.readers.findings import Findings, Stop, quoted
 from metering.readers.numbers import is_blank, looks_numeric, read_numbers
-from metering.readers.tables import FORMULA_GUARD, TOTAL, Row, Table, key, unit_in, with_data
+from metering.readers.tables import FORMULA_GUARD, TOTAL, Row, Table, key, unit_in, with_data, with_units
 from metering.readers.units import WATTS
 from programs.rules.exact import count_of, fixed, scaled
 from programs.rules.wp_dg.register import Entry, split
@@ -46,9 +46,10 @@ def option_for(name: str) -> str:
 def _locate(table: Table, findings: Findings) -> Row | None:
     """The header: a row of words that names a size, or at least other fields, above a row with a number."""
     wanted, ranked = key(findings.options.get("column", "")), []
-    for index, (line, names) in enumerate(table.sample[:100]):
-        if any(map(looks_numeric, names)):
+    for first, (_, top) in enumerate(table.sample[:100]):
+        if any(map(looks_numeric, top)):
             continue
+        index, names = with_units(table.sample, first)
         below = [cells for _, cells in table.sample[index + 1 : index + 21]]
         sizes = [n for n, name in enumerate(names) if wanted and key(name) == wanted] or vocabulary.size_columns(names)
         numeric = any(looks_numeric(row[n]) for row in below for n in sizes if n < len(row))
@@ -57,7 +58,9 @@ def _locate(table: Table, findings: Findings) -> Row | None:
         if not alone and (
             numeric or (sizes and known) or (known and any(map(looks_numeric, below[0] if below else [])))
         ):
-            ranked.append(((bool(sizes), known, numeric, index if not known else -index), (line, names)))
+            ranked.append(
+                ((bool(sizes), known, numeric, index if not known else -index, -first), (table.sample[index][0], names))
+            )
     if not ranked or not (table.delimiter or max(ranked)[0][0] or max(ranked)[0][1] > 1):
         return None
     return max(ranked)[1]

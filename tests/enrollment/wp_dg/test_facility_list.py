@@ -19,6 +19,8 @@ def read(text, **options):
         "kW\n7.5\n1200\n",
         "Nameplate (MW)\n0.0075\n1.2\n",
         "system_size_watts\n7500\n1200000\n",
+        "Nameplate (k W)\n7.5\n1200\n",
+        "Name,Capacity\n,MW\nA,0.0075\nB,1.2\n",
         "Size\n7.5 kW\n1.2MW\n",
         "Size,Unit\n7.5,kW\n1.2,MW\n",
         "kW DC,kW AC,Annual kWh\n9,7.5,1\n1500,1200,2\n",
