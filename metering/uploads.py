@@ -9,6 +9,7 @@ from typing import Any
 
 from django.core.files import File
 from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
 from django.db import transaction
 from django.utils import timezone
 
@@ -141,7 +142,7 @@ def check(upload: Upload, on_progress: Callable[[int, int], None] = lambda done,
     }
     upload.save(update_fields=["result", "prepared"])
     if outdated:
-        upload.prepared.storage.delete(outdated)
+        default_storage.delete(outdated)
     return findings
 
 
@@ -153,9 +154,9 @@ def store(upload: Upload, by: User | None) -> None:
             return
         upload.target = upload.target.locked() if hasattr(upload.target, "locked") else lock(upload.target)
         if upload.result["acceptable"] and kind.basis(upload.target) == upload.result["basis"]:
-            with upload.prepared.storage.open(upload.prepared.name) as prepared:
+            with default_storage.open(upload.prepared.name) as prepared:
                 upload.result["outcome"] = kind.store(upload, prepared.read(), by)
-            transaction.on_commit(partial(upload.prepared.storage.delete, upload.prepared.name), robust=True)
+            transaction.on_commit(partial(default_storage.delete, upload.prepared.name), robust=True)
             upload.stored_at, upload.prepared = timezone.now(), ""
             upload.save(update_fields=["result", "stored_at", "prepared"])
             return

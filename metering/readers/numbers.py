@@ -95,7 +95,7 @@ def read_numbers(cells: Mapping[str, int], column: str, delimiter: str, findings
     if doubtful and not proof:
         whole = [
             *(abs(number.value) for number in numbers.values()),
-            *(int(d) for d, _ in parts.values() if d.isdigit()),
+            *(Decimal(d) for d, _ in parts.values() if d.isdigit()),
         ]
         plain = any(0 < value < 1000 for value in whole)
         mark = _settle(doubtful, cells[doubtful], column, delimiter, plain, findings)
