@@ -38,9 +38,9 @@ def billable(utility: Utility, month: Month) -> QuerySet[Account]:
 
 
 def one_offs_due(accounts: Sequence[Account], month: Month) -> dict[int, list[OneOffCharge]]:
-    """The month's own charges, and those entered too late for a bill that was already issued."""
-    missed = Bill.objects.filter(account=OuterRef("account"), month=OuterRef("month"), state=Bill.State.ISSUED)
-    waiting = Q(billed_in=None) & (Q(month=month) | Q(Exists(missed), month__lt=month))
+    """The month's own charges, and earlier ones that have no draft of their own month to go on."""
+    draft = Bill.objects.filter(account=OuterRef("account"), month=OuterRef("month"), state=Bill.State.DRAFT)
+    waiting = Q(billed_in=None) & (Q(month=month) | Q(~Exists(draft), month__lt=month))
     due = defaultdict(list)
     for charge in OneOffCharge.objects.filter(waiting | Q(billed_in=month), account__in=accounts).order_by("pk"):
         due[charge.account_id].append(charge)

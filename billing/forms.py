@@ -26,8 +26,8 @@ class IssueAllForm(forms.Form):
 class IssueForm(StepForm):
     reviewed_cents = forms.IntegerField(widget=forms.HiddenInput, required=False)
 
-    def __init__(self, *, case: Bill, **kwargs: Any) -> None:
-        super().__init__(case=case, initial={"reviewed_cents": case.total_cents}, **kwargs)
+    def prepare(self, case: Bill) -> None:
+        self.initial.setdefault("reviewed_cents", case.total_cents)
         if case.total_cents is not None:
             total = dollars(Fraction(case.total_cents, 100))
             self.intro = f"The total is {total}. The customer is told at once, and an issued bill never changes."

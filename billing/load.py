@@ -2,19 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from math import lcm
-
-import numpy as np
 
 from billing.worksheet import Worksheet, link
 from metering import queries
 from metering.models import Series, SeriesMonth
-from metering.months import MonthData
+from metering.months import Load, MonthData
 from metering.readers.checks import LABELS, Flag
 from metering.readers.series import LOAD
 from programs.models import Account
-from programs.rules.periods import Ints, Month, Period
+from programs.rules.periods import Month, Period
 
 _NOTED = {Flag.ESTIMATED: "This bill rests on estimates", Flag.CORRECTED: "Staff corrected readings"}
 
@@ -38,21 +34,6 @@ def checked(sheet: Worksheet, meter: Series, row: SeriesMonth, days: Period) -> 
                 sheet.notes.append(f"{LABELS[flag]} at {meter}, billed as uploaded: {queries.describe(data, mask)}.")
     data.values[~during] = 0
     return data if whole else None
-
-
-def in_steps(data: MonthData, minutes: int) -> Ints:
-    return data.values.reshape(-1, minutes // data.minutes).sum(axis=1)
-
-
-@dataclass(frozen=True)
-class Load:
-    """An account's meters added together: by the half hour if all of them allow it, otherwise hourly."""
-
-    minutes: int
-    wh: Ints
-
-    def in_steps(self, minutes: int) -> Ints:
-        return self.wh.reshape(-1, minutes // self.minutes).sum(axis=1)
 
 
 class Loads:
@@ -92,5 +73,4 @@ class Loads:
         whole = [data for data in parts if data]
         if not meters or len(whole) < len(meters):
             return None
-        minutes = lcm(30, *(data.minutes for data in whole))
-        return Load(minutes, np.sum([in_steps(data, minutes) for data in whole], axis=0))
+        return Load.of(whole)

@@ -44,16 +44,6 @@ def _is_complete(bill: "Bill", on: date) -> str | None:
     return "It is blocked by missing input." if bill.blockers else None
 
 
-def _is_current(bill: "Bill", on: date) -> str | None:
-    from billing.compute import is_stale  # It reads these models.
-
-    return (
-        "Its inputs have changed since it was computed. Compute it again."
-        if not bill.blockers and is_stale(bill)
-        else None
-    )
-
-
 class Bill(CustomerCase):
     """A bill holds a copy of everything that it states, so nothing that changes later can change it."""
 
@@ -121,7 +111,7 @@ class Bill(CustomerCase):
         label="Issue the bill",
         done="Issued",
         roles=BILLING_STAFF,
-        conditions=[_is_complete, _is_current],
+        conditions=[_is_complete],
     )
     def issue(self, taken: Taken, reviewed_cents: int | None = None) -> None:
         if reviewed_cents not in (None, self.total_cents):

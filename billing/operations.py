@@ -1,6 +1,7 @@
 """Bill runs, issuing, and quantities that staff enter."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -8,7 +9,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from billing import queries
-from billing.compute import Computation, billable
+from billing.compute import Computation, billable, is_stale
 from billing.models import Bill, BillRun, EnteredQuantity
 from programs.errors import Refused
 from programs.models import Account, OneOffCharge, User, Utility
@@ -17,7 +18,7 @@ from programs.rules.exact import count_of
 from programs.rules.periods import Hour, Month, clock
 from programs.rules.rates import QUANTITY_LABELS, unit_of
 from programs.workflow import jobs
-from programs.workflow.cases import Taken, effect_of, lock
+from programs.workflow.cases import Taken, condition_of, effect_of, lock
 from programs.workflow.models import Job
 from programs.workflow.steps import authorize, take_step
 
@@ -102,6 +103,12 @@ def _issue(job: Job, run_id: int, items: list[tuple[int, int]]) -> None:
         raise Refused("\n".join([f"{count_of(len(refused), 'bill was', 'bills were')} not issued.", *refused]))
 
 
+@condition_of(Bill.issue)
+def _is_current(bill: Bill, on: date) -> str | None:
+    stale = not bill.blockers and is_stale(bill)
+    return "Its inputs have changed since it was computed. Compute it again." if stale else None
+
+
 @effect_of(Bill.issue)
 def _mark_one_offs_billed(bill: Bill, taken: Taken) -> None:
     for charge in OneOffCharge.objects.filter(pk__in=bill.sources.get("programs.oneoffcharge", [])):
@@ -122,3 +129,5 @@ def enter_quantities(
         values = {"value": value, "day": hour and hour.day, "hour_ending": hour and hour.ending, "reason": reason}
         EnteredQuantity.objects.update_or_create(account=account, month=month, name=name, defaults=values)
     EnteredQuantity.objects.filter(account=account, month=month).exclude(name__in=quantities).delete()
+    if account.bills.filter(month=month, state=Bill.State.DRAFT).exists():
+        transaction.on_commit(lambda: start_run(account.utility, month, account=account, by=by), robust=True)

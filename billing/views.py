@@ -97,6 +97,7 @@ def bill(request: Request, pk: int) -> HttpResponse:
         "billing/bill.html",
         status=found.status,
         tone=found.tone,
+        seen={"reviewed_cents": found.total_cents or 0},
         lines=queries.shown_lines(found),
         charts=[] if found.blockers else queries.load_charts(found),
         progress=progress,
@@ -142,5 +143,5 @@ def quantities(request: Request, month: Month, pk: int) -> HttpResponse:
         else "The account has no rates for this month, so there is nothing to enter yet.",
         submit="Save",
         back=draft.get_absolute_url() if draft else reverse("billing_month", args=[month]),
-        done="Saved. Compute the bill again to use them.",
+        done="Saved.",
     )

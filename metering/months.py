@@ -1,6 +1,7 @@
 """A month of one series in memory, how it is packed, and how new readings join it."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from math import lcm
@@ -128,3 +129,19 @@ def merge(old: MonthData | None, new: MonthData, *, mean: bool = False) -> Merge
     )
     data = replace(old, values=values, uploaded=uploaded, flags=flags)
     return Merge(data, added, replaced, int((changed & old.has(REVIEWED)).sum()), was.minutes != new.minutes)
+
+
+@dataclass(frozen=True)
+class Load:
+    """A month of meters added together: by the half hour if all of them allow it, otherwise hourly."""
+
+    minutes: int
+    wh: Ints
+
+    @classmethod
+    def of(cls, meters: Sequence[MonthData]) -> "Load":
+        minutes = lcm(30, *(data.minutes for data in meters))
+        return cls(minutes, np.sum([cls(data.minutes, data.values).in_steps(minutes) for data in meters], axis=0))
+
+    def in_steps(self, minutes: int) -> Ints:
+        return self.wh.reshape(-1, minutes // self.minutes).sum(axis=1)

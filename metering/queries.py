@@ -1,7 +1,7 @@
 """Reading stored series: for bills, for the grid, and for charts."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -9,12 +9,14 @@ import numpy as np
 from django.db.models import QuerySet
 
 from metering.models import Series, SeriesMonth
-from metering.months import MonthData
+from metering.months import Load, MonthData
 from metering.readers import checks
 from metering.readers.checks import DOUBTS, LABELS, REVIEWED, Flag
+from metering.readers.series import LOAD
 from metering.readers.summary import per_mwh, span_label
 from metering.readers.timing import DAILY
 from metering.readers.tracks import MAIN
+from programs.models import Account
 from programs.rules.exact import count_of, dollars, kilo, number
 from programs.rules.periods import Mask, Month
 
@@ -30,11 +32,29 @@ def stored(
     return {(row.series_id, row.month): row for row in rows}
 
 
+def sound_loads(account: Account, months: Sequence[Month]) -> dict[Month, Load]:
+    """The account's load in those of the months that have no gap and no unreviewed spike."""
+    meters = list(account.meters.filter(kind=LOAD))
+    rows, loads = stored(meters, months), {}
+    for month in months:
+        parts, serving = (
+            [],
+            [(meter, days) for meter in meters if (days := month.period.through(meter.starts_on, meter.ends_on)).days],
+        )
+        for meter, days in serving:
+            data = row.data(account.utility.zone) if (row := rows.get((meter.pk, month))) else None
+            if data and not data.unresolved(checks.BLOCKING)[data.slots(days)].any():
+                parts.append(replace(data, values=data.values * data.during(days)))
+        if parts and len(parts) == len(serving):
+            loads[month] = Load.of(parts)
+    return loads
+
+
 def describe(data: MonthData, mask: Mask) -> str:
-    """How many readings, and when the first stretch of them is."""
+    """How many readings, and when the first stretches of them are."""
     stretches = list(checks.runs(mask))
-    first = span_label(data.at(stretches[0][0]), data.at(stretches[0][1]), data.minutes, data.zone)
-    more = f" and {count_of(len(stretches) - 1, 'other time')}" if len(stretches) > 1 else ""
+    first = "; ".join(span_label(data.at(start), data.at(end), data.minutes, data.zone) for start, end in stretches[:3])
+    more = f" and {count_of(len(stretches) - 3, 'other time')}" if len(stretches) > 3 else ""
     return f"{count_of(int(mask.sum()), 'reading')}, {first}{more}"
 
 

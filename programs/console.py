@@ -91,6 +91,10 @@ class ScopedAdmin(Scoped, ModelAdmin):
     list_per_page = 50
     fixed_after_adding: tuple[str, ...] = ()
 
+    def get_queryset(self, request: Request) -> QuerySet[Any]:
+        """A column is drawn without the request, so each row says whether to offer links that change things."""
+        return super().get_queryset(request).annotate(editable=models.Value(request.user.role in self.editors))
+
     def get_form(self, request: Request, obj: Any = None, **kwargs: Any) -> type[forms.ModelForm]:
         form = super().get_form(request, obj, **kwargs)
         form.user = request.user  # The admin makes a new class for each request.
@@ -120,7 +124,8 @@ def _changes(records: QuerySet[Any]) -> list[dict[str, Any]]:
     changes, before = [], {}  # type: ignore[var-annotated]
     for record in records.select_related("history_user").order_by("history_date", "history_id"):
         fields = [field for field in record.tracked_fields if not field.primary_key]
-        now = {field.verbose_name: getattr(record, field.attname) for field in fields}
+        values = ((field, getattr(record, field.attname)) for field in fields)
+        now = {field.verbose_name: dict(field.flatchoices).get(value, value) for field, value in values}
         old = before.get(record.id, {})
         differences = [(name, old.get(name), value) for name, value in now.items() if value != old.get(name)]
         before[record.id] = now

@@ -30,6 +30,10 @@ class DayInput(forms.DateField):
             raise ValidationError(f"Check the year: {value.year} cannot be right.")
 
 
+class MomentInput(forms.DateTimeField):
+    widget = forms.DateTimeInput(attrs={"type": "datetime-local"}, format="%Y-%m-%dT%H:%M")
+
+
 class NumberInput(forms.DecimalField):
     """Takes a number as people paste it: `1,234.50`."""
 

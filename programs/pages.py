@@ -14,7 +14,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django_htmx.http import HttpResponseClientRefresh
 
 from programs.errors import Refused
-from programs.models import User
+from programs.models import Program, User
 from programs.roles import Roles
 from programs.rules.periods import Month
 from programs.scope import M, visible
@@ -137,3 +137,7 @@ def search_text(request: Request) -> str:
 def owned(row: Any) -> str:
     """A case or a meter, with whose it is."""
     return f"{row} · {row.owner}" if row.owner else str(row)
+
+
+def fetch_program(request: Request, key: str) -> Program:
+    return get_object_or_404(visible(Program, request.user), key=key)

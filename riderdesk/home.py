@@ -54,7 +54,7 @@ def work_queue(request: Request) -> HttpResponse:
     has_own = user.role in (Role.PROGRAM, Role.BILLING)
     roles = [user.role] if has_own and "all" not in request.GET else list(ALL_STAFF)
     deadlines = visible(Deadline, user).select_related("customer")
-    ours, theirs = deadlines.filter(role__in=roles), deadlines.exclude(role__in=ALL_STAFF)
+    ours, theirs = deadlines.filter(role__in=roles), deadlines.filter(role=Role.CUSTOMER)
     billing = _billing_work(user, today) if Role.BILLING in roles else []
     work: list[Deadline | Item] = [*billing, *ours[:MOST_SHOWN]]
     return page(
@@ -68,7 +68,7 @@ def work_queue(request: Request) -> HttpResponse:
         more_waiting=max(theirs.count() - MOST_SHOWN, 0),
         has_own=has_own,
         everyone=len(roles) > 1,
-        is_new=not user.utility.accounts.exists(),
+        is_new=not (user.utility.sample or visible(Bill, user).exists()),
     )
 
 

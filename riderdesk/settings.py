@@ -61,6 +61,7 @@ MIDDLEWARE = [
     "allauth.account.middleware.AccountMiddleware",
     "simple_history.middleware.HistoryRequestMiddleware",
     "riderdesk.middleware.utility_time",
+    "riderdesk.middleware.ShowRefusals",
 ]
 ROOT_URLCONF = "riderdesk.urls"
 TEMPLATES = [

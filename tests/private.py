@@ -10,7 +10,9 @@ from metering import uploads
 from programs.models import User
 from programs.roles import Role
 from programs.workflow import jobs
-from tests.world import JUNE, TODAY, Desk, Wholesale
+from programs.workflow.charges import pass_through
+from tests.enrollment.buy_through.market import Market
+from tests.world import JUNE, START, TODAY, Desk, Wholesale
 
 SECRET = "Zzyzx"
 OUTSIDERS_FROM = 500_000  # The other customer's rows have higher IDs, so that they are never walked.
@@ -26,6 +28,7 @@ class Scene(Wholesale):
         super().__init__(secret)
         self.utility.own_holidays.create(day=date(2024, 4, 1), name="Founders' Day")
         self._wp_dg(secret)
+        self._buy_through(secret)
         other = self.utility.customers.create(pk=OUTSIDERS_FROM + 1, name="Other")
         self.other_customer = User.objects.create(
             pk=OUTSIDERS_FROM + 1,
@@ -49,9 +52,7 @@ class Scene(Wholesale):
         register.set_estimates(
             self.enrollment, [facility], JUNE, basis="estimate", reason=secret, by=self.billing, **figures
         )
-        register.pass_through_study_cost(
-            self.enrollment, month=JUNE, description=secret, amount_cents=1, by=self.billing
-        )
+        pass_through(self.enrollment, "study", month=JUNE, description=secret, amount_cents=1, by=self.billing)
         interconnections.start_for(facility, by=self.customer, on=TODAY)
         self.issue()
         self.compute(JUNE - 1)
@@ -60,3 +61,13 @@ class Scene(Wholesale):
             "meter", facility.meter, [ContentFile(b"time,kWh\n1/2/2024 1:00,1", f"{secret}.csv")], by=self.customer
         )
         jobs.run_waiting()
+
+    def _buy_through(self, secret):
+        market = Market(self)
+        market.open_window()
+        account = self.utility.accounts.create(
+            customer=self.account.customer, number=f"{secret} 2", schedule=market.plan, starts_on=START
+        )
+        case = market.request(account, 30_000)
+        market.commit()
+        market.enroll(case)

@@ -13,6 +13,7 @@ from billing.worksheet import Worksheet, link
 from enrollment.wp_dg.models import Enrollment, Facility, FacilityEstimate, SolarSetting
 from enrollment.wp_dg.models.register import connected
 from metering import queries
+from metering.months import Load
 from programs.models import Account
 from programs.parameters import ParameterBook
 from programs.rules.exact import count_of, kilo, number
@@ -156,7 +157,7 @@ class Rider:
         if not (data := load.checked(sheet, facility.meter, row, days)):
             return Output(Fraction(), Fraction(), "")  # The bill is blocked, and has said why.
         # What a generator draws while idle is not negative output.
-        hourly, hours = np.maximum(load.in_steps(data, 60), 0), clock(self.month, zone)
+        hourly, hours = np.maximum(Load.of([data]).in_steps(60), 0), clock(self.month, zone)
         daily = [kilo(int(hourly[hours.day == day].sum())) for day in range(1, self.month.days + 1)]
         return Output(sum(daily, Fraction()), kilo(int(hourly[peak or 0])), "Meter data", daily)
 

@@ -4,8 +4,9 @@ from typing import Any
 from django import forms
 
 from enrollment.wp_dg.models import AnnualReport, Enrollment, Facility, Interconnection
+from enrollment.wp_dg.models.register import CREDENTIALS
 from enrollment.wp_dg.models.reports import ATTESTATION
-from programs.fields import DayInput, MonthInput, NumberInput, ScaledInput
+from programs.fields import DayInput, NumberInput, ScaledInput
 from programs.models import Account, User
 from programs.scope import visible
 from programs.workflow.cases import form_for
@@ -44,8 +45,7 @@ class YearForm(forms.Form):
 class SubmitReportForm(ReceivedForm):
     attested = forms.BooleanField(label=ATTESTATION)
 
-    def __init__(self, *, case: AnnualReport, **kwargs: Any) -> None:
-        super().__init__(case=case, **kwargs)
+    def prepare(self, case: AnnualReport) -> None:
         if case.no_generation:
             del self.fields["attested"]
         elif self.user.is_staff:
@@ -91,6 +91,7 @@ class FacilityForm(forms.ModelForm):
 
 
 class InterconnectionForm(forms.ModelForm):
+    credential = forms.ChoiceField(label="Designed and installed under", choices={"": "Choose…", **CREDENTIALS})
     nameplate_w = _nameplate()
 
     class Meta:
@@ -114,25 +115,20 @@ class AuthorizeForm(StepForm):
         Facility.objects.none(), label="Or, it is already in the register as", required=False
     )
 
-    def __init__(self, *, case: Interconnection, **kwargs: Any) -> None:
-        super().__init__(case=case, **kwargs)
+    separate = forms.BooleanField(label="It is separate from every facility in the register", required=False)
+
+    def prepare(self, case: Interconnection) -> None:
         large = case.enrollment.facilities.filter(
-            nameplate_w__gt=case.enrollment.terms(case.utility.today()).review_above_kw * 1000
+            nameplate_w__gt=case.enrollment.terms(self.today).review_above_kw * 1000
         )
         unlinked = large.filter(retired_on=None, interconnections=None)
         self.fields["facility"].queryset = unlinked  # type: ignore[attr-defined]
         if case.facility:
             self.intro = ""
-            del self.fields["connected_on"], self.fields["facility"]
+            del self.fields["connected_on"], self.fields["facility"], self.fields["separate"]
         elif not unlinked:
-            del self.fields["facility"]
+            del self.fields["facility"], self.fields["separate"]
             self.fields["connected_on"].required = True
-
-
-class StudyCostForm(forms.Form):
-    description = forms.CharField(max_length=180, help_text=f"The study and its facility. {SHOWN_ON_BILL}")
-    amount_cents = ScaledInput(places=2, label="Amount ($)", min_value=Decimal("0.01"))
-    month = MonthInput(label="On the bill for", help_text="If that bill is already issued, it goes on the next.")
 
 
 class ReasonForm(forms.Form):

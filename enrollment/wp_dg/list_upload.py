@@ -100,6 +100,13 @@ class ListUpload(UploadKind):
                         entry.key if new else None,
                         f"{which} would be retired before it was connected ({entry.connected_on}).",
                     )
+        if report.is_superseded:
+            findings.warn(
+                None, "A later year's report is already accepted. This list is for the record, and changes nothing."
+            )
+        last_day = max(report.due_on, report.utility.today())
+        for entry in (entry for entry in plan.added if entry.connected_on and entry.connected_on > last_day):
+            findings.warn(entry.key, f"This facility does not count until {entry.connected_on}.")
         for row in plan.still_retired:
             findings.warn(
                 row.key, "The register has this facility as retired, and it stays so. Its own page can change that."

@@ -9,7 +9,6 @@ urlpatterns = [
     path("registers/<int:pk>/", register.register, name="register"),
     path("registers/<int:pk>/facilities.<slug:extension>", register.download, name="download"),
     path("registers/<int:pk>/add/", register.add_facility, name="add_facility"),
-    path("registers/<int:pk>/study-cost/", register.study_cost, name="study_cost"),
     path("registers/<int:pk>/report/", reports.start, name="start_report"),
     path("registers/<int:pk>/request/", interconnections.start, name="start_interconnection"),
     path("registers/<int:pk>/<month:month>/", months.inputs, name="month"),

@@ -9,7 +9,7 @@ import numpy as np
 
 from metering.readers.dates import read_time, split_stamp
 from metering.readers.findings import Findings, quoted
-from metering.readers.layout import Layout, Stamp, hour_label
+from metering.readers.layout import Layout, Stamp, hour_label, start_of
 from metering.readers.numbers import is_blank, looks_numeric
 from metering.readers.tables import TOTAL, Table, unit_in
 from metering.readers.tracks import UNIT_NAMES, Track
@@ -64,7 +64,7 @@ def _moment(stamp: Stamp, row: list[str], zone_column: int | None) -> tuple[str,
 def _wide_columns(layout: Layout) -> tuple[bool, list[tuple[int, int, bool]]]:
     """Whether the headings are hours' numbers, and each column with its hour or its time of day."""
     labels = {column: hour_label(text) for column, text in layout.wide.items()}
-    clocks = all(":" in text for text in layout.wide.values())
+    clocks = all(re.search(":|m$", text.lower()) for text in layout.wide.values())
     if all(labels.values()) and not (clocks and list(labels.values())[-1] == (0, False)):
         hours = [(column, *label) for column, label in labels.items() if label]
         seen = [hour for _, hour, _ in hours]
@@ -81,25 +81,39 @@ def _data_rows(
     shown = [column for column in (stamp.date, stamp.time, stamp.hour) if column is not None]
     valued = list(layout.wide) if track.column is None else [track.column]
     undated: list[int] = []
+    header = None
     for line, row in table.rows_under(layout.line, layout.names, findings):
         if where and any(row[column].casefold() != text for column, text in where):
             continue
+        for column in layout.ranges:
+            row[column] = start_of(row[column])
         if moment := _moment(stamp, row, layout.zone_column):
-            for earlier in undated:
-                findings.error(earlier, "This row has a value but no time.", layout.names[stamp.date])
-            undated.clear()
+            if undated or header:
+                _refuse_strays(undated, header, findings)
+                undated, header = [], None
             yield line, row, moment
             continue
         when = " ".join(row[column] for column in shown).strip()
         has_value = any(looks_numeric(row[column]) for column in valued)
-        if any(TOTAL.match(cell) or _SUMMARY.match(cell) for cell in row[: max(shown) + 2]):
+        if any(TOTAL.search(cell) or _SUMMARY.match(cell) for cell in row[: max(shown) + 2]):
             continue
         if _LIKE_A_DATE.match(when) or (when and has_value and not when.endswith(":")):
             findings.error(line, f"{quoted(when)} is not a date and time.", layout.names[stamp.date])
         elif has_value:
             undated.append(line)
-    for line in undated:
+        elif any(unit_in(row[column]) not in (None, unit_in(layout.names[column])) for column in valued):
+            header = line
+    if len(undated) > 1:
+        _refuse_strays(undated, None, findings)
+    for line in undated[:1]:
         findings.warn(line, "This row has a number but no time. It is taken for a total, and left out.")
+
+
+def _refuse_strays(undated: list[int], header: int | None, findings: Findings) -> None:
+    for line in undated:
+        findings.error(line, "This row has a value but no time.")
+    if header:
+        findings.error(header, "A second table starts here, in another unit. Send each in a file of its own.")
 
 
 def collect(table: Table, layout: Layout, track: Track, findings: Findings) -> Cells:
@@ -107,7 +121,9 @@ def collect(table: Table, layout: Layout, track: Track, findings: Findings) -> C
     wide: list[tuple[int, int, bool]] = []
     if layout.wide:
         cells.by_hour, wide = _wide_columns(layout)
-    unit_column = next((c for c in layout.named(UNIT_NAMES) if layout.mostly(c, unit_in)), None)
+    unit_column = next(
+        (c for c in layout.named(UNIT_NAMES) if layout.mostly(c, str.isalpha) or layout.mostly(c, unit_in)), None
+    )
     repeat_column = next(iter(layout.named("dstflag|repeatedhour(flag)?")), None)
     add, dates, values = cells.packed.extend, cells.dates, cells.values
 

@@ -41,7 +41,9 @@ def split_stamp(text: str, *, numeric: bool = True) -> tuple[str, str] | None:
     if numeric and _SERIAL.fullmatch(text):
         moment = _SPREADSHEET_DAY_ZERO + timedelta(minutes=round(float(text.replace(",", ".")) * 1440))
         return f"{moment:%Y-%m-%d}", "" if text.isdigit() else f"{moment:%H:%M}"
-    if numeric and re.fullmatch(r"[12]\d{9}(000)?", text):
+    if numeric and (found := re.fullmatch(r"(20\d\d[01]\d[0-3]\d)(\d\d|\d{4}|\d{6})", text)):
+        return found[1], found[2]
+    if numeric and re.fullmatch(r"1\d{9}(000)?", text):
         moment = datetime.fromtimestamp(int(text[:10]), UTC)
         return f"{moment:%Y-%m-%d}", f"{moment:%H:%M:%S}Z"
     return None
@@ -52,7 +54,7 @@ def read_time(text: str) -> tuple[int, int | None] | None:
     """Seconds into the day, up to 24:00, and the UTC offset if the text gives one."""
     if re.fullmatch(r"0[.,]\d{3,}|0[.,](5|25|75)", text):  # A spreadsheet's fraction of a day.
         return round(float(text.replace(",", ".")) * 1440) * 60, None
-    if not (found := _TIME.fullmatch(text or "0")):
+    if not (found := _TIME.fullmatch(text.removesuffix(" DST") or "0")):  # ERCOT marks the repeated hour so.
         return None
     hour, minute, second = (int(part or 0) for part in found.group(1, 2, 3))
     if found[4]:
@@ -98,9 +100,16 @@ def read_dates(
     failures = {name: sum(day is None for day in days.values()) for name, days in readings.items()}
     if readings["mdy"] == readings["dmy"] or failures["mdy"] != failures["dmy"]:
         order = min(failures, key=lambda name: failures[name])
+        if failures["mdy"] != failures["dmy"]:
+            findings.date_orders.add(order)
     elif not order:
         spans = {name: _adjacent(days) for name, days in readings.items()}
-        if consecutive and min(spans.values()) == 0 < max(spans.values()):
+        monthly = all(day and day.day == 1 for day in readings["mdy"].values())  # 1/1, 2/1 and 3/1 may be months.
+        if (
+            consecutive
+            and min(spans.values()) == 0 < max(spans.values())
+            and not (monthly or "date-order" in findings.options)
+        ):
             order = max(spans, key=lambda name: spans[name])
         else:
             example = next(text for text in cells if readings["mdy"][text] != readings["dmy"][text])

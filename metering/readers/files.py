@@ -155,7 +155,7 @@ class Unpacker:
         if start.startswith(b"<") and (b"<html" in start or b"<table" in start):
             self.findings.fail(None, f"{name} is a web page. Open it in a spreadsheet and save it as XLSX or CSV.")
         if start.startswith(b"<"):
-            return self._keep(File(name, content, Format.XML, encoding))
+            return self._keep(File(name, content.removeprefix(codecs.BOM_UTF8).lstrip(), Format.XML, encoding))
         self.rows += max(content.count(b"\n"), content.count(b"\r")) - 1
         if self.rows > MOST_ROWS:
             self.findings.fail(None, TOO_MANY_ROWS)

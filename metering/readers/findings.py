@@ -51,6 +51,7 @@ class Findings:
     error_count: int = 0
     warning_count: int = 0
     file: str = ""
+    date_orders: set[str] = field(default_factory=set)  # Those that the files have proved.
 
     def error(self, line: int | None, message: str, column: str = "") -> None:
         self.error_count += 1

@@ -18,7 +18,7 @@ from metering.readers.tracks import choose_channels
 
 _UNITS = {"72": "Wh", "38": "W"}
 _FLOWS = {"1": "Delivered", "19": "Received", "4": "Net"}
-_RUNNING_TOTALS = {"3", "9"}  # AccumulationKind: cumulative, summation.
+_ELECTRICITY = {"0", "1", "2"}  # CommodityKind: none, secondary metered, primary metered.
 _LATEST = 7_258_118_400  # The year 2200.
 Reading = tuple[int, int, Decimal | None]  # Start, duration, value.
 
@@ -108,7 +108,7 @@ def read(file: File, findings: Findings, *, load: bool) -> dict[str, Part]:
     usable = [
         (kind, readings)
         for kind, readings in streams
-        if kind.get("uom") in _UNITS and kind.get("accumulationBehaviour") not in _RUNNING_TOTALS
+        if kind.get("uom") in _UNITS and kind.get("commodity", "1") in _ELECTRICITY and not _is_register(kind, readings)
     ]
     if not usable:
         findings.fail(None, "The feed holds no interval readings of electricity in Wh or W.")
@@ -120,6 +120,13 @@ def read(file: File, findings: Findings, *, load: bool) -> dict[str, Part]:
     prompt = "The feed holds several channels. Which holds this meter's readings?"
     chosen = choose_channels(names, option, prompt, findings, load=load)
     return {channel: _part(file.name, *usable[names.index(name)], findings) for channel, name in chosen.items()}
+
+
+def _is_register(kind: dict[str, str], readings: list[Reading]) -> bool:
+    """AccumulationKind 3 and 9 are running totals. So is 1, but some feeds put it on intervals."""
+    values = [value for *_, value in sorted(readings, key=lambda reading: reading[0]) if value is not None]
+    rising = len(values) > 2 and values == sorted(values) and values[0] < values[-1]
+    return kind.get("accumulationBehaviour") in (("1", "3", "9") if rising else ("3", "9"))
 
 
 def _seconds(kind: dict[str, str], readings: list[Reading]) -> int:

@@ -11,14 +11,16 @@ from metering.readers.tables import Row, Table, key, unit_in, with_units, words
 from metering.readers.zones import offset_of, zone_stated
 
 _DATE_WORDS = re.compile(r"date|time|day|stamp|interval|period|start|end|begin|hour|utc|gmt|^from$|^to$|^dt$|^ts$")
-_OTHER_DATES = re.compile(r"trade|updat|creat|publish|modif|export|retriev|bill|posted")
+_END_WORDS = {"end", "ends", "ending", "ended", "to", "he", "stop", "until"}
+RANGE = re.compile(r"(.*\d:\d\d(?: ?[ap]m)?)\s*(?:-|–|to)\s*((?:\S+ )?\d\d?:\d\d(?::00)?(?: ?[ap]m)?)", re.IGNORECASE)
+_OTHER_DATES = re.compile(r"trade|updat|creat|publish|modif|export|retriev|receiv|revis|bill|posted")
 _HOUR_HEADING = re.compile(r"(opr|operating|delivery|trade|local)?(he|hb|hr|hour)(?!ly|s).*|ending(hour|hr)")
 _HOUR_LABEL = re.compile(
     r"(?:he|hr|h|hour(?:[ _-]?end(?:ing)?)?)?[ _.-]*(\d\d?)(?:(?::00){1,2}|00|\.0)?"
     r"\s*\(?(\*|x|r|b|d|dst|\.1|_2|repeat(?:ed)?)?\)?",
     re.IGNORECASE,
 )
-_UNIT_IN_BRACKETS = re.compile(r"[ _]*[(\[]?(\$ ?/ ?)?[kmg]?wh?[)\]]?$", re.IGNORECASE)
+_AROUND_LABEL = re.compile(r"^[km]wh?[ _]*|[ _]*[(\[]?(\$ ?/ ?)?[kmg]?wh?[)\]]?$", re.IGNORECASE)
 
 
 def hour_label(text: str) -> tuple[int, bool] | None:
@@ -31,7 +33,7 @@ def side_of(heading: str) -> str | None:
     """Whether a heading says that its stamps are the intervals' starts or their ends."""
     joined, parts = key(heading), set(words(heading))
     starts = bool(re.search("start|begin", joined) or parts & {"from", "hb"})
-    ends = bool(re.search("(?<!cal)(?<!week)end", joined) or parts & {"to", "he", "stop", "until"})
+    ends = bool(re.search("(^|interval|hour|period|time|date)end", joined) or parts & _END_WORDS)
     return None if starts == ends else "start" if starts else "end"
 
 
@@ -51,6 +53,7 @@ class Layout:
     titles: list[list[str]]
     sample: list[list[str]]
     dates: list[int]
+    ranges: list[int]
     stamp: Stamp = field(init=False)
     end: Stamp | None = None
     side: str | None = None
@@ -112,6 +115,16 @@ def _find_header(sample: list[Row]) -> tuple[int, list[str], int] | None:
     return None
 
 
+def start_of(cell: str) -> str:
+    return found[1] if (found := RANGE.fullmatch(cell)) else cell
+
+
+def _holds_ranges(column: int, rows: list[Row]) -> bool:
+    """A range's end changes from row to row, which tells it from a UTC offset."""
+    ends = [found[2] for _, cells in rows if column < len(cells) and (found := RANGE.fullmatch(cells[column]))]
+    return len(set(ends)) > max(len(rows) // 3, 2)
+
+
 def locate(table: Table) -> Layout | None:
     if not (header := _find_header(table.sample)):
         return None
@@ -121,9 +134,15 @@ def locate(table: Table) -> Layout | None:
     dates = sorted(column for column, count in counts.items() if count * 2 > max(counts.values()))
     names = [" ".join(name.split()) for name in names] + [""] * (max(dates) + 1 - len(names))
     names = [name or (f"Column {n + 1}" if n in dates else "") for n, name in enumerate(names)]
+    ranges = [column for column in range(len(names)) if _holds_ranges(column, below[:40])]
+    for column in ranges:  # "00:00 - 01:00" is read by its start.
+        names[column] += " start"
+        below = [
+            (line, [start_of(cell) if n == column else cell for n, cell in enumerate(cells)]) for line, cells in below
+        ]
     rows = [cells for _, cells in below if len(cells) > dates[0] and split_stamp(cells[dates[0]])]
     titles = [cells for _, cells in table.sample[: max(index + 1 - height, 0)]]
-    layout = Layout(table.sample[index][0] if index >= 0 else 0, names, titles, rows, dates, timing=set(dates))
+    layout = Layout(table.sample[index][0] if index >= 0 else 0, names, titles, rows, dates, ranges, timing=set(dates))
     _assign_timing(layout)
     return layout
 
@@ -131,6 +150,7 @@ def locate(table: Table) -> Layout | None:
 def _assign_timing(layout: Layout) -> None:
     names = layout.names
     dates = [column for column in layout.dates if not _OTHER_DATES.search(key(names[column]))] or layout.dates
+    dates.sort(key=lambda column: not re.search("flow|deliver", key(names[column])))
     others = [column for column in range(len(names)) if column not in layout.dates]
     hours = [c for c in others if _HOUR_HEADING.fullmatch(key(names[c])) and layout.mostly(c, hour_label)]
     times = [c for c in others if c not in hours and _holds_times(layout, c)]
@@ -138,8 +158,12 @@ def _assign_timing(layout: Layout) -> None:
         hours.remove(column)  # "Hour ending" over quarter hours.
         times.append(column)
     stamps = [column for column in dates if len(_times_of_day(layout, column) - {0}) > 0]
-    labels = {c: _UNIT_IN_BRACKETS.sub("", names[c]) for c in others}
-    wide = {c: label for c, label in labels.items() if hour_label(label) or (":" in label and read_time(label))}
+    labels = {c: "2*" if key(names[c]) in ("dst", "dsthour") else _AROUND_LABEL.sub("", names[c]) for c in others}
+    wide = {
+        c: label
+        for c, label in labels.items()
+        if hour_label(label) or (re.search(":|m$", label.lower()) and read_time(label))
+    }
     layout.duration = next(iter(layout.named(r"(interval)?(duration|length)(in)?(min(ute)?s?|sec(ond)?s?)?")), None)
     zones = [c for c in layout.named(r"(time)?zone|tz|(utc)?offset") if layout.mostly(c, _is_offset)]
     layout.zone_column = next(iter(zones), None)
@@ -167,7 +191,9 @@ def _assign_timing(layout: Layout) -> None:
         layout.end = None if end_date is None else Stamp(end_date)
     titles = [" ".join(row) for row in layout.titles]
     said = {
-        found[1] for title in titles if (found := re.search(r"(?:hour|interval)[ -](end|begin|start)", title.lower()))
+        found[1]
+        for title in titles
+        if (found := re.search(r"(?:hour|interval)[ -](end|begin|start)(?![a-z]*\W*\d+[-/])", title.lower()))
     }
     layout.side = side_of(heading) or (side_of(said.pop()) if len(said) == 1 else None)
     about_zone = [title for title in titles if re.search(r"zone|times\b|stamps\b", title.lower())]

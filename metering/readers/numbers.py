@@ -81,7 +81,9 @@ def read_numbers(cells: Mapping[str, int], column: str, delimiter: str, findings
         digits = re.sub(r"[^\d.,]", "", found["digits"]) if found else ""
         marks = [mark for mark, form in _WITH_MARK.items() if form.fullmatch(digits)]
         if not found or not marks or (found["unit"] and not unit_in(found["unit"])):
-            findings.error(line, f"{quoted(text)} is not a number.", column)
+            findings.error(
+                line, f"{quoted(text)} is not a number{' in a unit we know' if found and marks else ''}.", column
+            )
             continue
         if len(marks) == 1:
             proof.setdefault(marks[0], text)

@@ -13,6 +13,7 @@ from metering.readers.units import PARTS_PER_WH
 from programs.rules.exact import count_of
 from programs.rules.periods import Ints, Mask, moment_label
 
+_SPLIT = "The file seems to hold several series, or a part of the time in a column that is not understood."
 _KEEP = {"first": "Keep the first of each", "last": "Keep the last of each"}
 
 
@@ -27,6 +28,7 @@ class Part:
     rest: Ints
     present: Mask
     lines: Ints
+    of: str = ""  # The meter or the location, if the file names it.
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,9 @@ def assemble(parts: Sequence[Part], findings: Findings) -> Readings:
         files = {part.minutes: part.file for part in parts}
         listed = " and ".join(f"{minutes} minutes in {files[minutes]}" for minutes in lengths)
         findings.fail(None, f"The intervals differ: {listed}. Send each length in an upload of its own.")
+    if len(named := {part.of.casefold().lstrip("0"): part for part in parts if part.of}) > 1:
+        listed = " and ".join(f"{part.of} in {part.file}" for part in list(named.values())[:2])
+        findings.fail(None, f"The files are about different meters or locations: {listed}. Send each on its own.")
     starts, whole, rest, present, lines = (
         np.concatenate([getattr(part, name) for part in parts])
         for name in ("starts", "whole", "rest", "present", "lines")
@@ -85,6 +90,10 @@ def assemble(parts: Sequence[Part], findings: Findings) -> Readings:
             (int(lines[b]), f"{_when(int(starts[a]), lengths[0])} (lines {lines[a]} and {lines[b]})")
             for a, b in zip(earlier[differs][:20], later[differs][:20], strict=True)
         ]
+        if differs.sum() > max(len(rows) // 3, 10) and len(parts) == 1:
+            findings.fail(
+                clashes[0][0], f"Many times have conflicting duplicate values, as at {clashes[0][1]}. {_SPLIT}"
+            )
         for line, clash in clashes:
             findings.warn(line, f"Conflicting duplicate: two different values for {clash}.")
         count = count_of(int(differs.sum()), "time has", "times have")

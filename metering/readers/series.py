@@ -33,6 +33,15 @@ def read_series(named: Sequence[Named], kind: str, findings: Findings) -> dict[s
             with findings.reading(file.name if len(files) > 1 else ""):
                 for channel, part in _parts(file, kind, findings):
                     parts[channel].append(part)
+        if (
+            len(findings.date_orders) == 1
+            and "date-order" in findings.questions
+            and "date-order" not in findings.options
+        ):
+            # One file's dates have shown the order that another's left open.
+            findings.options = {**findings.options, "date-order": findings.date_orders.pop()}
+            del findings.questions["date-order"]
+            return read_series(named, kind, findings)
         if findings.acceptable:
             channels = {
                 channel: assemble(found, findings)
@@ -77,11 +86,12 @@ def _part(file: File, table: Table, found: Layout, track: Track, kind: str, find
         raise Stop
     heading = found.names[next(iter(found.wide)) if track.column is None else track.column]
     numbers = read_numbers(cells.values.lines, "" if found.wide else heading, table.delimiter, findings)
+    units.check_kind(heading, cells.values.lines, found.line or None, findings, prices=kind == PRICE)
     own_unit = units.price_unit_in if kind == PRICE else units.unit_in
     typed = {suffix: own_unit(suffix) for suffix in {number.suffix for number in numbers.values()}}
     unit = None
     if None in typed.values():
-        said = [heading, *track.where.values(), *(found.names if found.wide else ())]
+        said = [heading, *track.notes, found.names[found.stamp.date]]
         unit = (units.price_unit if kind == PRICE else units.meter_unit)(found, said, findings)
 
     which = cells["value"]
@@ -102,4 +112,6 @@ def _part(file: File, table: Table, found: Layout, track: Track, kind: str, find
             findings.fail(cells.values.lines[text], f"{quoted(text)} is too large to be real in {its_unit}.", heading)
         converted[cells.values[text]] = value
     whole, rest = converted[which[times.rows]].T
-    return Part(file.name, times.minutes, times.starts, whole, rest, filled[times.rows], cells["line"][times.rows])
+    return Part(
+        file.name, times.minutes, times.starts, whole, rest, filled[times.rows], cells["line"][times.rows], track.of
+    )

@@ -19,9 +19,10 @@ from metering.readers.zones import zone_stated
 Row = tuple[int, list[str]]
 Found = TypeVar("Found")
 SAMPLE_ROWS = 400
-TOTAL = re.compile(r"[\W_]*((grand|sub|daily|monthly)[ -]?)?(totals?|sum)\b", re.IGNORECASE)
+TOTAL = re.compile(r"\b((grand|sub)[ -]?)?(totals?|sum)\b", re.IGNORECASE)
 FORMULA_GUARD = re.compile(r"^'(?=[=+@-])")  # What our own CSV downloads put before such text.
-_UNITS = re.compile(r"(?<![a-z])(?:(k|m|g|kilo|mega)[ _-]?)?(w|watts?)[ _-]?(h|hrs?|hours?)?(ac|dc|p)?(?![a-z])")
+_UNITS = re.compile(r"(?<![a-z])(?:(k|m|g|kilo|mega)[ _-]?)?(w|watts?)[ _/·-]?(h|hrs?|hours?)?(?:ac|dc|p)?(?![a-z])")
+_SCALED = re.compile(r"thousand|million|\b000s?\b|[x×*] ?10+\b|[x×*] ?1,000")
 _UNIT_CELL = re.compile(
     r"[(\[][^\d]{1,20}[)\]]|(\$ ?/ ?)?[kmg]?wh?( ?[ad]c)?|utc|gmt|local|[ymdhs/: -]*", re.IGNORECASE
 )
@@ -42,14 +43,20 @@ def key(heading: str) -> str:
 
 def unit_in(heading: str) -> str | None:
     """The one unit of power or energy that a heading names, as W, kW, MW, GW, Wh, kWh, MWh or GWh."""
-    spaced = re.sub(r"(?<=[a-z])(?=[kKM]W)", " ", heading).lower()
-    found = {
-        {"": "", "k": "k", "m": "M", "g": "G"}[prefix[:1]] + ("Wh" if hours else "W")
-        for prefix, _, hours, _ in _UNITS.findall(spaced) or _UNITS.findall(" ".join(words(heading)))
-    }
-    if not found and (joined := re.search(r"[km]wh?$", spaced)):  # usagekwh
-        return unit_in(joined[0])
-    return found.pop() if len(found) == 1 else None
+    text = re.sub(r"(?<=[a-z])(?=[kKM]W)", " ", heading).lower()
+    text = re.sub(r"\b([kmg])\.w\.?(h?)", r"\1w\2", text)
+    if _SCALED.search(text):
+        return None
+    for source in (*re.findall(r"[(\[]([^)\]]*)", text), text, " ".join(words(heading))):
+        found = {
+            (unit[1] or "")[:1].upper().replace("K", "k") + ("Wh" if unit[3] else "W")
+            for unit in _UNITS.finditer(source)
+            # A lone W is a unit only at the end: not in "w/ losses" or "W Main St".
+            if unit[1] or unit[3] or unit[2] != "w" or re.fullmatch(r"[\s_)\]]*([ad]c|p)?\W*", source[unit.end(2) :])
+        }
+        if found:
+            return found.pop() if len(found) == 1 else None
+    return unit_in(joined[0]) if (joined := re.search(r"[km]wh?$", text)) else None  # usagekwh
 
 
 @dataclass

@@ -8,12 +8,14 @@ import numpy as np
 
 from metering.readers import zones
 from metering.readers.cells import NO_OFFSET, Cells
+from metering.readers.checks import runs
 from metering.readers.dates import read_dates
 from metering.readers.findings import Findings, Stop
 from metering.readers.layout import Layout
 from programs.rules.periods import DAY, HOUR, Ints, Mask
 
 MINUTES = (1, 5, 10, 15, 30, 60)
+LONG_RUN = 8  # So many longer steps in a row are another interval length, not gaps.
 DAILY = 24 * 60
 LONGEST_DELIVERY_DAYS = 31
 _SIDES = {
@@ -65,14 +67,18 @@ def _stated_seconds(layout: Layout, cells: Cells, walls: Ints, days: Ints, findi
 
 
 def _mixed(usual: int, other: int) -> str:
-    return f"This interval is {other} minutes long, and the others {usual}. Send each length in a file of its own."
+    return f"Some intervals are {other} minutes long, and others {usual}. Send each length in a file of its own."
 
 
 def _seconds_between(moments: Ints, findings: Findings) -> int:
-    steps, counts = np.unique(np.diff(np.unique(moments)), return_counts=True)
-    if not len(steps):
+    gaps = np.diff(np.unique(moments))
+    if not len(gaps):
         findings.fail(None, "A single time does not show how long its interval is. Add an end time, or more rows.")
+    steps, counts = np.unique(gaps, return_counts=True)
     usual = int(steps[counts.argmax()])
+    for minutes in (minutes for minutes in MINUTES if minutes * 60 > usual):
+        if any(end - first >= LONG_RUN for first, end in runs(gaps == minutes * 60)):
+            findings.fail(None, _mixed(usual // 60, minutes))
     return usual if usual <= HOUR or len(moments) > 3 else HOUR
 
 
@@ -123,7 +129,8 @@ def work_out(layout: Layout, cells: Cells, filled: Mask, empty: Mask, findings: 
     else:
         if side == "end" and (layout.stamp.time, layout.stamp.hour) != (None, None):
             clock = _closing_midnights(day, clock)
-        walls = day * DAY + clock + (clock % 60 == 59)
+        walls = day * DAY + (clock + 2) // 60 * 60 + np.where((clock + 2) % 60 > 4, clock % 60, 0)  # Clocks jitter.
+        walls += (clock == DAY - 60) * 60 * (side == "end" and (clock % 300 == 0).any())  # 23:59 for midnight.
         walls += (walls // 60 % 5 == 4).all() * 60 * (side == "end")  # 00:59 ends the hour.
         seconds = _stated_seconds(layout, cells, walls, days, findings) or _seconds_between(walls, findings)
         if seconds not in [minutes * 60 for minutes in MINUTES]:
@@ -150,12 +157,12 @@ def work_out(layout: Layout, cells: Cells, filled: Mask, empty: Mask, findings: 
 
 
 def _used(day: Ints, hour: Ints, filled: Mask, empty: Mask) -> Mask:
-    """The hours that show how a day is numbered. A day with all 24 has a zero standing in for the skipped one."""
+    """The hours that show how a day is numbered. Zeros may stand in for the hours that it does not have."""
     used = filled.copy()
     for row in np.flatnonzero(filled & empty & np.isin(hour, (2, 3, 24, 25))):
         near = slice(max(row - 24, 0), row + 25)
         same_day = day[near] == day[row]
-        if filled[near][same_day].sum() == 24 and (empty[near] & filled[near] & same_day).sum() == 1:
+        if (~empty[near] & same_day).sum() in (23, 24) and filled[near][same_day].sum() >= 24:
             used[row] = False
     return used
 

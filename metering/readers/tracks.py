@@ -1,7 +1,7 @@
 """Which values in a table are the series: its column, its rows and its channel."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from metering.readers.dates import split_stamp
@@ -12,12 +12,12 @@ from metering.readers.tables import Table, key, unit_in, words
 
 MAIN, RECEIVED = "main", "received"
 _NOT_VALUES = re.compile(
-    r"account|customer|serial|number|cost|charge|amount\$|^\$|temp|flag|quality|status|note|kvar|kva$|volt|factor"
+    r"^(account|customer)(id|no|#)?$|esiid|serial|number|cost|charge|amount\$|^\$|temp|flag|quality|status|note|kvar|kva$|volt|factor"
     r"|multiplier|^(meter|service|site|premise|usagepoint)?(id|no|#)$|^meter$|^(year|month|day|row|index|interval)$"
     r"|^channel|^unnamed|^dst|weekday|dayofweek"
 )
 _PRICE_NAMES = [
-    r"(da|dam|rt|dayahead|realtime|total)?lmp(prc)?(\$?(per)?[mk]wh)?",
+    r"(da|dam|rt|dayahead|realtime|total)?lmp(prc)?(da|rt)?(\$?(per)?[mk]wh)?",
     r"(wtd|weighted)(avg|average)(price|index).*",
     r"prc|(settlementpoint|index)?price(\$|usd|¢|cents)?(per)?([mk]wh)?",
 ]
@@ -28,7 +28,10 @@ _NODE_NAMES = [
     "settlementpoint(name)?",
     "location|node(id|name)|pnode",
 ]
-_SPLITTING_NAMES = r"meter(number|no|id|name|serial|serialnumber|#)?|account(number|no|id)?|(service|usage)point(id)?"
+_SPLITTING_NAMES = (
+    r"meter(number|no|id|name|serial|serialnumber|#)?|account(number|no|id)?"
+    r"|(service|usage)point(id)?|esiid|site|badge|serial(number)?"
+)
 _CHANNEL_NAMES = r"channel(name|id|number)?|(flow|energy)?direction|flow|(reading|usage)?type|register"
 UNIT_NAMES = r"units?|uom|unitofmeasure(ment)?|(usage|energy|value|reading)units?"
 
@@ -40,13 +43,17 @@ class Track:
     channel: str
     column: int | None
     where: Mapping[int, str] = field(default_factory=dict)
+    of: str = ""  # The meter or the location, if the table names it.
+    notes: Sequence[str] = ()  # The channel's and the unit's own cells.
 
 
 def direction(name: str, *, plain: bool = False) -> str | None:
     """Whether a name means energy to the customer or from it. `plain` takes only the unmistakable words."""
     parts = set(words(name))
-    inward = parts & {"delivered", "del", "import", "imported", "forward"}
-    outward = parts & {"received", "rec", "rcv", "export", "exported", "reverse"}
+    if found := re.search(r"\b(to|from) (the )?(grid|utility)", " ".join(words(name))):
+        return MAIN if found[1] == "from" else RECEIVED
+    inward = parts & {"delivered", "del", "dlvd", "import", "imported", "forward"}
+    outward = parts & {"received", "rec", "rcv", "rcvd", "export", "exported", "reverse"}
     if not plain:
         inward |= parts & {"consumption", "usage", "consumed"}
         outward |= parts & {"generation", "generated"}
@@ -61,6 +68,10 @@ def choose_channels(
     flows = [name for name in names if not set(words(name)) & {"net"}]
     paired = load and sorted(str(direction(name, plain=True)) for name in flows) == [MAIN, RECEIVED]
     if len(names) == 1:
+        if load and (not flows or direction(names[0], plain=True) == RECEIVED):
+            findings.warn(
+                None, f"{quoted(names[0])} is the only channel, and is read as this meter's own. Check that it is."
+            )
         return {MAIN: names[0]}
     if paired and option not in findings.options:
         return {str(direction(name, plain=True)): name for name in flows}
@@ -117,9 +128,23 @@ def _check_named_column(columns: Mapping[str, int], findings: Findings) -> None:
         findings.insist("column", "Which column holds the values?", {name: name for name in columns})
 
 
+def _identity(columns: list[int], held: Mapping[int, list[str]], where: Mapping[int, str]) -> str:
+    return next((where.get(column) or held[column][0] for column in columns if held[column]), "")
+
+
 def meter_tracks(table: Table, layout: Layout, findings: Findings, *, load: bool) -> list[Track]:
     meters, units = layout.named(_SPLITTING_NAMES), layout.named(UNIT_NAMES)
     channels = layout.named(_CHANNEL_NAMES)
+    channels += [
+        c
+        for c in range(len(layout.names))
+        if c not in channels and layout.mostly(c, lambda cell: direction(cell, plain=True))
+    ]
+    for column in layout.named("(meter)?multiplier"):
+        if any(not re.fullmatch(r"1([.,]0*)?", cell) for cell in layout.cells(column)):
+            findings.warn(
+                None, "This multiplier is not applied. The values must already include it.", layout.names[column]
+            )
     held = _distinct(table, layout, [*meters, *channels, *units], findings)
     where = {}
     for column in [column for column in meters if len(held[column]) > 1][-1:]:
@@ -138,18 +163,25 @@ def meter_tracks(table: Table, layout: Layout, findings: Findings, *, load: bool
             _check_named_column(found, findings)
     prompt = "The file has several columns of numbers. Which holds this meter's readings?"
     chosen = choose_channels(columns, "column", prompt, findings, load=load and not by_rows)
+    named, notes = _identity(meters[-1:], held, where), [where[column] for column in units if column in where]
     if not by_rows:
-        return [Track(channel, columns[name], where) for channel, name in chosen.items()]
+        return [Track(channel, columns[name], where, named, notes) for channel, name in chosen.items()]
     splitter = next((c for c in by_rows if any(map(direction, held[c]))), by_rows[-1])
     option = "column" if findings.options.get("column") in held[splitter] else "channel"
     prompt = f"The file holds several channels ({layout.names[splitter]}). Which holds this meter's readings?"
     rows = choose_channels(held[splitter], option, prompt, findings, load=load)
-    return [Track(channel, columns[chosen[MAIN]], {**where, splitter: name}) for channel, name in rows.items()]
+    return [
+        Track(channel, columns[chosen[MAIN]], {**where, splitter: name}, named, [*notes, name])
+        for channel, name in rows.items()
+    ]
 
 
 def price_track(table: Table, layout: Layout, findings: Findings) -> Track:
     nodes = next(filter(None, map(layout.named, _NODE_NAMES)), [])[:1]
-    kinds, markets = layout.named("lmptype|pricetype"), layout.named("marketrunid")
+    kinds, markets = (
+        layout.named("lmptype|pricetype") or [c for c in range(len(layout.names)) if "LMP" in layout.cells(c)],
+        layout.named("marketrunid"),
+    )
     held = _distinct(table, layout, [*nodes, *kinds, *markets], findings)
     where = {}
     for column in kinds:  # CAISO lists a price's congestion, loss and energy parts in rows of their own.
@@ -167,15 +199,16 @@ def price_track(table: Table, layout: Layout, findings: Findings) -> Track:
             where[column] = findings.insist("node", prompt, {name: name for name in held[column]})
     for column in [column for column in markets if len(held[column]) > 1]:
         where[column] = findings.insist("channel", "Which market?", {name: name for name in held[column]})
+    named = _identity(nodes, held, where)
     if layout.wide:
-        return Track(MAIN, None, where)
+        return Track(MAIN, None, where, named)
     columns = _value_columns(layout, held, findings)
     _check_named_column(columns, findings)
     if "column" not in findings.options:
         for pattern in [*_PRICE_NAMES, *(["mw|value"] if kinds else [])]:
             if len(known := [c for c in layout.named(pattern) if c in columns.values()]) == 1:
-                return Track(MAIN, known[0], where)
+                return Track(MAIN, known[0], where, named)
     by_node = not nodes and findings.options.get("node") in columns
     prompt = f"The file has several columns of numbers, such as {quoted(next(iter(columns)))}. Which is the price?"
     chosen = choose_channels(columns, "node" if by_node else "column", prompt, findings, load=False)
-    return Track(MAIN, columns[chosen[MAIN]], where)
+    return Track(MAIN, columns[chosen[MAIN]], where, named)

@@ -1,8 +1,9 @@
 """Units, and exact conversion to the stored ones: Wh, and $0.00001 per MWh."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from itertools import islice
 
 from metering.readers.findings import Findings
 from metering.readers.layout import Layout
@@ -21,6 +22,7 @@ METER_UNITS = {
     "MW": "MW, average demand over each interval",
     "W": "W, average demand over each interval",
 }
+_CENTS = r"¢|\bcents?(?![a-z])|_cents?|\bc ?/"
 PRICE_UNITS = {"$/MWh": 1, "$/kWh": 1000, "cents/kWh": 10}
 
 
@@ -54,19 +56,31 @@ def meter_unit(layout: Layout, headings: Sequence[str], findings: Findings) -> s
 
 
 def price_unit_in(text: str) -> str | None:
-    unit = unit_in(text)
-    if unit == "kWh":
-        return "cents/kWh" if re.search(r"¢|cent|\bc ?/", text.lower()) else "$/kWh"
-    return "$/MWh" if unit in ("MWh", "MW") else None
+    unit, lower = unit_in(text), text.lower()
+    if unit == "kWh" and not re.search(r"\bmills?\b", lower):  # A mill per kWh is a dollar per MWh.
+        return "cents/kWh" if re.search(_CENTS, lower) else "$/kWh"
+    return "$/MWh" if unit in ("kWh", "MWh", "MW") else None
 
 
 def price_unit(layout: Layout, headings: Sequence[str], findings: Findings) -> str | None:
-    if stated := price_unit_in(headings[0]):
+    titles = [title for row in layout.titles if re.search(r"(/|per) ?[km]wh", (title := " ".join(row)).lower())]
+    if stated := next(filter(None, map(price_unit_in, [headings[0], *titles])), None):
         return stated
-    if re.search("lmp|prc", key(headings[0])) or layout.named("lmptype"):
-        return "$/MWh"  # The markets publish nothing else.
-    if given := findings.options.get("unit"):
-        findings.options = {**findings.options, "unit": price_unit_in(given) or given}
+    given = findings.options.get("unit")
+    if given or re.search(_CENTS, headings[0].lower()):
+        findings.options = {**findings.options, "unit": price_unit_in(given or "") or given or ""}
         return findings.ask("unit", "Which unit are the prices in?", {unit: unit for unit in PRICE_UNITS})
-    findings.warn(layout.line, "The file does not state its unit. The prices are read as $/MWh.", headings[0])
+    if not (re.search("lmp|prc", key(headings[0])) or layout.named("lmptype")):  # Markets publish nothing else.
+        findings.warn(layout.line, "The file does not state its unit. The prices are read as $/MWh.", headings[0])
     return "$/MWh"
+
+
+def check_kind(heading: str, cells: Iterable[str], line: int | None, findings: Findings, *, prices: bool) -> None:
+    """Refuses a column that plainly holds something else."""
+    money = re.search(r"[$¢/]|price|lmp|usd|cost|rate|index|\bper\b", heading.lower().replace("w/", ""))
+    if prices and not money and (unit_in(heading) or "").endswith("h"):
+        findings.fail(line, "This column holds energy, not prices.", heading)
+    if not prices and (re.search(r"[$¢]|price|lmp", heading.lower()) or any("$" in cell for cell in islice(cells, 50))):
+        findings.fail(line, "This column holds money, not meter readings.", heading)
+    if not prices and re.search("cumulative|registerread|runningtotal", key(heading)):
+        findings.fail(line, "This column is a running total. Send the energy in each interval.", heading)

@@ -51,12 +51,12 @@ def zone_named(name: str) -> tzinfo | None:
 
 def zone_stated(text: str) -> tzinfo | None:
     """The zone that a heading or a title states beyond doubt. "CST" does not: people use it all year."""
-    lower = text.lower()
-    if found := re.search(r"(?:utc|gmt)\s*[-+]\d\d?(?::?\d\d)?", lower):
-        # Windows names a zone by its winter offset: "(UTC-06:00) Central Time".
-        return None if any(region in lower for region in _REGIONS) else zone_named(found[0])
+    lower = re.sub("[\u2212–]", "-", text.lower())
     if found := re.search(r"(?:america|pacific|us)/[a-z_]+", lower):
         return zone_named(found[0].title().replace("Us/", "US/"))
+    if found := re.search(r"(?:utc|gmt)\s*[-+]\d\d?(?::?\d\d)?", lower):
+        # Windows names a zone by its winter offset: "(UTC-06:00) Central Time".
+        return None if re.search(rf"{'|'.join(_REGIONS)}|\b[ecmp]dt\b|daylight|dst", lower) else zone_named(found[0])
     for region, (letter, _, name) in _REGIONS.items():
         if re.search(rf"(?<![a-z])({letter.lower()}pt|{region} prevailing)(?![a-z])", lower):
             return ZoneInfo(name)
@@ -131,7 +131,8 @@ def starts_from_hours(days: Ints, endings: Ints, repeats: Mask, filled: Mask, zo
         rows = np.flatnonzero(days == day)
         used = set(endings[rows][filled[rows]].tolist())
         if length[rows[0]] == 23:
-            if 24 in used or not {2, 3} <= used:
+            listed = set(endings[rows].tolist())
+            if 24 in used or not {2, 3} <= (used if 24 in listed else listed):
                 absent = 2 if 3 in used and 2 not in used and 1 in used else 3
                 position[rows] = np.where(endings[rows] == absent, -1, position[rows] - (endings[rows] > absent))
         else:

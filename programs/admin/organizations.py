@@ -33,11 +33,13 @@ class UtilityAdmin(ScopedAdmin):
         return redirect("admin:programs_utility_change", request.user.utility_id)
 
 
-def links(rows: Any, add_url: str = "", add_label: str = "") -> str:
+def links(owner: Any, rows: Any, add_url: str, add_label: str) -> str:
     """Related rows, one a line, each leading to its own form."""
     pairs = [(reverse(f"admin:{r._meta.app_label}_{r._meta.model_name}_change", args=[r.pk]), r) for r in rows]
     listed = format_html_join("", '<a class="rd-link" href="{}">{}</a><br>', pairs)
-    return format_html('{}<a class="rd-link" href="{}">{}</a>', listed, add_url, add_label) if add_url else listed
+    return (
+        format_html('{}<a class="rd-link" href="{}">{}</a>', listed, add_url, add_label) if owner.editable else listed
+    )
 
 
 @admin.register(Customer)
@@ -60,10 +62,10 @@ class CustomerAdmin(ScopedAdmin):
     @admin.display(description="Accounts")
     def its_accounts(self, customer: Customer) -> str:
         url = f"{reverse('admin:programs_account_add')}?customer={customer.pk}"
-        return links(customer.accounts.all(), url, "+ Add an account")
+        return links(customer, customer.accounts.all(), url, "+ Add an account")
 
     def portal_users(self, customer: Customer) -> str:
-        return links(customer.users.all(), f"{reverse('invite')}?customer={customer.pk}", "+ Invite a user")
+        return links(customer, customer.users.all(), f"{reverse('invite')}?customer={customer.pk}", "+ Invite a user")
 
 
 @admin.register(Account)

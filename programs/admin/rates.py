@@ -30,12 +30,20 @@ from programs.rules.terms import declared
 
 
 class DatedForm(ScopedForm):
+    reason_before: str | None = None  # Of the row that is being edited or copied.
+
     def clean(self) -> dict[str, Any]:
         data = self.cleaned_data
         if month := data.get("effective_from"):
             stored = not self.instance._state.adding
             # Editing a row rewrites every month since it took effect, so it needs a reason of its own.
-            reason = data.get("reason", "") if not stored or "reason" in self.changed_data else ""
+            if data.get("reason") == self.reason_before and not stored:
+                data["reason"] = ""
+            reason = data.get("reason", "") if data.get("reason") != self.reason_before else ""
+            moved = {"program", "name", "account", "schedule"} & set(self.changed_data)
+            begun = stored and self.instance.effective_from <= Month.of(self.user.utility.today())
+            if begun and (moved or month > self.instance.effective_from):
+                raise forms.ValidationError("Earlier months rest on this. To start a new value, press “Save as new”.")
             earliest = min(month, self.instance.effective_from) if stored else month
             try:
                 check_backdating(earliest, reason=reason, by=self.user, on=self.user.utility.today())
@@ -48,6 +56,14 @@ class DatedForm(ScopedForm):
 class DatedAdmin(ScopedAdmin):
     form = DatedForm
     save_as = True
+
+    def get_form(self, request: Request, obj: Any = None, **kwargs: Any) -> Any:
+        form: Any = super().get_form(request, obj, **kwargs)
+        opened = request.resolver_match and self.get_object(
+            request, request.resolver_match.kwargs.get("object_id", "0")
+        )
+        form.reason_before = opened.reason if opened else None
+        return form
 
     def has_delete_permission(self, request: Request, obj: Any = None) -> bool:
         upcoming = obj is not None and obj.effective_from > Month.of(request.user.utility.today())
@@ -103,7 +119,7 @@ class RateScheduleAdmin(ScopedAdmin):
 
     def rates(self, schedule: RateSchedule) -> str:
         url = f"{reverse('admin:programs_rateversion_add')}?schedule={schedule.pk}"
-        return links(schedule.versions.all(), url, "+ Add rates")
+        return links(schedule, schedule.versions.all(), url, "+ Add rates")
 
 
 class WindowInline(ScopedInline):
@@ -115,6 +131,7 @@ class WindowInline(ScopedInline):
 class ChargeInline(ScopedInline):
     model = Charge
     editors = BILLING_STAFF
+    fields = ["name", "kind", "hours", "component", "rate", "monthly_value", "season", "clause"]
     verbose_name_plural = "charges, in the order they are billed"
 
 

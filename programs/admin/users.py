@@ -38,9 +38,11 @@ class UserAdmin(ScopedAdmin):
         kwargs["choices"] = [choice for choice in db_field.choices if choice[0] in ALL_STAFF]
         return super().formfield_for_choice_field(db_field, request, **kwargs)
 
-    def status(self, user: User) -> str:
+    def status(self, user: Any) -> str:
         if user.has_usable_password():
             return "Has a password"
+        if not user.editable:
+            return "Invited"
         query = urlencode(
             {"email": user.email, "name": user.name, "role": user.role, "customer": user.customer_id or ""}
         )

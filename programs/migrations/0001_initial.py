@@ -357,7 +357,9 @@ class Migration(migrations.Migration):
                 (
                     "effective_from",
                     programs.fields.MonthField(
-                        help_text="From the 1st of this month.", max_length=40, verbose_name="in force from"
+                        help_text="From its 1st. For a new value, choose its month and press “Save as new”.",
+                        max_length=40,
+                        verbose_name="in force from",
                     ),
                 ),
                 (
@@ -432,7 +434,9 @@ class Migration(migrations.Migration):
                 (
                     "effective_from",
                     programs.fields.MonthField(
-                        help_text="From the 1st of this month.", max_length=40, verbose_name="in force from"
+                        help_text="From its 1st. For a new value, choose its month and press “Save as new”.",
+                        max_length=40,
+                        verbose_name="in force from",
                     ),
                 ),
                 (
@@ -496,7 +500,9 @@ class Migration(migrations.Migration):
                 (
                     "effective_from",
                     programs.fields.MonthField(
-                        help_text="From the 1st of this month.", max_length=40, verbose_name="in force from"
+                        help_text="From its 1st. For a new value, choose its month and press “Save as new”.",
+                        max_length=40,
+                        verbose_name="in force from",
                     ),
                 ),
                 (
@@ -1302,7 +1308,9 @@ class Migration(migrations.Migration):
                 (
                     "effective_from",
                     programs.fields.MonthField(
-                        help_text="From the 1st of this month.", max_length=40, verbose_name="in force from"
+                        help_text="From its 1st. For a new value, choose its month and press “Save as new”.",
+                        max_length=40,
+                        verbose_name="in force from",
                     ),
                 ),
                 (

@@ -53,7 +53,9 @@ class Program(models.Model):
 class Dated(models.Model):
     """A row that is in force from the 1st of a month until a later one replaces it."""
 
-    effective_from = MonthField("in force from", help_text="From the 1st of this month.")
+    effective_from = MonthField(
+        "in force from", help_text="From its 1st. For a new value, choose its month and press “Save as new”."
+    )
     reason = models.CharField(max_length=500, blank=True, help_text="Needed when the month is in the past.")
     illustrative = models.BooleanField(default=False, help_text=ILLUSTRATIVE)
 

@@ -104,6 +104,17 @@ def add_business_days(start: date, days: int, holidays: Container[date]) -> date
     return day
 
 
+def add_months(day: date, months: int) -> date:
+    """The same day of a later month, or that month's last if it is shorter."""
+    month = Month.of(day) + months
+    return month.first_day.replace(day=min(day.day, month.days))
+
+
+def first_of_month_from(day: date) -> date:
+    """The first 1st of a month that is on or after the day."""
+    return day if day.day == 1 else Month.of(day).period.end
+
+
 def midnight(day: date, zone: tzinfo) -> int:
     """The Unix time at which a local day begins."""
     return int(datetime.combine(day, time(), zone).timestamp())

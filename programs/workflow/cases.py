@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any, ClassVar, Self, TypeVar
 
 from django.db import models
-from django_fsm import FSMField, transition
+from django_fsm import FSMField, State, transition
 
 from programs.errors import Refused
 from programs.models import Customer, User, Utility
@@ -14,7 +14,8 @@ from programs.roles import NOBODY, Roles
 from programs.scope import Scope
 from programs.workflow.models import Document
 
-SCHEDULER = "scheduler"  # In a step's roles: the daily job may take it.
+SCHEDULER = "scheduler"  # The role of the daily job, and of a step that another step takes.
+AUTOMATIC: Roles = frozenset({SCHEDULER})
 Method = TypeVar("Method", bound=Callable[..., Any])
 Condition = Callable[[Any, date], str | None]  # Says what is missing, or returns None.
 
@@ -26,6 +27,7 @@ class Taken:
     by: User | None
     on: date
     note: str = ""
+    arguments: Mapping[str, Any] = field(default_factory=dict)
 
     def received(self, received_on: date | None) -> date:
         """The day something reached the utility. Only staff can say that it came earlier."""
@@ -58,11 +60,11 @@ class DocumentKind:
 class Step:
     name: str
     sources: Sequence[str]
-    target: str
+    target: Any
     label: str
     done: str
     roles: Roles
-    conditions: Sequence[Condition]
+    conditions: list[Condition]
     needs_note: str
     secondary: bool
     form: Any = None
@@ -77,7 +79,7 @@ class Step:
 
 def step(
     source: str | Sequence[str],
-    target: str,
+    target: str | State | None,
     *,
     label: str,
     done: str,
@@ -88,14 +90,21 @@ def step(
 ) -> Callable[[Method], Method]:
     """Declares a transition. `label` is its button, `done` its line in the history.
 
-    `needs_note` makes the note compulsory, and is the label of its field.
+    With no `target`, the case stays in its state. `needs_note` makes the note compulsory, and labels its field.
     """
 
     def declare(method: Method) -> Method:
         sources = [str(source)] if isinstance(source, str) else [str(state) for state in source]
-        spec = Step(method.__name__, sources, str(target), label, done, roles, conditions, needs_note, secondary)
+        spec = Step(method.__name__, sources, target, label, done, roles, list(conditions), needs_note, secondary)
         method.step = spec  # type: ignore[attr-defined]
-        return transition("state", sources, spec.target, permission=lambda _, user: spec.allows(user))(method)
+        for state in sources:
+            method = transition(
+                "state",
+                state,
+                target if isinstance(target, State) else str(target or state),
+                permission=lambda _, user: spec.allows(user),
+            )(method)
+        return method
 
     return declare
 
@@ -107,6 +116,17 @@ def effect_of(*methods: Any) -> Callable[[Method], Method]:
         for method in methods:
             method.step.effects.append(effect)
         return effect
+
+    return attach
+
+
+def condition_of(*methods: Any) -> Callable[[Method], Method]:
+    """Adds a condition that has to look beyond the case itself."""
+
+    def attach(condition: Method) -> Method:
+        for method in methods:
+            method.step.conditions.append(condition)
+        return condition
 
     return attach
 
@@ -134,6 +154,7 @@ class Case(models.Model):
     DETOURS: ClassVar[Mapping[str, str]] = {}  # Other live states, and the place on the path that each takes.
     CUSTOMER_WORDING: ClassVar[Mapping[str, str]] = {}
     DOCUMENTS: ClassVar[Mapping[str, DocumentKind]] = {}
+    COSTS: ClassVar[Mapping[str, tuple[str, str]]] = {}  # What it can pass through to a bill: a label and a clause.
 
     scope = Scope()
 

@@ -26,7 +26,9 @@ def _alone(what: object) -> Iterator[None]:
 
 
 def run_daily(utility: Utility, today: date) -> None:
-    for deadline in Deadline.objects.filter(utility=utility, due_on__lt=today).exclude(lapse_step=""):
+    passed, tried = Deadline.objects.filter(utility=utility, due_on__lt=today).exclude(lapse_step=""), set[int]()
+    while deadline := passed.exclude(pk__in=tried).first():  # When the job is late, one lapse can lead to the next.
+        tried.add(deadline.pk)
         with _alone(deadline):
             take_step(deadline.case, deadline.lapse_step, by=None, on=today)
     for program in utility.programs.all():

@@ -8,7 +8,7 @@ from programs.models import Utility
 from programs.rules.exact import count_of
 from programs.rules.periods import day_label
 from programs.workflow import notices
-from programs.workflow.cases import Case, Todo
+from programs.workflow.cases import SCHEDULER, Case, Todo
 from programs.workflow.models import Deadline
 
 REMINDER_DAYS = (30, 7, 1)  # Before the due date. Once overdue, weekly.
@@ -36,7 +36,7 @@ def sync(case: Case, on: date) -> list[Todo]:
             Deadline.objects.filter(pk=deadline.pk).update(**values)
     for deadline in stored.values():
         deadline.delete()
-    return [todo for todo in opened if todo.announce]
+    return [todo for todo in opened if todo.announce and todo.role != SCHEDULER]
 
 
 def latest_reminder_day(due_on: date, today: date) -> date | None:
@@ -49,7 +49,9 @@ def latest_reminder_day(due_on: date, today: date) -> date | None:
 
 def remind(utility: Utility, today: date) -> None:
     horizon = today + timedelta(days=max(REMINDER_DAYS))
-    for deadline in Deadline.objects.filter(utility=utility, due_on__lte=horizon).select_related("customer"):
+    for deadline in (
+        Deadline.objects.filter(utility=utility, due_on__lte=horizon).exclude(role=SCHEDULER).select_related("customer")
+    ):
         assert deadline.due_on
         day = latest_reminder_day(deadline.due_on, today)
         if day is None or day <= deadline.opened_on:  # The notice that opened it has just said so.

@@ -1,8 +1,9 @@
+from decimal import Decimal
 from typing import Any
 
 from django import forms
 
-from programs.fields import DayInput
+from programs.fields import DayInput, MonthInput, ScaledInput
 from programs.models import Customer, User
 from programs.roles import ADMINISTRATORS, Role
 from programs.scope import visible
@@ -18,10 +19,14 @@ class StepForm(forms.Form):
 
     def __init__(self, *, case: Case, step: Step, user: User, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.case, self.user = case, user
+        self.user, self.today = user, user.utility.today()
         note = self.fields["note"] = self.fields.pop("note")
         note.label, note.required = step.needs_note or "Note", bool(step.needs_note)
         note.help_text = "It goes in the history, which the customer can read." if user.is_staff else ""
+        self.prepare(case)
+
+    def prepare(self, case: Any) -> None:
+        """Fits the fields and the intro to the case."""
 
 
 class ReceivedForm(StepForm):
@@ -32,7 +37,7 @@ class ReceivedForm(StepForm):
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         if self.user.is_staff:
-            self.initial["received_on"] = self.user.utility.today()
+            self.initial["received_on"] = self.today
         else:
             del self.fields["received_on"]
 
@@ -53,10 +58,17 @@ class InviteForm(forms.Form):
     name = forms.CharField(max_length=200)
     email = forms.EmailField(max_length=254)
     role = forms.ChoiceField(initial=Role.CUSTOMER)
-    customer = forms.ModelChoiceField(Customer.objects.none(), required=False, help_text="For a customer user.")
+    customer = forms.ModelChoiceField(Customer.objects.none(), required=False, help_text="Needed for a customer user.")
 
     def __init__(self, user: User, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         roles = [role for role in Role if role == Role.CUSTOMER or user.role in ADMINISTRATORS]
         self.fields["role"].choices = [(role.value, role.label) for role in roles]  # type: ignore[attr-defined]
         self.fields["customer"].queryset = visible(Customer, user)  # type: ignore[attr-defined]
+        self.fields["customer"].required = len(roles) == 1
+
+
+class CostForm(forms.Form):
+    description = forms.CharField(max_length=150, help_text="The bill shows it.")
+    amount_cents = ScaledInput(places=2, label="Amount ($)", min_value=Decimal("0.01"))
+    month = MonthInput(label="On the bill for", help_text="If that bill is already issued, it goes on the next.")

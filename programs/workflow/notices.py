@@ -59,7 +59,7 @@ def announce(case: Case, what: str, *, by: User | None, opened: Sequence[Todo] =
             continue
         paragraphs = [f"{case}{f' ({case.owner})' if case.owner else ''}: {what}.", note]
         paragraphs += [
-            f"Next: {todo.title}{f', by {day_label(todo.due_on)}' if todo.due_on else ''}."
+            f"Next: {todo.title}{f' (due {day_label(todo.due_on)})' if todo.due_on else ''}."
             for todo in opened
             if todo.role == role
         ]

@@ -39,7 +39,7 @@ def take_step(case: C, name: str, *, by: User | None, on: date, note: str = "", 
         raise Refused(" ".join(obstacles))
     if step.needs_note and not note.strip():
         raise Refused(f"This is needed: {step.needs_note}.")
-    taken = Taken(by, on, note.strip())
+    taken = Taken(by, on, note.strip(), arguments)
     with FSMLogDescriptor(case, "by", by), FSMLogDescriptor(case, "description", taken.note):
         getattr(case, name)(taken, **arguments)
     case.save()

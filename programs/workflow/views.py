@@ -13,10 +13,11 @@ from django.urls import reverse, reverse_lazy
 from programs.models import User
 from programs.pages import Request, bound, download, fetch, form_page, owned, page, require
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
+from programs.rules.periods import Month
 from programs.scope import visible
-from programs.workflow import documents, invitations, steps
+from programs.workflow import charges, documents, invitations, steps
 from programs.workflow.cases import Case
-from programs.workflow.forms import DocumentForm, InviteForm, StepForm
+from programs.workflow.forms import CostForm, DocumentForm, InviteForm, StepForm
 from programs.workflow.models import Deadline, Document, Notice
 
 
@@ -53,11 +54,21 @@ def _path(case: Case, user: User) -> list[dict[str, Any]]:
     ]
 
 
-def case_page(request: Request, case: Case, template: str, **context: Any) -> HttpResponse:
-    """A case's own template inside the frame: path, who acts next, steps, documents and history."""
+def case_page(
+    request: Request, case: Case, template: str, *, seen: dict[str, Any] | None = None, **context: Any
+) -> HttpResponse:
+    """A case's own template inside the frame: path, who acts next, steps, documents and history.
+
+    `seen` goes on to the steps' forms, so that a step can refuse if what this page showed has changed.
+    """
     user, today = request.user, request.user.utility.today()
     offered = [
-        {"step": step, "obstacles": step.obstacles(case, today), "url": reverse("step", args=[case, case.pk, name])}
+        {
+            "step": step,
+            "primary": not step.secondary and step.target != case.state,
+            "obstacles": step.obstacles(case, today),
+            "url": reverse("step", args=[case, case.pk, name], query=seen),
+        }
         for name, step in case.steps().items()
         if case.state in step.sources and step.allows(user)
     ]
@@ -69,11 +80,17 @@ def case_page(request: Request, case: Case, template: str, **context: Any) -> Ht
         case=case,
         today=today,
         path=_path(case, user),
-        waits=Deadline.objects.of(case),
+        waits=[wait for wait in Deadline.objects.of(case) if user.is_staff or wait.role == user.role or wait.due_on],
         offered=offered,
         documents=visible(Document.objects.of(case), user).select_related("added_by"),
         attach_url=documents.attachable(case, user) and reverse("attach", args=[case, case.pk]),
         history=steps.history(case),
+        costs=charges.passed_through(case) if case.COSTS else [],
+        cost_links=[
+            (label, reverse("pass_through", args=[case, case.pk, name]))
+            for name, (label, _) in case.COSTS.items()
+            if user.role in WORKING_STAFF
+        ],
         **context,
     )
 
@@ -83,7 +100,7 @@ def take_step(request: Request, kind: type[Case], pk: int, name: str) -> HttpRes
     if (step := case.steps().get(name)) is None:
         raise Http404
     require(user, step.roles)
-    form = (step.form or StepForm)(case=case, step=step, user=user, **bound(request))
+    form = (step.form or StepForm)(case=case, step=step, user=user, initial=request.GET.dict(), **bound(request))
     return form_page(
         request,
         form,
@@ -110,6 +127,23 @@ def attach(request: Request, kind: type[Case], pk: int) -> HttpResponse:
         submit="Add the document",
         back=case.get_absolute_url(),
         done="The document is added.",
+    )
+
+
+def pass_through(request: Request, kind: type[Case], pk: int, name: str) -> HttpResponse:
+    case, user = fetch(request, kind, pk), request.user
+    if name not in case.COSTS:
+        raise Http404
+    require(user, WORKING_STAFF)
+    return form_page(
+        request,
+        CostForm(initial={"month": Month.of(user.utility.today())}, **bound(request)),
+        lambda data: charges.pass_through(case, name, by=user, **data),
+        title=f"Pass through: {case.COSTS[name][0]}",
+        about=owned(case),
+        submit="Add it to the bill",
+        back=case.get_absolute_url(),
+        done="The cost will be on the bill.",
     )
 
 

@@ -13,6 +13,7 @@ from programs.parameters import start_program
 from programs.rules.periods import Hour, Month
 from programs.rules.wp_dg.terms import EFFECTIVE
 from programs.workflow import deadlines
+from programs.workflow.charges import pass_through
 from programs.workflow.steps import take_step
 from riderdesk.demo import samples
 from riderdesk.demo.samples import Staff
@@ -140,8 +141,13 @@ def _metered_customer(people: Staff, schedule: RateSchedule, last_month: Month) 
         )
         samples.upload("meter", register.meter_for(facility, by=user), "Output (sample).csv", rows, by=user)
     deadlines.refresh(enrollment, today)
-    register.pass_through_study_cost(
-        enrollment, month=last_month - 1, description="Sample warehouse array", amount_cents=425_000, by=people.program
+    pass_through(
+        enrollment,
+        "study",
+        month=last_month - 1,
+        description="Sample warehouse array",
+        amount_cents=425_000,
+        by=people.program,
     )
     for month in first.through(last_month - 1):
         samples.bill(people, month, enrollment.account, issue=True)
@@ -167,12 +173,14 @@ def _newcomer(people: Staff, schedule: RateSchedule) -> None:
     usual = samples.town_load(9_000, seed=2)
 
     def faulty(at: datetime) -> float | None:
+        if Month.of(at) != last_month:
+            return usual(at)
         return None if at.day == 9 and 9 <= at.hour < 15 else usual(at) * (40 if (at.day, at.hour) == (20, 3) else 1)
 
     samples.upload(
         "meter",
         meter,
         "Substation load (sample).csv",
-        samples.interval_rows(people.utility, last_month, last_month, faulty),
+        samples.interval_rows(people.utility, last_month - 12, last_month, faulty),
         by=people.billing,
     )

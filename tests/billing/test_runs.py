@@ -159,6 +159,12 @@ def test_a_one_off_charge_entered_late_lands_on_the_next_bill_once(grda):
     assert [grda.issue(month).total_cents - BEFORE_GENERATION for month in (JUNE - 1, JUNE)] == [700, 0]
 
 
+def test_a_one_off_charge_for_a_month_with_no_bill_is_not_lost(grda):
+    grda.enter()
+    grda.account.one_off_charges.create(month=JUNE - 30, description="Old", amount_cents=700, clause="C")
+    assert line(grda.compute(), "Old")["amount"] == "7.00"
+
+
 def test_a_run_fans_out_and_can_be_started_or_delivered_twice(grda, monkeypatch):
     monkeypatch.setattr(operations, "ACCOUNTS_A_JOB", 2)
     for name in "BCDE":

@@ -4,6 +4,7 @@ from decimal import Decimal
 import pytest
 
 from enrollment.wp_dg.operations import register
+from programs.errors import Refused
 from tests.world import JUNE, blockers, line
 
 
@@ -95,6 +96,10 @@ def test_unqualified_wind_blocks_until_staff_decide(town):
     mill = town.facility(200, technology="wind", name="Mill")
     (blocker,) = town.compute().blockers
     assert blocker["listed"] == [f"Mill (RD-{mill.pk}): wind, 200 kW"]
+    with pytest.raises(Refused, match="more than 200 kW"):
+        register.set_estimates(
+            town.enrollment, [mill], JUNE, basis="estimate", reason="R", by=town.billing, kwh=1, kw_at_peak=201
+        )
     figures = {"kwh": Decimal(50_000), "kw_at_peak": Decimal(80)}
     register.set_estimates(
         town.enrollment, [mill], JUNE, basis="estimate", reason="From May", by=town.billing, **figures
@@ -115,5 +120,5 @@ def test_the_rider_ends_with_participation_or_with_the_program(town):
 
 def test_a_study_cost_passes_through_at_any_size(town, visit):
     fields = {"description": "A 5 kW roof", "amount_cents": "1,250.50", "month": "2024-06"}
-    visit(town.program).post(f"/wp-dg/registers/{town.enrollment.pk}/study-cost/", fields)
+    visit(town.program).post(f"/cases/wp_dg.enrollment/{town.enrollment.pk}/costs/study/", fields)
     assert line(town.compute(), "SPP study: A 5 kW roof")["amount"] == "1250.50"

@@ -36,6 +36,9 @@ def check(content, kind="load", **options):
         (CLEAN.replace("UTC", "CST"), "timezone", "UTC"),
         (CLEAN.replace("Start", "Time"), "stamps", "start"),
         (CLEAN.replace("kWh", "Load"), "unit", "kW"),
+        (CLEAN.replace("kWh", "W Main St w/ losses"), "unit", "kWh"),
+        (CLEAN.replace("kWh", "Thousand Wh"), "unit", "kWh"),
+        (CLEAN.replace("Start", "Trend time"), "stamps", "start"),
         (CLEAN.replace("2024-06-01", "6/1/2024"), "date-order", "mdy"),
         (CLEAN.replace("kWh", "kWh,kW").replace(":00,1", ":00,1,9"), "column", "kWh"),
         (CLEAN.replace(",", "\t").replace("\t1", "\t1,000"), "decimal", "comma"),
@@ -94,6 +97,25 @@ def test_a_utility_export_with_titles_a_unit_column_and_inclusive_ends():
     assert (kwh(channels), channels["main"].minutes) == ([0, 15, 30], 15)
 
 
+def test_a_range_of_times_is_not_an_offset():
+    channels, _ = read(
+        "Period,kWh\n" + "".join(f"2024-06-01 0{h}:00-0{h + 1}:00,{h}\n" for h in range(5)), timezone="UTC"
+    )
+    assert (kwh(channels), channels["main"].start) == ([0, 1, 2, 3, 4], JUNE_1)
+
+
+def test_one_files_dates_settle_anothers_order():
+    days = [CLEAN.replace("2024-06-01", f"6/{day}/2024") for day in (12, 13)]
+    assert read(days)[0]["main"].start == JUNE_1 + 11 * 86400
+
+
+@pytest.mark.parametrize(
+    ("heading", "mean"), [("Central Hub ($/kWh)", "2000"), ("cents/kWh", "20"), ("mills/kWh", "2")]
+)
+def test_price_units(heading, mean):
+    assert check(CLEAN.replace("kWh", heading), "price")[0]["mean_per_mwh"] == f"{mean}.0000"
+
+
 def test_hour_25_standing_where_the_clock_repeats():
     rows = "".join(f"2024-11-03,{hour},{hour}\n" for hour in (1, 2, 25, *range(3, 25)))
     assert kwh(read("Date,HE,kWh\n" + rows, timezone="America/Chicago")[0])[:4] == [1, 2, 25, 3]
@@ -150,6 +172,12 @@ FAULTS = {
     "too large": CLEAN.replace(",2", ",2e30"),
     "Clear its stray cells": stray_cell(),
     "The intervals differ": [CLEAN, CLEAN.replace("01:00", "00:15").replace("02:00", "00:30")],
+    "holds money": CLEAN.replace("kWh", "Price ($/MWh)"),
+    "running total": CLEAN.replace("kWh", "Cumulative kWh"),
+    "second table": CLEAN + "Start (UTC),MWh\n2024-06-01 03:00,1\n",
+    "different meters": [f"Meter,{CLEAN}".replace("\n2", f"\n{name},2") for name in "AB"],
+    "others 15": "Start (UTC),kW\n"
+    + "".join(f"2024-06-01 {n // 4:02}:{n % 4 * 15:02},1\n" for n in range(96) if n < 48 or not n % 4),
     "file1 is empty": [CLEAN, ""],
 }
 

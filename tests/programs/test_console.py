@@ -34,7 +34,9 @@ def test_backdating_takes_an_administrator_and_a_reason(grda, visit, who, month,
 def test_editing_a_value_in_force_is_backdating_too(grda, visit):
     row = Parameter.objects.get(name="qualified_cap_kw")
     url = f"/console/programs/parameter/{row.pk}/change/"
-    assert "takes an administrator" in visit(grda.program).post(url, cap(grda, "2024-08")).text
+    assert "takes an administrator" in visit(grda.program).post(url, cap(grda, "2021-01")).text
+    assert "Save as new" in visit(grda.admin).post(url, cap(grda, "2024-08", reason="New")).context["errors"][0][0]
+    assert "Give the reason" in visit(grda.admin).post(url, cap(grda, "2024-01", reason=row.reason, _saveasnew=1)).text
     assert "Give the reason" in visit(grda.admin).post(url, cap(grda, "2021-01", reason=row.reason)).text
     visit(grda.admin).post(url, cap(grda, "2021-01", reason="A typing error"))
     assert "(was 1000)" in visit(grda.auditor).get(f"/console/programs/parameter/{row.pk}/history/").text

@@ -8,13 +8,13 @@ import io
 import itertools
 import re
 import zipfile
+from contextlib import contextmanager
 
 import pytest
 from django.apps import apps
 from django.contrib import admin
 from django.contrib.auth.models import AnonymousUser
 from django.db import connection
-from django.test.utils import CaptureQueriesContext
 from django.urls import URLResolver, get_resolver
 from pypdf import PdfReader
 
@@ -48,7 +48,7 @@ def urls(ids):
             words = {
                 "pk": ids[kind] if kind else sorted({pk for pks in ids.values() for pk in pks}),
                 "kind": [kind and kind._meta.label_lower],
-                "name": list(kind.steps()) if kind in CASES else ["x"],
+                "name": [*kind.steps(), *kind.COSTS] if kind in CASES else ["x"],
                 "month": [JUNE],
                 "extension": ["csv", "xlsx"],
                 "app_label": [config.label for config in apps.get_app_configs()],
@@ -85,9 +85,14 @@ def readable(response):
     return (content.decode(errors="replace") + str(response.headers)).lower()
 
 
-def writes(queries):
-    changes = (query["sql"] for query in queries if re.match(r"INSERT|UPDATE|DELETE", query["sql"]))
-    return [sql for sql in changes if "django_session" not in sql]
+@contextmanager
+def no_writes(url):
+    def refuse(execute, sql, *arguments):
+        assert not re.match(r"INSERT|UPDATE|DELETE", sql) or "django_session" in sql, url
+        return execute(sql, *arguments)
+
+    with connection.execute_wrapper(refuse):
+        yield
 
 
 @pytest.fixture
@@ -118,9 +123,8 @@ def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
             if blank not in blanks:
                 blanks[blank] = client.get(blank).status_code
             assert response.status_code == blanks[blank], url
-            with CaptureQueriesContext(connection) as queries:
+            with no_writes(url):
                 client.post(url, private.ANY_FORM)
-            assert writes(queries) == [], url
 
 
 @pytest.mark.parametrize("who", ["customer", "admin"])
@@ -138,10 +142,9 @@ def test_the_same_walk_does_find_what_belongs_to_the_walker(scene, visit, who):
 def test_an_auditor_changes_nothing(scene, visit):
     client = visit(scene.auditor)
     for url in dict(urls(owned_ids(scene))):
-        with CaptureQueriesContext(connection) as queries:
+        with no_writes(url):
             assert client.get(url).status_code < 500, url
             assert client.post(url, private.ANY_FORM).status_code < 500, url
-        assert writes(queries) == [], url
 
 
 def test_markup_in_names_stays_text(db, clock, visit):

@@ -151,10 +151,14 @@ class Interconnection(OfEnrollment):
     def record_agreement(self, taken: Taken, signed_on: date) -> None:
         if signed_on > taken.on:
             raise Refused("The day it was signed cannot be in the future.")
+        if not self.facility and self.received_on and signed_on < self.received_on:
+            raise Refused(f"It cannot have been signed before the request came in, on {day_label(self.received_on)}.")
         self.signed_on = signed_on
 
     @step(State.SIGNED, State.AUTHORIZED, label="Authorize the interconnection", done="Authorized", roles=FILERS)
-    def authorize(self, taken: Taken, connected_on: date | None = None, facility: Facility | None = None) -> None:
+    def authorize(
+        self, taken: Taken, connected_on: date | None = None, facility: Facility | None = None, separate: bool = False
+    ) -> None:
         assert self.signed_on
         self.facility = self.facility or facility
         earliest = max(self.signed_on, self.approved_on or self.signed_on)  # 3.b
@@ -162,6 +166,9 @@ class Interconnection(OfEnrollment):
             raise Refused("That facility is in another register.")
         if not self.facility and (connected_on is None or connected_on < earliest):
             raise Refused(f"Give a connection date from {day_label(earliest)}, when it was approved and agreed.")
+        alike = self.enrollment.facilities.filter(nameplate_w=self.nameplate_w, retired_on=None, interconnections=None)
+        if not (self.facility or separate) and (twin := alike.first()):
+            raise Refused(f"{twin} has the same size. Choose it, or confirm that this is a separate facility.")
         self.connected_on = self.facility.connected_on if self.facility else connected_on
 
     @step(OPEN, State.WITHDRAWN, label="Withdraw", done="Withdrawn", roles=FILERS, needs_note="Why", secondary=True)

@@ -50,6 +50,7 @@ class Enrollment(CustomerCase):
     revision = models.PositiveIntegerField(default=0)  # Counts changes to the register.
 
     DOCUMENTS = {"other": DocumentKind("Other document", FILERS)}
+    COSTS = {"study": ("SPP study", "Rider WP-DG, Interconnection 8")}
 
     class Meta:
         verbose_name = "register"

@@ -77,6 +77,12 @@ class AnnualReport(OfEnrollment):
     def list_is_stale(self) -> bool:
         return self.state != self.State.ACCEPTED and self.register_revision not in (None, self.enrollment.revision)
 
+    @property
+    def is_superseded(self) -> bool:
+        """A later year's list is the newer word on the register, so this one is only for the record."""
+        later = self.enrollment.annualreports.filter(year__gt=self.year, state=self.State.ACCEPTED)
+        return self.state != self.State.ACCEPTED and later.exists()
+
     def may_change_list(self, user: User | None) -> bool:
         """Once it is submitted, only staff can, and only because the register has moved under it."""
         if user and user.role not in FILERS:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from datetime import date, timedelta
 from decimal import Decimal
-from fractions import Fraction
 from typing import Any
 
 from django.db import connection, transaction
@@ -16,9 +15,9 @@ from metering.models import Series
 from metering.operations import readings_changed
 from metering.readers.series import GENERATION
 from programs.errors import Refused
-from programs.models import OneOffCharge, User
+from programs.models import User
 from programs.roles import BILLING_STAFF, CUSTOMERS, FILERS, WORKING_STAFF, Role
-from programs.rules.exact import dollars, kilo, number
+from programs.rules.exact import kilo, number
 from programs.rules.periods import Month, day_label
 from programs.rules.wp_dg.register import Entry
 from programs.workflow import deadlines, notices
@@ -26,7 +25,6 @@ from programs.workflow.cases import lock
 from programs.workflow.steps import authorize, record
 
 COLUMNS = Entry._fields[1:]
-STUDY_CLAUSE = "Rider WP-DG, Interconnection 8"
 
 
 def register_changed(enrollment: Enrollment, what: str, *, by: User | None, on: date, note: str = "") -> None:
@@ -114,6 +112,10 @@ def save_facility(
     enrollment = enrollment.locked()
     before = lock(facility) if facility else None
     saved = lock(facility) if facility else Facility(enrollment=enrollment)
+    if before and not by.is_staff:  # It would lower a bill with nobody's acceptance.
+        this_month = Month.of(on).first_day
+        if before.retired_on or set(fields) != {"retired_on"} or fields["retired_on"] < this_month:
+            raise Refused(f"A change before {day_label(this_month)} goes through staff or the annual report.")
     for name, value in fields.items():
         setattr(saved, name, value)
     if saved.retired_on and saved.retired_on < saved.connected_on:
@@ -147,30 +149,10 @@ def describe_change(old: Entry, new: Entry) -> str:
 
     names = {"nameplate_w": "size", "reference": "ID", "connected_on": "connected", "retired_on": "retired"}
     return "; ".join(
-        f"{names.get(name, name)} {shown(now)} (was {shown(was)})"
+        f"{names.get(name, name)} {shown(now)}" + (f" (was {shown(was)})" if was else "")
         for name, was, now in zip(COLUMNS, old[1:], new[1:], strict=True)
         if was != now
     )
-
-
-@transaction.atomic
-def pass_through_study_cost(
-    enrollment: Enrollment, *, month: Month, description: str, amount_cents: int, by: User
-) -> OneOffCharge:
-    authorize(enrollment, by, WORKING_STAFF)
-    label = f"SPP study: {description}"
-    charge = OneOffCharge.objects.create(
-        account=enrollment.account,
-        month=month,
-        description=label,
-        amount_cents=amount_cents,
-        clause=STUDY_CLAUSE,
-        origin=enrollment,
-    )
-    what = f"SPP study cost of {dollars(Fraction(amount_cents, 100))} for the {month.label} bill"
-    record(enrollment, what, by=by, note=description)
-    notices.announce(enrollment, what, by=by, note=description)
-    return charge
 
 
 @transaction.atomic
@@ -220,6 +202,9 @@ def set_estimates(
     for facility in facilities:
         if facility.enrollment_id != enrollment.pk:
             raise Refused(f"{facility} is in another register.")
+        nameplate_kw = kilo(facility.nameplate_w)
+        if (kw_at_peak or 0) > nameplate_kw or (kwh or 0) > nameplate_kw * (24 * month.days + 1):
+            raise Refused(f"That is more than {number(nameplate_kw)} kW of nameplate capacity can produce.")
         if basis == "meter":
             facility.estimates.filter(month=month).delete()
         else:

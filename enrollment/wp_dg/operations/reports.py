@@ -67,6 +67,8 @@ def daily(program: Program, today: date) -> None:
 
 
 def plan_for(report: AnnualReport, register: Sequence[Entry], listed: Sequence[Entry]) -> Plan:
+    if report.is_superseded:
+        return Plan(unchanged=len(register))
     return compare(register, listed, through=report.due_on, today=report.utility.today())
 
 
@@ -76,10 +78,11 @@ def summarize(report: AnnualReport, register: Sequence[Entry], plan: Plan) -> di
     # A removal whose date is still to be given counts as made.
     dated = [entry._replace(retired_on=entry.retired_on or today) for entry in plan.removed]
     terms, after = report.enrollment.terms(today), replace(plan, removed=dated).applied_to(register)
+    as_of = max(today, report.due_on)
     before = {entry.key: entry for entry in register}
 
-    def totals(entries: Sequence[Entry]) -> dict[str, Any]:
-        parts = split((entry for entry in entries if not entry.retired_on), terms)
+    def totals(entries: Sequence[Entry], day: date) -> dict[str, Any]:
+        parts = split((entry for entry in entries if entry.counts_on(day)), terms)
         kw = {name: fixed(getattr(parts, name), 3) for name in ("nameplate_kw", "qualified_kw", "unqualified_kw")}
         return {"facilities": parts.facilities, **kw}
 
@@ -95,7 +98,10 @@ def summarize(report: AnnualReport, register: Sequence[Entry], plan: Plan) -> di
         return {"title": title, "count": len(entries), "rows": rows, "more": max(len(entries) - MOST_SHOWN, 0)}
 
     return {
-        "totals": [("Before", totals(register)), ("After", resulting := totals(after))],
+        "totals": [
+            ("Before", totals(register, today)),
+            (f"After, on {day_label(as_of)}", resulting := totals(after, as_of)),
+        ],
         "figures": resulting,
         "unchanged": plan.unchanged,
         "groups": [
@@ -167,11 +173,10 @@ def check_again(report: AnnualReport, *, by: User) -> Upload:
 @effect_of(AnnualReport.accept)
 def _update_register(report: AnnualReport, taken: Taken) -> None:
     plan = Plan.unpack(report.packed_plan)
-    if plan.added or plan.changed or plan.removed:
-        apply_plan(report.enrollment, plan)
-        register_changed(
-            report.enrollment, f"Updated from the {report}", by=taken.by, on=taken.on, note=_counts(report.summary)
-        )
+    apply_plan(report.enrollment, plan)
+    register_changed(
+        report.enrollment, f"Updated from the {report}", by=taken.by, on=taken.on, note=_counts(report.summary)
+    )
 
 
 @effect_of(Enrollment.end, Enrollment.resume)

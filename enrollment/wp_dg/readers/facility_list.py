@@ -8,12 +8,13 @@ from fractions import Fraction
 from typing import Any
 
 from enrollment.wp_dg.readers import vocabulary
+from enrollment.wp_dg.readers.rows import facility_rows, without_totals
 from enrollment.wp_dg.readers.vocabulary import FIELDS
 from metering.readers.dates import read_dates, split_stamp
 from metering.readers.files import Named, unpack
 from metering.readers.findings import Findings, Stop, quoted
 from metering.readers.numbers import is_blank, looks_numeric, read_numbers
-from metering.readers.tables import FORMULA_GUARD, TOTAL, Row, Table, key, unit_in, with_data, with_units
+from metering.readers.tables import FORMULA_GUARD, Row, Table, key, unit_in, with_data, with_units
 from metering.readers.units import WATTS
 from programs.rules.exact import count_of, fixed, scaled
 from programs.rules.wp_dg.register import Entry, split
@@ -23,13 +24,6 @@ LARGEST_W = 10**10
 LONGEST = {"reference": 100, "name": 200}
 UNUSED = "(not used)"
 _NO_TABLE = "No list of facilities was found. It needs a header row and a column of sizes, such as 'Nameplate (kW)'."
-_ONLY_TOTAL = re.compile(
-    TOTAL.pattern + r"[\W\d]*((of|all|installed|nameplate|capacity|size|facilities|systems|dg|[km]?w|[ad]c)\b[\W\d]*)*",
-    re.IGNORECASE,
-)
-_NOTE = re.compile(
-    r"[*#†(\[©]|\d[.)] |(note|source|prepared|generated|exported|printed|page|end of|report)", re.IGNORECASE
-)
 
 
 @dataclass
@@ -87,25 +81,6 @@ def _map_columns(headings: list[str], findings: Findings) -> dict[str, int]:
         if re.fullmatch(r"count|qty|quantity|(number|no|#)of(systems|facilities|units|installations)", key(heading)):
             findings.warn(None, "This column is not used: each row counts as one facility.", heading)
     return columns
-
-
-def _facility_rows(table: Table, header: Row, columns: dict[str, int], findings: Findings) -> list[Row]:
-    """The rows that are facilities: not totals, and not the notes below the list."""
-    size, rows = columns["nameplate"], []
-    for line, cells in table.rows_under(*header, findings):
-        start = cells[0] or next(cell for cell in cells if cell)
-        if _ONLY_TOTAL.fullmatch(start) or (size and _ONLY_TOTAL.fullmatch(cells[size - 1])):
-            findings.warn(line, "This row is a total, and is not counted as a facility.")
-        else:
-            rows.append((line, cells))
-    while rows and not looks_numeric(rows[-1][1][size]):
-        line, cells = rows[-1]
-        filled = [cell for cell in cells if cell]
-        apart = len(rows) > 1 and (line > rows[-2][0] + 1 or not looks_numeric(rows[-2][1][size]))
-        if not (_NOTE.match(filled[0]) or (len(filled) == 1 and (apart or len(filled[0].split()) > 4))):
-            break
-        findings.warn(rows.pop()[0], f"{quoted(filled[0])} is taken for a note, not a facility.")
-    return rows
 
 
 def _distinct(rows: Sequence[Row], column: int) -> dict[str, int]:
@@ -179,6 +154,10 @@ def _dates(rows: Sequence[Row], columns: dict[str, int], headings: list[str], fi
             if stamp := split_stamp(text):
                 days[text] = stamp[0]
                 lines[stamp[0]] = min(line, lines.get(stamp[0], line))
+            elif re.fullmatch(r"([A-Za-z]{3,9}\.? |\d\d?/)?(19|20)\d\d(-\d\d)?", text) and column == columns.get(
+                "connected_on"
+            ):
+                findings.warn(line, f"{quoted(text)} names no day, so it counts as not stated.", headings[column])
             elif not is_blank(text) and text.lower() not in ("no", "active"):
                 findings.error(line, f"{quoted(text)} is not a date. Write it like 2024-06-30.", headings[column])
     read = read_dates(lines, " or ".join(headings[column] for column in used), findings)
@@ -187,7 +166,7 @@ def _dates(rows: Sequence[Row], columns: dict[str, int], headings: list[str], fi
 
 def _entries(table: Table, header: Row, columns: dict[str, int], findings: Findings) -> list[Entry]:
     headings = header[1]
-    rows = _facility_rows(table, header, columns, findings)
+    rows = facility_rows(table, header, columns, findings)
     values: dict[str, list[Any]] = {name: [""] * len(rows) for name in FIELDS}
     for name, longest in LONGEST.items():
         if name in columns:
@@ -206,8 +185,7 @@ def _entries(table: Table, header: Row, columns: dict[str, int], findings: Findi
     for name in ("connected_on", "retired_on"):
         values[name] = [dates.get(cells[columns[name]]) if name in columns else None for _, cells in rows]
     entries = [Entry(row[0], *rest) for row, *rest in zip(rows, *values.values(), strict=True) if rest[0] is not None]
-    if len(entries) > 2 and _is_bare_total(rows, entries):
-        findings.warn(entries.pop().key, "This row is the sum of those above, and is not counted as a facility.")
+    entries = without_totals(rows, entries, findings)
     for entry in entries:
         if entry.retired_on and entry.connected_on and entry.retired_on < entry.connected_on:
             findings.error(entry.key, "It is retired before it is connected.", headings[columns["retired_on"]])
@@ -216,12 +194,6 @@ def _entries(table: Table, header: Row, columns: dict[str, int], findings: Findi
 
 def _plain(text: str) -> str:
     return "" if is_blank(text) else " ".join(FORMULA_GUARD.sub("", text).split())
-
-
-def _is_bare_total(rows: Sequence[Row], entries: Sequence[Entry]) -> bool:
-    last, before = ([cell for cell in cells if cell] for _, cells in (rows[-1], rows[-2]))
-    unlike = (all(map(looks_numeric, last)) and len(last) < len(before)) or bool(TOTAL.match(last[0]))
-    return unlike and entries[-1].nameplate_w * 2 == sum(entry.nameplate_w for entry in entries)
 
 
 def read_list(named: Sequence[Named], findings: Findings) -> FacilityList:

@@ -1,7 +1,7 @@
 """What people call a facility list's columns, technologies, meters and installers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from metering.readers.tables import key, unit_in, words
 from programs.rules.wp_dg.terms import Credential, Metering, Technology
@@ -19,7 +19,7 @@ FIELDS = {
 _THING = "(dg|der|facility|system|project|site|plant|generator|installation|interconnection|unit|application|asset)"
 # For each field, patterns over a heading's letters, best first. Fields claim their columns in this order.
 _HEADINGS = {
-    "retired_on": [r".*(retire|decommission|disconnect(ed|ion|date)|remov(ed|al)|outofservice).*", "enddate"],
+    "retired_on": [r".*(retire|terminat|decommission|disconnect(ed|ion|date)|remov(ed|al)|outofservice).*", "enddate"],
     "connected_on": [
         r"(date)?(of)?(inter)?connect(ed|ion)?(date|on)?",
         r".*(inservice|online(date)?$|commission|energiz|permissiontooperate|operat(ion|ing)date).*|(pto|cod)(date)?",
@@ -34,22 +34,20 @@ _HEADINGS = {
     "technology": [
         r"(generation|dg|der)?tech(nology)?(type)?",
         r"(resource|generation|generator|system|facility|dg|der)type|(primary)?(energy|fuel)(source|type)?",
-        "type|source|resource",
+        "type|source|resource|typeof(system|generation|facility)|primemover",
     ],
     "name": [f"{_THING}?name", f"{_THING}|(enduse|retail)?(customer|owner)(name)?", "description|.*address|location"],
 }
 _SIZE = re.compile(r"nameplate|capacity|size|rating|rated|^(ac|dc)?power")
-_NOT_SIZE = re.compile(r"factor|battery|storage|cost|\$|peakdemand|peakload|transformer|units?$|date")
+_NOT_SIZE = re.compile(r"factor|cost|\$|peakdemand|peakload|transformer|units?$|date|type$")
+_OF_A_PART = re.compile(r"panel|module|limit|service|inverter|storage")
+NOT_CONNECTED = re.compile(r"retired|removed|decommission|disconnect|inactive|withdraw|cancel|pending|proposed|planned")
 
 
 def is_dc(heading: str) -> bool:
     return bool({"dc", "kwdc", "mwdc", "wdc", "kwp", "stc"} & set(words(heading))) or key(heading).endswith(
         ("wdc", "wp")
     )
-
-
-def _is_ac(heading: str) -> bool:
-    return bool({"ac", "inverter"} & set(words(heading))) or key(heading).endswith("wac")
 
 
 def size_columns(names: Sequence[str]) -> list[int]:
@@ -62,7 +60,13 @@ def size_columns(names: Sequence[str]) -> list[int]:
         and not (unit_in(name) or "").endswith("h")
         and not _NOT_SIZE.search(key(name))
     ]
-    for test in (_is_ac, lambda name: not is_dc(name), lambda name: "nameplate" in key(name), unit_in):
+    tests: list[Callable[[str], object]] = [
+        lambda name: not re.match("battery|storage", key(name)),
+        lambda name: not is_dc(name),
+        lambda name: not _OF_A_PART.search(key(name)),
+        lambda name: "nameplate" in key(name),
+    ]
+    for test in tests:
         columns = [column for column in columns if test(names[column])] or columns
     return columns
 
@@ -77,12 +81,13 @@ def other_columns(names: Sequence[str], taken: Sequence[int]) -> dict[str, int]:
     return found
 
 
-_EMITTING = re.compile(
+EMITTING = re.compile(
     r"diesel|gas\b|gasoline|propane|lpg|\bng\b|coal|\boil\b|petrol|kerosene|biomass|biofuel|wood|landfill|methane"
-    r"|digester|\bchp\b|cogen|combustion|reciprocating|microturbine|waste|genset|fossil"
+    r"|digester|\bchp\b|cogen|combustion|reciprocating|microturbine|waste|genset|fossil|backup generator"
 )
+NOT_ZERO_EMISSION = "is not zero-emission, so it is not Distributed Generation (Definitions 1.d)"
 _SOURCES = {
-    Technology.SOLAR: re.compile(r"solar|photo ?voltaic|\bpv\b|\bsun\b"),
+    Technology.SOLAR: re.compile(r"solar|photo ?voltaic|\bp ?v\b|\bsun\b"),
     Technology.WIND: re.compile(r"wind|\bwnd\b"),
     Technology.HYDRO: re.compile(r"hydro(?!gen)|water|river|\bwat\b"),
     Technology.OTHER: re.compile(r"geothermal|tidal|wave|hydrogen|zero emission|^other$"),
@@ -91,8 +96,8 @@ _SOURCES = {
 
 def technology(text: str) -> str:
     plain = " ".join(words(text))
-    if _EMITTING.search(plain):
-        raise ValueError("is not zero-emission, so it is not Distributed Generation (Definitions 1.d)")
+    if EMITTING.search(plain):
+        raise ValueError(NOT_ZERO_EMISSION)
     sources = [name for name, pattern in _SOURCES.items() if pattern.search(plain)]
     stores = re.search(r"batter|storage|\bb?ess\b", plain)
     if len(sources) > 1 or "hybrid" in plain or (stores and sources and sources != [Technology.HYDRO]):

@@ -13,7 +13,6 @@ from enrollment.wp_dg.operations import register as operations
 from enrollment.wp_dg.operations import reports
 from enrollment.wp_dg.resources import FacilityResource
 from programs.exports import table_download
-from programs.models import OneOffCharge
 from programs.pages import Request, bound, fetch, form_page, page, require, search_text
 from programs.roles import CUSTOMERS, FILERS, PROGRAM_STAFF, WORKING_STAFF
 from programs.rules.periods import Month
@@ -50,10 +49,8 @@ def register(request: Request, pk: int) -> HttpResponse:
         search=search,
         facilities=Paginator(facilities.order_by("-nameplate_w", "pk"), 25).get_page(request.GET.get("page")),
         reports=enrollment.annualreports.defer("packed_plan", "summary"),
-        study_costs=OneOffCharge.objects.filter(account=enrollment.account, clause=operations.STUDY_CLAUSE),
         last_month=Month.of(today) - 1,
         may_file=request.user.role in FILERS,
-        may_charge=request.user.role in WORKING_STAFF,
     )
 
 
@@ -112,6 +109,7 @@ def add_facility(request: Request, pk: int) -> HttpResponse:
 
 def edit_facility(request: Request, pk: int) -> HttpResponse:
     found = fetch(request, Facility, pk)
+    require(request.user, PROGRAM_STAFF)
     return _facility_form(
         request,
         found.enrollment,
@@ -132,19 +130,3 @@ def retire_facility(request: Request, pk: int) -> HttpResponse:
 @require_POST
 def upload_output(request: Request, pk: int) -> HttpResponse:
     return redirect("series_upload", operations.meter_for(fetch(request, Facility, pk), by=request.user).pk)
-
-
-def study_cost(request: Request, pk: int) -> HttpResponse:
-    enrollment = fetch(request, Enrollment, pk)
-    require(request.user, WORKING_STAFF)
-    return form_page(
-        request,
-        forms.StudyCostForm(initial={"month": Month.of(request.user.utility.today())}, **bound(request)),
-        lambda data: operations.pass_through_study_cost(enrollment, by=request.user, **data),
-        title="Pass through an SPP study cost",
-        about=enrollment.customer,
-        intro="The customer reimburses Southwest Power Pool (SPP) study costs for a facility of any size.",
-        submit="Add it to the bill",
-        back=enrollment.get_absolute_url(),
-        done="The cost will be on the bill.",
-    )

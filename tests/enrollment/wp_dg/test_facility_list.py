@@ -21,6 +21,8 @@ def read(text, **options):
         "system_size_watts\n7500\n1200000\n",
         "Nameplate (k W)\n7.5\n1200\n",
         "Name,Capacity\n,MW\nA,0.0075\nB,1.2\n",
+        "Name,Type,kW\nA,PV,7.5\nB,PV,1200\nCity Total,,1207.5\nAverage,,603.75\n",
+        "Panel Nameplate (W),Export Limit kW AC,K.W.,Status\n400,1,7.5,Active\n400,1,9,Removed\n400,1,1200,Active\n",
         "Size\n7.5 kW\n1.2MW\n",
         "Size,Unit\n7.5,kW\n1.2,MW\n",
         "kW DC,kW AC,Annual kWh\n9,7.5,1\n1500,1200,2\n",

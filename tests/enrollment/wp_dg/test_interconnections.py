@@ -39,6 +39,10 @@ def test_from_request_to_register(grda):
     grda.step(request, "record_agreement", grda.program, signed_on=TODAY)
     with pytest.raises(Refused, match="connection date from Jul 10"):
         grda.step(request, "authorize", grda.customer, connected_on=date(2024, 7, 9))
+    listed = grda.facility(400, credential="engineer", connected_on=TODAY)
+    with pytest.raises(Refused, match="has the same size"):
+        grda.step(request, "authorize", grda.customer, connected_on=TODAY)
+    listed.delete()
     grda.step(request, "authorize", grda.customer, connected_on=TODAY)
     assert grda.enrollment.facilities.get().nameplate_w == 400_000
     assert (raised(grda), Deadline.objects.of(request).count()) == ({"interval"}, 0)

@@ -166,8 +166,22 @@ def test_a_facility_is_added_corrected_and_retired_on_its_pages(grda, visit):
     assert client.post(add, fields).status_code == 200  # Not attested.
     url = client.post(add, {**fields, "attested": "on"})["Location"]
     assert "already has a facility" in client.post(add, {**fields, "attested": "on", "reference": "r1"}).text
-    client.post(url + "edit/", {**fields, "nameplate_w": "8", "note": "Misread"})
-    assert "before it was connected" in client.post(url + "retire/", {"retired_on": "2024-01-01"}).text
-    client.post(url + "retire/", {"retired_on": "2024-06-01"})
-    assert register(grda, "nameplate_w", "retired_on") == [(8000, date(2024, 6, 1))]
+    staff, correction = visit(grda.program), {**fields, "nameplate_w": "8", "note": "Misread"}
+    assert [one.post(url + "edit/", correction).status_code for one in (client, staff)] == [403, 302]
+    assert "before it was connected" in staff.post(url + "retire/", {"retired_on": "2024-01-01"}).text
+    assert "goes through staff" in client.post(url + "retire/", {"retired_on": "2024-06-30"}).text
+    client.post(url + "retire/", {"retired_on": "2024-07-01"})
+    assert register(grda, "nameplate_w", "retired_on") == [(8000, date(2024, 7, 1))]
     assert "size 8 kW (was 7.6 kW)" in client.get(grda.enrollment.get_absolute_url()).text
+
+
+def test_a_list_that_a_later_year_has_overtaken_changes_nothing(grda, last_year):
+    grda.accept([["ID", "kW"], ["a", 142]])
+    grda.accept([["ID", "kW"], ["a", 42], ["b", 5]], last_year)
+    assert register(grda, "nameplate_w") == [(142_000,)]
+
+
+def test_the_preview_counts_what_will_be_connected_at_the_years_end(grda):
+    rows = [["kW", "Connected", "Retired"], [7, "2020-01-31", "2030-01-31"], [5, "2062-01-31", ""]]
+    result = preview(grda, rows, technology="solar").result
+    assert (result["preview"]["figures"]["qualified_kw"], result["warnings"][0]["line"]) == ("7.000", 3)

@@ -1,0 +1,90 @@
+"""The program's capacity and its queue on one day. To act on it, hold the program's lock."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date, datetime, time
+from functools import cached_property
+
+from django.db.models import Q, QuerySet
+
+from enrollment.buy_through.models import Participation, Window
+from programs.models import Program
+from programs.parameters import terms_on
+from programs.rules.buy_through.allocation import later_offer
+from programs.rules.buy_through.terms import Terms
+from programs.rules.lines import Figure
+
+
+class Capacity:
+    def __init__(self, program: Program, on: date) -> None:
+        self.program, self.on = program, on
+        self.terms: Terms = terms_on(program, on)  # A contract cannot override a cap.
+        self.cases = Participation.objects.filter(program=program)
+
+    @cached_property
+    def window(self) -> Window | None:
+        return Window.objects.filter(program=self.program).first()
+
+    @property
+    def before_allocation(self) -> bool:
+        return bool(self.window and self.window.state == Window.State.SET)
+
+    @cached_property
+    def holders(self) -> dict[Participation, int]:
+        """An open invitation holds its capacity, and a cancellation frees it on its effective date."""
+        holding = self.cases.filter(state__in=Participation.HOLDING).prefetch_related("loads")
+        return {case: case.held_kw(self.on) for case in holding}
+
+    @cached_property
+    def by_customer(self) -> Counter[int]:
+        held: Counter[int] = Counter()
+        for case, held_kw in self.holders.items():
+            held[case.customer_id] += held_kw
+        return held
+
+    @property
+    def free_kw(self) -> int:
+        return max(int(self.terms.program_cap_kw) - sum(self.holders.values()), 0)
+
+    def room_kw(self, customer_id: int) -> int:
+        return max(int(self.terms.customer_cap_kw) - self.by_customer[customer_id], 0)
+
+    @property
+    def waiting(self) -> QuerySet[Participation]:
+        """In order of receipt."""
+        return self.cases.filter(state__in=Participation.WAITING).select_related("account", "customer", "utility")
+
+    def _received_in_window(self) -> Q:
+        if not (self.window and self.before_allocation):
+            return Q(pk__in=[])
+        return Q(received_at__lte=datetime.combine(self.window.closes_on, time.max, self.program.utility.zone))
+
+    @property
+    def in_window(self) -> QuerySet[Participation]:
+        return self.waiting.filter(self._received_in_window())
+
+    @property
+    def queue(self) -> QuerySet[Participation]:
+        return self.waiting.exclude(self._received_in_window())
+
+    def position(self, case: Participation) -> int | None:
+        earlier = Q(received_at__lt=case.received_at) | Q(received_at=case.received_at, ticket__lt=case.ticket)
+        return self.queue.filter(earlier).count() + 1 if self.queue.filter(pk=case.pk).exists() else None
+
+    def offers(self) -> Iterator[tuple[Participation, int, list[Figure]]]:
+        """What each request would get if the queue were served now, until the capacity runs out.
+
+        A customer at its cap is passed over, and keeps its place.
+        """
+        free_kw, offered = 0 if self.before_allocation else self.free_kw, Counter[int]()
+        for case in self.queue.iterator(100) if free_kw else ():
+            # Until its figures are known, a request is taken to want all that an account can have.
+            claim = case.claim if case.baseline_kw else replace(case.claim, baseline_kw=self.terms.account_cap_kw)
+            room_kw = self.room_kw(case.customer_id) - offered[case.customer_id]
+            load_kw, working = later_offer(claim, free_kw, room_kw, self.terms)
+            if load_kw:
+                yield case, load_kw, working
+                offered[case.customer_id] += load_kw
+                if not (free_kw := free_kw - load_kw):
+                    return

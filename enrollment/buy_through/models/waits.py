@@ -1,0 +1,50 @@
+"""What a participation is waiting for in each of its states."""
+
+from datetime import date, timedelta
+from typing import TYPE_CHECKING
+
+from programs.roles import Role
+from programs.rules.periods import add_months, day_label
+from programs.workflow.cases import SCHEDULER, Todo
+
+if TYPE_CHECKING:
+    from enrollment.buy_through.models.participation import Participation
+
+GAP_WARNED_AHEAD = timedelta(days=90)
+
+
+def todos(case: "Participation", on: date) -> list[Todo]:
+    states, about = case.State, f"account {case.account.number}"
+    if case.state in case.WAITING and case.available_on:
+        due_on = case.utility.business_days_after(case.available_on, int(case.terms(on).invite_days))
+        verb = "Verify and invite" if case.state == states.RECEIVED else "Invite"
+        return [Todo("invite", f"{verb} {about}: there is capacity for it", Role.PROGRAM, due_on)]
+    if case.state == states.RECEIVED:
+        return [Todo("verify", f"Verify the application for {about}", Role.PROGRAM)]
+    if case.state == states.INVITED:
+        if case.document("contracts"):  # The customer has done its part, so staff's delay cannot lapse it.
+            return [Todo("record", f"Record the service contracts for {about}", Role.PROGRAM, case.sign_by)]
+        title, lapse = f"Sign and upload the service contracts for {about}", "lapse" if case.sign_by else ""
+        return [Todo("sign", title, Role.CUSTOMER, case.sign_by, lapse_step=lapse)]
+    return _when_enrolled(case, on, about) if case.state in case.LIVE and case.starts_on else []
+
+
+def _when_enrolled(case: "Participation", on: date, about: str) -> list[Todo]:
+    assert case.starts_on
+    todos = []
+    gap = next((gap for gap in case.resupply() if on + GAP_WARNED_AHEAD >= gap.start and on < gap.end), None)
+    if gap and case.state in case.ENROLLED and gap.start < (case.canceled_from or date.max):
+        title = f"Contract with a provider for {about}, or be on resupply from {day_label(gap.start)}"
+        todos.append(Todo("gsp", title, Role.CUSTOMER))
+        if (on - gap.start).days + 1 >= (days := case.terms(on).resupply_flag_days) and not case.canceled_by_utility:
+            todos.append(Todo("resupply", f"Decide about {about}: on resupply for {days} days or more", Role.PROGRAM))
+    if case.state == case.State.ACTIVE and on >= add_months(case.reviewed_on or case.starts_on, 12):
+        todos.append(Todo("review", f"Review the Annual Peak Demand of {about}", Role.PROGRAM))
+    if case.waiver_asked_for:
+        todos.append(Todo("waiver", f"Decide on an earlier end for {about}", Role.PROGRAM))
+    if case.canceled_from and case.ends_on:
+        resupplied = case.state == case.State.CANCELING and case.canceled_from < case.ends_on
+        name, day = ("take_effect", case.canceled_from) if resupplied else ("finish", case.ends_on)
+        what = "The cancellation takes effect" if resupplied else "Participation ends"
+        todos.append(Todo(name, f"{what} on {day_label(day)}", SCHEDULER, day - timedelta(days=1), lapse_step=name))
+    return todos

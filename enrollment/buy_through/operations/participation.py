@@ -1,0 +1,129 @@
+"""Life after the invitation: contracts, the annual review, cancellation and waivers."""
+
+from datetime import date, timedelta
+
+from django.db.models import Max, Q
+
+from enrollment.buy_through.capacity import Capacity
+from enrollment.buy_through.models import Contract, Gsp, Participation
+from enrollment.buy_through.operations.queue import grant, review_queue
+from programs.errors import Refused
+from programs.rules.buy_through import dates, demand
+from programs.rules.buy_through.allocation import Claim, kw, later_offer
+from programs.rules.exact import number, percent
+from programs.rules.lines import Figure
+from programs.rules.periods import Month, Period, add_months, day_label, first_of_month_from
+from programs.workflow.cases import Taken, condition_of, effect_of
+
+P = Participation
+
+
+def _new_contract(
+    case: Participation,
+    on: date,
+    *,
+    gsp: Gsp,
+    delivery_point: str,
+    executed_on: date,
+    last_day: date,
+    not_before: date | None = None,
+) -> Contract:
+    terms = case.terms(on)
+    if gsp.utility_id != case.utility_id or gsp.obstacle:
+        raise Refused(f"{gsp} {gsp.obstacle or 'is not one of this utility’s providers'}.")
+    if not (case.invited_on or on) <= executed_on <= on:
+        raise Refused("The contracts must have been executed between the offer of capacity and today.")
+    earliest = max(dates.deliveries_begin(executed_on, terms), case.program.starts_on, not_before or executed_on)
+    first_day = first_of_month_from(earliest)  # 7.5
+    if last_day < (least := dates.earliest_last_delivery(first_day, terms)):
+        raise Refused(
+            f"Deliveries begin on {day_label(first_day)}, and must run at least through {day_label(least)} (4.4)."
+        )
+    days = Period(first_day, last_day + timedelta(days=1))
+    for other in Contract.objects.filter(participation__customer=case.customer_id).select_related(
+        "gsp", "participation"
+    ):
+        clash = other.obligation.within(days.start, days.end)
+        if clash.days and (other.gsp != gsp or other.participation == case):
+            raise Refused(
+                f"{other.gsp} serves account {other.participation.account.number} on {day_label(clash.start)}. "
+                "A customer has one provider at a time (1.7). End that contract first, or begin this one later."
+            )
+    return case.contracts.create(
+        gsp=gsp, delivery_point=delivery_point, executed_on=executed_on, first_day=first_day, last_day=last_day
+    )
+
+
+@effect_of(P.enroll, P.add_contract)
+def _record_contract(case: Participation, taken: Taken) -> None:
+    contract = _new_contract(case, taken.on, **taken.arguments)
+    if not case.starts_on:
+        case.executed_on, case.starts_on = contract.executed_on, contract.first_day
+        case.save(update_fields=["executed_on", "starts_on"])
+
+
+@effect_of(P.end_contract)
+def _end_contract(case: Participation, taken: Taken) -> None:
+    contract, last_day = case.contracts.get(pk=taken.arguments["contract"].pk), taken.arguments["last_day"]
+    if not contract.executed_on <= last_day < contract.last_day:
+        raise Refused(f"Choose a day from its execution to before {day_label(contract.last_day)}.")
+    contract.ended_early_on = last_day
+    if last_day >= Contract.objects.get(pk=contract.pk).obligation.end:
+        raise Refused("The contract has already ended by then.")
+    contract.save()
+
+
+@condition_of(P.review)
+def _a_year_has_passed(case: Participation, on: date) -> str | None:
+    # The review is annual. Eleven months lets this year's fall a little earlier than last year's.
+    due_from = add_months(case.reviewed_on or case.starts_on or on, 11)
+    return None if on >= due_from else f"The next review can be done from {day_label(due_from)}."
+
+
+@effect_of(P.review)
+def _adjust(case: Participation, taken: Taken) -> None:
+    """From the next month, so that no month already begun changes."""
+    if not taken.arguments.get("adjust"):
+        return
+    peak_kw, old, capacity = taken.arguments["peak_kw"], case.load_on(taken.on), Capacity(case.program, taken.on)
+    assert old
+    terms, change = case.terms(taken.on), percent(demand.change(old.peak_kw, peak_kw), 2)
+    if not demand.may_adjust(old.peak_kw, peak_kw, terms):
+        raise Refused(
+            f"The peak has changed by {change}. An adjustment needs more than {number(terms.review_change)}%."
+        )
+    # Growth takes only capacity that nobody on the wait list could use.
+    spare_kw = capacity.free_kw - sum(load_kw for _, load_kw, _ in capacity.offers())
+    held_kw, claim = capacity.holders[case], Claim(case.customer_id, peak_kw, case.concurrent_kw)
+    load_kw, working = later_offer(
+        claim, held_kw + spare_kw, held_kw + capacity.room_kw(case.customer_id), capacity.terms
+    )
+    if not load_kw:
+        raise Refused("Concurrent programs would take the account's whole load.")
+    working.insert(0, Figure("Annual review", f"The peak has changed by {change}, from {kw(old.peak_kw)}"))
+    grant(case, load_kw, peak_kw, working, effective_on=(Month.of(taken.on) + 1).first_day, by=taken.by)
+
+
+@effect_of(P.give_notice, P.cancel)
+def _number_the_notice(case: Participation, taken: Taken) -> None:
+    if case.notice_on and case.executed_on and case.notice_on < case.executed_on:
+        raise Refused("The notice cannot be from before the account enrolled.")
+    if not case.notice_number:
+        case.notice_number = (P.objects.filter(program=case.program).aggregate(n=Max("notice_number"))["n"] or 0) + 1
+        case.save(update_fields=["notice_number"])
+
+
+@condition_of(P.grant_waiver)
+def _no_earlier_notice_waits(case: Participation, on: date) -> str | None:
+    earlier = Q(notice_on__lt=case.notice_on) | Q(notice_on=case.notice_on, notice_number__lt=case.notice_number)
+    asking = P.objects.filter(earlier, program=case.program, state__in=P.IN_NOTICE, waiver_asked_for__isnull=False)
+    first = asking.order_by("notice_on", "notice_number").first()
+    return f"Waivers go in order of notice (Cancellation D). Decide on {first.account} first." if first else None
+
+
+@effect_of(
+    P.verify, P.invite, P.lapse, P.decline, P.reject, P.review, P.cancel, P.grant_waiver, P.take_effect, P.finish
+)
+def _review_the_queue(case: Participation, taken: Taken) -> None:
+    review_queue(case.program, taken.on, except_for=case)
+    case.refresh_from_db(fields=["available_on"])

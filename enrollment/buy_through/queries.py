@@ -1,0 +1,95 @@
+from collections import Counter
+from datetime import date
+from typing import Any
+
+from django.urls import reverse
+
+from enrollment.buy_through.capacity import Capacity
+from enrollment.buy_through.models import Participation
+from programs.models import User
+from programs.registry import Card
+from programs.rules.buy_through.allocation import is_large, kw, preliminary_load
+from programs.rules.periods import Month
+from programs.scope import visible
+
+STANDINGS = ("Enrolled", "Invited", "Waiting")
+
+
+def cards(user: User) -> list[Card]:
+    program = user.utility.programs.get(key="buy_through")
+    capacity = Capacity(program, user.utility.today())
+    summary = f"{kw(capacity.free_kw)} of {kw(capacity.terms.program_cap_kw)} is free. Check your eligibility."
+    found = [Card(program.spec.name, "", summary, reverse("buy_through:overview"))]
+    for case in visible(Participation, user).filter(state__in=Participation.LIVE):
+        position, load = capacity.position(case), case.load_on(capacity.on)
+        summary = f"Number {position} on the wait list." if position else f"{kw(load.load_kw)}." if load else ""
+        found.append(Card(str(case), case.state_label(user), summary, case.get_absolute_url()))
+    return found
+
+
+def _standing_on(case: Participation, day: date, capacity: Capacity) -> tuple[str, int] | None:
+    if day < case.received_on or day >= (case.closed_on or case.canceled_from or date.max):
+        return None
+    if not (load := case.load_on(day)):
+        return "Waiting", preliminary_load(case.claim, capacity.terms)
+    return "Enrolled" if case.executed_on and case.executed_on <= day else "Invited", load.load_kw
+
+
+def _megawatts(total_kw: int) -> float:
+    return total_kw / 1000
+
+
+def capacity_picture(capacity: Capacity) -> dict[str, Any]:
+    """Enrolled, invited, free and waiting kW: today by group, and month by month."""
+    cases = list(capacity.cases.select_related("utility").prefetch_related("loads"))
+    cap_kw, limit = int(capacity.terms.program_cap_kw), kw(capacity.terms.large_above_kw)
+
+    def totals(day: date, large: bool | None = None) -> Counter[str]:
+        found: Counter[str] = Counter()
+        for case in cases:
+            if large in (None, is_large(case.baseline_kw or 0, capacity.terms)) and (
+                standing := _standing_on(case, day, capacity)
+            ):
+                found[standing[0]] += standing[1]
+        return found
+
+    groups = {
+        f"Above {limit}": totals(capacity.on, True),
+        f"Up to {limit}": totals(capacity.on, False),
+        "All accounts": totals(capacity.on),
+    }
+    now = Month.of(capacity.on)
+    first = min((Month.of(case.received_on) for case in cases), default=now)
+    last = max([now + 3, *(Month.of(case.canceled_from) + 1 for case in cases if case.canceled_from)])
+    months = list(max(first, now - 36).through(last))
+    history = [totals(capacity.on if month == now else month.last_day) for month in months]
+    for found in history:
+        found["Free"] = max(cap_kw - found["Enrolled"] - found["Invited"], 0)
+    colors = {"Enrolled": "#0b618b", "Invited": "#5aa9d1", "Free": "#d9e5dd", "Waiting": "#e3a008"}
+    sets: list[dict[str, Any]] = [
+        {
+            "label": name,
+            "data": [_megawatts(found[name]) for found in history],
+            "backgroundColor": color,
+            "borderWidth": 0,
+        }
+        for name, color in colors.items()
+    ]
+    cap = {
+        "label": "Cap",
+        "type": "line",
+        "stack": "cap",
+        "order": 0,
+        "borderColor": "#1b2430",
+        "backgroundColor": "#1b2430",
+    }
+    return {
+        "groups": [(name, [found[standing] for standing in STANDINGS]) for name, found in groups.items()],
+        "chart": {
+            "type": "bar",
+            "stacked": True,
+            "unit": "MW",
+            "labels": [f"{month.first_day:%b %Y}" for month in months],
+            "sets": [*sets, {**cap, "data": [_megawatts(cap_kw)] * len(months)}],
+        },
+    }

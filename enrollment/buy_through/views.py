@@ -1,0 +1,136 @@
+from datetime import timedelta
+
+from django import forms as django_forms
+from django.core.paginator import Paginator
+from django.db.models import Q
+from django.forms.models import model_to_dict
+from django.http import HttpResponse
+from django.urls import reverse
+
+from enrollment.buy_through import eligibility, forms, queries
+from enrollment.buy_through.capacity import Capacity
+from enrollment.buy_through.models import Participation, Standing, Window
+from enrollment.buy_through.operations import queue
+from enrollment.buy_through.operations import window as windows
+from programs.models import Account
+from programs.pages import Request, bound, fetch, fetch_program, form_page, page, require, search_text
+from programs.roles import FILERS, PROGRAM_STAFF
+from programs.scope import visible
+from programs.workflow.views import case_page
+
+
+def _capacity(request: Request) -> Capacity:
+    return Capacity(fetch_program(request, "buy_through"), request.user.utility.today())
+
+
+def overview(request: Request) -> HttpResponse:
+    capacity, user, search = _capacity(request), request.user, search_text(request)
+    accounts = visible(Account, user).filter(Q(number__icontains=search) | Q(customer__name__icontains=search))
+    shown = Paginator(accounts.select_related("customer", "schedule"), 25).get_page(request.GET.get("page"))
+    live = visible(Participation, user).filter(account__in=list(shown), state__in=Participation.LIVE)
+    cases = {case.account_id: case for case in live}
+    for_staff = {}
+    if user.is_staff:
+        offers = {case: load_kw for case, load_kw, _ in capacity.offers()}
+        waiting = [(case, offers.get(case), not capacity.room_kw(case.customer_id)) for case in capacity.queue[:100]]
+        for_staff = {**queries.capacity_picture(capacity), "waiting": waiting, "may_edit": user.role in PROGRAM_STAFF}
+    return page(
+        request,
+        "buy_through/overview.html",
+        "Buy-Through Program",
+        capacity=capacity,
+        search=search,
+        shown=shown,
+        accounts=[(account, cases.get(account.pk)) for account in shown],
+        **for_staff,
+    )
+
+
+def account(request: Request, pk: int) -> HttpResponse:
+    found, user = fetch(request, Account, pk), request.user
+    capacity = _capacity(request)
+    if request.method == "POST":
+        require(user, FILERS)
+    assessed = eligibility.assess(capacity.program, found, capacity.on)
+    return form_page(
+        request,
+        (forms.ApplyForm if user.is_staff else django_forms.Form)(**bound(request)),
+        lambda data: queue.apply(capacity.program, found, by=user, on=capacity.on, **data),
+        title="Eligibility for Buy-Through",
+        about=found,
+        template="buy_through/account.html",
+        submit="Record the application" if user.is_staff else "Apply",
+        back=reverse("buy_through:overview"),
+        follow=True,
+        done="The application is received.",
+        account=found,
+        capacity=capacity,
+        tests=assessed.tests,
+        obstacle=queue.why_not_apply(capacity, found, assessed, capacity.on),
+        cases=visible(Participation, user).filter(account=found).reverse(),
+        may_apply=user.role in FILERS,
+        may_edit=user.role in PROGRAM_STAFF,
+    )
+
+
+def standing(request: Request, pk: int) -> HttpResponse:
+    found = fetch(request, Account, pk)
+    require(request.user, PROGRAM_STAFF)
+    waiting = Participation.objects.filter(account=found, state__in=Participation.WAITING).first()
+    return form_page(
+        request,
+        forms.StandingForm(instance=Standing.objects.filter(account=found).first(), **bound(request)),
+        lambda data: queue.save_standing(found, data, by=request.user),
+        title="Standing, metering and figures",
+        about=found,
+        intro="Leave the figures blank to take them from interval data. After a change, verify the application again.",
+        submit="Save",
+        back=waiting.get_absolute_url() if waiting else reverse("buy_through:account", args=[pk]),
+    )
+
+
+def participation(request: Request, pk: int) -> HttpResponse:
+    case = fetch(request, Participation, pk)
+    capacity, waiting = _capacity(request), case.state in case.WAITING
+    return case_page(
+        request,
+        case,
+        "buy_through/participation.html",
+        capacity=capacity,
+        position=capacity.position(case),
+        at_cap=not capacity.room_kw(case.customer_id),
+        tests=eligibility.assess(case.program, case.account, capacity.on, figures_as_of=case.received_on).tests
+        if waiting
+        else [],
+        loads=case.loads.reverse(),
+        resupply=[(gap.start, gap.end.year < 9999 and gap.end - timedelta(days=1)) for gap in case.resupply()],
+        may_edit=request.user.role in PROGRAM_STAFF,
+    )
+
+
+def window(request: Request, pk: int) -> HttpResponse:
+    found = fetch(request, Window, pk)
+    preview = windows.current_preview(found, request.user.utility.today())
+    return case_page(
+        request,
+        found,
+        "buy_through/window.html",
+        preview=preview,
+        seen={"previewed": preview["digest"]},
+        may_edit=request.user.role in PROGRAM_STAFF and not found.frozen,
+    )
+
+
+def window_dates(request: Request) -> HttpResponse:
+    capacity = _capacity(request)
+    require(request.user, PROGRAM_STAFF)
+    return form_page(
+        request,
+        forms.WindowForm(initial=model_to_dict(capacity.window) if capacity.window else {}, **bound(request)),
+        lambda data: windows.set_dates(capacity.program, by=request.user, on=capacity.on, **data),
+        title="Dates of the initial window",
+        intro="Applications received in the window share the capacity pro rata. Later ones are served in order.",
+        submit="Save",
+        back=reverse("buy_through:overview"),
+        follow=True,
+    )

@@ -1,0 +1,31 @@
+from collections.abc import Iterable
+from datetime import date, timedelta
+
+from programs.rules.buy_through.terms import Terms
+from programs.rules.periods import Period, add_months, first_of_month_from
+
+
+def deliveries_begin(executed_on: date, terms: Terms) -> date:
+    return first_of_month_from(executed_on + timedelta(days=int(terms.contract_lead_days)))  # Appendix C
+
+
+def earliest_last_delivery(first_day: date, terms: Terms) -> date:
+    return add_months(first_day, int(terms.least_delivery_months)) - timedelta(days=1)
+
+
+def cancellation_period_ends(notice_on: date, terms: Terms) -> date:
+    return add_months(notice_on, int(terms.cancellation_months))
+
+
+def barred_until(effective_on: date, terms: Terms) -> date:
+    """The first day on which the customer may take part again."""
+    return add_months(effective_on, int(terms.barred_months))
+
+
+def resupply(participation: Period, obligations: Iterable[Period]) -> list[Period]:
+    """The stretches in which no GSP is obligated to deliver (5.2)."""
+    gaps, day = [], participation.start
+    for covered in sorted((period for period in obligations if period.days), key=lambda period: period.start):
+        gaps.append(participation.within(day, covered.start))
+        day = max(day, covered.end)
+    return [gap for gap in [*gaps, participation.within(day, None)] if gap.days]

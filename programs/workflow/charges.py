@@ -1,0 +1,38 @@
+"""A cost that a case passes through to an account's bill."""
+
+from fractions import Fraction
+from typing import Any
+
+from django.contrib.contenttypes.models import ContentType
+from django.db import transaction
+from django.db.models import QuerySet
+
+from programs.models import OneOffCharge, User
+from programs.roles import WORKING_STAFF
+from programs.rules.exact import dollars
+from programs.rules.periods import Month
+from programs.workflow import notices
+from programs.workflow.steps import authorize, record
+
+
+@transaction.atomic
+def pass_through(case: Any, kind: str, *, month: Month, description: str, amount_cents: int, by: User) -> OneOffCharge:
+    """The case has an `account`, and `kind` is one of its COSTS."""
+    authorize(case, by, WORKING_STAFF)
+    label, clause = case.COSTS[kind]
+    charge = OneOffCharge.objects.create(
+        account=case.account,
+        month=month,
+        description=f"{label}: {description}",
+        amount_cents=amount_cents,
+        clause=clause,
+        origin=case,
+    )
+    what = f"{label} of {dollars(Fraction(amount_cents, 100))} for the {month.label} bill"
+    record(case, what, by=by, note=description)
+    notices.announce(case, what, by=by, note=description)
+    return charge
+
+
+def passed_through(case: Any) -> QuerySet[OneOffCharge]:
+    return OneOffCharge.objects.filter(origin_type=ContentType.objects.get_for_model(case), origin_id=case.pk)
