@@ -5,11 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from importlib import import_module
-from typing import Any, Protocol
+from typing import Any
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from billing.models import Bill
+from billing.riders import BaseRider
 from billing.schedules import Schedules
 from billing.worksheet import Worksheet, link
 from programs.errors import Refused
@@ -22,15 +23,6 @@ from programs.rules.lines import Figure, Line, with_rounding
 from programs.rules.periods import Month
 
 log = logging.getLogger(__name__)
-
-
-class Rider(Protocol):
-    """A program's part in a month's bills. It reads its inputs for all the accounts at once."""
-
-    def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None: ...
-
-    def lines(self, sheet: Worksheet) -> list[Line]:
-        """The program's lines. It is called on a blocked worksheet too, to add what it is missing."""
 
 
 def billable(utility: Utility, month: Month) -> QuerySet[Account]:
@@ -52,7 +44,7 @@ class Computation:
         self.utility, self.month = utility, month
         self.schedules = Schedules(utility, month, accounts)
         self.one_offs = one_offs_due(accounts, month)
-        self.riders: list[Rider] = [
+        self.riders: list[BaseRider] = [
             import_module(f"billing.riders.{program.key}").Rider(ParameterBook(program, month), accounts)
             for program in utility.programs.filter(running_in(month)).order_by("key")
         ]
@@ -89,6 +81,8 @@ class Computation:
         }
 
     def _fill(self, sheet: Worksheet) -> None:
+        for rider in self.riders:
+            rider.add_load(sheet)
         self.schedules.prepare(sheet)
         program_lines = [line for rider in self.riders for line in rider.lines(sheet)]
         if sheet.blockers:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from fractions import Fraction
 
 from billing.worksheet import Worksheet, link
 from metering import queries
@@ -9,6 +10,7 @@ from metering.models import Series, SeriesMonth
 from metering.months import Load, MonthData
 from metering.readers.checks import LABELS, Flag
 from metering.readers.series import LOAD
+from metering.readers.summary import per_mwh
 from programs.models import Account
 from programs.rules.periods import Month, Period
 
@@ -73,4 +75,17 @@ class Loads:
         whole = [data for data in parts if data]
         if not meters or len(whole) < len(meters):
             return None
-        return Load.of(whole)
+        return Load.of([*whole, *sheet.added_load])
+
+
+def hourly_prices(sheet: Worksheet, prices: Series, row: SeriesMonth | None, days: Period) -> list[Fraction] | None:
+    """$/MWh for each hour of the month. Finer prices are averaged to the hour."""
+    if not row or row.minutes > 60:
+        sheet.block(
+            f"{prices} has no hourly prices for {sheet.month.label}.", link("Upload prices", "series_upload", prices.pk)
+        )
+        return None
+    if not (data := checked(sheet, prices, row, days)):
+        return None
+    parts = 60 // data.minutes
+    return [per_mwh(Fraction(total, parts)) for total in data.values.reshape(-1, parts).sum(axis=1).tolist()]

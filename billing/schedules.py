@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -133,6 +133,11 @@ class Schedules:
         entered = {
             name: entry for name, entry in self.entered[sheet.account.pk].items() if name in schedule.quantity_names
         }
+        if entered and sheet.added_load:
+            enter = link("Clear them", "billing_quantities", self.month, sheet.account.pk)
+            sheet.block(
+                "Generation is added to this load hour by hour, which entered quantities cannot allow for.", enter
+            )
         if unentered := [name for name in schedule.quantity_names if name not in entered]:
             sheet.quantities = self._measured(sheet, schedule, unentered)
         for name, entry in entered.items():
@@ -157,7 +162,11 @@ class Schedules:
             return {}
         if load.minutes > version.demand_minutes and any(rates.unit_of(name) == "kW" for name in names):
             sheet.block(f"{version.schedule} bills the highest half hour, which hourly meter data cannot show.", enter)
-        return rates.measure(load.in_steps(max(load.minutes, version.demand_minutes)), schedule.clock, schedule.periods)
+        measured = rates.measure(
+            load.in_steps(max(load.minutes, version.demand_minutes)), schedule.clock, schedule.periods
+        )
+        added = ", with generation added back" if sheet.added_load else ""
+        return {name: replace(quantity, source=quantity.source + added) for name, quantity in measured.items()}
 
 
 def _edit(schedule: InForce) -> dict[str, str]:

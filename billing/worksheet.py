@@ -9,6 +9,7 @@ from django.db.models import Model
 from django.urls import reverse
 from django.utils.http import urlencode
 
+from metering.months import MonthData
 from programs.models import Account
 from programs.rules.lines import Line
 from programs.rules.periods import Month
@@ -27,6 +28,7 @@ class Worksheet:
     month: Month
     charges: list[Charge] = field(default_factory=list)
     quantities: dict[str, Quantity] = field(default_factory=dict)
+    added_load: list[MonthData] = field(default_factory=list)  # Billed as load, beside what the meters show.
     lines: list[Line] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     blockers: list[dict[str, Any]] = field(default_factory=list)

@@ -26,9 +26,9 @@ class ParameterBook:
 
     def terms(self, account_id: int | None = None) -> Any:
         rows, names = self.rows(account_id), declared(self.program.spec.terms)
-        if missing := [term.label for name, term in names.items() if name not in rows]:
+        if missing := [term.label for name, term in names.items() if name not in rows and term.published is not None]:
             raise Refused(f"{self.program} has no value for {self.month.label} of: {'; '.join(missing)}.")
-        return self.program.spec.terms(**{name: rows[name].value for name in names})
+        return self.program.spec.terms(**{name: rows[name].value for name in names if name in rows})
 
 
 def terms_on(program: Program, day: date, account_id: int | None = None) -> Any:
@@ -41,7 +41,7 @@ def load_published_values(program: Program) -> None:
     spec, first = program.spec, Month.of(program.starts_on)
     present = ParameterBook(program, first).rows()
     for name, term in declared(spec.terms).items():
-        if name not in present:
+        if name not in present and term.published is not None:
             program.parameters.create(
                 name=name,
                 value=term.published,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -36,7 +37,9 @@ class ProgramSpec:
     terms: type
     menu: Sequence[MenuItem]
     cards: Callable[["User"], list[Card]]
-    daily: Callable[["Program", date], None]
+    daily: Callable[["Program", date], None] = lambda program, today: None
+    # A customer's distributed generation nameplate on a day, for another program's tests.
+    generation_kw: Callable[[int, date], Fraction] = lambda customer_id, day: Fraction()
 
 
 PROGRAMS: dict[str, ProgramSpec] = {}

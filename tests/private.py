@@ -12,6 +12,7 @@ from programs.roles import Role
 from programs.workflow import jobs
 from programs.workflow.charges import pass_through
 from tests.enrollment.buy_through.market import Market
+from tests.enrollment.community_solar.solar import Solar
 from tests.world import JUNE, START, TODAY, Desk, Wholesale
 
 SECRET = "Zzyzx"
@@ -29,6 +30,7 @@ class Scene(Wholesale):
         self.utility.own_holidays.create(day=date(2024, 4, 1), name="Founders' Day")
         self._wp_dg(secret)
         self._buy_through(secret)
+        self._community_solar(secret)
         other = self.utility.customers.create(pk=OUTSIDERS_FROM + 1, name="Other")
         self.other_customer = User.objects.create(
             pk=OUTSIDERS_FROM + 1,
@@ -71,3 +73,9 @@ class Scene(Wholesale):
         case = market.request(account, 30_000)
         market.commit()
         market.enroll(case)
+
+    def _community_solar(self, secret):
+        sun = Solar(self)
+        project = sun.operating(name=f"{secret} field")
+        self.readings(project.meter, JUNE, 100)
+        sun.step(project, "attest", through=JUNE, retired=True)

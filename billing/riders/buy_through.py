@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from django.db.models import Q
 
+from billing.riders import BaseRider
 from billing.worksheet import Worksheet, link
 from enrollment.buy_through.models import Participation
 from programs.models import Account
@@ -11,7 +12,7 @@ from programs.parameters import ParameterBook
 from programs.rules.lines import Line
 
 
-class Rider:
+class Rider(BaseRider):
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         month = parameters.month
         running = Q(starts_on__lte=month.last_day) & (Q(ends_on=None) | Q(ends_on__gt=month.first_day))

@@ -9,6 +9,7 @@ import numpy as np
 
 from billing import load
 from billing.models import EnteredQuantity
+from billing.riders import BaseRider
 from billing.worksheet import Worksheet, link
 from enrollment.wp_dg.models import Enrollment, Facility, FacilityEstimate, SolarSetting
 from enrollment.wp_dg.models.register import connected
@@ -40,9 +41,9 @@ def _named(facilities: Sequence[Facility]) -> str:
     return ", ".join(map(str, facilities[:MOST_NAMED])) + more
 
 
-class Rider:
+class Rider(BaseRider):
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
-        self.parameters, self.month = parameters, parameters.month
+        super().__init__(parameters, accounts)
         found = Enrollment.objects.filter(account__in=accounts).select_related("account", "program")
         self.enrollments = {e.account_id: e for e in found if e.covers(self.month).days}
         enrolled, month = list(self.enrollments.values()), self.month

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 
-from enrollment.buy_through.models import Participation, Standing
+from enrollment.buy_through.models import Participation, Standing, Window
 from metering.queries import sound_loads
 from programs.models import Account, Program
 from programs.parameters import terms_on
@@ -91,9 +91,9 @@ def assess(program: Program, account: Account, on: date, *, figures_as_of: date 
     tests = [
         Test(
             "Price plan",
-            " or ".join(PRICE_PLANS),
+            f"In service on {' or '.join(PRICE_PLANS)}",
             account.schedule.code if account.schedule else "None",
-            bool(plan_of(account)),
+            bool(plan_of(account)) and (account.ends_on or on) >= on,
         ),
         Test(
             "Annual Peak Demand",
@@ -127,3 +127,9 @@ def assess(program: Program, account: Account, on: date, *, figures_as_of: date 
         ),
     ]
     return Eligibility(tests, peak_kw)
+
+
+def assess_case(case: Participation, on: date) -> Eligibility:
+    """An application in the window keeps the figures of its day. One on the wait list needs today's."""
+    in_window = Window.objects.filter(program=case.program_id, state=Window.State.SET, closes_on__gte=case.received_on)
+    return assess(case.program, case.account, on, figures_as_of=case.received_on if in_window.exists() else on)

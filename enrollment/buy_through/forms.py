@@ -14,7 +14,7 @@ from programs.rules.exact import count_of, scaled
 from programs.rules.periods import day_label
 from programs.scope import visible
 from programs.workflow.cases import form_for
-from programs.workflow.forms import ReceivedForm, StepForm
+from programs.workflow.forms import ReceivedForm, StepForm, offer
 
 MOST_KW = Decimal(10**7)
 
@@ -67,9 +67,7 @@ class VerifyForm(StepForm):
 
     def prepare(self, case: Participation) -> None:
         self.initial["concurrent_kw"] = case.concurrent_kw
-        if peak_kw := eligibility.assess(
-            case.program, case.account, self.today, figures_as_of=case.received_on
-        ).peak_kw:
+        if peak_kw := eligibility.assess_case(case, self.today).peak_kw:
             self.intro = f"The Baseline Peak Demand will be {kw(scaled(peak_kw, 0))}."
 
 
@@ -105,7 +103,7 @@ class ContractForm(StepForm):
     last_day = DayInput(label="Last day of deliveries")
 
     def prepare(self, case: Participation) -> None:
-        self.fields["gsp"].queryset = visible(Gsp, self.user)  # type: ignore[attr-defined]
+        offer(self, "gsp", visible(Gsp, self.user))
         if case.delivery_points and not case.starts_on:
             self.fields["delivery_point"] = forms.ChoiceField(
                 choices=[(point, point) for point in case.delivery_points]
@@ -125,7 +123,7 @@ class EndContractForm(StepForm):
     last_day = DayInput(label="Last day on which the provider is obligated")
 
     def prepare(self, case: Participation) -> None:
-        self.fields["contract"].queryset = case.contracts.select_related("gsp")  # type: ignore[attr-defined]
+        offer(self, "contract", case.contracts.select_related("gsp"))
 
 
 @form_for(Participation.review)

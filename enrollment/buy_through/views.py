@@ -80,7 +80,7 @@ def standing(request: Request, pk: int) -> HttpResponse:
     return form_page(
         request,
         forms.StandingForm(instance=Standing.objects.filter(account=found).first(), **bound(request)),
-        lambda data: queue.save_standing(found, data, by=request.user),
+        lambda data: queue.save_standing(found, data, by=request.user, on=request.user.utility.today()),
         title="Standing, metering and figures",
         about=found,
         intro="Leave the figures blank to take them from interval data. After a change, verify the application again.",
@@ -99,9 +99,7 @@ def participation(request: Request, pk: int) -> HttpResponse:
         capacity=capacity,
         position=capacity.position(case),
         at_cap=not capacity.room_kw(case.customer_id),
-        tests=eligibility.assess(case.program, case.account, capacity.on, figures_as_of=case.received_on).tests
-        if waiting
-        else [],
+        tests=eligibility.assess_case(case, capacity.on).tests if waiting else [],
         loads=case.loads.reverse(),
         resupply=[(gap.start, gap.end.year < 9999 and gap.end - timedelta(days=1)) for gap in case.resupply()],
         may_edit=request.user.role in PROGRAM_STAFF,

@@ -11,9 +11,10 @@ from enrollment.wp_dg.models.register import connected, register_number
 from metering import queries as series_queries
 from programs.roles import Role
 from programs.rules.exact import count_of, kilo, number
+from programs.rules.metering_classes import Metering
 from programs.rules.periods import Month
 from programs.rules.wp_dg.register import Entry, needs_review, required_credential, required_metering, split
-from programs.rules.wp_dg.terms import Credential, Metering, Technology, Terms
+from programs.rules.wp_dg.terms import Credential, Technology, Terms
 from programs.workflow.cases import Todo
 
 MONTHS_LOOKED_BACK = 12

@@ -10,7 +10,7 @@ from programs.fields import DayInput, NumberInput, ScaledInput
 from programs.models import Account, User
 from programs.scope import visible
 from programs.workflow.cases import form_for
-from programs.workflow.forms import ReceivedForm, StepForm
+from programs.workflow.forms import ReceivedForm, StepForm, offer
 
 RETIRED_HELP = "The first day on which it no longer counts."
 SHOWN_ON_BILL = "The bill shows it."
@@ -29,7 +29,7 @@ class EnrollForm(forms.Form):
     def __init__(self, user: User, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         free = visible(Account, user).exclude(customer__in=Enrollment.objects.values("customer"))
-        self.fields["account"].queryset = free.select_related("customer")  # type: ignore[attr-defined]
+        offer(self, "account", free.select_related("customer"))
 
 
 @form_for(Enrollment.end)
@@ -122,7 +122,7 @@ class AuthorizeForm(StepForm):
             nameplate_w__gt=case.enrollment.terms(self.today).review_above_kw * 1000
         )
         unlinked = large.filter(retired_on=None, interconnections=None)
-        self.fields["facility"].queryset = unlinked  # type: ignore[attr-defined]
+        offer(self, "facility", unlinked)
         if case.facility:
             self.intro = ""
             del self.fields["connected_on"], self.fields["facility"], self.fields["separate"]

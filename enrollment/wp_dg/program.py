@@ -22,6 +22,7 @@ register(
         ],
         cards=queries.cards,
         daily=reports.daily,
+        generation_kw=queries.generation_kw,
     )
 )
 uploads.KINDS["dg-report"] = ListUpload()

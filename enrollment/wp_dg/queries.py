@@ -1,14 +1,15 @@
 from dataclasses import dataclass
 from datetime import date
+from fractions import Fraction
 
-from django.db.models import Q, QuerySet
+from django.db.models import Q, QuerySet, Sum
 
 from enrollment.wp_dg.models import AnnualReport, Enrollment, Facility, FacilityEstimate
 from enrollment.wp_dg.models.register import connected
 from metering import queries as series_queries
 from programs.models import User
 from programs.registry import Card
-from programs.rules.exact import count_of, number
+from programs.rules.exact import count_of, kilo, number
 from programs.rules.periods import Month
 from programs.rules.wp_dg.terms import Technology
 from programs.scope import visible
@@ -26,6 +27,11 @@ def cards(user: User) -> list[Card]:
             Card(enrollment.program.spec.name, enrollment.state_label(user), summary, enrollment.get_absolute_url())
         )
     return found
+
+
+def generation_kw(customer_id: int, day: date) -> Fraction:
+    facilities = Facility.objects.filter(connected(day), enrollment__customer=customer_id)
+    return kilo(facilities.aggregate(watts=Sum("nameplate_w", default=0))["watts"])
 
 
 def overdue(reports: QuerySet[AnnualReport], today: date) -> QuerySet[AnnualReport]:

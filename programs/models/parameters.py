@@ -108,7 +108,7 @@ class Parameter(Dated):
         unit = self.term.unit
         if self.value < 0:
             raise ValidationError({"value": "The value cannot be negative."})
-        if unit == "%" and self.value > max(100, self.term.published * 2):
+        if unit == "%" and self.value > max(100, (self.term.published or 0) * 2):
             raise ValidationError({"value": "That percentage is too high."})
         if unit in WHOLE_UNITS and (self.value % 1 or self.value > 1000):
             raise ValidationError({"value": f"Enter a whole number of {unit}, up to 1,000."})

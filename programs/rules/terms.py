@@ -16,11 +16,11 @@ class Term:
     label: str
     unit: str
     clause: str
-    published: Decimal
+    published: Decimal | None  # None where the tariff leaves the value to staff.
 
 
-def term(label: str, published: str, unit: str, clause: str) -> Any:
-    value = Decimal(published)
+def term(label: str, published: str | None, unit: str, clause: str) -> Any:
+    value = None if published is None else Decimal(published)
     return field(default=value, metadata={"term": Term(label, unit, clause, value)})
 
 

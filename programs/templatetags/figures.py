@@ -49,3 +49,14 @@ def plain(value: exact.Exact) -> str:
 @register.filter
 def state_for(case: Any, user: Any) -> str:
     return case.state_label(user)
+
+
+@register.filter
+def mega(value: int | None) -> str:
+    """Stored Wh, as MWh."""
+    return "" if value is None else exact.number(Fraction(value, 10**6), 6)
+
+
+@register.filter
+def price(value: Decimal) -> str:
+    return exact.dollars(value, 4)

@@ -2,6 +2,7 @@ from decimal import Decimal
 from typing import Any
 
 from django import forms
+from django.db.models import QuerySet
 
 from programs.fields import DayInput, MonthInput, ScaledInput
 from programs.models import Customer, User
@@ -9,6 +10,11 @@ from programs.roles import ADMINISTRATORS, Role
 from programs.scope import visible
 from programs.workflow.cases import Case, Step
 from programs.workflow.documents import EXTENSIONS, MOST_MEGABYTES
+
+
+def offer(form: forms.BaseForm, name: str, rows: QuerySet[Any]) -> None:
+    """Sets the rows that a drop-down offers, and so the only ones that it accepts."""
+    form.fields[name].queryset = rows  # type: ignore[attr-defined]
 
 
 class StepForm(forms.Form):
@@ -22,7 +28,7 @@ class StepForm(forms.Form):
         self.user, self.today = user, user.utility.today()
         note = self.fields["note"] = self.fields.pop("note")
         note.label, note.required = step.needs_note or "Note", bool(step.needs_note)
-        note.help_text = "It goes in the history, which the customer can read." if user.is_staff else ""
+        note.help_text = "It goes in the history, which the customer can read." if user.is_staff and case.owner else ""
         self.prepare(case)
 
     def prepare(self, case: Any) -> None:
@@ -40,6 +46,13 @@ class ReceivedForm(StepForm):
             self.initial["received_on"] = self.today
         else:
             del self.fields["received_on"]
+
+
+class SignedForm(ReceivedForm):
+    """For a step that binds the customer. Staff enter who signed the paper."""
+
+    signer = forms.CharField(label="Signed by (full name)", max_length=200)
+    title = forms.CharField(label="Their title", max_length=200)
 
 
 class DocumentForm(forms.Form):
@@ -64,7 +77,7 @@ class InviteForm(forms.Form):
         super().__init__(**kwargs)
         roles = [role for role in Role if role == Role.CUSTOMER or user.role in ADMINISTRATORS]
         self.fields["role"].choices = [(role.value, role.label) for role in roles]  # type: ignore[attr-defined]
-        self.fields["customer"].queryset = visible(Customer, user)  # type: ignore[attr-defined]
+        offer(self, "customer", visible(Customer, user))
         self.fields["customer"].required = len(roles) == 1
 
 

@@ -56,7 +56,7 @@ def load() -> None:
                 rows,
                 by=people.billing,
             )
-        queue.save_standing(account, standing, by=staff)
+        queue.save_standing(account, standing, by=staff, on=today)
         case = queue.apply(program, account, by=staff, on=today, received_at=received_at)
         take_step(case, "verify", by=staff, on=today, concurrent_kw=concurrent_kw)
     samples.account(utility, "Tempe Paper Mill", "BT-320", plans[0], EFFECTIVE)  # One that has not applied.

@@ -155,6 +155,12 @@ class Participation(CustomerCase):
     def verify(self, taken: Taken, concurrent_kw: int = 0) -> None:
         self.concurrent_kw = concurrent_kw
 
+    @step(
+        State.VERIFIED, State.RECEIVED, label="Unverify", done="Its findings changed after verifying", roles=AUTOMATIC
+    )
+    def unverify(self, taken: Taken) -> None:
+        """It keeps its place."""
+
     @step(State.VERIFIED, State.INVITED, label="Allocate", done="Capacity allocated", roles=AUTOMATIC)
     def allocate(self, taken: Taken, **allotment: Any) -> None:
         self.invited_on, self.available_on = taken.on, None
@@ -269,6 +275,8 @@ class Participation(CustomerCase):
         latest = min(period_ends, self.canceled_from or date.max)
         if not taken.on < effective_on <= latest:
             raise Refused(f"The notice is in advance: choose a day from tomorrow through {day_label(latest)}.")
+        if self.canceled_by_utility and effective_on == self.canceled_from:
+            raise Refused("It is already canceled from that day.")
         self.notice_on, self.canceled_by_utility = self.notice_on or taken.on, True
         self.canceled_from, self.ends_on = effective_on, period_ends
 
@@ -278,6 +286,8 @@ class Participation(CustomerCase):
 
     def _ask(self, taken: Taken, day: date) -> None:
         self._check_earlier(taken, day)
+        if day == self.waiver_asked_for:
+            raise Refused("That day has already been asked for.")
         self.waiver_asked_for = day
 
     def _check_earlier(self, taken: Taken, day: date) -> None:

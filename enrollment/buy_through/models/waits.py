@@ -18,7 +18,7 @@ def todos(case: "Participation", on: date) -> list[Todo]:
     if case.state in case.WAITING and case.available_on:
         due_on = case.utility.business_days_after(case.available_on, int(case.terms(on).invite_days))
         verb = "Verify and invite" if case.state == states.RECEIVED else "Invite"
-        return [Todo("invite", f"{verb} {about}: there is capacity for it", Role.PROGRAM, due_on)]
+        return [Todo("invite", f"{verb} {about}, or find it not eligible", Role.PROGRAM, due_on)]
     if case.state == states.RECEIVED:
         return [Todo("verify", f"Verify the application for {about}", Role.PROGRAM)]
     if case.state == states.INVITED:
@@ -35,11 +35,13 @@ def _when_enrolled(case: "Participation", on: date, about: str) -> list[Todo]:
     gap = next((gap for gap in case.resupply() if on + GAP_WARNED_AHEAD >= gap.start and on < gap.end), None)
     if gap and case.state in case.ENROLLED and gap.start < (case.canceled_from or date.max):
         title = f"Contract with a provider for {about}, or be on resupply from {day_label(gap.start)}"
-        todos.append(Todo("gsp", title, Role.CUSTOMER))
+        todos += [Todo("gsp", title, Role.CUSTOMER)] * (gap.end >= (case.canceled_from or date.max))
         if (on - gap.start).days + 1 >= (days := case.terms(on).resupply_flag_days) and not case.canceled_by_utility:
             todos.append(Todo("resupply", f"Decide about {about}: on resupply for {days} days or more", Role.PROGRAM))
     if case.state == case.State.ACTIVE and on >= add_months(case.reviewed_on or case.starts_on, 12):
         todos.append(Todo("review", f"Review the Annual Peak Demand of {about}", Role.PROGRAM))
+    if case.state == case.State.ACTIVE and (case.account.ends_on or on) < on:
+        todos.append(Todo("closed", f"Decide about {about}: it is out of service, and holds capacity", Role.PROGRAM))
     if case.waiver_asked_for:
         todos.append(Todo("waiver", f"Decide on an earlier end for {about}", Role.PROGRAM))
     if case.canceled_from and case.ends_on:

@@ -14,6 +14,7 @@ from programs.rules.exact import number, percent
 from programs.rules.lines import Figure
 from programs.rules.periods import Month, Period, add_months, day_label, first_of_month_from
 from programs.workflow.cases import Taken, condition_of, effect_of
+from programs.workflow.steps import record
 
 P = Participation
 
@@ -39,6 +40,8 @@ def _new_contract(
         raise Refused(
             f"Deliveries begin on {day_label(first_day)}, and must run at least through {day_label(least)} (4.4)."
         )
+    if first_day >= (case.canceled_from or date.max):
+        raise Refused(f"Deliveries would begin on {day_label(first_day)}, after the cancellation takes effect.")
     days = Period(first_day, last_day + timedelta(days=1))
     for other in Contract.objects.filter(participation__customer=case.customer_id).select_related(
         "gsp", "participation"
@@ -58,7 +61,12 @@ def _new_contract(
 def _record_contract(case: Participation, taken: Taken) -> None:
     contract = _new_contract(case, taken.on, **taken.arguments)
     if not case.starts_on:
-        case.executed_on, case.starts_on = contract.executed_on, contract.first_day
+        # If the contract puts deliveries off beyond this day, the wait is resupply.
+        earliest = dates.deliveries_begin(contract.executed_on, case.terms(taken.on))
+        case.executed_on, case.starts_on = (
+            contract.executed_on,
+            max(earliest, first_of_month_from(case.program.starts_on)),
+        )
         case.save(update_fields=["executed_on", "starts_on"])
 
 
@@ -83,11 +91,14 @@ def _a_year_has_passed(case: Participation, on: date) -> str | None:
 @effect_of(P.review)
 def _adjust(case: Participation, taken: Taken) -> None:
     """From the next month, so that no month already begun changes."""
-    if not taken.arguments.get("adjust"):
-        return
-    peak_kw, old, capacity = taken.arguments["peak_kw"], case.load_on(taken.on), Capacity(case.program, taken.on)
+    peak_kw, old = taken.arguments["peak_kw"], case.load_on(taken.on)
     assert old
     terms, change = case.terms(taken.on), percent(demand.change(old.peak_kw, peak_kw), 2)
+    low = f" It is below the {kw(terms.least_peak_kw)} that eligibility needs." * (peak_kw < terms.least_peak_kw)
+    record(case, f"Annual Peak Demand of {kw(peak_kw)}", by=taken.by, note=f"A change of {change}.{low}")
+    if not taken.arguments.get("adjust"):
+        return
+    capacity = Capacity(case.program, (Month.of(taken.on) + 1).first_day)
     if not demand.may_adjust(old.peak_kw, peak_kw, terms):
         raise Refused(
             f"The peak has changed by {change}. An adjustment needs more than {number(terms.review_change)}%."
@@ -101,7 +112,7 @@ def _adjust(case: Participation, taken: Taken) -> None:
     if not load_kw:
         raise Refused("Concurrent programs would take the account's whole load.")
     working.insert(0, Figure("Annual review", f"The peak has changed by {change}, from {kw(old.peak_kw)}"))
-    grant(case, load_kw, peak_kw, working, effective_on=(Month.of(taken.on) + 1).first_day, by=taken.by)
+    grant(case, load_kw, peak_kw, working, effective_on=capacity.on, by=taken.by)
 
 
 @effect_of(P.give_notice, P.cancel)

@@ -7,7 +7,7 @@ from typing import Any
 
 from django.core.files.base import ContentFile
 from django.db import transaction
-from django.db.models import Max
+from django.db.models import Max, Q
 from django.utils import timezone
 
 from enrollment.buy_through import eligibility, notice
@@ -22,17 +22,24 @@ from programs.rules.lines import Figure
 from programs.rules.periods import day_label
 from programs.workflow import deadlines, documents
 from programs.workflow.cases import Taken, condition_of, effect_of, lock
-from programs.workflow.steps import authorize, open_case
+from programs.workflow.steps import authorize, open_case, take_step
 
 
 @transaction.atomic
-def save_standing(account: Account, fields: dict[str, Any], *, by: User) -> None:
+def save_standing(account: Account, fields: dict[str, Any], *, by: User, on: date) -> None:
+    """An application that was verified on other findings must be verified again."""
     authorize(account, by, PROGRAM_STAFF)
     if fields.get("peak_kw") is not None and not (fields.get("peak_on") and fields.get("peak_hour_ending")):
         raise Refused("A peak comes with its day and hour.")
     if (fields.get("peak_kw"), fields.get("load_factor")) != (None, None) and not fields.get("source"):
         raise Refused("Say where the figures come from. The customer sees it.")
+    if (fields.get("peak_on") or on) > on or (fields.get("load_factor") is not None and not fields.get("peak_on")):
+        raise Refused("Give the day of the peak in the figures' 12 months. It cannot be in the future.")
+    if Standing.objects.filter(account=account, **fields).exists():
+        return
     Standing.objects.update_or_create(account=account, defaults=fields)
+    for case in Participation.objects.filter(account=account, state=Participation.State.VERIFIED):
+        take_step(case, "unverify", by=None, on=on)
 
 
 def why_not_apply(capacity: Capacity, account: Account, found: eligibility.Eligibility, day: date) -> str | None:
@@ -71,7 +78,10 @@ def apply(
         )
         case.save()
         if any(offered == case for offered, _, _ in capacity.offers()):
-            case.available_on = day
+            freed = capacity.cases.aggregate(
+                a=Max("closed_on"), b=Max("canceled_from", filter=Q(canceled_from__lte=on))
+            )
+            case.available_on = max([day, *filter(None, freed.values())])
         open_case(case, by=by, on=on, what="Application received")
         if received_at:  # It may have gone ahead of others.
             review_queue(program, on)
@@ -95,9 +105,9 @@ def daily(program: Program, today: date) -> None:
         deadlines.refresh(case, today)
 
 
-@condition_of(Participation.verify)
-def _passes_every_test(case: Participation, on: date) -> str | None:
-    tests = eligibility.assess(case.program, case.account, on, figures_as_of=case.received_on).tests
+@condition_of(Participation.verify, Participation.invite)
+def passes_every_test(case: Participation, on: date) -> str | None:
+    tests = eligibility.assess_case(case, on).tests
     open_tests = [
         f"{test.name} ({'failed' if test.passed is False else 'not confirmed'})" for test in tests if not test.passed
     ]
@@ -106,7 +116,7 @@ def _passes_every_test(case: Participation, on: date) -> str | None:
 
 @effect_of(Participation.verify)
 def _fix_baseline(case: Participation, taken: Taken) -> None:
-    found = eligibility.assess(case.program, case.account, taken.on, figures_as_of=case.received_on)
+    found = eligibility.assess_case(case, taken.on)
     case.baseline_kw = scaled(found.peak_kw or 0, 0)
     if not preliminary_load(case.claim, case.terms(taken.on)):
         raise Refused("Concurrent programs take the account's whole load, so none is left to participate.")
@@ -123,10 +133,19 @@ def _is_next(case: Participation, on: date) -> str | None:
     if not capacity.room_kw(case.customer_id):
         return f"The customer already has {kw(capacity.terms.customer_cap_kw)}. This request keeps its place."
     head = next(capacity.offers(), (case,))[0]
-    return None if head == case else f"An earlier request comes first: {head.account}."
+    return (
+        None if head == case else f"An earlier request comes first: {head.account}. Invite it, or find it not eligible."
+    )
 
 
-@condition_of(Participation.invite, Participation.enroll)
+@condition_of(Participation.invite)
+def _baseline_is_current(case: Participation, on: date) -> str | None:
+    peak_kw = eligibility.assess_case(case, on).peak_kw
+    moved = peak_kw is not None and scaled(peak_kw, 0) != case.baseline_kw
+    return "Its peak in the last 12 months is no longer the verified one. Verify it again." if moved else None
+
+
+@condition_of(Participation.enroll)
 def _is_in_good_standing(case: Participation, on: date) -> str | None:
     if until := eligibility.bar(case.customer_id, on, case.terms(on)):
         return f"After its cancellation, the customer cannot take part until {day_label(until)} (3.8)."

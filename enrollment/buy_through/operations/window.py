@@ -12,7 +12,7 @@ from django.db import transaction
 
 from enrollment.buy_through.capacity import Capacity
 from enrollment.buy_through.models import Participation, Window
-from enrollment.buy_through.operations.queue import grant, review_queue
+from enrollment.buy_through.operations.queue import grant, passes_every_test, review_queue
 from programs.errors import Refused
 from programs.models import Program, User
 from programs.roles import PROGRAM_STAFF
@@ -83,7 +83,10 @@ def current_preview(window: Window, on: date) -> dict[str, Any]:
 
 @condition_of(Window.commit)
 def _all_are_verified(window: Window, on: date) -> str | None:
-    count = Capacity(window.program, on).in_window.filter(state=Participation.State.RECEIVED).count()
+    cases = Capacity(window.program, on).in_window
+    count = cases.filter(state=Participation.State.RECEIVED).count()
+    if not count and (failing := [str(case.account) for case in cases if passes_every_test(case, on)]):
+        return f"These no longer pass every test: {'; '.join(failing)}."
     return f"{count_of(count, 'application has', 'applications have')} not been verified." if count else None
 
 

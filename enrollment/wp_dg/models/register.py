@@ -14,9 +14,10 @@ from programs.models import Account, Program
 from programs.parameters import terms_on
 from programs.roles import FILERS, PROGRAM_STAFF
 from programs.rules.exact import number
+from programs.rules.metering_classes import Metering
 from programs.rules.periods import Month, Period
 from programs.rules.wp_dg.register import Entry, Split, split
-from programs.rules.wp_dg.terms import Credential, Metering, Technology, Terms
+from programs.rules.wp_dg.terms import Credential, Technology, Terms
 from programs.scope import Scope
 from programs.workflow.cases import CustomerCase, DocumentKind, Taken, Todo, state_field, step
 

@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 
 from metering.readers.tables import key, unit_in, words
-from programs.rules.wp_dg.terms import Credential, Metering, Technology
+from programs.rules.metering_classes import Metering
+from programs.rules.wp_dg.terms import Credential, Technology
 
 FIELDS = {
     "nameplate": "Nameplate capacity",

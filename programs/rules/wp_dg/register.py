@@ -7,7 +7,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from programs.rules.exact import kilo
-from programs.rules.wp_dg.terms import Credential, Metering, Technology, Terms
+from programs.rules.metering_classes import Metering, by_size
+from programs.rules.wp_dg.terms import Credential, Technology, Terms
 
 
 class Entry(NamedTuple):
@@ -73,8 +74,5 @@ def required_credential(nameplate_w: int, terms: Terms) -> Credential:
 
 
 def required_metering(nameplate_w: int, technology: str, terms: Terms) -> Metering:
-    if nameplate_w > terms.telemetry_above_kw * 1000:
-        return Metering.TELEMETRY
-    if nameplate_w >= terms.interval_from_kw * 1000 or technology != Technology.SOLAR:  # Metering 1.a, 1.d
-        return Metering.INTERVAL
-    return Metering.NONE
+    needed = by_size(nameplate_w, terms.interval_from_kw, terms.telemetry_above_kw)
+    return Metering.INTERVAL if needed == Metering.NONE and technology != Technology.SOLAR else needed  # Metering 1.d

@@ -32,12 +32,6 @@ class Technology(StrEnum):
     OTHER = "other"
 
 
-class Metering(StrEnum):
-    NONE = "none"
-    INTERVAL = "interval"
-    TELEMETRY = "telemetry"
-
-
 class Credential(StrEnum):
     NONE = "none"
     ELECTRICIAN = "electrician"

@@ -38,7 +38,7 @@ class Market:
     def figures(self, account, peak_kw, **more):
         fields = {"good_standing": True, "metering": "approved", "load_factor": Decimal(70), "source": "Bills"}
         fields |= {"peak_kw": Decimal(peak_kw), "peak_on": self.today, "peak_hour_ending": 17}
-        queue.save_standing(account, {**fields, **more}, by=self.staff)
+        queue.save_standing(account, {**fields, **more}, by=self.staff, on=self.today)
 
     def request(self, account, peak_kw, concurrent_kw=0, received_at=None):
         """A verified application for an account, or for a new account of the named customer."""

@@ -160,3 +160,19 @@ def test_metering_is_charged_to_the_customer(srp, visit):
         {"description": "Two meters", "amount_cents": "8,200", "month": "2024-07"},
     )
     assert case.account.one_off_charges.get().amount_cents == 820_000
+
+
+def test_findings_that_change_after_verifying_hold_up_the_commit(srp):
+    srp.open_window()
+    srp.figures(srp.request("A", 30_000).account, 3_000)
+    with pytest.raises(Refused, match="has not been verified"):
+        srp.commit()
+
+
+def test_a_long_wait_needs_fresh_figures(srp):
+    case = srp.request("A", 9_000)
+    srp.go_to(400)
+    with pytest.raises(Refused, match="Annual Peak Demand"):
+        srp.invite(case)
+    srp.figures(case.account, 12_000)
+    assert srp.load(srp.invite(srp.step(case, "verify"))) == 12_000

@@ -145,3 +145,20 @@ def test_a_participating_account_is_not_billed_on_its_plan_alone(srp, clock):
     clock.move_to("2024-10-05")
     assert "in Buy-Through" not in blockers(srp.desk.compute(Month(2024, 8), case.account))
     assert "in Buy-Through" in blockers(srp.desk.compute(Month(2024, 9), case.account))
+
+
+def test_deliveries_that_are_put_off_are_resupplied_meanwhile(srp):
+    assert srp.enrolled("A", 9_000, not_before=date(2025, 1, 1)).resupply()[0] == Period(FIRST, date(2025, 1, 1))
+
+
+def test_growth_stays_under_a_cap_that_is_about_to_fall(srp):
+    case = srp.enrolled("A", 20_000)
+    srp.program.parameters.create(name="program_cap_kw", value="22000", effective_from=Month(2025, 10))
+    srp.go_to(date(2025, 9, 1))
+    assert srp.step(case, "review", peak_kw=40_000, adjust=True).loads.last().load_kw == 22_000
+
+
+def test_canceling_twice_acts_once(srp):
+    srp.step(case := srp.enrolled("A", 9_000), "cancel", effective_on=FIRST)
+    with pytest.raises(Refused, match="already canceled"):
+        srp.step(case, "cancel", effective_on=FIRST)

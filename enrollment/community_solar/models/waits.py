@@ -1,0 +1,62 @@
+"""What a project is waiting for in each of its states."""
+
+from typing import TYPE_CHECKING
+
+from programs.roles import Role
+from programs.workflow.cases import Todo
+
+if TYPE_CHECKING:
+    from enrollment.community_solar.models.project import Project
+
+CUSTOMER, STAFF = Role.CUSTOMER, Role.PROGRAM
+
+
+def todos(project: "Project") -> list[Todo]:
+    tranche, states, name = project.tranche, project.State, project.name
+    match project.state:
+        case states.DRAFT | states.RETURNED if tranche.state == tranche.State.PRIS:
+            return [Todo(project.state, f"Submit the preliminary request for {name}", CUSTOMER, tranche.pris_due_on)]
+        case states.SUBMITTED:
+            return [Todo("review", f"Review the preliminary request for {name}", STAFF)]
+        case states.DRI_DUE if tranche.state == tranche.State.DRIS:
+            return [
+                Todo(
+                    "dri",
+                    f"Execute the definitive request for {name}",
+                    CUSTOMER,
+                    tranche.dris_due_on,
+                    lapse_step="lapse",
+                )
+            ]
+        case states.ASKED:
+            return [
+                Todo(
+                    "confirm",
+                    f"Confirm the firm price for {name}",
+                    CUSTOMER,
+                    tranche.contracts_due_on,
+                    lapse_step="lapse",
+                )
+            ]
+        case states.BOUND if all(map(project.document, ("final_control", "point", "amendment"))):
+            return [Todo("contract", f"Record the PPSA amendment for {name}", STAFF, tranche.contracts_due_on)]
+        case states.BOUND:
+            title = f"Upload final site control, the point of interconnection and the signed amendment for {name}"
+            return [Todo("papers", title, CUSTOMER, tranche.contracts_due_on)]
+        case states.CONTRACTED:
+            return _before_operation(project)
+    return []
+
+
+def _before_operation(project: "Project") -> list[Todo]:
+    diagram, agreement = project.document("diagram"), project.document("agreement")
+    waits = [
+        (not diagram, "diagram", "Supply the one-line diagram", STAFF),
+        (diagram and not project.diagram_reviewed_on, "look", "Review the one-line diagram", CUSTOMER),
+        (not project.study_on, "study", "Record the impact study, or that none is needed,", STAFF),
+        (project.open_requirements, "requirements", "Meet the impact study's requirements", CUSTOMER),
+        (not agreement, "sign", "Sign and upload the three-party agreement", CUSTOMER),
+        (agreement and not project.agreement_on, "agreement", "Record the three-party agreement", STAFF),
+    ]
+    found = [Todo(key, f"{what} for {project.name}", role) for is_open, key, what, role in waits if is_open]
+    return found or [Todo("operate", f"Begin operation of {project.name}", STAFF)]

@@ -1,0 +1,1 @@
+"""Everything that changes the program's records."""

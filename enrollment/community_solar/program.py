@@ -1,0 +1,23 @@
+"""Makes the program known to the shared mechanisms."""
+
+from enrollment.community_solar import forms, queries  # noqa: F401 - the forms attach themselves to steps.
+from enrollment.community_solar.operations import projects, tranches  # noqa: F401 - they add to steps.
+from programs.registry import MenuItem, ProgramSpec, register
+from programs.rules.community_solar.terms import EFFECTIVE, Terms
+
+register(
+    ProgramSpec(
+        key="community_solar",
+        name="Community Solar Program",
+        short_name="Community Solar",
+        tariff="Community Solar Program",
+        effective=EFFECTIVE,
+        terms=Terms,
+        menu=[
+            MenuItem("Tranches", "view_kanban", "admin:community_solar_tranche_changelist"),
+            MenuItem("Projects", "wb_sunny", "admin:community_solar_project_changelist"),
+            MenuItem("Developers", "engineering", "admin:community_solar_developer_changelist"),
+        ],
+        cards=queries.cards,
+    )
+)

@@ -1,0 +1,1 @@
+"""GRDA's Community Solar Program."""
