@@ -77,14 +77,11 @@ class Rider(BaseRider):
             own = self._class_one(sheet, project, site) if site.class_one else self._class_two(sheet, project, site)
             if fee and not sheet.blockers:
                 sheet.uses(project, price, fee)
-                about = f"Class {'I' if site.class_one else 'II'}, operating from {day_label(project.starts_on or self.month.first_day)}"
-                lines += [
-                    solar.repa_line(site, Figure(project.repa.name, str(price)), Figure("The project", about)),
-                    *own,
-                ]
-                lines += [replace(solar.fee_line(site, Fraction(fee.value)), illustrative=fee.illustrative)] * bool(
-                    fee.value
-                )
+                about = f"Class {'I' if site.class_one else 'II'}, billed from {day_label(self._days(project).start)}"
+                energy = solar.repa_line(site, Figure(project.repa.name, str(price)), Figure("The project", about))
+                lines += [replace(energy, illustrative=sheet.account.utility.sample), *own]
+                if fee.value:
+                    lines.append(replace(solar.fee_line(site, Fraction(fee.value)), illustrative=fee.illustrative))
         return lines
 
     def _class_one(self, sheet: Worksheet, project: Project, site: solar.Site) -> list[Line]:
@@ -94,12 +91,14 @@ class Rider(BaseRider):
         if sheet.charges and (delivery is None or meter is None):
             edit = link("Edit the rates", "admin:programs_rateschedule_change", sheet.account.schedule_id)
             sheet.block(
-                f"Class I bills the schedule's {'delivery' if delivery is None else 'meter'} rate, and no charge is marked as that.",
+                f"Class I needs a charge marked as {'delivery' if delivery is None else 'meter'} in the schedule.",
                 edit,
             )
         if sheet.blockers:
             return []
-        assert delivery is not None and peak and peak.position is not None
+        assert delivery is not None
+        assert peak
+        assert peak.position is not None
         lines = [
             solar.delivery_line(site, peak.position, delivery, str(peak.hour)),
             *([solar.meter_line(site, meter)] if meter else []),

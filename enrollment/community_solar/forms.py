@@ -139,7 +139,7 @@ class FirmPriceForm(StepForm):
 
 @form_for(Tranche.reopen)
 class ReopenForm(StepForm):
-    intro = "Executed DRIs stand, and a firm price is taken back. From any stage before firm pricing, the board is asked again."
+    intro = "Executed DRIs stand, and a firm price is taken back. Before firm pricing, the board is asked again."
     stage = forms.ChoiceField()
     due_on = DayInput(label="New deadline", required=False, help_text="For PRIs or DRIs.")
 
@@ -192,7 +192,7 @@ class ContractForm(ReceivedForm):
 
     def prepare(self, case: Project) -> None:
         known = "; ".join(f"{label} {number(kw)} kW" for label, kw in queries.self_supply(case, self.today).items())
-        self.intro = f"Class I needs all of this within {case.tranche.terms(self.today).self_supply_share}% of the peak: {known}."
+        self.intro = f"Class I must be within {case.tranche.terms(self.today).self_supply_share}% of the peak: {known}."
         peak_kw = queries.measured_peak_kw(case, self.today)
         self.fields["peak_kw"].help_text = (
             f"Blank takes {number(peak_kw)} kW from meter data."

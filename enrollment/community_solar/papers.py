@@ -16,13 +16,13 @@ from programs.workflow.cases import Taken
 from programs.workflow.models import Document
 
 DRI_TERMS = (
-    "This request is legally binding. If the firm price is within the range, the customer must proceed with the project. "
-    "If it is above the range, the customer is excluded. If it is below, the customer is asked to confirm it "
+    "This request is legally binding. If the firm price is within the range, the customer must proceed with the "
+    "project. If it is above the range, the customer is excluded. If it is below, the customer is asked to confirm it "
     "(Community Solar Program, III.7)."
 )
 CONFIDENTIALITY_TERMS = (
-    "The customer will keep in confidence the bids in this tranche that are marked confidential, and will use them only "
-    "to evaluate its project (Community Solar Program, III.5.c)."
+    "The customer will keep in confidence the bids in this tranche that are marked confidential, and will use them "
+    "only to evaluate its project (Community Solar Program, III.5.c)."
 )
 
 
@@ -52,7 +52,8 @@ def signed(project: Project, kind: str, terms: str, taken: Taken, *facts: tuple[
     when = moment_label(int(timezone.now().timestamp()), project.utility.zone)
     how = f"In the portal by {taken.by.email}, {when}"
     if taken.by.is_staff:
-        how = f"On paper, received {day_label(taken.received(taken.arguments.get('received_on')))}. Recorded by {taken.by}, {when}"
+        received_on = taken.received(taken.arguments.get("received_on"))
+        how = f"On paper, received {day_label(received_on)}. Recorded by {taken.by}, {when}"
     signature = [("Signer", taken.arguments["signer"]), ("Title", taken.arguments["title"]), ("Executed", how)]
     _keep(
         project,

@@ -92,7 +92,12 @@ def _to_operation(people: Staff, tranche: Tranche, user: User, on: date, starts_
     for project, class_one in zip(sites, (True, False), strict=True):
         for kind in ("final_control", "point", "amendment"):
             samples.attach(project, kind, by=user, on=on)
-        test = {"eligible": True, "peak_kw": 21_000, "peak_at": on - timedelta(days=90), "class_one": class_one}
+        test: dict[str, Any] = {
+            "eligible": True,
+            "peak_kw": 21_000,
+            "peak_at": on - timedelta(days=90),
+            "class_one": class_one,
+        }
         take_step(
             project,
             "contract",
@@ -109,7 +114,7 @@ def _to_operation(people: Staff, tranche: Tranche, user: User, on: date, starts_
         take_step(project, "review_diagram", by=user, on=on)
         take_step(project, "record_study", by=staff, on=on, note="No adverse conditions")
         take_step(project, "record_agreement", by=staff, on=on)
-        metering = (
+        metering: dict[str, Any] = (
             {"metering": "interval", "utility_meter": True}
             if project.class_one
             else {"metering": "telemetry", "prices": prices}

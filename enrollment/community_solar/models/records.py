@@ -6,6 +6,7 @@ from simple_history.models import HistoricalRecords
 
 from programs.fields import ExactField, MonthField
 from programs.models import Utility
+from programs.rules.exact import dollars
 from programs.rules.periods import Month
 from programs.scope import Scope
 from programs.workflow.models import Document
@@ -56,7 +57,7 @@ class Bid(models.Model):
         ordering = ["pk"]
 
     def __str__(self) -> str:
-        return f"{self.developer}, ${self.price_per_mwh}/MWh for {self.term_years} years"
+        return f"{self.developer}, {dollars(self.price_per_mwh, 4)}/MWh for {self.term_years} years"
 
 
 class Repa(models.Model):
@@ -92,7 +93,7 @@ class RepaPrice(models.Model):
         constraints = [models.UniqueConstraint(fields=["repa", "effective_from"], name="one_repa_price_a_month")]
 
     def __str__(self) -> str:
-        return f"${self.per_mwh}/MWh from {self.effective_from.label}"
+        return f"{dollars(self.per_mwh, 4)}/MWh from {self.effective_from.label}"
 
 
 class Attested(models.Model):

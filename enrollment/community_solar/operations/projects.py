@@ -105,7 +105,8 @@ def required_metering(project: Project, on: date) -> Metering:
 @effect_of(Project.operate)
 def _begin_operation(project: Project, taken: Taken) -> None:
     repa, starts_on = project.repa, project.starts_on
-    assert repa and starts_on and project.agreement_on
+    if not (repa and starts_on and project.agreement_on):
+        raise Refused("The REPA, the agreement and the first day are all needed.")
     if project.metering not in (Metering.TELEMETRY, needed := required_metering(project, taken.on)):
         raise Refused(f"A project of this size needs {needed} metering (VI).")
     if not (earliest := max(repa.starts_on, project.agreement_on)) <= starts_on <= repa.ends_on:
