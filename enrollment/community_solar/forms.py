@@ -6,6 +6,7 @@ from django import forms
 from enrollment.community_solar import papers, queries
 from enrollment.community_solar.models import Bid, Developer, Project, Tranche
 from enrollment.community_solar.operations.projects import required_metering
+from enrollment.community_solar.operations.tranches import COVERABLE
 from metering.models import Series
 from metering.readers.series import PRICE
 from programs.fields import DayInput, MomentInput, MonthInput, NumberInput, ScaledInput
@@ -56,6 +57,8 @@ class RequestForm(forms.ModelForm):
 
 class BidForm(forms.ModelForm):
     price_per_mwh = _price("First-year price")
+    escalator_percent = NumberInput(label="Yearly rise (%)", min_value=Decimal(-20), max_value=Decimal(20))
+    term_years = forms.IntegerField(label="Term (years)", min_value=1, max_value=99)
 
     class Meta:
         model = Bid
@@ -77,7 +80,7 @@ class RepaForm(forms.Form):
 
     def __init__(self, tranche: Tranche, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        offer(self, "projects", tranche.projects.filter(state__in=(Project.State.BOUND, Project.State.ASKED)))
+        offer(self, "projects", tranche.projects.filter(state__in=COVERABLE))
 
 
 class RepaPriceForm(forms.Form):
@@ -220,7 +223,7 @@ class StudyForm(StepForm):
         self.initial["open_requirements"] = case.open_requirements
 
 
-@form_for(Project.operate)
+@form_for(Project.operate, Project.correct)
 class OperateForm(StepForm):
     starts_on = DayInput(label="First day of operation")
     metering = forms.ChoiceField(choices={"interval": "Interval", "telemetry": "Telemetry"})
@@ -228,7 +231,8 @@ class OperateForm(StepForm):
     prices = forms.ModelChoiceField(Series.objects.none(), label="Day-ahead prices for the Avoided Cost")
 
     def prepare(self, case: Project) -> None:
-        self.initial["metering"] = required_metering(case, self.today).value
+        self.initial.update(starts_on=case.starts_on, utility_meter=case.utility_meter, prices=case.prices_id)
+        self.initial["metering"] = case.metering or required_metering(case, self.today).value
         offer(self, "prices", visible(Series, self.user).filter(kind=PRICE))
         del self.fields["prices" if case.class_one else "utility_meter"]
 

@@ -131,13 +131,13 @@ class LedgerMonth:
 
 
 def ledger(project: Project) -> list[LedgerMonth]:
-    if not project.meter:
+    if not (project.meter and project.repa):
         return []
     attested = dict(project.attested.values_list("month").annotate(Sum("wh")))
     months = []
     for row in series_queries.current().filter(series=project.meter).order_by("month"):
-        data, days = row.data(project.utility.zone), project.meter.expected_in(row.month)
-        if days.days:
+        data, days = row.data(project.utility.zone), row.month.period.through(project.starts_on, project.repa.ends_on)
+        if days.days or row.month in attested:
             hourly = Load.of([replace(data, values=data.values * data.during(days))]).in_steps(60)
             sound = not data.unresolved(BLOCKING)[data.slots(days)].any()
             months.append(

@@ -75,7 +75,7 @@ def add_repa(request: Request, pk: int) -> HttpResponse:
     return form_page(
         request,
         forms.RepaForm(found, **bound(request)),
-        lambda data: tranches.add_repa(found, by=request.user, **data),
+        lambda data: tranches.add_repa(found, by=request.user, on=request.user.utility.today(), **data),
         title="Enter a Renewable Energy Purchase Agreement (REPA)",
         about=found,
         intro="It is with the chosen developer, and starts at its sites' firm price. Later prices are added afterward.",
@@ -140,7 +140,7 @@ def project(request: Request, pk: int) -> HttpResponse:
         "community_solar/project.html",
         bids=bids,
         hidden_bids=found.tranche.bids.count() - len(bids)
-        if found.tranche.evaluation_begun and found.approved_w
+        if found.tranche.evaluation_begun and found.approved_w and found.state not in found.OUT
         else 0,
         editable=found.state in found.EDITABLE and user.role in FILERS,
         wanted=[

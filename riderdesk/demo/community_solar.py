@@ -88,7 +88,7 @@ def _to_operation(people: Staff, tranche: Tranche, user: User, on: date, starts_
     take_step(tranche, "approve", by=staff, on=on, decided_on=on, resolution="Sample 1")
     take_step(tranche, "set_firm_price", by=staff, on=on, price=Decimal("41.5"))
     sites, ends_on = list(tranche.projects.all()), date(on.year + 26, 12, 31)
-    tranches.add_repa(tranche, name="REPA 1 (sample)", projects=sites, starts_on=on, ends_on=ends_on, by=staff)
+    tranches.add_repa(tranche, name="REPA 1 (sample)", projects=sites, starts_on=on, ends_on=ends_on, by=staff, on=on)
     for project, class_one in zip(sites, (True, False), strict=True):
         for kind in ("final_control", "point", "amendment"):
             samples.attach(project, kind, by=user, on=on)

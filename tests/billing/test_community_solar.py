@@ -80,3 +80,10 @@ def test_the_avoided_cost_on_real_spp_prices(sun, grda):
     grda.readings(grda.meter, march, 20_000)
     grda.readings(project.meter, march, lambda at: 2000 if 9 <= at.hour <= 15 else 0)
     assert amounts(grda.compute(march), "Field")["avoided_cost"] == "-16030.56"
+
+
+def test_a_wrong_first_day_can_be_corrected(sun, grda):
+    project = sun.operating()
+    assert "no meter data" in blockers(grda.compute())
+    sun.step(project, "correct", grda.admin, starts_on=date(2024, 7, 1), metering="interval")
+    assert amounts(grda.compute(), "Field") == {}

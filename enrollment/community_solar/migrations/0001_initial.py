@@ -162,6 +162,7 @@ class Migration(migrations.Migration):
                 ("metering", models.CharField(blank=True, max_length=20)),
                 ("utility_meter", models.BooleanField(default=False)),
                 ("starts_on", models.DateField(null=True)),
+                ("repriced_after", models.PositiveBigIntegerField(default=0)),
                 (
                     "account",
                     models.ForeignKey(
@@ -347,6 +348,7 @@ class Migration(migrations.Migration):
                 ("meeting_on", models.DateField(null=True)),
                 ("expected_per_mwh", programs.fields.ExactField(max_length=40, null=True)),
                 ("pricing_terms", models.TextField(blank=True)),
+                ("pricing_sent_on", models.DateField(null=True)),
                 ("dris_due_on", models.DateField(null=True)),
                 ("board_approved", models.BooleanField(default=False)),
                 ("decided_on", models.DateField(null=True)),

@@ -8,17 +8,25 @@ from django.db import models
 from django.urls import reverse
 
 from enrollment.community_solar.models import waits
+from enrollment.community_solar.models.conditions import (
+    PRIS_OPEN,
+    UNDER_WAY,
+    deadline_passed,
+    has,
+    in_time,
+    may_still_confirm,
+    may_still_sign,
+    tranche_at,
+)
 from enrollment.community_solar.models.records import Repa
 from enrollment.community_solar.models.tranche import Tranche
 from metering.models import Series
 from programs.errors import Refused
 from programs.fields import ExactField
 from programs.models import Account
-from programs.roles import FILERS, PROGRAM_STAFF
-from programs.rules.periods import day_label
+from programs.roles import ADMINISTRATORS, FILERS, PROGRAM_STAFF
 from programs.workflow.cases import (
     AUTOMATIC,
-    Condition,
     CustomerCase,
     DocumentKind,
     Taken,
@@ -28,37 +36,10 @@ from programs.workflow.cases import (
     state_field,
     step,
 )
+from programs.workflow.models import Document
 
 STAFF = PROGRAM_STAFF
 T = Tranche.State
-
-
-def tranche_at(*stages: str, otherwise: str) -> Condition:
-    return lambda project, on: None if project.tranche.state in stages else otherwise
-
-
-def has(field: str, otherwise: str) -> Condition:
-    return lambda project, on: None if getattr(project, field) else otherwise
-
-
-def _in_time(taken: Taken, received_on: date | None, due_on: date | None) -> date:
-    day = taken.received(received_on)
-    if due_on is None or day > due_on:
-        raise Refused(f"It was due by {day_label(due_on or day)}. An administrator can extend the deadline.")
-    return day
-
-
-def _deadline_passed(project: "Project", on: date) -> str | None:
-    due_on = project.tranche.dris_due_on if project.state == project.State.DRI_DUE else project.tranche.contracts_due_on
-    return None if due_on and on > due_on else "The deadline has not passed."
-
-
-def _may_still_sign(project: "Project", on: date) -> str | None:
-    return "This project lapsed after its DRI." if project.state == project.State.LAPSED and project.dri else None
-
-
-PRIS_OPEN = tranche_at(T.PRIS, otherwise="The tranche is not open for requests.")
-UNDER_WAY = tranche_at(T.DEVELOPMENT, T.OPERATION, otherwise="Development has not begun.")
 
 
 class Project(CustomerCase):
@@ -115,6 +96,7 @@ class Project(CustomerCase):
     meter = models.OneToOneField(Series, models.PROTECT, null=True, related_name="+")
     prices = models.ForeignKey(Series, models.PROTECT, null=True, related_name="+")  # For Class II's Avoided Cost.
     starts_on = models.DateField(null=True)
+    repriced_after = models.PositiveBigIntegerField(default=0)  # The last document from before a price was taken back.
 
     PATH = (
         State.DRAFT,
@@ -166,6 +148,11 @@ class Project(CustomerCase):
     def lock_first(self) -> None:
         lock(self.tranche)
 
+    def document(self, kind: str) -> Document | None:
+        """An amendment that was signed at another firm price no longer counts."""
+        found = super().document(kind)
+        return None if found and kind == "amendment" and found.pk <= self.repriced_after else found
+
     def todos(self, on: date) -> list[Todo]:
         return waits.todos(self)
 
@@ -182,7 +169,7 @@ class Project(CustomerCase):
         ],
     )
     def submit(self, taken: Taken, received_on: date | None = None) -> None:
-        self.received_on = self.received_on or _in_time(taken, received_on, self.tranche.pris_due_on)
+        self.received_on = self.received_on or in_time(self, taken, received_on, self.tranche.pris_due_on)
 
     @step(State.SUBMITTED, State.ACCEPTED, label="Accept the request", done="Preliminary request accepted", roles=STAFF)
     def accept(self, taken: Taken, approved_w: int) -> None:
@@ -201,7 +188,7 @@ class Project(CustomerCase):
         self.comments = taken.note
 
     @step(
-        IN_TRANCHE,
+        (*IN_TRANCHE, State.OPERATING),
         None,
         label="Sign the confidentiality agreement",
         done="Confidentiality agreement signed",
@@ -211,7 +198,14 @@ class Project(CustomerCase):
     def keep_confidence(self, taken: Taken, signer: str, title: str, received_on: date | None = None) -> None:
         self.confidentiality_on = taken.received(received_on)
 
-    @step(State.ACCEPTED, State.DRI_DUE, label="Ask for the DRI", done="Pricing notice received", roles=AUTOMATIC)
+    @step(
+        (State.ACCEPTED, State.LAPSED),
+        State.DRI_DUE,
+        label="Ask for the DRI",
+        done="Definitive request asked for",
+        roles=AUTOMATIC,
+        conditions=[may_still_sign],
+    )
     def ask_for_dri(self, taken: Taken) -> None:
         """III.7."""
 
@@ -221,7 +215,7 @@ class Project(CustomerCase):
         label="Execute the definitive request",
         done="Definitive request executed",
         roles=FILERS,
-        conditions=[tranche_at(T.DRIS, otherwise="The time for definitive requests is over."), _may_still_sign],
+        conditions=[tranche_at(T.DRIS, otherwise="The time for definitive requests is over."), may_still_sign],
     )
     def execute_dri(
         self,
@@ -234,7 +228,11 @@ class Project(CustomerCase):
     ) -> None:
         if least_per_mwh > most_per_mwh:
             raise Refused("The lowest price is above the highest.")
-        self.dri = {"signer": signer, "title": title, "on": str(_in_time(taken, received_on, self.tranche.dris_due_on))}
+        self.dri = {
+            "signer": signer,
+            "title": title,
+            "on": str(in_time(self, taken, received_on, self.tranche.dris_due_on)),
+        }
         self.least_per_mwh, self.most_per_mwh = least_per_mwh, most_per_mwh
 
     @step(
@@ -243,7 +241,7 @@ class Project(CustomerCase):
         label="Lapse",
         done="Lapsed",
         roles=AUTOMATIC,
-        conditions=[_deadline_passed],
+        conditions=[deadline_passed],
     )
     def lapse(self, taken: Taken) -> None:
         """A bound customer does not lapse by itself: it is required to proceed (III.7.a)."""
@@ -269,7 +267,7 @@ class Project(CustomerCase):
         self.firm_per_mwh = price
 
     @step(
-        (State.ASKED, State.BOUND, State.EXCLUDED),
+        (State.ASKED, State.BOUND, State.EXCLUDED, State.LAPSED),
         State.COMMITTED,
         label="Unprice",
         done="The firm price is taken back",
@@ -277,10 +275,18 @@ class Project(CustomerCase):
     )
     def unprice(self, taken: Taken) -> None:
         self.firm_per_mwh, self.repa = None, None
+        self.repriced_after = signed.pk if (signed := self.document("amendment")) else self.repriced_after
 
-    @step(State.ASKED, State.BOUND, label="Confirm the firm price", done="Firm price confirmed", roles=FILERS)
+    @step(
+        (State.ASKED, State.LAPSED),
+        State.BOUND,
+        label="Confirm the firm price",
+        done="Firm price confirmed",
+        roles=FILERS,
+        conditions=[may_still_confirm],
+    )
     def confirm(self, taken: Taken, received_on: date | None = None) -> None:
-        _in_time(taken, received_on, self.tranche.contracts_due_on)
+        in_time(self, taken, received_on, self.tranche.contracts_due_on)
 
     @step(
         State.BOUND,
@@ -304,7 +310,7 @@ class Project(CustomerCase):
         **class_inputs: Any,
     ) -> None:
         assert self.repa
-        _in_time(taken, received_on, self.tranche.contracts_due_on)
+        in_time(self, taken, received_on, self.tranche.contracts_due_on)
         self.interconnection_point, self.ppsa_ends_on = interconnection_point, max(ppsa_ends_on, self.repa.ends_on)
 
     @step(
@@ -313,7 +319,7 @@ class Project(CustomerCase):
         label="Drop it for missing the deadline",
         done="Dropped",
         roles=STAFF,
-        conditions=[_deadline_passed],
+        conditions=[deadline_passed],
         needs_note="Why",
         secondary=True,
     )
@@ -371,6 +377,32 @@ class Project(CustomerCase):
         self, taken: Taken, starts_on: date, metering: str, utility_meter: bool = False, prices: Series | None = None
     ) -> None:
         self.starts_on, self.metering, self.utility_meter, self.prices = starts_on, metering, utility_meter, prices
+
+    @step(
+        State.OPERATING,
+        None,
+        label="Correct how it is billed",
+        done="Billing details corrected",
+        roles=ADMINISTRATORS,
+        needs_note="Why",
+        secondary=True,
+    )
+    def correct(
+        self, taken: Taken, starts_on: date, metering: str, utility_meter: bool = False, prices: Series | None = None
+    ) -> None:
+        self.starts_on, self.metering, self.utility_meter, self.prices = starts_on, metering, utility_meter, prices
+
+    @step(
+        State.CONTRACTED,
+        State.CLOSED,
+        label="Close it unbuilt",
+        done="Closed unbuilt",
+        roles=STAFF,
+        needs_note="Why",
+        secondary=True,
+    )
+    def abandon(self, taken: Taken) -> None:
+        """It then no longer counts toward the customer's Class I limit."""
 
     @step(State.OPERATING, None, label="Attest the certificates", done="Certificates attested", roles=STAFF)
     def attest(self, taken: Taken, **attestation: Any) -> None:

@@ -62,6 +62,7 @@ class Tranche(Case):
     chosen_bid = models.ForeignKey(Bid, models.PROTECT, null=True, related_name="+")
     expected_per_mwh = ExactField(null=True)
     pricing_terms = models.TextField(blank=True)
+    pricing_sent_on = models.DateField(null=True)
     dris_due_on = models.DateField(null=True)
     board_approved = models.BooleanField(default=False)
     decided_on = models.DateField(null=True)
@@ -141,6 +142,7 @@ class Tranche(Case):
     @step(State.NEGOTIATION, State.DRIS, label="Send the pricing notice", done="Pricing notice sent", roles=STAFF)
     def send_pricing(self, taken: Taken, expected_per_mwh: Decimal, pricing_terms: str = "") -> None:
         self.expected_per_mwh, self.pricing_terms = expected_per_mwh, pricing_terms
+        self.pricing_sent_on = taken.on
         self.dris_due_on = taken.on + timedelta(days=int(self.terms(taken.on).dri_days))
 
     @step(State.DRIS, State.BOARD, label="Ask the board", done="Sent to the board", roles=STAFF)
@@ -148,8 +150,10 @@ class Tranche(Case):
         """III.7.b."""
 
     def _decide(self, taken: Taken, decided_on: date, resolution: str, *, approved: bool) -> None:
-        if decided_on > taken.on or not resolution.strip():
-            raise Refused("Give the resolution, and the day on which the board decided. It cannot be in the future.")
+        if not ((self.pricing_sent_on or decided_on) <= decided_on <= taken.on and resolution.strip()):
+            raise Refused(
+                "Give the resolution, and the day on which the board decided: from the pricing notice to today."
+            )
         self.board_approved, self.decided_on, self.resolution = approved, decided_on, resolution
 
     @step(State.BOARD, State.FIRM, label="Record the board's approval", done="Approved by the board", roles=STAFF)
@@ -221,6 +225,11 @@ class Tranche(Case):
         self._set_deadline(stage, due_on, taken.on)
         if stage != self.State.FIRM:  # What the board approved may now change, so it is asked again.
             self.board_approved, self.decided_on, self.resolution = False, None, ""
+        self.contracts_due_on, reached = None, self.PATH.index(self.State(stage))
+        if reached <= self.PATH.index(self.State.NEGOTIATION):
+            self.dris_due_on = None
+        if reached <= self.PATH.index(self.State.EVALUATION):
+            self.chosen_bid, self.evaluation_begun = None, stage == self.State.EVALUATION
         return str(stage)
 
     @step(

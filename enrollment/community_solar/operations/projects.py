@@ -26,6 +26,10 @@ def start(tranche: Tranche, *, by: User, on: date, **fields: Any) -> Project:
     authorize(account, by, FILERS)
     if (tranche := tranche.locked()).state != Tranche.State.PRIS or tranche.utility_id != account.utility_id:
         raise Refused("The tranche is not open for requests.")
+    if not by.is_staff and on > (tranche.pris_due_on or on):
+        raise Refused(f"Requests were due by {day_label(tranche.pris_due_on or on)}.")
+    if not account.schedule_id or (account.ends_on or on) < on:
+        raise Refused("The account must be in service on Schedule WP.")
     return open_case(
         Project(utility=account.utility, customer=account.customer, tranche=tranche, **fields), by=by, on=on
     )
@@ -102,14 +106,18 @@ def required_metering(project: Project, on: date) -> Metering:
     return Metering.INTERVAL if needed == Metering.NONE else needed
 
 
-@effect_of(Project.operate)
+@effect_of(Project.operate, Project.correct)
 def _begin_operation(project: Project, taken: Taken) -> None:
     repa, starts_on = project.repa, project.starts_on
     if not (repa and starts_on and project.agreement_on):
         raise Refused("The REPA, the agreement and the first day are all needed.")
     if project.metering not in (Metering.TELEMETRY, needed := required_metering(project, taken.on)):
         raise Refused(f"A project of this size needs {needed} metering (VI).")
-    if not (earliest := max(repa.starts_on, project.agreement_on)) <= starts_on <= repa.ends_on:
+    if (
+        not (earliest := max(repa.starts_on, project.agreement_on, project.tranche.decided_on or starts_on))
+        <= starts_on
+        <= repa.ends_on
+    ):
         raise Refused(
             f"Choose a day within the REPA's term and after the three-party agreement: from {day_label(earliest)}."
         )
@@ -117,6 +125,10 @@ def _begin_operation(project: Project, taken: Taken) -> None:
         project.prices and project.prices.is_price and project.prices.utility == project.utility
     ):
         raise Refused("Class II needs the day-ahead price series for its Avoided Cost credit.")
+    if project.meter:
+        project.meter.starts_on = starts_on
+        project.meter.save()
+        return
     project.meter = project.account.meters.create(
         utility=project.utility,
         name=f"{project.name} (Community Solar {project.pk})",

@@ -41,7 +41,8 @@ def _locked_at(tranche: Tranche, stages: Sequence[str], by: User) -> Tranche:
 
 
 BIDDING = (T.SOLICITATION, T.EVALUATION)
-AGREEING = (T.CONTRACTING,)
+AGREEING = (T.CONTRACTING, T.DEVELOPMENT, T.OPERATION)
+COVERABLE = (P.ASKED, P.BOUND, P.CONTRACTED)
 
 
 @transaction.atomic
@@ -55,15 +56,17 @@ def save_bid(tranche: Tranche, fields: dict[str, Any], *, bid: Bid | None = None
 
 @transaction.atomic
 def add_repa(
-    tranche: Tranche, *, name: str, projects: Iterable[Project], starts_on: date, ends_on: date, by: User
+    tranche: Tranche, *, name: str, projects: Iterable[Project], starts_on: date, ends_on: date, by: User, on: date
 ) -> Repa:
     """Its first price is the firm price that its sites were bound at. A site moves here from any earlier REPA."""
     tranche = _locked_at(tranche, AGREEING, by)
-    covered = tranche.projects.filter(pk__in=[project.pk for project in projects], state__in=(P.BOUND, P.ASKED))
+    covered = tranche.projects.filter(pk__in=[project.pk for project in projects], state__in=COVERABLE)
     if len(prices := set(covered.values_list("firm_per_mwh", flat=True))) != 1:
-        raise Refused("Choose one or more sites that are still contracting, all at the same firm price.")
-    if ends_on <= starts_on:
-        raise Refused("The last day must be after the first.")
+        raise Refused("Choose one or more sites that are not yet operating, all at the same firm price.")
+    if ends_on <= max(starts_on, on):
+        raise Refused("The last day must be after the first, and after today.")
+    if short := covered.filter(ppsa_ends_on__lt=ends_on).first():
+        raise Refused(f"The amended PPSA for {short} ends before this REPA would (III.7.d).")
     assert tranche.chosen_bid
     repa = tranche.repas.create(developer=tranche.chosen_bid.developer, name=name, starts_on=starts_on, ends_on=ends_on)
     repa.prices.create(effective_from=Month.of(starts_on), per_mwh=prices.pop(), reason="The firm price")
@@ -150,6 +153,13 @@ def _ask_for_dris(tranche: Tranche, taken: Taken) -> None:
         take_step(project, "ask_for_dri", by=None, on=taken.on, note=terms)
 
 
+@effect_of(Tranche.send_pricing, Tranche.extend, Tranche.reopen)
+def _give_the_lapsed_their_time(tranche: Tranche, taken: Taken) -> None:
+    for project in _projects(tranche, P.LAPSED) if tranche.state == T.DRIS else ():
+        if not project.dri:
+            take_step(project, "ask_for_dri", by=None, on=taken.on, note="There is a new deadline.")
+
+
 @effect_of(Tranche.ask_board)
 def _write_packet(tranche: Tranche, taken: Taken) -> None:
     papers.board_packet(tranche, _projects(tranche, P.COMMITTED), taken)
@@ -183,8 +193,9 @@ def _apply_firm_price(tranche: Tranche, taken: Taken) -> None:
 
 @effect_of(Tranche.reopen)
 def _take_back_firm_price(tranche: Tranche, taken: Taken) -> None:
-    for project in _projects(tranche, P.ASKED, P.BOUND, P.EXCLUDED):
-        take_step(project, "unprice", by=None, on=taken.on)
+    for project in _projects(tranche, P.ASKED, P.BOUND, P.EXCLUDED, P.LAPSED):
+        if project.firm_per_mwh is not None:
+            take_step(project, "unprice", by=None, on=taken.on)
 
 
 @effect_of(Tranche.cancel)

@@ -70,7 +70,13 @@ class Solar:
         self.step(self.tranche, "set_firm_price", price=Decimal(price))
         sites = Project.objects.filter(tranche=self.tranche)
         return tranches.add_repa(
-            self.tranche, name="REPA", projects=sites, starts_on=self.today, ends_on=date(2046, 12, 31), by=self.staff
+            self.tranche,
+            name="REPA",
+            projects=sites,
+            starts_on=self.today,
+            ends_on=date(2046, 12, 31),
+            by=self.staff,
+            on=self.today,
         )
 
     def bound(self, **site):

@@ -41,21 +41,23 @@ PROJECT = {
     "submit": ("draft returned", FILERS),
     "accept": ("submitted", STAFF),
     "send_back": ("submitted", STAFF),
-    "keep_confidence": ("accepted dri_due committed asked bound contracted", FILERS),
-    "ask_for_dri": ("accepted", AUTO),
+    "keep_confidence": ("accepted dri_due committed asked bound contracted operating", FILERS),
+    "ask_for_dri": ("accepted lapsed", AUTO),
     "execute_dri": ("dri_due lapsed", FILERS),
     "lapse": ("dri_due asked", AUTO),
     "bind": ("committed", AUTO),
     "exclude": ("committed", AUTO),
     "ask_to_confirm": ("committed", AUTO),
-    "unprice": ("asked bound excluded", AUTO),
-    "confirm": ("asked", FILERS),
+    "unprice": ("asked bound excluded lapsed", AUTO),
+    "confirm": ("asked lapsed", FILERS),
     "contract": ("bound", STAFF),
     "drop": ("bound", STAFF),
     "review_diagram": ("contracted", FILERS),
     "record_study": ("contracted", STAFF),
     "record_agreement": ("contracted", STAFF),
     "operate": ("contracted", STAFF),
+    "correct": ("operating", ADMIN),
+    "abandon": ("contracted", STAFF),
     "attest": ("operating", STAFF),
     "withdraw": ("draft returned submitted accepted dri_due", FILERS),
     "close": ("draft returned submitted accepted dri_due committed asked bound contracted", AUTO),
@@ -128,6 +130,16 @@ def test_an_extension_moves_the_lapse(sun, grda):
     sun.go_to(1)
     with pytest.raises(Refused, match="No customer has executed"):
         sun.step(sun.tranche, "ask_board")
+    sun.step(sun.tranche, "extend", grda.admin, due_on=date(2021, 8, 1))
+    assert sun.state(project) == "dri_due"
+
+
+def test_an_amendment_signed_at_another_price_does_not_count(sun, grda):
+    sun.attach(project := sun.bound(), "final_control", "point", "amendment")
+    sun.step(sun.tranche, "reopen", grda.admin, stage="firm")
+    sun.step(sun.tranche, "set_firm_price", price=Decimal(44))
+    with pytest.raises(Refused, match="amendment is missing"):
+        sun.step(project, "contract")
 
 
 def test_the_firm_price_binds_excludes_or_asks_and_contracting_has_30_days(sun, grda):
@@ -148,6 +160,7 @@ def test_the_firm_price_binds_excludes_or_asks_and_contracting_has_30_days(sun, 
     assert [sun.state(sites[name]) for name in ("Under", "Silent")] == ["bound", "lapsed"]
     with pytest.raises(Refused, match="due by Jul 1"):
         sun.contract(sites["Bottom"])
+    assert sun.step(sites["Silent"], "confirm", received_on=date(2021, 7, 1)).state == "bound"
 
 
 def test_board_approval_cannot_be_skipped_by_reopening(sun, grda):
@@ -191,6 +204,10 @@ def test_a_confidential_bid_is_seen_only_after_signing(sun, grda, visit):
     sun.step(sun.tranche, "evaluate")
     sun.step(ours, "keep_confidence", grda.customer, **SIGNED)
     assert (seen(grda.customer, ours), seen(other, theirs)) == ([1, 1], [1, 0])
+    sun.step(theirs, "withdraw")
+    assert seen(other, theirs) == [0, 0]
+    sun.step(sun.tranche, "reopen", grda.admin, stage="solicitation")
+    assert seen(grda.customer, ours) == [0, 0]
 
 
 @pytest.mark.parametrize(
