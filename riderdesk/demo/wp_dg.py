@@ -40,7 +40,7 @@ def load() -> None:
     start_program(people.utility, "wp_dg", EFFECTIVE)
     schedule, last_month = _schedule_wp(people), Month.of(people.today) - 1
     _metered_customer(people, schedule, last_month)
-    thirty_days = next(month for back in range(3) if (month := last_month - back).days == 30)
+    thirty_days = next(month for back in range(12) if (month := last_month - back).days == 30)
     for number in EXAMPLES:
         _example(people, schedule, number, thirty_days, last_month)
     _newcomer(people, schedule)

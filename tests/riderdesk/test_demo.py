@@ -1,0 +1,20 @@
+import pytest
+
+from billing.models import Bill
+from programs.errors import Refused
+from riderdesk import demo
+
+
+# New Year's Day, and the day that is furthest from a whole 30-day month.
+@pytest.mark.parametrize("moment", ["2027-01-01 07:30+00:00", "2028-04-30 15:00+00:00"])
+def test_the_demo_loads_once_on_any_day(db, clock, moment):
+    clock.move_to(moment)
+    demo.load_once()
+    demo.load_once()
+    examples = Bill.objects.filter(state="issued", customer__name__startswith="Appendix 2").order_by("sequence")
+    assert [bill.total_cents for bill in examples] == [143_789_780, 143_381_972, 144_375_079]
+
+
+def test_the_demo_keeps_out_of_a_real_database(grda):
+    with pytest.raises(Refused, match="real utility"):
+        demo.load_once()
