@@ -114,7 +114,19 @@ class Program(RuleBasedStateMachine):
 def test_any_sequence_keeps_the_caps_and_the_order(db, clock, monkeypatch):
     monkeypatch.setattr(notice, "render", lambda case, load: b"%PDF")
     run_state_machine_as_test(Program, settings=settings(max_examples=10, stateful_step_count=30))
-    assert len(+Program.happened) >= 3, Program.happened  # The steps were not all refused.
+    # A random run may miss a kind of step, so one fixed run shows that each of the rules can take effect.
+    machine = Program()
+    machine.start_nearly_full()
+    for act in (
+        lambda: machine.answer(0, enroll=False),
+        lambda: machine.invite(0),
+        lambda: machine.review(0, peak_kw=6_000),
+        lambda: machine.cancel(1, by_utility=True),
+        lambda: machine.wait(91),
+    ):
+        act()
+        machine.caps_hold_today_and_on_every_coming_day()
+    assert all(Program.happened[name] for name in ("invite", "answer", "review", "cancel", "lapse")), Program.happened
 
 
 @pytest.fixture
