@@ -34,8 +34,7 @@ def checked(sheet: Worksheet, meter: Series, row: SeriesMonth, days: Period) -> 
         for flag in (Flag.NEGATIVE, Flag.ABOVE_NAMEPLATE, Flag.CONFLICT):
             if (mask := data.unresolved(flag) & during).any():
                 sheet.notes.append(f"{LABELS[flag]} at {meter}, billed as uploaded: {queries.describe(data, mask)}.")
-    data.values[~during] = 0
-    return data if whole else None
+    return data.only(days) if whole else None
 
 
 class Loads:
@@ -87,5 +86,4 @@ def hourly_prices(sheet: Worksheet, prices: Series, row: SeriesMonth | None, day
         return None
     if not (data := checked(sheet, prices, row, days)):
         return None
-    parts = 60 // data.minutes
-    return [per_mwh(Fraction(total, parts)) for total in data.values.reshape(-1, parts).sum(axis=1).tolist()]
+    return [per_mwh(Fraction(total, 60 // data.minutes)) for total in data.hourly().tolist()]

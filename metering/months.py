@@ -79,6 +79,21 @@ class MonthData:
         mask[self.slots(days)] = True
         return mask
 
+    def only(self, days: Period) -> "MonthData":
+        """With zeros outside these days."""
+        return replace(self, values=self.values * self.during(days))
+
+    def is_sound(self, days: Period) -> bool:
+        """Whether these days have no gap and no unreviewed spike."""
+        return not self.unresolved(checks.BLOCKING)[self.slots(days)].any()
+
+    def hourly(self) -> Ints:
+        return self.values.reshape(-1, 60 // self.minutes).sum(axis=1)
+
+    def as_output(self) -> "MonthData":
+        """An hour in which a generator draws more than it makes is no output."""
+        return replace(self, values=self.values * np.repeat(self.hourly() > 0, 60 // self.minutes))
+
     def coarser(self, minutes: int, *, mean: bool = False) -> "MonthData":
         """Energy adds up and prices average. An interval with any part missing is missing."""
         if (parts := minutes // self.minutes) == 1:

@@ -1,7 +1,7 @@
 """Reading stored series: for bills, for the grid, and for charts."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -43,8 +43,8 @@ def sound_loads(account: Account, months: Sequence[Month]) -> dict[Month, Load]:
         )
         for meter, days in serving:
             data = row.data(account.utility.zone) if (row := rows.get((meter.pk, month))) else None
-            if data and not data.unresolved(checks.BLOCKING)[data.slots(days)].any():
-                parts.append(replace(data, values=data.values * data.during(days)))
+            if data and data.is_sound(days):
+                parts.append(data.only(days))
         if parts and len(parts) == len(serving):
             loads[month] = Load.of(parts)
     return loads

@@ -14,7 +14,8 @@ from programs.rules.lines import Line
 
 class Rider(BaseRider):
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
-        month = parameters.month
+        super().__init__(parameters, accounts)
+        month = self.month
         running = Q(starts_on__lte=month.last_day) & (Q(ends_on=None) | Q(ends_on__gt=month.first_day))
         self.cases = {case.account_id: case for case in Participation.objects.filter(running, account__in=accounts)}
 

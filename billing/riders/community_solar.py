@@ -5,14 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-import numpy as np
-
 from billing import load
 from billing.riders import BaseRider
 from billing.worksheet import Worksheet, link
 from enrollment.community_solar.models import Project
 from metering import queries
-from metering.months import Load, MonthData
+from metering.months import MonthData
 from programs.models import Account
 from programs.parameters import ParameterBook
 from programs.rules.community_solar import lines as solar
@@ -47,9 +45,7 @@ class Rider(BaseRider):
             upload = link("Upload its output", "series_upload", project.meter.pk)
             sheet.block(f"{project} has no meter data for {self.month.label}.", upload)
         elif data := load.checked(sheet, project.meter, row, self._days(project)):
-            # An hour in which the array draws more than it makes is no output.
-            making = np.repeat(Load.of([data]).in_steps(60) > 0, 60 // data.minutes)
-            return replace(data, values=data.values * making)
+            return data.as_output()
         return None
 
     def add_load(self, sheet: Worksheet) -> None:
@@ -72,7 +68,7 @@ class Rider(BaseRider):
             assert project.repa
             price = project.repa.price_in(self.month)
             assert price  # A REPA has a price from its first month.
-            output = [kilo(wh) for wh in Load.of([data]).in_steps(60).tolist()] if data else []
+            output = [kilo(wh) for wh in data.hourly().tolist()] if data else []
             site = solar.Site(project.name, bool(project.class_one), output, Fraction(price.per_mwh))
             own = self._class_one(sheet, project, site) if site.class_one else self._class_two(sheet, project, site)
             if fee and not sheet.blockers:

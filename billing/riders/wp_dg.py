@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-import numpy as np
-
 from billing import load
 from billing.models import EnteredQuantity
 from billing.riders import BaseRider
@@ -14,7 +12,6 @@ from billing.worksheet import Worksheet, link
 from enrollment.wp_dg.models import Enrollment, Facility, FacilityEstimate, SolarSetting
 from enrollment.wp_dg.models.register import connected
 from metering import queries
-from metering.months import Load
 from programs.models import Account
 from programs.parameters import ParameterBook
 from programs.rules.exact import count_of, kilo, number
@@ -157,8 +154,7 @@ class Rider(BaseRider):
             return None
         if not (data := load.checked(sheet, facility.meter, row, days)):
             return Output(Fraction(), Fraction(), "")  # The bill is blocked, and has said why.
-        # What a generator draws while idle is not negative output.
-        hourly, hours = np.maximum(Load.of([data]).in_steps(60), 0), clock(self.month, zone)
+        hourly, hours = data.as_output().hourly(), clock(self.month, zone)
         daily = [kilo(int(hourly[hours.day == day].sum())) for day in range(1, self.month.days + 1)]
         return Output(sum(daily, Fraction()), kilo(int(hourly[peak or 0])), "Meter data", daily)
 

@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -11,8 +11,6 @@ from django.urls import reverse
 
 from enrollment.community_solar.models import Project, Tranche
 from metering import queries as series_queries
-from metering.months import Load
-from metering.readers.checks import BLOCKING
 from programs.models import User
 from programs.registry import PROGRAMS, Card
 from programs.rules.community_solar.terms import at_firm_price, class_one_limit_kw
@@ -138,9 +136,6 @@ def ledger(project: Project) -> list[LedgerMonth]:
     for row in series_queries.current().filter(series=project.meter).order_by("month"):
         data, days = row.data(project.utility.zone), row.month.period.through(project.starts_on, project.repa.ends_on)
         if days.days or row.month in attested:
-            hourly = Load.of([replace(data, values=data.values * data.during(days))]).in_steps(60)
-            sound = not data.unresolved(BLOCKING)[data.slots(days)].any()
-            months.append(
-                LedgerMonth(row.month, int(np.maximum(hourly, 0).sum()) if sound else None, attested.get(row.month, 0))
-            )
+            metered_wh = int(data.only(days).as_output().values.sum()) if data.is_sound(days) else None
+            months.append(LedgerMonth(row.month, metered_wh, attested.get(row.month, 0)))
     return months

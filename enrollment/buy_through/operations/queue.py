@@ -105,13 +105,14 @@ def daily(program: Program, today: date) -> None:
         deadlines.refresh(case, today)
 
 
-@condition_of(Participation.verify, Participation.invite)
+def _open_tests(found: eligibility.Eligibility) -> str | None:
+    names = [f"{t.name} ({'failed' if t.passed is False else 'not confirmed'})" for t in found.tests if not t.passed]
+    return f"Not every test is passed: {', '.join(names)}." if names else None
+
+
+@condition_of(Participation.verify)
 def passes_every_test(case: Participation, on: date) -> str | None:
-    tests = eligibility.assess_case(case, on).tests
-    open_tests = [
-        f"{test.name} ({'failed' if test.passed is False else 'not confirmed'})" for test in tests if not test.passed
-    ]
-    return f"Not every test is passed: {', '.join(open_tests)}." if open_tests else None
+    return _open_tests(eligibility.assess_case(case, on))
 
 
 @effect_of(Participation.verify)
@@ -139,10 +140,11 @@ def _is_next(case: Participation, on: date) -> str | None:
 
 
 @condition_of(Participation.invite)
-def _baseline_is_current(case: Participation, on: date) -> str | None:
-    peak_kw = eligibility.assess_case(case, on).peak_kw
-    moved = peak_kw is not None and scaled(peak_kw, 0) != case.baseline_kw
-    return "Its peak in the last 12 months is no longer the verified one. Verify it again." if moved else None
+def _is_still_as_verified(case: Participation, on: date) -> str | None:
+    found = eligibility.assess_case(case, on)
+    moved = found.peak_kw is not None and scaled(found.peak_kw, 0) != case.baseline_kw
+    reverify = "Its peak in the last 12 months is no longer the verified one. Verify it again." if moved else None
+    return " ".join(filter(None, [_open_tests(found), reverify])) or None
 
 
 @condition_of(Participation.enroll)
