@@ -1,6 +1,7 @@
 """Works out bills from what is on file. It stores nothing."""
 
 import logging
+import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
@@ -17,7 +18,7 @@ from programs.errors import Refused
 from programs.models import Account, OneOffCharge, Utility
 from programs.models.organizations import running_in
 from programs.parameters import ParameterBook
-from programs.rules import rates
+from programs.rules.bills import BillInputs
 from programs.rules.exact import dollars
 from programs.rules.lines import Figure, Line, with_rounding
 from programs.rules.periods import Month
@@ -26,15 +27,28 @@ log = logging.getLogger(__name__)
 
 
 def billable(utility: Utility, month: Month) -> QuerySet[Account]:
-    return utility.accounts.filter(running_in(month))
+    """The accounts in service, and those that have left with something still to settle.
+
+    An account that is on file only for a program with statements of its own is billed when that program says so.
+    """
+    serving, others = running_in(month), Q(pk__in=_one_offs(month).values("account"), ends_on__lt=month.first_day)
+    for program in utility.programs.all():
+        if own := program.spec.statements:
+            serving &= ~Q(schedule=None, pk__in=own(program, None))
+            others |= Q(pk__in=own(program, month))
+    return utility.accounts.filter(serving | others)
+
+
+def _one_offs(month: Month) -> QuerySet[OneOffCharge]:
+    draft = Bill.objects.filter(account=OuterRef("account"), month=OuterRef("month"), state=Bill.State.DRAFT)
+    waiting = Q(billed_in=None) & (Q(month=month) | Q(~Exists(draft), month__lt=month))
+    return OneOffCharge.objects.filter(waiting | Q(billed_in=month))
 
 
 def one_offs_due(accounts: Sequence[Account], month: Month) -> dict[int, list[OneOffCharge]]:
     """The month's own charges, and earlier ones that have no draft of their own month to go on."""
-    draft = Bill.objects.filter(account=OuterRef("account"), month=OuterRef("month"), state=Bill.State.DRAFT)
-    waiting = Q(billed_in=None) & (Q(month=month) | Q(~Exists(draft), month__lt=month))
     due = defaultdict(list)
-    for charge in OneOffCharge.objects.filter(waiting | Q(billed_in=month), account__in=accounts).order_by("pk"):
+    for charge in _one_offs(month).filter(account__in=accounts).order_by("pk"):
         due[charge.account_id].append(charge)
     return due
 
@@ -46,7 +60,8 @@ class Computation:
         self.one_offs = one_offs_due(accounts, month)
         self.riders: list[BaseRider] = [
             import_module(f"billing.riders.{program.key}").Rider(ParameterBook(program, month), accounts)
-            for program in utility.programs.filter(running_in(month)).order_by("key")
+            for program in utility.programs.order_by("key")
+            if month.period.through(program.starts_on, program.ends_on).days or program.spec.statements
         ]
 
     def bill(self, account: Account) -> dict[str, Any]:
@@ -78,23 +93,28 @@ class Computation:
             "blockers": sheet.blockers,
             "sources": {model: sorted(ids) for model, ids in sheet.sources.items()},
             "total_cents": None if sheet.blockers else total,
+            "inputs": zlib.compress(sheet.inputs.write(), 1) if sheet.inputs and not sheet.blockers else b"",
+            "preliminary": sheet.preliminary,
+            "title": sheet.title,
         }
 
     def _fill(self, sheet: Worksheet) -> None:
         for rider in self.riders:
             rider.add_load(sheet)
         self.schedules.prepare(sheet)
-        program_lines = [line for rider in self.riders for line in rider.lines(sheet)]
+        programs, given = {}, []
+        for rider in self.riders:
+            if type(rider).gather is BaseRider.gather:
+                given += rider.lines(sheet)
+            elif inputs := rider.gather(sheet):
+                programs[rider.parameters.program.key] = inputs
         if sheet.blockers:
             return
+        assert sheet.plan
         one_offs = self.one_offs[sheet.account.pk]
         sheet.uses(*one_offs)
-        sheet.lines = [
-            *rates.schedule_lines(sheet.charges, sheet.quantities),
-            *program_lines,
-            *map(_one_off_line, one_offs),
-        ]
-        sheet.lines += rates.tax_lines(sheet.charges, sheet.lines)
+        sheet.inputs = BillInputs(sheet.plan, programs, [*given, *map(_one_off_line, one_offs)])
+        sheet.lines = sheet.inputs.lines()
 
 
 def _one_off_line(charge: OneOffCharge) -> Line:

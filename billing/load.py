@@ -2,16 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from fractions import Fraction
 
 from billing.worksheet import Worksheet, link
 from metering import queries
 from metering.models import Series, SeriesMonth
 from metering.months import Load, MonthData
 from metering.readers.checks import LABELS, Flag
-from metering.readers.series import LOAD
-from metering.readers.summary import per_mwh
-from programs.models import Account
+from metering.readers.series import LOAD, PRICE
+from metering.readers.units import PRICE_PLACES
+from programs.models import Account, Program
+from programs.rules.hourly import Hourly
 from programs.rules.periods import Month, Period
 
 _NOTED = {Flag.ESTIMATED: "This bill rests on estimates", Flag.CORRECTED: "Staff corrected readings"}
@@ -30,10 +30,10 @@ def checked(sheet: Worksheet, meter: Series, row: SeriesMonth, days: Period) -> 
                 whole = False
         for flag, what in _NOTED.items():
             if (mask := data.has(flag) & during).any():
-                sheet.notes.append(f"{what}, for {meter}: {queries.describe(data, mask)}.")
+                sheet.note(f"{what}, for {meter}: {queries.describe(data, mask)}.")
         for flag in (Flag.NEGATIVE, Flag.ABOVE_NAMEPLATE, Flag.CONFLICT):
             if (mask := data.unresolved(flag) & during).any():
-                sheet.notes.append(f"{LABELS[flag]} at {meter}, billed as uploaded: {queries.describe(data, mask)}.")
+                sheet.note(f"{LABELS[flag]} at {meter}, billed as uploaded: {queries.describe(data, mask)}.")
     return data.only(days) if whole else None
 
 
@@ -77,7 +77,7 @@ class Loads:
         return Load.of([*whole, *sheet.added_load])
 
 
-def hourly_prices(sheet: Worksheet, prices: Series, row: SeriesMonth | None, days: Period) -> list[Fraction] | None:
+def hourly_prices(sheet: Worksheet, prices: Series, row: SeriesMonth | None, days: Period) -> Hourly | None:
     """$/MWh for each hour of the month. Finer prices are averaged to the hour."""
     if not row or row.minutes > 60:
         sheet.block(
@@ -86,4 +86,26 @@ def hourly_prices(sheet: Worksheet, prices: Series, row: SeriesMonth | None, day
         return None
     if not (data := checked(sheet, prices, row, days)):
         return None
-    return [per_mwh(Fraction(total, 60 // data.minutes)) for total in data.hourly().tolist()]
+    return Hourly(data.hourly(), 60 // data.minutes * 10**PRICE_PLACES)
+
+
+class Prices:
+    """The price series that a program uses in a month, read once for all its accounts."""
+
+    def __init__(self, program: Program, month: Month) -> None:
+        self.program, self.series = program, queries.prices_for(program, month)
+        self.rows = {pk: row for (pk, _), row in queries.stored(self.series.values(), [month]).items()}
+
+    def named(self, sheet: Worksheet, use: str) -> Series | None:
+        if use not in self.series:
+            name = self.program.spec.prices[use]
+            sheet.block(
+                f"{self.program} needs the prices of {name}, and there is no such series.",
+                link("Add it", "admin:metering_series_add", name=name, kind=PRICE),
+                link("Or choose another series", "admin:metering_pricechoice_add", use=f"{self.program.key}.{use}"),
+            )
+        return self.series.get(use)
+
+    def hourly(self, sheet: Worksheet, use: str, days: Period) -> Hourly | None:
+        series = self.named(sheet, use)
+        return hourly_prices(sheet, series, self.rows.get(series.pk), days) if series else None

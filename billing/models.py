@@ -1,3 +1,4 @@
+import zlib
 from datetime import date
 from typing import Any
 
@@ -11,6 +12,7 @@ from programs.errors import Refused
 from programs.fields import HOUR_ENDING, ExactField, MonthField
 from programs.models import Account, User, Utility
 from programs.roles import BILLING_STAFF
+from programs.rules.bills import BillInputs
 from programs.rules.periods import Hour
 from programs.rules.rates import QUANTITY_LABELS
 from programs.scope import Scope
@@ -60,13 +62,16 @@ class Bill(CustomerCase):
     blockers = models.JSONField(default=list)
     sources = models.JSONField(default=dict)  # The IDs of the rows it was computed from, by model.
     total_cents = models.BigIntegerField(null=True)  # None while it is blocked.
+    inputs = models.BinaryField(default=b"")  # Its case for `calc bill`, deflated. The earliest bills have none.
+    preliminary = models.BooleanField(default=False)
+    title = models.CharField(max_length=20, default="Bill")
     computed_at = models.DateTimeField(default=timezone.now)
     sequence = models.PositiveBigIntegerField(null=True)
     number = models.CharField(max_length=40, blank=True)
     issued_on = models.DateField(null=True)
 
-    COMPUTED = ("heading", "lines", "notes", "blockers", "sources", "total_cents")
-    DETAIL = ("heading", "lines", "notes", "sources")
+    COMPUTED = ("heading", "lines", "notes", "blockers", "sources", "total_cents", "inputs", "preliminary", "title")
+    DETAIL = ("heading", "lines", "notes", "sources", "inputs")
     scope = Scope(customer="customer", customer_only=~Q(state="draft"))
 
     class Meta:
@@ -82,7 +87,7 @@ class Bill(CustomerCase):
         ]
 
     def __str__(self) -> str:
-        return f"Bill for {self.month.label}"
+        return f"{self.title} for {self.month.label}"
 
     def get_absolute_url(self) -> str:
         return reverse("bill", args=[self.pk])
@@ -101,6 +106,13 @@ class Bill(CustomerCase):
 
     def computed(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.COMPUTED}
+
+    @property
+    def case_file(self) -> bytes:
+        return zlib.decompress(self.inputs) if self.inputs else b""
+
+    def kept_inputs(self) -> BillInputs | None:
+        return BillInputs.load(self.case_file) if self.inputs else None
 
     def lock_first(self) -> None:
         lock(self.utility)  # Bill numbers are consecutive for each utility.

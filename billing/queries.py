@@ -95,3 +95,8 @@ def load_charts(bill: Bill) -> list[dict[str, Any]]:
         }
         for row in used.select_related("series")[:4]
     ]
+
+
+def program_charts(bill: Bill) -> list[dict[str, Any]]:
+    inputs = bill.kept_inputs()
+    return [chart for part in inputs.programs.values() for chart in part.charts(inputs.plan)] if inputs else []

@@ -3,16 +3,20 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from fractions import Fraction
 from functools import cached_property
 
 from billing.load import Loads
 from billing.models import EnteredQuantity
 from billing.worksheet import Worksheet, link
+from metering.months import Load
 from programs.models import Account, Charge, MonthlyValue, PeakWindow, RateVersion, Utility
 from programs.rules import rates
+from programs.rules.hourly import Hourly
 from programs.rules.lines import Figure
 from programs.rules.periods import Clock, Mask, Month, clock
+from programs.rules.plans import Plan
 from programs.rules.rates import QUANTITY_LABELS, Hours, Kind, Quantity
 
 
@@ -37,8 +41,8 @@ class InForce:
         return clock(self.month, self.utility.zone)
 
     @cached_property
-    def periods(self) -> dict[Hours, Mask]:
-        windows = [
+    def peak_hours(self) -> tuple[rates.Window, ...]:
+        return tuple(
             rates.Window(
                 Hours(w.hours),
                 rates.parse_weekdays(w.weekdays),
@@ -47,9 +51,23 @@ class InForce:
                 w.skips_holidays,
             )
             for w in self.windows
-        ]
-        skipping = any(window.skips_holidays for window in windows)
-        return rates.time_of_use(self.clock, windows, self.utility.holidays_in([self.month.year]) if skipping else ())
+        )
+
+    @cached_property
+    def holidays(self) -> tuple[date, ...]:
+        skipping = any(window.skips_holidays for window in self.windows)
+        days = self.utility.holidays_in([self.month.year]) if skipping else ()
+        return tuple(sorted(day for day in days if day in self.month.period))
+
+    @property
+    def periods(self) -> dict[Hours, Mask]:
+        return rates.time_of_use(self.clock, self.peak_hours, self.holidays)
+
+    @cached_property
+    def enterable(self) -> list[str]:
+        """The schedule's own quantities, and those that the utility's programs bill."""
+        extra = {name for program in self.utility.programs.all() for name in program.spec.quantities}
+        return [name for name in QUANTITY_LABELS if name in self.quantity_names or name in extra]
 
     @cached_property
     def energy_parts(self) -> list[str]:
@@ -89,7 +107,14 @@ class Schedules:
     def prepare(self, sheet: Worksheet) -> None:
         """Puts the charges and their quantities on the worksheet, or says what is missing."""
         account, schedule = sheet.account, self.in_force.get(sheet.account.schedule_id)
-        if not account.schedule:
+        sheet.plan = Plan(self.month, account.utility.time_zone)
+        if not account.service_in(self.month).days:  # A last amount that is due is still taxed.
+            taxes = [charge for charge in schedule.charges if charge.kind == Kind.TAX] if schedule else []
+            sheet.charges = [self._charge(sheet, schedule, charge) for charge in taxes if schedule]
+            sheet.plan = replace(sheet.plan, charges=sheet.charges)
+        elif not account.schedule and sheet.stands_alone:
+            pass
+        elif not account.schedule:
             sheet.block(
                 "The account has no rate schedule.", link("Choose one", "admin:programs_account_change", account.pk)
             )
@@ -101,7 +126,8 @@ class Schedules:
         else:
             sheet.uses(schedule.version, *schedule.charges, *schedule.windows)
             sheet.charges = [self._charge(sheet, schedule, charge) for charge in schedule.charges]
-            self._quantities(sheet, schedule)
+            sheet.plan = self._plan(sheet, schedule)
+            sheet.quantities = sheet.plan.quantities
 
     def _charge(self, sheet: Worksheet, schedule: InForce, charge: Charge) -> rates.Charge:
         version, rate, illustrative = schedule.version, charge.rate, schedule.version.illustrative
@@ -129,44 +155,50 @@ class Schedules:
             figures,
         )
 
-    def _quantities(self, sheet: Worksheet, schedule: InForce) -> None:
-        entered = {
-            name: entry for name, entry in self.entered[sheet.account.pk].items() if name in schedule.quantity_names
-        }
+    def _plan(self, sheet: Worksheet, schedule: InForce) -> Plan:
+        entered = {name: entry for name, entry in self.entered[sheet.account.pk].items() if name in schedule.enterable}
         if entered and sheet.added_load:
             enter = link("Clear them", "billing_quantities", self.month, sheet.account.pk)
             sheet.block(
                 "Generation is added to this load hour by hour, which entered quantities cannot allow for.", enter
             )
-        if unentered := [name for name in schedule.quantity_names if name not in entered]:
-            sheet.quantities = self._measured(sheet, schedule, unentered)
-        for name, entry in entered.items():
-            sheet.uses(entry)
-            position = schedule.clock.position(entry.hour) if entry.hour else None
-            sheet.quantities[name] = Quantity(
-                Fraction(entry.value), f"Entered by staff: {entry.reason}", entry.hour, position
+        unentered = [name for name in schedule.quantity_names if name not in entered]
+        load = self._load(sheet, schedule, unentered) if unentered or sheet.needs_load else None
+        sheet.uses(*entered.values())
+        quantities = {
+            name: Quantity(
+                Fraction(e.value),
+                f"Entered by staff: {e.reason}",
+                e.hour,
+                schedule.clock.position(e.hour) if e.hour else None,
             )
-        if schedule.energy_parts and all(name in sheet.quantities for name in schedule.energy_parts):
-            sheet.quantities["all_kwh"] = rates.total_energy(
-                {name: sheet.quantities[name] for name in schedule.energy_parts}
-            )
+            for name, e in sorted(entered.items())
+        }
+        return Plan(
+            self.month,
+            sheet.account.utility.time_zone,
+            sheet.charges,
+            schedule.peak_hours,
+            schedule.holidays,
+            schedule.version.demand_minutes,
+            Hourly(load.wh, 1000) if load else None,
+            bool(sheet.added_load),
+            quantities,
+            schedule.energy_parts,
+        )
 
-    def _measured(self, sheet: Worksheet, schedule: InForce, names: Sequence[str]) -> dict[str, Quantity]:
+    def _load(self, sheet: Worksheet, schedule: InForce, names: Sequence[str]) -> Load | None:
         version = schedule.version
         enter = link("Enter the billing quantities", "billing_quantities", self.month, sheet.account.pk)
         for hours, label in ((Hours.ON_PEAK, "on-peak"), (Hours.SHOULDER, "shoulder")):
             priced = any(c.hours == hours for c in schedule.charges) and any(name.startswith(hours) for name in names)
             if priced and not any(window.hours == hours for window in schedule.windows):
                 sheet.block(f"{version.schedule} has no {label} hours for {self.month.label}.", _edit(schedule))
-        if not (load := self.loads.of(sheet, enter)):
-            return {}
+        if not (load := self.loads.of(sheet, *[enter] * (not sheet.needs_load))):
+            return None
         if load.minutes > version.demand_minutes and any(rates.unit_of(name) == "kW" for name in names):
             sheet.block(f"{version.schedule} bills the highest half hour, which hourly meter data cannot show.", enter)
-        measured = rates.measure(
-            load.in_steps(max(load.minutes, version.demand_minutes)), schedule.clock, schedule.periods
-        )
-        added = ", with generation added back" if sheet.added_load else ""
-        return {name: replace(quantity, source=quantity.source + added) for name, quantity in measured.items()}
+        return load
 
 
 def _edit(schedule: InForce) -> dict[str, str]:

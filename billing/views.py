@@ -99,7 +99,7 @@ def bill(request: Request, pk: int) -> HttpResponse:
         tone=found.tone,
         seen={"reviewed_cents": found.total_cents or 0},
         lines=queries.shown_lines(found),
-        charts=[] if found.blockers else queries.load_charts(found),
+        charts=[] if found.blockers else [*queries.program_charts(found), *queries.load_charts(found)],
         progress=progress,
         may_bill=request.user.role in BILLING_STAFF and not found.is_issued,
     )
@@ -128,7 +128,7 @@ def quantities(request: Request, month: Month, pk: int) -> HttpResponse:
     require(request.user, BILLING_STAFF)
     schedule = in_force(account.utility, month).get(account.schedule_id)
     entered = {entry.name: entry for entry in EnteredQuantity.objects.filter(account=account, month=month)}
-    form = forms.QuantitiesForm(schedule.quantity_names if schedule else [], entered, **bound(request))
+    form = forms.QuantitiesForm(schedule.enterable if schedule else [], entered, **bound(request))
     draft = account.bills.filter(month=month).first()
     return form_page(
         request,

@@ -4,10 +4,11 @@ from django.contrib import admin
 from django.http import HttpResponse
 from django.shortcuts import redirect
 
-from metering.models import Series
+from metering.models import PriceChoice, Series
+from programs.admin.rates import DatedAdmin
 from programs.console import ScopedAdmin
 from programs.pages import Request
-from programs.roles import WORKING_STAFF
+from programs.roles import BILLING_STAFF, WORKING_STAFF
 
 
 @admin.register(Series)
@@ -23,3 +24,10 @@ class SeriesAdmin(ScopedAdmin):
         return redirect(obj)
 
     response_post_save_change = response_post_save_add
+
+
+@admin.register(PriceChoice)
+class PriceChoiceAdmin(DatedAdmin):
+    editors = BILLING_STAFF
+    fields = list_display = ["use", "series", "effective_from", "reason"]
+    list_select_related = ["series"]

@@ -15,6 +15,8 @@ from metering.readers.series import GENERATION, LOAD, PRICE
 from metering.readers.tracks import MAIN
 from programs.fields import MonthField
 from programs.models import Account, Customer, User, Utility
+from programs.models.parameters import Dated
+from programs.registry import PROGRAMS
 from programs.roles import BILLING_STAFF, CUSTOMERS, WORKING_STAFF, Roles
 from programs.rules.periods import Month, Period
 from programs.scope import Scope
@@ -91,6 +93,40 @@ class Series(models.Model):
     def expected_in(self, month: Month) -> Period:
         days = self.account.service_in(month) if self.account else month.period
         return days.through(self.starts_on, self.ends_on)
+
+
+def price_uses() -> list[tuple[str, str]]:
+    return [
+        (f"{key}.{use}", f"{spec.short_name}: {name}")
+        for key, spec in PROGRAMS.items()
+        for use, name in spec.prices.items()
+    ]
+
+
+class PriceChoice(Dated):
+    """The series that a program uses in place of the one with the usual name."""
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    use = models.CharField("prices needed", max_length=60, choices=price_uses)
+    series = models.ForeignKey(Series, models.PROTECT, related_name="+", limit_choices_to={"kind": PRICE})
+    illustrative = None  # type: ignore[assignment]
+    history = HistoricalRecords()
+
+    scope = Scope()
+
+    class Meta:
+        verbose_name = "price source"
+        ordering = ["use", "-effective_from"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["utility", "use", "effective_from"],
+                name="one_price_source_a_month",
+                violation_error_message="These prices already have a source from that month.",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.get_use_display()}, from {self.effective_from.label}"
 
 
 class SeriesMonth(models.Model):

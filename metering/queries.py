@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from django.db.models import QuerySet
 
-from metering.models import Series, SeriesMonth
+from metering.models import PriceChoice, Series, SeriesMonth
 from metering.months import Load, MonthData
 from metering.readers import checks
 from metering.readers.checks import DOUBTS, LABELS, REVIEWED, Flag
-from metering.readers.series import LOAD
+from metering.readers.series import LOAD, PRICE
 from metering.readers.summary import per_mwh, span_label
 from metering.readers.timing import DAILY
 from metering.readers.tracks import MAIN
-from programs.models import Account
+from programs.models import Account, Program
 from programs.rules.exact import count_of, dollars, kilo, number
 from programs.rules.periods import Mask, Month
 
@@ -30,6 +30,18 @@ def stored(
 ) -> dict[tuple[int, Month], SeriesMonth]:
     rows = current(channel).filter(series__in=list(series), month__in=list(months))
     return {(row.series_id, row.month): row for row in rows}
+
+
+def prices_for(program: Program, month: Month) -> dict[str, Series]:
+    """By use: the series that staff chose, or else the one with the usual name."""
+    named = {series.name.casefold(): series for series in Series.objects.filter(utility=program.utility_id, kind=PRICE)}
+    found = {use: named[name.casefold()] for use, name in program.spec.prices.items() if name.casefold() in named}
+    chosen = PriceChoice.objects.filter(
+        utility=program.utility_id, use__startswith=f"{program.key}.", effective_from__lte=month
+    )
+    return found | {
+        c.use.partition(".")[2]: c.series for c in chosen.select_related("series").order_by("effective_from")
+    }
 
 
 def sound_loads(account: Account, months: Sequence[Month]) -> dict[Month, Load]:

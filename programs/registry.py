@@ -1,10 +1,12 @@
 """What the shared mechanisms know about each program. A program registers itself when its app loads."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from programs.rules.periods import Month
 
 if TYPE_CHECKING:
     from programs.models import Program, User
@@ -40,6 +42,12 @@ class ProgramSpec:
     daily: Callable[["Program", date], None] = lambda program, today: None
     # A customer's distributed generation nameplate on a day, for another program's tests.
     generation_kw: Callable[[int, date], Fraction] = lambda customer_id, day: Fraction()
+    prices: Mapping[str, str] = field(default_factory=dict)  # Each use of prices, and its series' usual name.
+    quantities: Sequence[str] = ()  # Billing quantities that it needs, whether or not the schedule does.
+    # For a program that needs no rate schedule: the IDs of the accounts due a statement for a month or, with
+    # None, of all the accounts that it knows.
+    statements: Callable[["Program", Month | None], Any] | None = None
+    bills_due: Callable[["Program", Month], date] | None = None  # The day by which a month's bills must be out.
 
 
 PROGRAMS: dict[str, ProgramSpec] = {}

@@ -29,6 +29,7 @@ SETUP = [
     MenuItem("Accounts", "tag", "admin:programs_account_changelist"),
     MenuItem("Users", "group", "admin:programs_user_changelist"),
     MenuItem("Rate schedules", "price_change", "admin:programs_rateschedule_changelist"),
+    MenuItem("Price sources", "show_chart", "admin:metering_pricechoice_changelist"),
     MenuItem("Parameters", "tune", "admin:programs_parameter_changelist"),
     MenuItem("Programs", "widgets", "admin:programs_program_changelist"),
     MenuItem("Utility", "bolt", "admin:programs_utility_changelist"),

@@ -7,6 +7,7 @@ from django.core.files.base import ContentFile
 
 from enrollment.wp_dg.operations import interconnections, register
 from metering import uploads
+from metering.models import PriceChoice
 from programs.models import User
 from programs.roles import Role
 from programs.workflow import jobs
@@ -28,7 +29,10 @@ class Scene(Wholesale):
     def __init__(self, secret=SECRET):
         super().__init__(secret)
         self.utility.own_holidays.create(day=date(2024, 4, 1), name="Founders' Day")
+        prices = self.utility.series.create(kind="price", name="Elsewhere")
+        PriceChoice.objects.create(utility=self.utility, use="lgs_rr.hub", series=prices, effective_from=JUNE + 1)
         self._wp_dg(secret)
+
         self._buy_through(secret)
         self._community_solar(secret)
         other = self.utility.customers.create(pk=OUTSIDERS_FROM + 1, name="Other")

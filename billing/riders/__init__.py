@@ -1,11 +1,13 @@
-"""One module per program. Each has a `Rider` that adds the program's lines to a worksheet."""
+"""One module per program. Each has a `Rider` that gathers the program's inputs for a bill."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from billing.worksheet import Worksheet
-from programs.models import Account
+from billing.worksheet import Worksheet, link
+from programs.models import Account, Parameter
 from programs.parameters import ParameterBook
 from programs.rules.lines import Line
+from programs.rules.plans import Rated
 
 
 class BaseRider:
@@ -17,6 +19,27 @@ class BaseRider:
     def add_load(self, sheet: Worksheet) -> None:
         """Called before the schedule's quantities are measured."""
 
+    def gather(self, sheet: Worksheet) -> Rated | None:
+        """The program's inputs for the account, if it takes part. On a blocked worksheet it adds what is missing."""
+        return None
+
     def lines(self, sheet: Worksheet) -> list[Line]:
-        """The program's lines. It is called on a blocked worksheet too, to add what it is missing."""
-        raise NotImplementedError
+        """The program's lines. A rider may give them here, and not gather: they are then kept as plain amounts."""
+        inputs = self.gather(sheet)
+        return inputs.lines(sheet.plan) if inputs and sheet.plan and not sheet.blockers else []
+
+    def required(self, sheet: Worksheet, name: str, missing: str, label: str = "Enter it") -> Parameter | None:
+        """A parameter that the tariff leaves to staff."""
+        if row := self.parameters.rows(sheet.account.pk).get(name):
+            sheet.uses(row)
+        else:
+            enter = link(label, "admin:programs_parameter_add", program=self.parameters.program.pk, name=name)
+            sheet.block(f"{missing} for {self.month.label}.", enter)
+        return row
+
+    def terms(self, sheet: Worksheet) -> Any:
+        sheet.uses(*self.parameters.rows(sheet.account.pk).values())
+        return self.parameters.terms(sheet.account.pk)
+
+    def invented(self, sheet: Worksheet) -> bool:
+        return any(row.illustrative for row in self.parameters.rows(sheet.account.pk).values())

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
 
 from billing import load
@@ -13,9 +12,10 @@ from metering import queries
 from metering.months import MonthData
 from programs.models import Account
 from programs.parameters import ParameterBook
+from programs.rules.community_solar import bill
 from programs.rules.community_solar import lines as solar
-from programs.rules.exact import kilo
-from programs.rules.lines import Figure, Line
+from programs.rules.hourly import Hourly
+from programs.rules.lines import Figure
 from programs.rules.periods import Period, day_label
 from programs.rules.rates import Component, Kind
 
@@ -50,61 +50,47 @@ class Rider(BaseRider):
 
     def add_load(self, sheet: Worksheet) -> None:
         """IV.2: Class II output is billed as load, so it is added before peaks and on-peak energy are found."""
-        self.outputs = {project: self._output(sheet, project) for project in self.projects[sheet.account.pk]}
-        sheet.added_load += [data for project, data in self.outputs.items() if data and not project.class_one]
+        outputs = (self._output(sheet, project) for project in self.projects[sheet.account.pk] if not project.class_one)
+        sheet.added_load += filter(None, outputs)
 
-    def lines(self, sheet: Worksheet) -> list[Line]:
-        fee = self.parameters.rows(sheet.account.pk).get("admin_fee")
-        if self.outputs and not fee:
-            enter = link(
-                "Enter it, or 0 for none",
-                "admin:programs_parameter_add",
-                program=self.parameters.program.pk,
-                name="admin_fee",
+    def gather(self, sheet: Worksheet) -> bill.Inputs | None:
+        if not self.projects[sheet.account.pk]:
+            return None
+        found = [self._project(sheet, project) for project in self.projects[sheet.account.pk]]
+        if not (
+            fee := self.required(
+                sheet, "admin_fee", "Community Solar has no administrative fee", "Enter it, or 0 for none"
             )
-            sheet.block(f"Community Solar has no administrative fee for {self.month.label}.", enter)
-        lines = []
-        for project, data in self.outputs.items():
-            assert project.repa
-            price = project.repa.price_in(self.month)
-            assert price  # A REPA has a price from its first month.
-            output = [kilo(wh) for wh in data.hourly().tolist()] if data else []
-            site = solar.Site(project.name, bool(project.class_one), output, Fraction(price.per_mwh))
-            own = self._class_one(sheet, project, site) if site.class_one else self._class_two(sheet, project, site)
-            if fee and not sheet.blockers:
-                sheet.uses(project, price, fee)
-                about = f"Class {'I' if site.class_one else 'II'}, billed from {day_label(self._days(project).start)}"
-                energy = solar.repa_line(site, Figure(project.repa.name, str(price)), Figure("The project", about))
-                lines += [replace(energy, illustrative=sheet.account.utility.sample), *own]
-                if fee.value:
-                    lines.append(replace(solar.fee_line(site, Fraction(fee.value)), illustrative=fee.illustrative))
-        return lines
-
-    def _class_one(self, sheet: Worksheet, project: Project, site: solar.Site) -> list[Line]:
-        delivery = solar.schedule_rate(sheet.charges, Kind.DEMAND, Component.DELIVERY)
-        meter = solar.schedule_rate(sheet.charges, Kind.FIXED, Component.METER) if project.utility_meter else Fraction()
-        peak = sheet.quantities.get("delivery_kw")
-        if sheet.charges and (delivery is None or meter is None):
-            edit = link("Edit the rates", "admin:programs_rateschedule_change", sheet.account.schedule_id)
-            sheet.block(
-                f"Class I needs a charge marked as {'delivery' if delivery is None else 'meter'} in the schedule.",
-                edit,
-            )
-        if sheet.blockers:
-            return []
-        assert delivery is not None
-        assert peak
-        assert peak.position is not None
-        lines = [
-            solar.delivery_line(site, peak.position, delivery, str(peak.hour)),
-            *([solar.meter_line(site, meter)] if meter else []),
-        ]
-        invented = any(charge.illustrative for charge in sheet.charges if charge.component == Component.DELIVERY)
-        return [replace(line, illustrative=invented) for line in lines]
-
-    def _class_two(self, sheet: Worksheet, project: Project, site: solar.Site) -> list[Line]:
-        assert project.prices
-        prices = load.hourly_prices(
-            sheet, project.prices, self.rows.get((project.prices.pk, self.month)), self._days(project)
+        ):
+            return None
+        return bill.Inputs(
+            list(filter(None, found)), Fraction(fee.value), fee.illustrative, sheet.account.utility.sample
         )
-        return [solar.avoided_cost_line(site, prices, project.prices.name)] if prices and site.output_kwh else []
+
+    def _project(self, sheet: Worksheet, project: Project) -> bill.Project | None:
+        assert project.repa
+        price, days, data = project.repa.price_in(self.month), self._days(project), self._output(sheet, project)
+        assert price  # A REPA has a price from its first month.
+        sheet.uses(project, price)
+        prices, node = None, ""
+        if project.class_one:
+            self._check_rates(sheet, project)
+        else:
+            assert project.prices
+            prices = load.hourly_prices(sheet, project.prices, self.rows.get((project.prices.pk, self.month)), days)
+            node = project.prices.name
+        if not data:
+            return None
+        about = f"Class {'I' if project.class_one else 'II'}, billed from {day_label(days.start)}"
+        figures = [Figure(project.repa.name, str(price)), Figure("The project", about)]
+        output = Hourly(data.hourly(), 1000)
+        return bill.Project(
+            project.name, output, Fraction(price.per_mwh), figures, bool(project.utility_meter), prices, node
+        )
+
+    def _check_rates(self, sheet: Worksheet, project: Project) -> None:
+        needed = [(Kind.DEMAND, Component.DELIVERY), *[(Kind.FIXED, Component.METER)] * bool(project.utility_meter)]
+        for kind, component in needed:
+            if sheet.charges and solar.schedule_rate(sheet.charges, kind, component) is None:
+                edit = link("Edit the rates", "admin:programs_rateschedule_change", sheet.account.schedule_id)
+                sheet.block(f"Class I needs a charge marked as {component} in the schedule.", edit)

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from billing import load
@@ -15,9 +15,10 @@ from metering import queries
 from programs.models import Account
 from programs.parameters import ParameterBook
 from programs.rules.exact import count_of, kilo, number
-from programs.rules.lines import Figure, Line
+from programs.rules.hourly import Hourly
 from programs.rules.periods import Period, clock
 from programs.rules.wp_dg import make_whole
+from programs.rules.wp_dg.bill import Inputs
 from programs.rules.wp_dg.make_whole import Output, SolarFactor, Stretch
 from programs.rules.wp_dg.terms import Technology, Terms
 
@@ -31,6 +32,7 @@ class Register:
 
     counted: list[make_whole.Facility]
     single: list[tuple[Facility, make_whole.Facility]]
+    metered_kwh: dict[int, Hourly] = field(default_factory=dict)  # By place among all the facilities.
 
 
 def _named(facilities: Sequence[Facility]) -> str:
@@ -56,9 +58,9 @@ class Rider(BaseRider):
         entered = EnteredQuantity.objects.filter(account__in=self.enrollments, month=month - 12, name="capacity_kw")
         self.entered_last_year = {entry.account_id: entry for entry in entered}
 
-    def lines(self, sheet: Worksheet) -> list[Line]:
+    def gather(self, sheet: Worksheet) -> Inputs | None:
         if not (enrollment := self.enrollments.get(sheet.account.pk)):
-            return []
+            return None
         terms, rows = self.parameters.terms(sheet.account.pk), self.parameters.rows(sheet.account.pk)
         sheet.uses(enrollment, *(rows[name] for name in BILLED_TERMS))
         for name, charges in make_whole.borrowed_rates(sheet.charges).items():
@@ -75,16 +77,9 @@ class Rider(BaseRider):
         month = make_whole.stretches(self.month, facilities, terms)
         at_peak = make_whole.stretch_on(peak.hour.day, month) if peak and peak.hour else month[-1]
         factor = self._solar_factor(sheet, enrollment) if at_peak.formula_kw else None
-        if sheet.blockers:
-            return []
-        assert peak
-        demand = make_whole.mwda(at_peak, factor)
-        demand = replace(
-            demand, figures=[Figure("Hour of the Capacity Billing Demand", str(peak.hour)), *demand.figures]
+        return Inputs(
+            facilities, terms, factor, any(rows[name].illustrative for name in BILLED_TERMS), register.metered_kwh
         )
-        lines = make_whole.make_whole_lines(demand, make_whole.mwea(month), sheet.charges)
-        invented = any(rows[name].illustrative for name in BILLED_TERMS)
-        return [replace(line, illustrative=True) for line in lines] if invented else lines
 
     def _register(self, enrollment: Enrollment, terms: Terms) -> Register:
         covered = enrollment.covers(self.month)
@@ -112,7 +107,8 @@ class Rider(BaseRider):
         terms: Terms,
     ) -> list[make_whole.Facility]:
         """Staff's choice comes first, then the meter, then the formulas, which are for solar only."""
-        facilities, undecided, fallen_back = [], [], []
+        facilities: list[make_whole.Facility] = []
+        undecided, fallen_back = [], []
         chosen: dict[str, list[Facility]] = defaultdict(list)
         for facility, rated in register.single:
             unqualified = rated.kw and any(s.share(rated.kw) for s in month if s.days.start in rated.connected)
@@ -126,8 +122,9 @@ class Rider(BaseRider):
                 else:
                     chosen[f"This bill rests on estimates by staff ({estimate.reason})"].append(facility)
                     output = Output(Fraction(estimate.kwh), Fraction(estimate.kw_at_peak), "Estimated by staff")
-            elif output := self._metered(sheet, facility, rated.connected, peak):
-                pass
+            elif kwh := self._metered(sheet, facility, rated.connected):
+                register.metered_kwh[len(register.counted) + len(facilities)] = kwh
+                output = self._output(sheet, kwh, peak)
             elif facility.technology != Technology.SOLAR:
                 undecided.append(facility)
             elif facility.meter_id or rated.kw >= terms.interval_from_kw:
@@ -147,14 +144,17 @@ class Rider(BaseRider):
             )
         return facilities
 
-    def _metered(self, sheet: Worksheet, facility: Facility, days: Period, peak: int | None) -> Output | None:
+    def _metered(self, sheet: Worksheet, facility: Facility, days: Period) -> Hourly | None:
         zone = sheet.account.utility.zone
         row = self.output.get((facility.meter_id or 0, self.month))
         if not (row and facility.meter and (stored := row.data(zone)).present[stored.slots(days)].any()):
             return None
         if not (data := load.checked(sheet, facility.meter, row, days)):
-            return Output(Fraction(), Fraction(), "")  # The bill is blocked, and has said why.
-        hourly, hours = data.as_output().hourly(), clock(self.month, zone)
+            return Hourly.zeros(len(stored.hourly()))  # The bill is blocked, and has said why.
+        return Hourly(data.as_output().hourly(), 1000)
+
+    def _output(self, sheet: Worksheet, kwh: Hourly, peak: int | None) -> Output:
+        hourly, hours = kwh.values, clock(self.month, sheet.account.utility.zone)
         daily = [kilo(int(hourly[hours.day == day].sum())) for day in range(1, self.month.days + 1)]
         return Output(sum(daily, Fraction()), kilo(int(hourly[peak or 0])), "Meter data", daily)
 

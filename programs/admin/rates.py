@@ -40,7 +40,7 @@ class DatedForm(ScopedForm):
             if data.get("reason") == self.reason_before and not stored:
                 data["reason"] = ""
             reason = data.get("reason", "") if data.get("reason") != self.reason_before else ""
-            moved = {"program", "name", "account", "schedule"} & set(self.changed_data)
+            moved = {"program", "name", "account", "schedule", "use"} & set(self.changed_data)
             begun = stored and self.instance.effective_from <= Month.of(self.user.utility.today())
             if begun and (moved or month > self.instance.effective_from):
                 raise forms.ValidationError("Earlier months rest on this. To start a new value, press “Save as new”.")

@@ -55,7 +55,7 @@ class Case(Part):
             fields = json.loads(content, parse_float=Decimal, object_pairs_hook=_no_repeats)
             return cls.model_validate(fields)
         except ValidationError as error:
-            raise BadCase("\n".join(_explain(problem) for problem in error.errors())) from None
+            raise BadCase("\n".join(explain(problem) for problem in error.errors())) from None
         except BadCase:
             raise
         except (ValueError, RecursionError) as error:
@@ -71,11 +71,24 @@ def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def _explain(problem: Mapping[str, Any]) -> str:
+def explain(problem: Mapping[str, Any]) -> str:
     where = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
-    plain = {"missing": "missing", "extra_forbidden": "unknown field", "model_type": "must be a JSON object"}
+    plain = {
+        "missing": "missing",
+        "extra_forbidden": "unknown field",
+        "unexpected_keyword_argument": "unknown field",
+        "model_type": "must be a JSON object",
+    }
     what = plain.get(problem["type"], problem["msg"].removeprefix("Value error, "))
     return f"{where.lstrip('.') or 'case'}: {what}"
+
+
+def check_lengths(hours: Mapping[str, Sequence[Any] | None]) -> None:
+    """Every hourly list that is given is as long as the first."""
+    (first, wanted), *others = ((name, len(values)) for name, values in hours.items() if values is not None)
+    for name, length in others:
+        if length != wanted:
+            raise ValueError(f"{name} has {length} hours, and {first} has {wanted}")
 
 
 def result(lines: Sequence[Line], figures: Mapping[str, Any], warnings: Sequence[str] = ()) -> dict[str, Any]:

@@ -64,7 +64,7 @@ class Window:
     """On-peak or shoulder hours. Every other hour is off-peak."""
 
     hours: Hours
-    weekdays: Collection[int]
+    weekdays: frozenset[int]
     first_hour_ending: int
     last_hour_ending: int
     skips_holidays: bool = False

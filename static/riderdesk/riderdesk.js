@@ -33,6 +33,7 @@
             ticks: chart.sideways ? {} : { maxTicksLimit: 6, maxRotation: 0, autoSkipPadding: 24 },
           },
           [chart.sideways ? "x" : "y"]: { stacked: chart.stacked, beginAtZero: true, title: unit(chart.unit) },
+          ...(chart.right && { right: { position: "right", grid: { display: false }, title: unit(chart.right) } }),
         },
       },
     });

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from programs.rules.cases import Amount, Case, Signed, WpRates, result
+from programs.rules.cases import Amount, Case, Signed, WpRates, check_lengths, result
 from programs.rules.community_solar import lines as solar
 from programs.rules.exact import dollars, fixed
 from programs.rules.lines import Line
@@ -29,9 +29,7 @@ class CommunitySolarCase(Case):
     def _check_hours(self) -> Self:
         if self.solar_class == "II" and self.lmp_per_mwh is None:
             raise ValueError("lmp_per_mwh: missing, and Class II needs it")
-        for name in ("output_kwh", "on_peak", "lmp_per_mwh"):
-            if (hours := getattr(self, name)) is not None and len(hours) != len(self.load_kwh):
-                raise ValueError(f"{name} has {len(hours)} hours, and load_kwh has {len(self.load_kwh)}")
+        check_lengths({name: getattr(self, name) for name in ("load_kwh", "output_kwh", "on_peak", "lmp_per_mwh")})
         return self
 
     def calculate(self) -> dict[str, Any]:

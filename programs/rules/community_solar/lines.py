@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from programs.rules.exact import dollars, number
+from programs.rules.hourly import Hourly
 from programs.rules.lines import Figure, Line, priced
 from programs.rules.rates import Charge, Component, Kind
 
@@ -28,7 +29,7 @@ def repa_line(site: Site, *figures: Figure) -> Line:
     return priced(
         "repa",
         f"Solar energy, {site.name}",
-        sum(site.output_kwh, Fraction()) / 1000,
+        Hourly.of(site.output_kwh).total() / 1000,
         "MWh",
         site.repa_per_mwh,
         clause=f"{TARIFF}, {'IV.1.a' if site.class_one else 'IV.2'}",
@@ -52,13 +53,14 @@ def delivery_line(site: Site, peak_hour: int, rate: Fraction, when: str) -> Line
 
 
 def avoided_cost_line(site: Site, lmp_per_mwh: Sequence[Fraction], node: str) -> Line:
-    values = [kwh * lmp / 1000 for kwh, lmp in zip(site.output_kwh, lmp_per_mwh, strict=True)]
-    credit, mwh = sum(values, Fraction()), sum(site.output_kwh, Fraction()) / 1000
+    output = Hourly.of(site.output_kwh) * Fraction(1, 1000)
+    values = output * Hourly.of(lmp_per_mwh)
+    credit, mwh = values.total(), output.total()
     figures = [
         Figure("Output", f"{number(mwh, 6)} MWh"),
         Figure("Prices", f"Day-ahead locational marginal prices at {node}"),
         Figure("Their mean, weighted by output", f"{dollars(credit / mwh if mwh else 0, 6)} per MWh"),
-        Figure("Taken off by hours with a negative price", dollars(-sum(value for value in values if value < 0), 6)),
+        Figure("Taken off by hours with a negative price", dollars(-values.at_most(0).total(), 6)),
     ]
     formula = f"The sum, over {len(values)} hours, of output × price = {dollars(credit, 6)}, credited"
     return Line(
