@@ -12,12 +12,12 @@ from metering.readers.series import LOAD, PRICE
 from metering.readers.units import PRICE_PLACES
 from programs.models import Account, Program
 from programs.rules.hourly import Hourly
-from programs.rules.periods import Month, Period
+from programs.rules.periods import Mask, Month, Period
 
 _NOTED = {Flag.ESTIMATED: "This bill rests on estimates", Flag.CORRECTED: "Staff corrected readings"}
 
 
-def checked(sheet: Worksheet, meter: Series, row: SeriesMonth, days: Period) -> MonthData | None:
+def checked(sheet: Worksheet, meter: Series, row: SeriesMonth, days: Period | Mask) -> MonthData | None:
     """The month's readings, zero outside `days`. A gap or an unreviewed spike blocks the bill."""
     data = row.data(sheet.account.utility.zone)
     during, whole = data.during(days), True
@@ -77,7 +77,7 @@ class Loads:
         return Load.of([*whole, *sheet.added_load])
 
 
-def hourly_prices(sheet: Worksheet, prices: Series, row: SeriesMonth | None, days: Period) -> Hourly | None:
+def hourly_prices(sheet: Worksheet, prices: Series, row: SeriesMonth | None, days: Period | Mask) -> Hourly | None:
     """$/MWh for each hour of the month. Finer prices are averaged to the hour."""
     if not row or row.minutes > 60:
         sheet.block(
@@ -106,6 +106,6 @@ class Prices:
             )
         return self.series.get(use)
 
-    def hourly(self, sheet: Worksheet, use: str, days: Period) -> Hourly | None:
+    def hourly(self, sheet: Worksheet, use: str, days: Period | Mask) -> Hourly | None:
         series = self.named(sheet, use)
         return hourly_prices(sheet, series, self.rows.get(series.pk), days) if series else None

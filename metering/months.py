@@ -74,18 +74,21 @@ class MonthData:
         edges = (midnight(day, self.zone) for day in (days.start, max(days.end, days.start)))
         return slice(*(max((edge - self.at(0)) // (self.minutes * 60), 0) for edge in edges))
 
-    def during(self, days: Period) -> Mask:
+    def during(self, days: Period | Mask) -> Mask:
+        """The slots of some days, or of the hours that a mask marks."""
+        if not isinstance(days, Period):
+            return np.repeat(days, 60 // self.minutes)
         mask = np.zeros(len(self.values), dtype=bool)
         mask[self.slots(days)] = True
         return mask
 
-    def only(self, days: Period) -> "MonthData":
+    def only(self, days: Period | Mask) -> "MonthData":
         """With zeros outside these days."""
         return replace(self, values=self.values * self.during(days))
 
-    def is_sound(self, days: Period) -> bool:
+    def is_sound(self, days: Period | Mask) -> bool:
         """Whether these days have no gap and no unreviewed spike."""
-        return not self.unresolved(checks.BLOCKING)[self.slots(days)].any()
+        return not self.unresolved(checks.BLOCKING)[self.during(days)].any()
 
     def hourly(self) -> Ints:
         return self.values.reshape(-1, 60 // self.minutes).sum(axis=1)

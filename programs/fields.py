@@ -21,17 +21,25 @@ class MonthInput(forms.Field):
             raise ValidationError(str(error)) from None
 
 
+def _check_year(value: Any) -> None:
+    if value and not FIRST_YEAR <= value.year <= LAST_YEAR:
+        raise ValidationError(f"Check the year: {value.year} cannot be right.")
+
+
 class DayInput(forms.DateField):
     widget = forms.DateInput(attrs={"type": "date"}, format="%Y-%m-%d")
 
     def validate(self, value: Any) -> None:
         super().validate(value)
-        if value and not FIRST_YEAR <= value.year <= LAST_YEAR:
-            raise ValidationError(f"Check the year: {value.year} cannot be right.")
+        _check_year(value)
 
 
 class MomentInput(forms.DateTimeField):
     widget = forms.DateTimeInput(attrs={"type": "datetime-local"}, format="%Y-%m-%dT%H:%M")
+
+    def validate(self, value: Any) -> None:
+        super().validate(value)
+        _check_year(value)
 
 
 class NumberInput(forms.DecimalField):

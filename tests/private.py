@@ -14,6 +14,7 @@ from programs.workflow import jobs
 from programs.workflow.charges import pass_through
 from tests.enrollment.buy_through.market import Market
 from tests.enrollment.community_solar.solar import Solar
+from tests.enrollment.lgs_rr.campus import Campus
 from tests.world import JUNE, START, TODAY, Desk, Wholesale
 
 SECRET = "Zzyzx"
@@ -35,6 +36,8 @@ class Scene(Wholesale):
 
         self._buy_through(secret)
         self._community_solar(secret)
+        self._lgs_rr(secret)
+
         other = self.utility.customers.create(pk=OUTSIDERS_FROM + 1, name="Other")
         self.other_customer = User.objects.create(
             pk=OUTSIDERS_FROM + 1,
@@ -83,3 +86,8 @@ class Scene(Wholesale):
         project = sun.operating(name=f"{secret} field")
         self.readings(project.meter, JUNE, 100)
         sun.step(project, "attest", through=JUNE, retired=True)
+
+    def _lgs_rr(self, secret):
+        campus = Campus(self, self.account)
+        campus.registry(campus.supplying(name=f"{secret} wind"), 5)
+        campus.settle()

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from enrollment.buy_through.models import Participation, Standing, Window
 from metering.queries import sound_loads
+from programs.eligibility import Test
 from programs.models import Account, Program
 from programs.parameters import terms_on
 from programs.rules.buy_through import dates, demand
@@ -14,14 +15,6 @@ from programs.rules.buy_through.allocation import kw
 from programs.rules.buy_through.terms import PRICE_PLANS, Terms
 from programs.rules.exact import number, percent
 from programs.rules.periods import Hour, Month, clock, day_label
-
-
-@dataclass(frozen=True)
-class Test:
-    name: str
-    needs: str
-    has: str
-    passed: bool | None  # None until staff have confirmed it.
 
 
 @dataclass(frozen=True)

@@ -152,6 +152,10 @@ class Clock:
     def hour(self, position: int) -> Hour:
         return Hour(self.month.first_day.replace(day=int(self.day[position])), int(self.ending[position]))
 
+    def during(self, days: Period) -> Mask:
+        ordinals = self.day + self.month.first_day.toordinal() - 1
+        return (ordinals >= days.start.toordinal()) & (ordinals < days.end.toordinal())
+
     def position(self, hour: Hour) -> int | None:
         """Where an hour falls; the earlier if the clock shows it twice, None if never."""
         if hour.day not in self.month.period:

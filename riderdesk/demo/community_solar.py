@@ -130,23 +130,9 @@ def _bill(people: Staff, account: Account, last_month: Month) -> None:
         for meter in account.meters.filter(kind="generation")
     ]
     for meter, kw in series:
-        samples.upload(
-            "meter",
-            meter,
-            "Readings (sample).csv",
-            samples.interval_rows(utility, first, last_month, kw),
-            by=people.billing,
-        )
-    rows = samples.interval_rows(
-        utility, first, last_month, lambda at: 24 + 30 * math.sin(at.hour / 7.6) * math.cos(at.day)
-    )
-    samples.upload(
-        "prices",
-        utility.series.get(kind="price"),
-        "Prices (sample).csv",
-        [["Start", "LMP"], *rows[1:]],
-        by=people.billing,
-    )
+        samples.readings(people, meter, first, last_month, kw)
+    prices = utility.series.get(kind="price")
+    samples.readings(people, prices, first, last_month, lambda at: 24 + 30 * math.sin(at.hour / 7.6) * math.cos(at.day))
     samples.bill(people, first, account, issue=True)
     samples.bill(people, last_month, account)
     project = Project.objects.get(account=account, class_one=True)

@@ -5,6 +5,7 @@ import random
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from decimal import Decimal
 from functools import cache
 from typing import Any
 
@@ -14,9 +15,10 @@ from django.core.files.base import ContentFile
 from billing import operations as billing
 from billing.models import Bill
 from metering import uploads
+from metering.models import Series
 from programs import pdf
 from programs.exports import as_csv
-from programs.models import Account, Customer, RateSchedule, User, Utility
+from programs.models import Account, Customer, RateSchedule, RateVersion, User, Utility
 from programs.roles import Role
 from programs.rules.periods import Month, midnight
 from programs.workflow import documents, jobs
@@ -92,6 +94,37 @@ def interval_rows(
         ["Interval start", "Demand (kW)"],
         *([at.isoformat(), None if (v := kw(at)) is None else round(v, 1)] for at in moments),
     ]
+
+
+def readings(
+    people: Staff,
+    series: Series,
+    first: Month,
+    last: Month,
+    value: Callable[[datetime], float | None],
+    minutes: int = 60,
+) -> None:
+    """Uploads kW for a meter, or $/MWh for a price series."""
+    header, *rows = interval_rows(people.utility, first, last, value, minutes)
+    kind, header = ("prices", ["Start", "LMP"]) if series.is_price else ("meter", header)
+    upload(
+        kind, series, f"{'Prices' if series.is_price else 'Readings'} (sample).csv", [header, *rows], by=people.billing
+    )
+
+
+def schedule(
+    utility: Utility, code: str, name: str, starts_on: date, charges: Sequence[Sequence[str]], demand_minutes: int = 60
+) -> RateVersion:
+    """Each charge is its name, kind, hours, season, component, and its rate or the name of a monthly value."""
+    version = utility.schedules.create(code=code, name=name).versions.create(
+        effective_from=Month.of(starts_on), demand_minutes=demand_minutes, illustrative=True, reason="Invented rates"
+    )
+    for *fields, rate in charges:
+        price = {"monthly_value": rate} if rate.isalpha() else {"rate": Decimal(rate)}
+        version.charges.create(
+            **dict(zip(("name", "kind", "hours", "season", "component"), fields, strict=True)), **price
+        )
+    return version
 
 
 def town_load(peak_kw: float, seed: int) -> Callable[[datetime], float]:

@@ -52,6 +52,7 @@ def urls(ids):
                 "month": [JUNE],
                 "extension": ["csv", "xlsx"],
                 "app_label": [config.label for config in apps.get_app_configs()],
+                "action": ["stop"],
                 "first": [0],
                 "count": [1],
             }

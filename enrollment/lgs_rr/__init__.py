@@ -1,0 +1,1 @@
+"""GRDA's Schedule LGS-RR: enrollment, resource forms, notices and monthly inputs."""

@@ -1,0 +1,103 @@
+"""A notice to start, stop, change or restart a resource's supply (3.7)."""
+
+from datetime import date, timedelta
+
+from django.db import models
+from django.urls import reverse
+
+from enrollment.lgs_rr.models.resource import Resource
+from programs.errors import Refused
+from programs.fields import ExactField
+from programs.roles import FILERS, PROGRAM_STAFF, Role
+from programs.rules.exact import number
+from programs.rules.periods import day_label, first_of_month_from
+from programs.workflow.cases import AUTOMATIC, CustomerCase, Taken, Todo, state_field, step
+
+
+def _is_the_latest(notice: "SupplyNotice", on: date) -> str | None:
+    later = notice.resource.notices.filter(pk__gt=notice.pk).exclude(state=notice.State.WITHDRAWN)
+    return "A later notice rests on this one. Withdraw that first." if later.exists() else None
+
+
+class SupplyNotice(CustomerCase):
+    class State(models.TextChoices):
+        RECEIVED = "received", "Waiting for settlement to be confirmed"
+        ACCEPTED = "accepted"
+        WITHDRAWN = "withdrawn"
+
+    class Kind(models.TextChoices):
+        START = "start", "start supply"
+        STOP = "stop", "stop supply"
+        CHANGE = "change", "change the percentage"
+        RESTART = "restart", "restart supply"
+
+    resource = models.ForeignKey(Resource, models.PROTECT, related_name="notices")
+    state = state_field(State, State.RECEIVED)
+    kind = models.CharField(max_length=10, choices=Kind)
+    received_on = models.DateField()
+    first_day = models.DateField()  # Of the new state of things.
+    percent = ExactField(null=True)  # None for a stop.
+    reasons = models.JSONField(default=list)
+
+    STARTS = (Kind.START, Kind.RESTART)
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return f"Notice to {self.get_kind_display()}: {self.resource}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("lgs_rr:notice", args=[self.pk])
+
+    def lock_first(self) -> None:
+        self.resource.locked()
+
+    @property
+    def effect(self) -> str:
+        if self.percent is None:
+            return f"The last day of supply is {day_label(self.first_day - timedelta(days=1))}"
+        return f"Supply is at {number(self.percent, 6)}% from {day_label(self.first_day)}"
+
+    def todos(self, on: date) -> list[Todo]:
+        title = f"Confirm that settlement is in place for {self.resource}"
+        return [Todo("confirm", title, Role.PROGRAM, self.first_day)] * (self.state == self.State.RECEIVED)
+
+    @step(
+        State.RECEIVED,
+        State.ACCEPTED,
+        label="Confirm that settlement is in place",
+        done="Settlement confirmed",
+        roles=PROGRAM_STAFF,
+    )
+    def confirm(self, taken: Taken, in_place_on: date) -> None:
+        if in_place_on > taken.on:
+            raise Refused("Confirm it once it is in place. That day cannot be in the future.")
+        if in_place_on > self.first_day:
+            self.first_day = first_of_month_from(in_place_on)
+            late = (
+                f"Settlement was in place only on {day_label(in_place_on)}, so supply begins on "
+                f"{day_label(self.first_day)} (3.7(a))."
+            )
+            self.reasons = [*self.reasons, late]
+
+    @step(State.RECEIVED, State.ACCEPTED, label="Accept", done="Accepted", roles=AUTOMATIC)
+    def accept(self, taken: Taken) -> None:
+        """A stop or a change needs nobody's approval."""
+
+    @step(State.RECEIVED, State.WITHDRAWN, label="Withdraw the notice", done="Withdrawn", roles=FILERS, secondary=True)
+    def withdraw(self, taken: Taken) -> None:
+        pass
+
+    @step(
+        State.ACCEPTED,
+        State.WITHDRAWN,
+        label="Set the notice aside",
+        done="Set aside",
+        roles=PROGRAM_STAFF,
+        conditions=[_is_the_latest],
+        needs_note="Why",
+        secondary=True,
+    )
+    def set_aside(self, taken: Taken) -> None:
+        """For a mistake, or by agreement. The customer alone cannot, since that would cut the 30 days short."""

@@ -1,0 +1,238 @@
+"""Everything that changes the program's records."""
+
+from dataclasses import asdict
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import Any
+
+from django.core.files.base import ContentFile
+from django.db import transaction
+from django.dispatch import receiver
+
+from enrollment.lgs_rr import exhibit, queries
+from enrollment.lgs_rr.models import Enrollment, Resource, SupplyNotice
+from metering.models import Series
+from metering.operations import readings_changed
+from metering.readers.series import GENERATION
+from programs.errors import Refused
+from programs.models import Account, Program, User
+from programs.roles import BILLING_STAFF, CUSTOMERS, FILERS, WORKING_STAFF
+from programs.rules.exact import dollars, number
+from programs.rules.lgs_rr import notices
+from programs.rules.periods import Month, day_label, first_of_month_from
+from programs.workflow import deadlines, documents
+from programs.workflow.cases import Taken, effect_of, lock
+from programs.workflow.steps import authorize, open_case, record, take_step
+
+Kind = SupplyNotice.Kind
+SENDERS = WORKING_STAFF | CUSTOMERS
+
+
+@transaction.atomic
+def apply(program: Program, account: Account, *, by: User, on: date) -> Enrollment:
+    authorize(account, by, FILERS)
+    lock(account)
+    if Enrollment.objects.filter(account=account, state__in=Enrollment.LIVE).exists():
+        raise Refused("This account has already asked to enroll.")
+    if on > min(program.ends_on or on, account.ends_on or on):
+        raise Refused("The rider, or the account's service, has ended.")
+    case = Enrollment(utility=account.utility, customer=account.customer, program=program, account=account)
+    return open_case(case, by=by, on=on, what="Enrollment requested")
+
+
+@effect_of(Enrollment.enroll, Enrollment.decline)
+def _keep_the_tests(case: Enrollment, taken: Taken) -> None:
+    tests = queries.tests(case.program, case.account, taken.on)
+    if case.starts_on and not all(test.passed for test in tests) and not taken.note:
+        raise Refused("The account does not pass every test on the data here. Say in the note why it is enrolled.")
+    case.tests = [asdict(test) for test in tests]
+    case.save(update_fields=["tests"])
+
+
+@transaction.atomic
+def save_form(
+    enrollment: Enrollment, fields: dict[str, Any], resource: Resource | None = None, *, by: User, on: date
+) -> Resource:
+    """Saves a draft, however little of it is filled in."""
+    authorize(resource or enrollment, by, FILERS)
+    if lock(enrollment).state != Enrollment.State.ENROLLED:
+        raise Refused("The account is not enrolled in the rider.")
+    found = (
+        resource.locked()
+        if resource
+        else Resource(utility=enrollment.utility, customer=enrollment.customer, enrollment=enrollment)
+    )
+    if found.state not in Resource.EDITABLE:
+        raise Refused(f"The form cannot be changed now. The status is: {found.state_label(by)}.")
+    for name, value in fields.items():
+        setattr(found, name, value)
+    if found.bss_starts_at and found.bss_ends_at and found.bss_ends_at <= found.bss_starts_at:
+        raise Refused("The BSS must end after it starts.")
+    if not resource:
+        return open_case(found, by=by, on=on, what="Form started")
+    found.save()
+    deadlines.sync(found, on)
+    return found
+
+
+def _series(resource: Resource, what: str) -> Series:
+    account, zone = resource.enrollment.account, resource.utility.zone
+    assert resource.bss_starts_at
+    assert resource.bss_ends_at
+    name = f"{resource.name}, {what}"
+    return Series.objects.create(
+        utility=resource.utility,
+        account=account,
+        kind=GENERATION,
+        name=f"{name} ({resource.pk})" if account.meters.filter(name=name).exists() else name,
+        nameplate_w=resource.nameplate_w,
+        starts_on=resource.bss_starts_at.astimezone(zone).date(),
+        ends_on=(resource.bss_ends_at - timedelta(seconds=1)).astimezone(zone).date(),
+    )
+
+
+@effect_of(Resource.approve)
+def _freeze(resource: Resource, taken: Taken) -> None:
+    resource.day_ahead_bss = _series(resource, "day-ahead BSS") if resource.day_ahead else None
+    resource.real_time_bss = _series(resource, "real-time BSS") if resource.real_time else None
+    resource.save(update_fields=["day_ahead_bss", "real_time_bss"])
+    name = f"Exhibit 1, {resource.name.replace('/', '-')}.pdf"
+    documents.keep(resource, "form", ContentFile(exhibit.render(resource), name), by=taken.by)
+
+
+@transaction.atomic
+def meter_for(resource: Resource, *, by: User) -> Series:
+    """Made when first needed, since a resource that a registry verifies never has one."""
+    authorize(resource, by, SENDERS)
+    resource = resource.locked()
+    if resource.state != Resource.State.APPROVED:
+        raise Refused("The form is not approved.")
+    if not resource.meter:
+        resource.meter = _series(resource, "meter")
+        resource.save(update_fields=["meter"])
+    return resource.meter
+
+
+def draft_notice(
+    resource: Resource, kind: str, received_on: date, *, percent: Decimal | None = None, not_before: Month | None = None
+) -> SupplyNotice:
+    """The notice as it would be, with its date and the reasons for it. It is not saved."""
+    if kind not in queries.notices_open(resource):
+        raise Refused("That notice cannot be given now. The resource's page shows which can.")
+    terms, supply = resource.enrollment.terms(received_on), next(reversed(resource.timeline()), None)
+    if supply and kind not in SupplyNotice.STARTS:
+        effect = notices.stopping(received_on, supply.unbroken_from, terms)
+    else:
+        effect = notices.starting(
+            received_on, terms, stopped_from=supply.last_day + notices.DAY if supply and supply.last_day else None
+        )
+    day, reasons = effect.first_day, effect.reasons
+    for earliest, why in [
+        (first_of_month_from(resource.enrollment.starts_on or day), "The enrollment is in force only from"),
+        (supply.first_day if supply else day, "The notice before this one takes effect on"),
+        (not_before.first_day if not_before else day, "The customer chose to wait until"),
+    ]:
+        if earliest > day:
+            day, reasons = earliest, [*reasons, f"{why} {day_label(earliest)}."]
+    assert resource.bss_ends_at
+    if kind != Kind.STOP and day > (
+        last := (resource.bss_ends_at - timedelta(seconds=1)).astimezone(resource.utility.zone).date()
+    ):
+        raise Refused(
+            f"It would take effect on {day_label(day)}, but the BSS ends on {day_label(last)}. A new form is needed."
+        )
+    current = supply.percent if supply else resource.percent
+    return SupplyNotice(
+        utility=resource.utility,
+        customer=resource.customer,
+        resource=resource,
+        kind=kind,
+        received_on=received_on,
+        first_day=day,
+        reasons=reasons,
+        percent=None if kind == Kind.STOP else percent if kind == Kind.CHANGE and percent else current,
+    )
+
+
+@transaction.atomic
+def give_notice(
+    resource: Resource,
+    kind: str,
+    *,
+    by: User,
+    on: date,
+    received_on: date | None = None,
+    shown: date | None = None,
+    **choices: Any,
+) -> SupplyNotice:
+    """`shown` is the first day that the user was told of."""
+    authorize(resource, by, FILERS)
+    resource = resource.locked()
+    notice = draft_notice(resource, kind, Taken(by, on).received(received_on), **choices)
+    if kind == Kind.CHANGE and notice.percent == resource.timeline()[-1].percent:
+        raise Refused("That is the percentage already.")
+    if shown and shown != notice.first_day:
+        raise Refused("The date is not the one that the page showed. Check the new one, and submit again.")
+    open_case(notice, by=by, on=on, what=f"Received on {day_label(notice.received_on)}", note=f"{notice.effect}.")
+    record(resource, f"Notice to {notice.get_kind_display()}", by=by, note=f"{notice.effect}.")
+    deadlines.sync(resource, on)
+    return (
+        notice if kind in SupplyNotice.STARTS else take_step(notice, "accept", by=None, on=on, note=f"{notice.effect}.")
+    )
+
+
+@effect_of(SupplyNotice.confirm, SupplyNotice.accept, SupplyNotice.set_aside)
+def _expect_data(notice: SupplyNotice, taken: Taken) -> None:
+    resource = Resource.objects.get(pk=notice.resource_id)
+    if periods := resource.timeline():
+        assert resource.bss_starts_at
+        assert resource.bss_ends_at
+        zone = resource.utility.zone
+        first = max(periods[0].first_day, resource.bss_starts_at.astimezone(zone).date())
+        last = min(
+            periods[-1].last_day or date.max, (resource.bss_ends_at - timedelta(seconds=1)).astimezone(zone).date()
+        )
+        for series in [*resource.bss, *filter(None, [resource.meter])]:
+            series.starts_on, series.ends_on = first, max(first, last)
+            series.save(update_fields=["starts_on", "ends_on"])
+    deadlines.refresh(resource.enrollment, taken.on)
+
+
+@transaction.atomic
+def set_registry_total(resource: Resource, month: Month, *, kwh: Decimal, registry: str, by: User, on: date) -> None:
+    authorize(resource, by, SENDERS)
+    resource = resource.locked()
+    if not resource.supply_in(month) or month >= Month.of(on):
+        raise Refused(f"The resource does not supply in {month.label}, or the month is not over.")
+    if kwh * 1000 > (resource.nameplate_w or 0) * (month.days * 24 + 1):
+        raise Refused("That is more than the resource could make at its nameplate all month. Enter kWh.")
+    resource.registry_totals.update_or_create(month=month, defaults={"kwh": kwh, "registry": registry})
+    record(resource, f"Registry total for {month.label}: {number(kwh)} kWh", by=by, note=registry)
+    deadlines.sync(resource.enrollment, on)
+
+
+@transaction.atomic
+def set_settlement(
+    enrollment: Enrollment, month: Month, *, revenue_cents: int, costs_cents: int, statement: str, by: User, on: date
+) -> None:
+    authorize(enrollment, by, BILLING_STAFF)
+    enrollment = enrollment.locked()
+    if not enrollment.covers(month).days or month > Month.of(on):
+        raise Refused(f"The account is not in the rider in {month.label}, or the month has not begun.")
+    values = {"revenue_cents": revenue_cents, "costs_cents": costs_cents, "statement": statement}
+    enrollment.settlements.update_or_create(month=month, defaults=values)
+    net = dollars(Decimal(revenue_cents - costs_cents).scaleb(-2))
+    record(enrollment, f"BSS settlement for {month.label}: {net} net", by=by, note=statement)
+    deadlines.sync(enrollment, on)
+
+
+@receiver(readings_changed)
+def _data_came(sender: Any, series: Series, **_: Any) -> None:
+    if series.kind == GENERATION:
+        for enrollment in Enrollment.objects.filter(account=series.account_id, state=Enrollment.State.ENROLLED):
+            deadlines.refresh(enrollment, series.utility.today())
+
+
+def daily(program: Program, today: date) -> None:
+    for enrollment in Enrollment.objects.filter(program=program).exclude(starts_on=None):
+        deadlines.refresh(enrollment, today)

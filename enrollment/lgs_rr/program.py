@@ -1,0 +1,23 @@
+"""Makes the program known to the shared mechanisms."""
+
+from enrollment.lgs_rr import forms, operations, queries  # noqa: F401 - the forms attach themselves to steps.
+from programs.registry import MenuItem, ProgramSpec, register
+from programs.rules.lgs_rr.terms import EFFECTIVE, TARIFF, Terms
+
+register(
+    ProgramSpec(
+        key="lgs_rr",
+        name="Large General Service Renewable Rider (LGS-RR)",
+        short_name="LGS-RR",
+        tariff=TARIFF,
+        effective=EFFECTIVE,
+        terms=Terms,
+        menu=[
+            MenuItem("Enrollments", "wind_power", "lgs_rr:overview"),
+            MenuItem("Resources", "energy", "admin:lgs_rr_resource_changelist"),
+        ],
+        cards=queries.cards,
+        daily=operations.daily,
+        prices={"hub": "GRDA_HUB"},
+    )
+)

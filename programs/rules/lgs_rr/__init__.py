@@ -1,0 +1,1 @@
+"""GRDA's Schedule LGS-RR, the Large General Service Renewable Rider."""
