@@ -2,9 +2,10 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.utils.html import format_html
 
-from billing.models import Bill
-from programs.console import PageAdmin
+from billing.models import Bill, Correction, LedgerCode
+from programs.console import PageAdmin, ScopedAdmin
 from programs.pages import Request
+from programs.roles import BILLING_STAFF
 from programs.templatetags.figures import cents
 
 
@@ -21,3 +22,21 @@ class BillAdmin(PageAdmin):
     @admin.display(ordering="total_cents")
     def total(self, bill: Bill) -> str:
         return format_html('<span class="rd-amount">{}</span>', cents(bill.total_cents))
+
+
+@admin.register(Correction)
+class CorrectionAdmin(PageAdmin):
+    list_display = ["__str__", "customer", "state", "difference"]
+    list_filter = ["state"]
+    list_select_related = ["bill", "customer"]
+    search_fields = ["bill__number", "bill__month", "customer__name"]
+
+    @admin.display(ordering="difference_cents")
+    def difference(self, correction: Correction) -> str:
+        return format_html('<span class="rd-amount">{}</span>', cents(correction.difference_cents))
+
+
+@admin.register(LedgerCode)
+class LedgerCodeAdmin(ScopedAdmin):
+    editors = BILLING_STAFF
+    fields = list_display = search_fields = ["line", "code"]

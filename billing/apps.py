@@ -1,11 +1,16 @@
 from importlib import import_module
 
 from django.apps import AppConfig
+from django.db.models.signals import post_migrate, pre_migrate
 
 
 class BillingConfig(AppConfig):
     name = "billing"
 
     def ready(self) -> None:
-        import_module("billing.operations")
-        import_module("billing.forms")
+        for module in ("operations", "corrections", "forms"):
+            import_module(f"billing.{module}")
+        import_module("billing.changes").watch()
+        guards = import_module("billing.guards")
+        pre_migrate.connect(guards.lift, sender=self)
+        post_migrate.connect(guards.install, sender=self)

@@ -4,6 +4,7 @@ import logging
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
+from copy import copy
 from fractions import Fraction
 from importlib import import_module
 from typing import Any
@@ -15,7 +16,7 @@ from billing.riders import BaseRider
 from billing.schedules import Schedules
 from billing.worksheet import Worksheet, link
 from programs.errors import Refused
-from programs.models import Account, OneOffCharge, Utility
+from programs.models import Account, EarlierSchedule, OneOffCharge, Utility
 from programs.models.organizations import running_in
 from programs.parameters import ParameterBook
 from programs.rules.bills import BillInputs
@@ -31,7 +32,14 @@ def billable(utility: Utility, month: Month) -> QuerySet[Account]:
 
     An account that is on file only for a program with statements of its own is billed when that program says so.
     """
-    serving, others = running_in(month), Q(pk__in=_one_offs(month).values("account"), ends_on__lt=month.first_day)
+    serving, others = (
+        running_in(month),
+        Q(
+            pk__in=_one_offs(month)
+            .filter(Q(account__ends_on__lt=month.first_day) | Q(billed_in=month))
+            .values("account")
+        ),
+    )
     for program in utility.programs.all():
         if own := program.spec.statements:
             serving &= ~Q(schedule=None, pk__in=own(program, None))
@@ -56,6 +64,8 @@ def one_offs_due(accounts: Sequence[Account], month: Month) -> dict[int, list[On
 class Computation:
     def __init__(self, utility: Utility, month: Month, accounts: Sequence[Account]) -> None:
         self.utility, self.month = utility, month
+        moved = EarlierSchedule.objects.filter(account__in=accounts, last_month__gte=month).select_related("schedule")
+        self.earlier_schedules = {row.account_id: row.schedule for row in moved.order_by("-last_month")}
         self.schedules = Schedules(utility, month, accounts)
         self.one_offs = one_offs_due(accounts, month)
         self.riders: list[BaseRider] = [
@@ -66,7 +76,9 @@ class Computation:
 
     def bill(self, account: Account) -> dict[str, Any]:
         """The values of Bill.COMPUTED. One account's bad data blocks that account and no other."""
-        account.utility = self.utility
+        account = copy(account)
+        account.utility, account.schedule = self.utility, self.earlier_schedules.get(account.pk, account.schedule)
+
         sheet = Worksheet(account, self.month)
         try:
             self._fill(sheet)
@@ -98,6 +110,13 @@ class Computation:
             "title": sheet.title,
         }
 
+    def again(self, bill: Bill) -> dict[str, Any]:
+        """What the bill would say now. An issued one keeps its own one-off charges, and takes no new ones."""
+        if not bill.is_draft:
+            own = bill.sources.get("programs.oneoffcharge", [])
+            self.one_offs[bill.account_id] = [charge for charge in self.one_offs[bill.account_id] if charge.pk in own]
+        return self.bill(bill.account)
+
     def _fill(self, sheet: Worksheet) -> None:
         for rider in self.riders:
             rider.add_load(sheet)
@@ -121,7 +140,7 @@ def _one_off_line(charge: OneOffCharge) -> Line:
     amount = Fraction(charge.amount_cents, 100)
     figures = [Figure("Entered for", charge.month.label)]
     return Line(
-        "one_off",
+        "adjustment" if charge.fixed else "one_off",
         charge.description,
         amount,
         charge.clause,
@@ -131,9 +150,19 @@ def _one_off_line(charge: OneOffCharge) -> Line:
     )
 
 
+def recomputed(bills: Sequence[Bill]) -> dict[Bill, dict[str, Any] | None]:
+    """For bills of one month. None is for a draft whose account is no longer to be billed."""
+    if not bills:
+        return {}
+    utility, month = bills[0].utility, bills[0].month
+    accounts = Account.objects.select_related("customer", "schedule").in_bulk([bill.account_id for bill in bills])
+    due = set(billable(utility, month).filter(pk__in=accounts).values_list("pk", flat=True))
+    computation = Computation(utility, month, list(accounts.values()))
+    for bill in bills:
+        bill.account = accounts[bill.account_id]
+    return {bill: computation.again(bill) if bill.account_id in due or not bill.is_draft else None for bill in bills}
+
+
 def is_stale(bill: Bill) -> bool:
     """Whether computing the bill now would say anything different."""
-    accounts = list(
-        billable(bill.utility, bill.month).filter(pk=bill.account_id).select_related("customer", "schedule")
-    )
-    return not accounts or Computation(bill.utility, bill.month, accounts).bill(accounts[0]) != bill.computed()
+    return recomputed([bill])[bill] != bill.computed()

@@ -5,8 +5,9 @@ from typing import Any
 
 from django import forms
 
-from billing.models import Bill, EnteredQuantity
-from programs.fields import DayInput, MonthInput, NumberInput
+from billing.models import Bill, Correction, EnteredQuantity, Question
+from programs.fields import DayInput, MonthInput, NumberInput, ScaledInput
+from programs.models import Charge, RateVersion
 from programs.rules.exact import dollars
 from programs.rules.periods import Hour
 from programs.rules.rates import QUANTITY_LABELS, unit_of
@@ -67,3 +68,56 @@ class QuantitiesForm(forms.Form):
             if data[name] is not None:
                 found[name] = (data[name], Hour(day, ending) if day and ending else None)
         return found
+
+
+@form_for(Correction.adjust, Correction.rebill, Correction.waive)
+class SettleForm(StepForm):
+    reviewed_cents = forms.IntegerField(widget=forms.HiddenInput, required=False)
+
+    def prepare(self, case: Correction) -> None:
+        self.initial.setdefault("reviewed_cents", case.difference_cents)
+        if cents := case.difference_cents:
+            self.intro = (
+                f"The customer was charged {dollars(Fraction(abs(cents), 100))} too "
+                f"{'little' if cents > 0 else 'much'}. This cannot be undone."
+            )
+
+
+@form_for(Question.answer)
+class AnswerForm(StepForm):
+    def prepare(self, case: Question) -> None:
+        self.intro, self.fields["note"].help_text = case.text, "The customer is told, and it shows on the bill's page."
+
+
+class QuestionForm(forms.Form):
+    line = forms.ChoiceField(label="About")
+    text = forms.CharField(label="Your question", max_length=4000, widget=forms.Textarea(attrs={"rows": 4}))
+
+    def __init__(self, bill: Bill, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.fields["line"].choices = {line["label"]: line["label"] for line in bill.lines}  # type: ignore[attr-defined]
+
+
+class ProposalForm(forms.Form):
+    first = MonthInput(label="First month")
+    last = MonthInput(label="Last month")
+
+    def __init__(self, version: RateVersion, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.charges = list(version.charges.all())
+        for charge in self.charges:
+            self.fields[f"rate_{charge.pk}"] = NumberInput(
+                label=f"{charge.name}{f', {charge.season}' * bool(charge.season)}",
+                help_text=charge.get_kind_display(),
+                initial=charge.rate,
+                required=False,
+            )
+
+    def proposed(self) -> dict[Charge, Decimal]:
+        return {charge: rate for charge in self.charges if (rate := self.cleaned_data[f"rate_{charge.pk}"]) is not None}
+
+
+class FacilityForm(forms.Form):
+    nameplate_w = ScaledInput(
+        places=3, label="Size of one more solar facility (kW)", min_value=Decimal("0.001"), max_value=Decimal(10**7)
+    )

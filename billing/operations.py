@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
+from django.db.models import OuterRef, Subquery
 from django.utils import timezone
 
 from billing import queries
@@ -51,27 +52,58 @@ def start_run(utility: Utility, month: Month, *, account: Account | None = None,
     return _start(BillRun(utility=utility, month=month, account=account, started_by=by), "billing.compute", ids)
 
 
+@transaction.atomic
+def start_scheduled_run(utility: Utility, today: date) -> BillRun | None:
+    """Once a month, from the utility's chosen business day. It is safe to call twice, or late."""
+    month = Month.of(today) - 1
+    if not utility.run_day or today < utility.business_days_after(month.last_day, utility.run_day):
+        return None
+    lock(utility)
+    if (
+        BillRun.objects.filter(utility=utility, month=month, scheduled=True).exists()
+        or not billable(utility, month).exists()
+    ):
+        return None
+    run = start_run(utility, month, by=None)
+    run.scheduled = True
+    run.save(update_fields=["scheduled"])
+    return run
+
+
 @jobs.handler("billing.compute")
 def _compute(job: Job, run_id: int, items: list[int]) -> None:
-    month = BillRun.objects.get(pk=run_id).month
-    on_file = Bill.objects.filter(account__in=items, month=month)
+    run = BillRun.objects.get(pk=run_id)
+    month, started = run.month, {"computed_at": timezone.now(), "computed_by_id": run.started_by_id, "stale": False}
+    on_file = Bill.objects.filter(Bill.LIVE, account__in=items, month=month)
     issued = on_file.exclude(state=Bill.State.DRAFT).values("account")
     accounts = list(Account.objects.filter(pk__in=items).exclude(pk__in=issued).select_related("customer", "schedule"))
     computation, results = Computation(job.utility, month, accounts), {}
+    before = dict(
+        Bill.objects.filter(Bill.LIVE, account__in=items, month=month - 1).values_list("account", "total_cents")
+    )
     for done, account in enumerate(accounts, 1):
-        results[account] = {**computation.bill(account), "computed_at": timezone.now()}
+        results[account] = {**computation.bill(account), **started, "previous_cents": before.get(account.pk)}
         if not done % 25:
             jobs.report_progress(job, done, job.total)
     with transaction.atomic():
         lock(job.utility)  # As issuing does, so that a bill issued meanwhile is seen and left alone.
-        states = dict(on_file.values_list("account", "state"))
+        standing = {
+            bill.account_id: bill
+            for bill in Bill.objects.filter(account__in=items, month=month)
+            .order_by("revision")
+            .only("account", "state", "revision", "computed_at")
+        }
         new = []
         for account, values in results.items():
-            if account.pk not in states:
-                new.append(Bill(utility=job.utility, customer=account.customer, account=account, month=month, **values))
-            elif states[account.pk] == Bill.State.DRAFT:
-                Bill.objects.filter(account=account, month=month).update(**values)
+            bill = standing.get(account.pk)
+            if not bill or bill.state == Bill.State.CANCELED:
+                place = {"utility": job.utility, "customer": account.customer, "account": account, "month": month}
+                new.append(Bill(**place, revision=bill.revision + 1 if bill else 1, **values))
+            elif bill.is_draft and bill.computed_at <= values["computed_at"]:  # A slow job never undoes a later one.
+                Bill.objects.filter(pk=bill.pk).update(**values)
         Bill.objects.bulk_create(new)
+        totals = Bill.objects.filter(Bill.LIVE, account=OuterRef("account"), month=month).values("total_cents")
+        Bill.objects.filter(queries.DRAFT, account__in=items, month=month + 1).update(previous_cents=Subquery(totals))
 
 
 @transaction.atomic
@@ -84,6 +116,11 @@ def issue_drafts(utility: Utility, month: Month, *, reviewed: str, by: User) -> 
     ready = queries.ready_to_issue(utility, month)
     if not ready or queries.digest(ready) != reviewed:
         raise Refused("The drafts have changed since you opened the page. Go back and review them again.")
+    if (
+        utility.second_person
+        and not Bill.objects.filter(queries.READY, utility=utility, month=month).exclude(computed_by=by).exists()
+    ):
+        raise Refused("You computed these drafts, so someone else must issue them.")
     return _start(BillRun(utility=utility, month=month, issuing=True, started_by=by), "billing.issue", ready)
 
 

@@ -19,6 +19,9 @@ def render(bill: Bill) -> bytes:
         "Rate schedule": heading["schedule"],
         "Period": f"{day_label(bill.month.first_day)} to {day_label(bill.month.last_day)}",
         "Issued": day_label(bill.issued_on) if bill.issued_on else "",
+        "Status": "Canceled" if bill.state == bill.State.CANCELED else "Preliminary" * bill.preliminary,
+        "Replaces": ", ".join(old.number for old in bill.revisions() if old.revision < bill.revision),
+        "Who pays": f"{bill.verdict} {total.lstrip('-')}" if bill.total_cents else bill.verdict,
     }
     rows = [
         [line["label"] + " *" * line["illustrative"], line["quantity"], line["rate"], line["amount"]] for line in lines

@@ -1,5 +1,5 @@
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -11,12 +11,13 @@ from metering import queries as series_queries
 from metering.models import SeriesMonth
 from metering.readers.series import LOAD
 from programs.models import Utility
-from programs.rules.exact import dollars, number, percent
+from programs.rules.exact import dollars, number, percent, scaled
 from programs.rules.lines import RATE_PLACES
 from programs.rules.periods import Month
 from programs.workflow.models import Job
 
-DRAFT = Q(state=Bill.State.DRAFT)
+DRAFT, ISSUED = Q(state=Bill.State.DRAFT), Q(state=Bill.State.ISSUED)
+READY = DRAFT & Q(total_cents__isnull=False, stale=False)
 
 
 def unfinished_runs(utility: Utility, month: Month) -> QuerySet[BillRun]:
@@ -46,7 +47,7 @@ def progress(runs: Sequence[BillRun]) -> Progress:
 
 
 def ready_to_issue(utility: Utility, month: Month) -> list[tuple[int, int]]:
-    drafts = Bill.objects.filter(DRAFT, utility=utility, month=month).order_by("account__number")
+    drafts = Bill.objects.filter(READY, utility=utility, month=month).order_by("account__number")
     return [(pk, cents) for pk, cents in drafts.values_list("pk", "total_cents") if cents is not None]
 
 
@@ -58,11 +59,12 @@ def by_month(bills: QuerySet[Bill]) -> QuerySet[Any, Any]:
     return (
         bills.values("month")
         .annotate(
-            blocked=Count("pk", filter=Q(total_cents=None)),
-            ready=Count("pk", filter=DRAFT & Q(total_cents__isnull=False)),
-            issued=Count("pk", filter=~DRAFT),
-            ready_cents=Sum("total_cents", filter=DRAFT, default=0),
-            issued_cents=Sum("total_cents", filter=~DRAFT, default=0),
+            blocked=Count("pk", filter=Q(total_cents=None, stale=False)),
+            ready=Count("pk", filter=READY),
+            outdated=Count("pk", filter=Q(stale=True)),
+            issued=Count("pk", filter=ISSUED),
+            ready_cents=Sum("total_cents", filter=READY, default=0),
+            issued_cents=Sum("total_cents", filter=ISSUED, default=0),
         )
         .order_by("-month")
     )
@@ -100,3 +102,14 @@ def load_charts(bill: Bill) -> list[dict[str, Any]]:
 def program_charts(bill: Bill) -> list[dict[str, Any]]:
     inputs = bill.kept_inputs()
     return [chart for part in inputs.programs.values() for chart in part.charts(inputs.plan)] if inputs else []
+
+
+def compared(before: Sequence[Mapping[str, Any]], after: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Two versions of a bill, line by line, in cents. Lines of the same name are added together."""
+    rows: dict[str, dict[str, Any]] = {}
+    for side, lines in (("after", after), ("before", before)):
+        for line in lines:
+            row = rows.setdefault(line["label"], {"label": line["label"], "before": 0, "after": 0})
+            row[side] += scaled(Decimal(line["amount"]), 2)
+            row[f"{side}_formula"] = line["formula"]
+    return [{**row, "difference": row["after"] - row["before"]} for row in rows.values()]

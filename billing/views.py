@@ -1,18 +1,19 @@
 from fractions import Fraction
 
 from django.core.paginator import Paginator
-from django.db.models import Case, F, Q, When
+from django.db.models import Count, Q
 from django.http import FileResponse, Http404, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from billing import forms, operations, pdf, queries
-from billing.models import Bill, BillRun, EnteredQuantity
+from billing import changes, close, forms, ledger, operations, pdf, queries, workbook
+from billing.models import Bill, BillRun, Correction, EnteredQuantity
 from billing.schedules import in_force
 from programs import pages
+from programs.exports import table_download
 from programs.models import Account
 from programs.pages import Request, attempt, bound, fetch, form_page, page, progress_poll, require
-from programs.roles import ALL_STAFF, BILLING_STAFF
+from programs.roles import ALL_STAFF, BILLING_STAFF, WORKING_STAFF
 from programs.rules.exact import count_of, dollars
 from programs.rules.periods import Month
 from programs.scope import visible
@@ -44,11 +45,11 @@ def month(request: Request, month: Month) -> HttpResponse:
     if polled := progress_poll(request, progress.done, progress.total, working=progress.working):
         return polled
     bills = visible(Bill, user).filter(month=month)
-    listed = bills.filter(Q(customer__name__icontains=search) | Q(account__number__icontains=search))
-    urgency = Case(When(total_cents=None, then=0), When(queries.DRAFT, then=1), default=2)
-    listed = (
-        listed.select_related("customer", "account").defer(*Bill.DETAIL).order_by(urgency, F("customer__name"), "pk")
-    )
+    narrowed = close.views_of(user.utility)
+    listed = bills.filter(narrowed.get(request.GET.get("show", ""), Q()))
+    if search:
+        listed = listed.filter(Q(customer__name__icontains=search) | Q(account__number__icontains=search))
+    shown = Paginator(close.in_order(listed, user.utility), 50).get_page(request.GET.get("page"))
     return page(
         request,
         "billing/month.html",
@@ -56,9 +57,17 @@ def month(request: Request, month: Month) -> HttpResponse:
         month=month,
         run=runs.first(),
         progress=progress,
-        counts=queries.by_month(bills).first(),
+        counts=queries.by_month(bills).annotate(swings=Count("pk", filter=narrowed["swings"])).first(),
         search=search,
-        bills=Paginator(listed, 50).get_page(request.GET.get("page")),
+        bills=shown,
+        rows=close.rows(list(shown), user.utility),
+        inputs=close.inputs(user.utility, month),
+        to_settle=visible(Correction, user).filter(bill__month=month, state=Correction.State.OPEN).count(),
+        checking=changes.are_pending(user.utility),
+        due_on=close.due_on(user.utility, month),
+        today=user.utility.today(),
+        earlier=month - 1,
+        later=month + 1,
         may_bill=user.role in BILLING_STAFF,
     )
 
@@ -74,7 +83,7 @@ def issue_all(request: Request, month: Month) -> HttpResponse:
         lambda data: operations.issue_drafts(user.utility, month, by=user, **data),
         title=f"Issue the bills for {month.label}",
         intro=f"{count_of(len(ready), 'draft')}, {total} in all. Customers are told at once, and an issued bill "
-        "never changes. Blocked bills stay behind.",
+        "never changes. Blocked and stale drafts stay behind.",
         submit=f"Issue {count_of(len(ready), 'bill')}",
         back=reverse("billing_month", args=[month]),
     )
@@ -82,12 +91,17 @@ def issue_all(request: Request, month: Month) -> HttpResponse:
 
 def bills(request: Request) -> HttpResponse:
     rows = visible(Bill, request.user).exclude(queries.DRAFT).select_related("account").defer(*Bill.DETAIL)
-    return page(request, "billing/bills.html", "Bills", bills=Paginator(rows, 36).get_page(request.GET.get("page")))
+    return page(
+        request,
+        "billing/bills.html",
+        "Statements" if request.user.utility.only_statements else "Bills",
+        bills=Paginator(rows, 36).get_page(request.GET.get("page")),
+    )
 
 
 def bill(request: Request, pk: int) -> HttpResponse:
     found = fetch(request, Bill, pk)
-    runs = [] if found.is_issued else list(queries.unfinished_runs(found.utility, found.month))
+    runs = list(queries.unfinished_runs(found.utility, found.month)) if found.is_draft else []
     progress = queries.progress(runs)
     if polled := progress_poll(request, progress.done, progress.total, working=progress.working):
         return polled
@@ -101,15 +115,35 @@ def bill(request: Request, pk: int) -> HttpResponse:
         lines=queries.shown_lines(found),
         charts=[] if found.blockers else [*queries.program_charts(found), *queries.load_charts(found)],
         progress=progress,
-        may_bill=request.user.role in BILLING_STAFF and not found.is_issued,
+        may_bill=request.user.role in BILLING_STAFF and found.is_draft,
+        may_answer=request.user.role in WORKING_STAFF,
+        own_draft=found.is_draft and found.utility.second_person and found.computed_by_id == request.user.pk,
+        revisions=visible(found.revisions(), request.user).defer(*Bill.DETAIL),
+        corrections=visible(found.corrections.exclude(state=Correction.State.GONE), request.user),
+        questions=found.questions.all(),
     )
 
 
 def bill_pdf(request: Request, pk: int) -> FileResponse:
+    return bill_file(request, pk, "pdf")
+
+
+def bill_file(request: Request, pk: int, extension: str) -> FileResponse:
     found = fetch(request, Bill, pk)
-    if found.blockers:
+    writers = {"pdf": pdf.render, "xlsx": workbook.render, "json": lambda bill: bill.case_file}
+    if found.blockers or extension not in writers or not (content := writers[extension](found)):
         raise Http404
-    return pages.download(pdf.render(found), f"{found.number or 'Draft'} {found.month}.pdf")
+    return pages.download(content, f"{found.number or 'Draft'} {found.month}.{extension}")
+
+
+def export_lines(request: Request, month: Month, extension: str) -> FileResponse:
+    require(request.user, ALL_STAFF)
+    return table_download(ledger.lines(request.user.utility, month), f"Bill lines {month}", extension)
+
+
+def export_payments(request: Request, month: Month, extension: str) -> FileResponse:
+    require(request.user, ALL_STAFF)
+    return table_download(ledger.payments(request.user.utility, month), f"Payments {month}", extension)
 
 
 @require_POST
@@ -126,10 +160,10 @@ def recompute(request: Request, pk: int) -> HttpResponse:
 def quantities(request: Request, month: Month, pk: int) -> HttpResponse:
     account = fetch(request, Account, pk)
     require(request.user, BILLING_STAFF)
-    schedule = in_force(account.utility, month).get(account.schedule_id)
+    schedule = in_force(account.utility, month).get(getattr(account.schedule_in(month), "pk", None))
     entered = {entry.name: entry for entry in EnteredQuantity.objects.filter(account=account, month=month)}
     form = forms.QuantitiesForm(schedule.enterable if schedule else [], entered, **bound(request))
-    draft = account.bills.filter(month=month).first()
+    draft = account.bills.filter(Bill.LIVE, month=month).first()
     return form_page(
         request,
         form,

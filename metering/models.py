@@ -189,7 +189,7 @@ class Upload(models.Model):
     created_at = models.DateTimeField(default=timezone.now)
     stored_at = models.DateTimeField(null=True)
 
-    scope = Scope(customer="customer")
+    scope = Scope(customer="customer", provider="created_by__provider")
 
     def __str__(self) -> str:
         names = [file.name for file in self.files.all()]

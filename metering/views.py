@@ -34,6 +34,10 @@ def grid(request: Request) -> HttpResponse:
     months = list((last - 11).through(last))
     series = visible(Series, request.user).select_related("utility", "account__customer")
     series = series.filter(Q(name__icontains=search) | Q(account__customer__name__icontains=search))
+    if kind := request.GET.get("lacking"):
+        series = series.filter(kind=kind[:20].replace("\0", "")).exclude(
+            pk__in=queries.current().filter(month=last).values("series")
+        )
     shown = Paginator(series, 50).get_page(request.GET.get("page"))
     return page(
         request,

@@ -2,16 +2,19 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 from django.http import FileResponse, Http404
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from programs.pages import download
+from programs.rules.sheets import Formula
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -25,23 +28,40 @@ def as_csv(rows: Iterable[Sequence[Any]]) -> bytes:
     return text.getvalue().encode("utf-8-sig")  # Without the mark, Excel reads UTF-8 as Windows-1252.
 
 
+def add_sheet(
+    workbook: Workbook,
+    name: str,
+    rows: Iterable[Sequence[Any]],
+    widths: Sequence[int],
+    formats: Mapping[int, str] | None = None,
+) -> None:
+    """The first row is the header. `formats` are number formats, by column from 0."""
+    sheet = workbook.create_sheet(name)
+    sheet.freeze_panes = "A2"
+    for column, width in enumerate(widths, 1):
+        sheet.column_dimensions[get_column_letter(column)].width = width
+
+    def cell(value: Any, column: int, header: bool) -> Any:
+        if isinstance(value, Formula):
+            made = WriteOnlyCell(sheet, f"={value}")
+        elif isinstance(value, str):
+            made = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
+            made.data_type = "s"
+        else:
+            made = WriteOnlyCell(sheet, float(value) if isinstance(value, Fraction) else value)
+        if header:
+            made.font, made.alignment = Font(bold=True), Alignment(wrap_text=True, vertical="top")
+        elif formats and column in formats:
+            made.number_format = formats[column]
+        return made
+
+    for n, row in enumerate(rows):
+        sheet.append([cell(value, column, not n) for column, value in enumerate(row)])
+
+
 def as_xlsx(rows: Iterable[Sequence[Any]]) -> bytes:
-    workbook = Workbook(write_only=True)
-    sheet = workbook.create_sheet()
-    for column in range(1, 27):
-        sheet.column_dimensions[get_column_letter(column)].width = 22
-
-    def cell(value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
-        text.data_type = "s"
-        return text
-
-    for row in rows:
-        sheet.append([cell(value) for value in row])
-    content = io.BytesIO()
-    workbook.save(content)
+    add_sheet(workbook := Workbook(write_only=True), "Sheet", rows, [22] * 26)
+    workbook.save(content := io.BytesIO())
     return content.getvalue()
 
 

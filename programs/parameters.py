@@ -3,7 +3,8 @@
 from datetime import date
 from typing import Any
 
-from django.db import transaction
+from django.db import connection, transaction
+from django.db.migrations.executor import MigrationExecutor
 
 from programs.errors import Refused
 from programs.models import Parameter, Program, User, Utility
@@ -49,6 +50,14 @@ def load_published_values(program: Program) -> None:
                 clause=f"{spec.tariff}, {term.clause}",
                 reason="As published",
             )
+
+
+def load_new_parameters(**_: Any) -> None:
+    """After a complete `migrate`, gives the parameters that a new release declares their published values."""
+    executor = MigrationExecutor(connection)
+    if not executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        for program in Program.objects.all():
+            load_published_values(program)
 
 
 @transaction.atomic

@@ -42,6 +42,7 @@ class ProgramSpec:
     daily: Callable[["Program", date], None] = lambda program, today: None
     # A customer's distributed generation nameplate on a day, for another program's tests.
     generation_kw: Callable[[int, date], Fraction] = lambda customer_id, day: Fraction()
+    provider_cards: Callable[["User"], list[Card]] = lambda user: []
     prices: Mapping[str, str] = field(default_factory=dict)  # Each use of prices, and its series' usual name.
     quantities: Sequence[str] = ()  # Billing quantities that it needs, whether or not the schedule does.
     # For a program that needs no rate schedule: the IDs of the accounts due a statement for a month or, with

@@ -9,6 +9,7 @@ class Role(models.TextChoices):
     BILLING = "billing", "Billing staff"
     AUDITOR = "auditor", "Read-only auditor"
     CUSTOMER = "customer", "Customer user"
+    PROVIDER = "provider", "Provider user"
 
 
 Roles = frozenset[str]
@@ -20,4 +21,5 @@ BILLING_STAFF = ADMINISTRATORS | {Role.BILLING}
 WORKING_STAFF = PROGRAM_STAFF | BILLING_STAFF
 ALL_STAFF = WORKING_STAFF | {Role.AUDITOR}
 CUSTOMERS: Roles = frozenset({Role.CUSTOMER})
+PROVIDERS: Roles = frozenset({Role.PROVIDER})
 FILERS = CUSTOMERS | PROGRAM_STAFF  # Staff can file for a customer.

@@ -14,12 +14,13 @@ M = TypeVar("M", bound=Model)
 class Scope:
     """A model's `scope`: the lookups that lead from a row to its owners.
 
-    Without a customer lookup, customers see none of the rows.
+    Without a customer lookup, customers see none of the rows, and likewise providers.
     """
 
     utility: str = "utility"
     customer: str | None = None
     customer_only: Q = field(default_factory=Q)
+    provider: str | None = None
 
 
 def visible(rows: type[M] | QuerySet[M], user: Any) -> QuerySet[M]:
@@ -32,4 +33,6 @@ def visible(rows: type[M] | QuerySet[M], user: Any) -> QuerySet[M]:
         return rows.filter(**{scope.utility: user.utility_id})
     if user.role == Role.CUSTOMER and scope.customer:
         return rows.filter(scope.customer_only, **{scope.customer: user.customer_id})
+    if user.role == Role.PROVIDER and scope.provider:
+        return rows.filter(**{scope.provider: user.provider_id})
     return rows.none()

@@ -8,5 +8,5 @@ class SiteConfig(AppConfig):
 
     def ready(self) -> None:
         import_module("riderdesk.celery")
-        for module in ("programs.workflow.tasks", "metering.tasks"):
+        for module in ("programs.workflow.tasks", "metering.tasks", "billing.tasks"):
             import_module(module)

@@ -9,6 +9,7 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 
+from billing import close
 from billing import queries as billing_queries
 from billing.compute import billable
 from billing.models import Bill
@@ -29,7 +30,7 @@ class Item:
     url: str
     role: str = Role.BILLING
     due_on: date | None = None
-    customer: None = None
+    customer = provider = None
 
     def get_role_display(self) -> str:
         return Role(self.role).label
@@ -37,14 +38,31 @@ class Item:
 
 def _billing_work(user: User, today: date) -> list[Item]:
     bills, last_month, items = visible(Bill, user), Month.of(today) - 1, []
+    noun = "statement" if user.utility.only_statements else "bill"
     for counts in billing_queries.by_month(bills.filter(billing_queries.DRAFT)):
         month, url = counts["month"], reverse("billing_month", args=[counts["month"]])
+        due_on = close.due_on(user.utility, month)
         if counts["ready"]:
-            items.append(Item(f"Review and issue {count_of(counts['ready'], 'bill')} for {month.label}", url))
+            items.append(
+                Item(f"Review and issue {count_of(counts['ready'], noun)} for {month.label}", url, due_on=due_on)
+            )
+        if counts["outdated"]:
+            items.append(
+                Item(
+                    f"Compute {count_of(counts['outdated'], 'stale draft')} for {month.label} again", url, due_on=due_on
+                )
+            )
         if counts["blocked"]:
-            items.append(Item(f"Supply input for {count_of(counts['blocked'], 'blocked bill')} for {month.label}", url))
+            items.append(
+                Item(
+                    f"Supply input for {count_of(counts['blocked'], f'blocked {noun}')} for {month.label}",
+                    url,
+                    due_on=due_on,
+                )
+            )
     if billable(user.utility, last_month).exclude(pk__in=bills.filter(month=last_month).values("account")).exists():
-        items.append(Item(f"Compute the bills for {last_month.label}", reverse("billing_month", args=[last_month])))
+        url, due_on = reverse("billing_month", args=[last_month]), close.due_on(user.utility, last_month)
+        items.append(Item(f"Compute the {noun}s for {last_month.label}", url, due_on=due_on))
     return items
 
 
@@ -53,8 +71,9 @@ def work_queue(request: Request) -> HttpResponse:
     require(user, ALL_STAFF)
     has_own = user.role in (Role.PROGRAM, Role.BILLING)
     roles = [user.role] if has_own and "all" not in request.GET else list(ALL_STAFF)
-    deadlines = visible(Deadline, user).select_related("customer")
-    ours, theirs = deadlines.filter(role__in=roles), deadlines.filter(role=Role.CUSTOMER)
+    deadlines = visible(Deadline, user).select_related("customer", "provider")
+
+    ours, theirs = deadlines.filter(role__in=roles), deadlines.filter(role__in=[Role.CUSTOMER, Role.PROVIDER])
     billing = _billing_work(user, today) if Role.BILLING in roles else []
     work: list[Deadline | Item] = [*billing, *ours[:MOST_SHOWN]]
     return page(
@@ -79,10 +98,14 @@ def home(request: Request) -> HttpResponse:
     return page(
         request,
         "home/portal.html",
-        str(user.customer),
+        str(user.organization),
         today=user.utility.today(),
         work=visible(Deadline, user),
-        cards=[card for program in user.utility.programs.all() for card in program.spec.cards(user)],
+        cards=[
+            card
+            for program in user.utility.programs.all()
+            for card in (program.spec.provider_cards if user.provider_id else program.spec.cards)(user)
+        ],
         bills=visible(Bill, user).select_related("account").defer(*Bill.DETAIL)[:6],
     )
 

@@ -1,14 +1,18 @@
 """The console's sidebar, the portal's menu, and what every page knows about the site."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from django.conf import settings
 from django.http import HttpRequest
 from django.urls import reverse
 
+from metering.models import Series
+from programs.models import User
 from programs.pages import Request
 from programs.registry import MenuItem
+from programs.scope import visible
 
 PORTAL = [
     MenuItem("Home", "", "home"),
@@ -20,6 +24,8 @@ WORK = [MenuItem("Work queue", "checklist", "admin:index")]
 BILLING = [
     MenuItem("Bill runs", "calculate", "billing"),
     MenuItem("Bills", "receipt_long", "admin:billing_bill_changelist"),
+    MenuItem("Corrections", "difference", "admin:billing_correction_changelist"),
+    MenuItem("What if", "science", "proposals"),
     MenuItem("Meter data and prices", "monitoring", "data_grid"),
     MenuItem("Monthly values", "calendar_month", "admin:programs_monthlyvalue_changelist"),
     MenuItem("One-off charges", "request_quote", "admin:programs_oneoffcharge_changelist"),
@@ -31,6 +37,7 @@ SETUP = [
     MenuItem("Rate schedules", "price_change", "admin:programs_rateschedule_changelist"),
     MenuItem("Price sources", "show_chart", "admin:metering_pricechoice_changelist"),
     MenuItem("Parameters", "tune", "admin:programs_parameter_changelist"),
+    MenuItem("Ledger codes", "account_balance", "admin:billing_ledgercode_changelist"),
     MenuItem("Programs", "widgets", "admin:programs_program_changelist"),
     MenuItem("Utility", "bolt", "admin:programs_utility_changelist"),
     MenuItem("Mail", "mail", "admin:workflow_notice_changelist"),
@@ -58,5 +65,14 @@ def utility_name(request: HttpRequest) -> str:
     return request.user.utility.code + (" · sample data" if request.user.utility.sample else "")
 
 
+def _portal(user: User) -> list[MenuItem]:
+    home, bills, data, messages = PORTAL
+    if user.provider_id:
+        return [home, messages]
+    if user.utility.only_statements:
+        bills = replace(bills, title="Statements")
+    return [home, bills, *[data] * visible(Series, user).exists(), messages]
+
+
 def site(request: Request) -> dict[str, Any]:
-    return {"demo": settings.DEMO, "portal_menu": lambda: [_item(request, item) for item in PORTAL]}
+    return {"demo": settings.DEMO, "portal_menu": lambda: [_item(request, item) for item in _portal(request.user)]}

@@ -104,7 +104,14 @@ CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"  # Every task is safe to repeat,
 CELERY_BEAT_SCHEDULE = {
     name: {"task": f"riderdesk.{name}", "schedule": seconds}
     # The daily job runs more often than that, so that it follows each utility's own midnight.
-    for name, seconds in {"sweep": 15, "deliver_notices": 60, "daily": 900, "discard_uploads": 3600}.items()
+    for name, seconds in {
+        "sweep": 15,
+        "check_bills": 15,
+        "scheduled_runs": 900,
+        "deliver_notices": 60,
+        "daily": 900,
+        "discard_uploads": 3600,
+    }.items()
 }
 
 AUTH_USER_MODEL = "programs.User"

@@ -5,9 +5,11 @@ from datetime import UTC, datetime
 import pytest
 import time_machine
 from django.core.cache import cache
+from django.db.backends.base.operations import BaseDatabaseOperations
 from django.test import Client
 from hypothesis import settings as hypothesis_settings
 
+from billing import guards
 from tests import world
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -70,3 +72,12 @@ def visit():
         return client
 
     return client_for
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _let_tests_empty_their_database():
+    """The triggers would refuse the flush between tests. The flush itself puts them back."""
+    flush = BaseDatabaseOperations.execute_sql_flush
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(BaseDatabaseOperations, "execute_sql_flush", lambda self, sql: (guards.lift(), flush(self, sql)))
+        yield

@@ -5,6 +5,8 @@ from decimal import Decimal
 
 from django.core.files.base import ContentFile
 
+from billing import corrections
+from billing.models import LedgerCode
 from enrollment.wp_dg.operations import interconnections, register
 from metering import uploads
 from metering.models import PriceChoice
@@ -63,7 +65,14 @@ class Scene(Wholesale):
         )
         pass_through(self.enrollment, "study", month=JUNE, description=secret, amount_cents=1, by=self.billing)
         interconnections.start_for(facility, by=self.customer, on=TODAY)
-        self.issue()
+        bill = self.issue()
+        corrections.ask(bill, line="Basic", text=secret, by=self.customer, on=TODAY)
+        self.enter(kw="1")
+        self.catch_up()
+        self.step(bill.corrections.get(), "adjust", self.billing, note=secret)
+        LedgerCode.objects.create(utility=self.utility, line="Basic", code=secret)
+        self.account.earlier_schedules.create(schedule=self.schedule, last_month=JUNE - 30)
+
         self.compute(JUNE - 1)
         facility.refresh_from_db()
         uploads.start(

@@ -8,6 +8,7 @@ from pathlib import Path
 from django.core.files.base import ContentFile
 from django.db import connection
 
+from billing import changes
 from billing import operations as billing
 from billing.models import Bill
 from enrollment.wp_dg.operations import register, reports
@@ -58,7 +59,12 @@ class Desk:
     def compute(self, month=JUNE, account=None):
         billing.start_run(self.utility, month, by=self.billing)
         jobs.run_waiting()
-        return Bill.objects.get(account=account or self.account, month=month)
+        return Bill.objects.get(Bill.LIVE, account=account or self.account, month=month)
+
+    def catch_up(self):
+        """What the worker does soon after an input changes."""
+        changes.queue_checks()
+        jobs.run_waiting()
 
     def issue(self, month=JUNE, account=None):
         return self.step(self.compute(month, account), "issue", self.billing)

@@ -1,17 +1,38 @@
 """One module per program. Each has a `Rider` that gathers the program's inputs for a bill."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
+from django.db.models import Model
+
 from billing.worksheet import Worksheet, link
-from programs.models import Account, Parameter
+from programs.models import Account, Parameter, Program
 from programs.parameters import ParameterBook
 from programs.rules.lines import Line
+from programs.rules.periods import Month
 from programs.rules.plans import Rated
+
+
+@dataclass(frozen=True)
+class Needed:
+    """One kind of input for a month, and how much of it is in."""
+
+    label: str
+    present: int
+    wanted: int
+    url: str
 
 
 class BaseRider:
     """A program's part in a month's bills. It reads its inputs for all the accounts at once."""
+
+    INPUTS: Sequence[type[Model]] = ()  # The program's own rows that a bill can depend on.
+
+    @classmethod
+    def checklist(cls, program: Program, month: Month) -> list[Needed]:
+        """The program's own inputs, for the month's close."""
+        return []
 
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         self.parameters, self.month = parameters, parameters.month

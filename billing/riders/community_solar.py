@@ -7,7 +7,7 @@ from fractions import Fraction
 from billing import load
 from billing.riders import BaseRider
 from billing.worksheet import Worksheet, link
-from enrollment.community_solar.models import Project
+from enrollment.community_solar.models import Project, Repa, RepaPrice
 from metering import queries
 from metering.months import MonthData
 from programs.models import Account
@@ -21,6 +21,8 @@ from programs.rules.rates import Component, Kind
 
 
 class Rider(BaseRider):
+    INPUTS = (Project, Repa, RepaPrice)
+
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         super().__init__(parameters, accounts)
         operating = Project.objects.filter(account__in=accounts, state=Project.State.OPERATING)

@@ -5,22 +5,35 @@ from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
+from django.urls import reverse
 
 from billing import load
-from billing.riders import BaseRider
+from billing.riders import BaseRider, Needed
 from billing.worksheet import Worksheet, link
-from enrollment.lgs_rr.models import Enrollment, RegistryTotal, Resource, Settlement
+from enrollment.lgs_rr.models import Enrollment, RegistryTotal, Resource, Settlement, SupplyNotice
 from metering import queries
 from metering.models import Series
-from programs.models import Account, MonthlyValue
+from programs.models import Account, MonthlyValue, Program
+from programs.models.organizations import running_in
 from programs.parameters import ParameterBook
 from programs.rules.hourly import Hourly
 from programs.rules.lgs_rr import bill, credit
-from programs.rules.periods import Mask
+from programs.rules.periods import Mask, Month
 from programs.rules.rates import Component, Hours, Kind
 
 
 class Rider(BaseRider):
+    INPUTS = (Enrollment, RegistryTotal, Resource, Settlement, SupplyNotice)
+
+    @classmethod
+    def checklist(cls, program: Program, month: Month) -> list[Needed]:
+        started = SupplyNotice.objects.filter(state=SupplyNotice.State.ACCEPTED, first_day__lte=month.first_day)
+        cases = Enrollment.objects.filter(
+            running_in(month), program=program, pk__in=started.values("resource__enrollment")
+        )
+        settled = Settlement.objects.filter(enrollment__in=cases, month=month)
+        return [Needed("SPP settlements for LGS-RR", settled.count(), cases.count(), reverse("lgs_rr:overview"))]
+
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         super().__init__(parameters, accounts)
         month, found = (

@@ -9,7 +9,7 @@ from billing import load
 from billing.models import EnteredQuantity
 from billing.riders import BaseRider
 from billing.worksheet import Worksheet, link
-from enrollment.wp_dg.models import Enrollment, Facility, FacilityEstimate, SolarSetting
+from enrollment.wp_dg.models import AnnualReport, Enrollment, Facility, FacilityEstimate, SolarSetting
 from enrollment.wp_dg.models.register import connected
 from metering import queries
 from programs.models import Account
@@ -41,6 +41,9 @@ def _named(facilities: Sequence[Facility]) -> str:
 
 
 class Rider(BaseRider):
+    # A list changes facilities in bulk, which sends no signal, but only as its report is saved.
+    INPUTS = (AnnualReport, Enrollment, Facility, FacilityEstimate, SolarSetting)
+
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         super().__init__(parameters, accounts)
         found = Enrollment.objects.filter(account__in=accounts).select_related("account", "program")

@@ -1,16 +1,20 @@
 from typing import Any
 
+from django import forms
 from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.html import format_html, format_html_join
+from unfold.widgets import INPUT_CLASSES
 
-from programs.console import ScopedAdmin, ScopedInline
-from programs.models import Account, Customer, Holiday, Utility
+from programs.console import ScopedAdmin, ScopedForm, ScopedInline
+from programs.fields import MonthInput
+from programs.models import Account, Customer, EarlierSchedule, Holiday, Utility
 from programs.pages import Request
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
+from programs.rules.periods import Month
 
 
 class HolidayInline(ScopedInline):
@@ -22,7 +26,17 @@ class HolidayInline(ScopedInline):
 @admin.register(Utility)
 class UtilityAdmin(ScopedAdmin):
     editors = ADMINISTRATORS
-    fields = ["name", "code", "time_zone", "federal_holidays", "data_due_days"]
+    fields = [
+        "name",
+        "code",
+        "time_zone",
+        "federal_holidays",
+        "data_due_days",
+        "run_day",
+        "swing_percent",
+        "second_person",
+        "requires_two_factor",
+    ]
     fixed_after_adding = ("code", "time_zone")  # Stored months are cut at the zone's midnights.
     inlines = [HolidayInline]
 
@@ -68,11 +82,49 @@ class CustomerAdmin(ScopedAdmin):
         return links(customer, customer.users.all(), f"{reverse('invite')}?customer={customer.pk}", "+ Invite a user")
 
 
+class EarlierScheduleInline(ScopedInline):
+    model = EarlierSchedule
+    editors = WORKING_STAFF
+    verbose_name_plural = "earlier rate schedules"
+
+
+class AccountForm(ScopedForm):
+    moves_from = MonthInput(
+        label="A changed schedule applies from",
+        required=False,
+        widget=forms.TextInput(attrs={"type": "month", "class": " ".join(INPUT_CLASSES)}),
+        help_text="Earlier months stay on the old one. Clear this if the old one was a mistake.",
+    )
+
+
 @admin.register(Account)
 class AccountAdmin(ScopedAdmin):
     editors = WORKING_STAFF
-    fields = ["customer", "number", "name", "schedule", "starts_on", "ends_on"]
+    form = AccountForm
+    inlines = [EarlierScheduleInline]
     fixed_after_adding = ("customer",)
     list_display = ["number", "customer", "name", "schedule", "starts_on", "ends_on"]
     list_select_related = ["customer", "schedule"]
     search_fields = ["number", "name", "customer__name"]
+
+    def get_fields(self, request: Request, obj: Any = None) -> list[str]:
+        moving = obj and obj.schedule_id and self.has_change_permission(request)
+        return ["customer", "number", "name", "schedule", *["moves_from"] * bool(moving), "starts_on", "ends_on"]
+
+    def get_inlines(self, request: Request, obj: Any = None) -> list[Any]:
+        return self.inlines if obj and obj.earlier_schedules.exists() else []
+
+    def get_form(self, request: Request, obj: Any = None, **kwargs: Any) -> Any:
+        form: Any = super().get_form(request, obj, **kwargs)
+        if "moves_from" in form.base_fields:
+            form.base_fields["moves_from"].initial = Month.of(request.user.utility.today())
+        return form
+
+    def save_model(self, request: Request, obj: Account, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        if "schedule" in form.changed_data and (month := form.cleaned_data.get("moves_from")):
+            old = obj.earlier_schedules.filter(last_month__gte=month - 1).first()
+            obj.earlier_schedules.filter(last_month__gte=month - 1).delete()
+            obj.earlier_schedules.create(
+                last_month=month - 1, schedule_id=old.schedule_id if old else form.initial["schedule"]
+            )

@@ -164,7 +164,7 @@ class OneOffChargeAdmin(ScopedAdmin):
         return [name if editable or name != "amount_cents" else "amount" for name in self.fields]
 
     def has_change_permission(self, request: Request, obj: OneOffCharge | None = None) -> bool:
-        return super().has_change_permission(request) and not (obj and obj.billed_in)
+        return super().has_change_permission(request) and not (obj and (obj.billed_in or obj.fixed))
 
     has_delete_permission = has_change_permission
 

@@ -16,10 +16,10 @@ from programs.roles import ADMINISTRATORS, ALL_STAFF, WORKING_STAFF
 @admin.register(User)
 class UserAdmin(ScopedAdmin):
     editors = WORKING_STAFF
-    fields = ["name", "email", "role", "customer", "is_active", "status"]
-    list_display = ["name", "email", "role", "customer", "is_active", "status"]
+    fields = ["name", "email", "role", "organization", "is_active", "status"]
+    list_display = ["name", "email", "role", "organization", "is_active", "status"]
     list_filter = ["role"]
-    list_select_related = ["customer"]
+    list_select_related = ["customer", "provider", "utility"]
     search_fields = ["name", "email", "customer__name"]
 
     def add_view(self, request: Request, *args: Any, **kwargs: Any) -> HttpResponse:
@@ -29,7 +29,7 @@ class UserAdmin(ScopedAdmin):
         return request.user.role in (ADMINISTRATORS if obj and obj.is_staff else WORKING_STAFF)
 
     def get_readonly_fields(self, request: Request, obj: User | None = None) -> tuple[str, ...]:
-        fixed = ("email", "customer", "status")
+        fixed = ("email", "organization", "status")
         if obj == request.user:
             return (*fixed, "role", "is_active")  # So a utility always keeps an administrator.
         return fixed if obj and obj.is_staff else (*fixed, "role")
@@ -44,6 +44,12 @@ class UserAdmin(ScopedAdmin):
         if not user.editable:
             return "Invited"
         query = urlencode(
-            {"email": user.email, "name": user.name, "role": user.role, "customer": user.customer_id or ""}
+            {
+                "email": user.email,
+                "name": user.name,
+                "role": user.role,
+                "customer": user.customer_id or "",
+                "provider": user.provider_id or "",
+            }
         )
         return format_html('Invited. <a class="rd-link" href="{}?{}">Send again</a>', reverse("invite"), query)

@@ -2,17 +2,24 @@
 
 from collections.abc import Iterable
 from datetime import date
+from functools import cache, cached_property
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import holidays
 from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import F, Q
 from django.utils import timezone
 from simple_history.models import HistoricalRecords
 
+from programs.fields import MonthField
 from programs.rules.periods import Month, Period, add_business_days
 from programs.scope import Scope
+
+if TYPE_CHECKING:
+    from programs.models.rates import RateSchedule
 
 ZONES = {
     "America/New_York": "Eastern",
@@ -26,6 +33,11 @@ ZONES = {
 }
 
 
+@cache
+def _federal_holidays(year: int) -> list[date]:
+    return list(holidays.country_holidays("US", years=year, categories="government"))
+
+
 class Utility(models.Model):
     code = models.SlugField(unique=True, max_length=16, help_text="Short, such as GRDA. It starts each bill number.")
     name = models.CharField(max_length=200)
@@ -37,6 +49,22 @@ class Utility(models.Model):
         "days to supply a month's data",
         default=5,
         help_text="Meter data and prices show as late this many days after their month ends.",
+    )
+    second_person = models.BooleanField(
+        "a second person issues bills", default=False, help_text="Whoever computed a draft cannot issue it."
+    )
+    run_day = models.PositiveSmallIntegerField(
+        "compute drafts on business day",
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(1), MaxValueValidator(18)],
+        help_text="Of each month, for the month before. Leave blank to start runs yourself.",
+    )
+    swing_percent = models.PositiveSmallIntegerField(
+        "a large swing is more than (%)", default=25, help_text="Against the month before. Such drafts are marked."
+    )
+    requires_two_factor = models.BooleanField(
+        "staff must use two-factor sign-in", default=False, help_text="Those without it set it up at their next page."
     )
     sample = models.BooleanField(default=False, editable=False)
 
@@ -53,12 +81,18 @@ class Utility(models.Model):
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.time_zone)
 
+    @cached_property
+    def only_statements(self) -> bool:
+        """Whether all its programs make statements of their own, so that it needs no rate schedules."""
+        programs = list(self.programs.all())
+        return bool(programs) and all(program.spec.statements for program in programs)
+
     def today(self) -> date:
         return timezone.localdate(timezone=self.zone)
 
     def holidays_in(self, years: Iterable[int]) -> set[date]:
         years = list(years)
-        federal = holidays.country_holidays("US", years=years, categories="government")
+        federal = [day for year in years for day in _federal_holidays(year)]
         own = self.own_holidays.filter(day__year__in=years).values_list("day", flat=True)
         return {*own, *(federal if self.federal_holidays else ())}
 
@@ -105,6 +139,21 @@ class Customer(models.Model):
         return self.name
 
 
+class Provider(models.Model):
+    """An outside company that serves some of the customers' accounts, and has users of its own."""
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="providers")
+    name = models.CharField(max_length=200)
+
+    scope = Scope(provider="pk")
+
+    class Meta:
+        ordering = ["name"]
+
+    def __str__(self) -> str:
+        return self.name
+
+
 class Account(models.Model):
     utility = models.ForeignKey(Utility, models.PROTECT, related_name="accounts")
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="accounts")
@@ -141,8 +190,36 @@ class Account(models.Model):
         if self.customer_id and self.customer.utility_id != self.utility_id:
             raise ValidationError("The customer belongs to another utility.")
 
+    def schedule_in(self, month: Month) -> "RateSchedule | None":
+        earlier = self.earlier_schedules.filter(last_month__gte=month).first()
+        return earlier.schedule if earlier else self.schedule
+
     def service_in(self, month: Month) -> Period:
         return month.period.through(self.starts_on, self.ends_on)
+
+
+class EarlierSchedule(models.Model):
+    """A schedule that an account has moved from. Its months stay on it."""
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="earlier_schedules")
+    schedule = models.ForeignKey("RateSchedule", models.PROTECT, related_name="+")
+    last_month = MonthField()
+    history = HistoricalRecords()
+
+    scope = Scope(utility="account__utility")
+
+    class Meta:
+        ordering = ["last_month"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["account", "last_month"],
+                name="one_move_a_month",
+                violation_error_message="Another schedule ends with that month.",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.schedule}, through {self.last_month.label}"
 
 
 def running_in(month: Month) -> Q:

@@ -6,7 +6,7 @@ from django.db.models import Q
 from django.db.models.functions import Lower
 from simple_history.models import HistoricalRecords
 
-from programs.models.organizations import Customer, Utility
+from programs.models.organizations import Customer, Provider, Utility
 from programs.roles import ALL_STAFF, Role
 from programs.scope import Scope
 
@@ -24,6 +24,7 @@ class User(AbstractBaseUser):
     utility = models.ForeignKey(Utility, models.PROTECT, related_name="users")
     role = models.CharField(max_length=20, choices=Role)
     customer = models.ForeignKey(Customer, models.PROTECT, null=True, blank=True, related_name="users")
+    provider = models.ForeignKey(Provider, models.PROTECT, null=True, blank=True, related_name="users")
     is_active = models.BooleanField("can sign in", default=True)
 
     objects = UserManager()
@@ -41,6 +42,10 @@ class User(AbstractBaseUser):
                 name="only_customer_users_have_a_customer",
                 violation_error_message="A customer user needs a customer, and staff cannot have one.",
             ),
+            models.CheckConstraint(
+                condition=Q(role=Role.PROVIDER, provider__isnull=False) | (~Q(role=Role.PROVIDER) & Q(provider=None)),
+                name="only_provider_users_have_a_provider",
+            ),
             models.CheckConstraint(condition=Q(email=Lower("email")), name="email_in_lower_case"),
         ]
 
@@ -50,6 +55,10 @@ class User(AbstractBaseUser):
     @property
     def is_staff(self) -> bool:
         return self.role in ALL_STAFF
+
+    @property
+    def organization(self) -> Customer | Provider | Utility:
+        return self.customer or self.provider or self.utility
 
     def get_full_name(self) -> str:
         return self.name

@@ -60,3 +60,8 @@ def mega(value: int | None) -> str:
 @register.filter
 def price(value: Decimal) -> str:
     return exact.dollars(value, 4)
+
+
+@register.filter
+def unsigned(value: int) -> int:
+    return abs(value)

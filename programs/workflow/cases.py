@@ -9,7 +9,7 @@ from django.db import models
 from django_fsm import FSMField, State, transition
 
 from programs.errors import Refused
-from programs.models import Customer, User, Utility
+from programs.models import Customer, Provider, User, Utility
 from programs.roles import NOBODY, Roles
 from programs.scope import Scope
 from programs.workflow.models import Document
@@ -178,6 +178,11 @@ class Case(models.Model):
     @property
     def owner(self) -> Customer | None:
         """The customer whose case this is."""
+        return None
+
+    @property
+    def provider(self) -> Provider | None:
+        """The outside company that takes part in it, if one does."""
         return None
 
     @classmethod

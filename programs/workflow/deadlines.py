@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from django.db import transaction
 
 from programs.models import Utility
+from programs.roles import Role
 from programs.rules.exact import count_of
 from programs.rules.periods import day_label
 from programs.workflow import notices
@@ -25,6 +26,7 @@ def sync(case: Case, on: date) -> list[Todo]:
             "due_on": todo.due_on,
             "url": todo.url or case.get_absolute_url(),
             "lapse_step": todo.lapse_step,
+            "provider": case.provider if todo.role == Role.PROVIDER else None,
         }
         deadline = stored.pop(todo.key, None)
         if deadline is None:
@@ -59,7 +61,7 @@ def remind(utility: Utility, today: date) -> None:
         late = (today - deadline.due_on).days
         when = f"was due {day_label(deadline.due_on)}, {count_of(late, 'day')} ago"
         notices.send(
-            notices.audience(utility.pk, deadline.role, deadline.customer),
+            notices.audience(utility.pk, deadline.role, deadline.customer, deadline.provider),
             f"{'Overdue' if late > 0 else 'Reminder'}: {deadline.title}",
             f"{deadline.title} ({deadline.customer or utility}).\n"
             f"This {when if late > 0 else 'is due ' + day_label(deadline.due_on)}.",
@@ -74,7 +76,7 @@ def refresh(case: Case, on: date) -> None:
     case = case.locked()
     for todo in sync(case, on):
         notices.send(
-            notices.audience(case.utility_id, todo.role, case.owner),
+            notices.audience(case.utility_id, todo.role, case.owner, case.provider),
             todo.title,
             f"{todo.title} ({case.owner or case.utility}).",
             link=todo.url or case.get_absolute_url(),

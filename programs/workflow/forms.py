@@ -5,8 +5,8 @@ from django import forms
 from django.db.models import QuerySet
 
 from programs.fields import DayInput, MonthInput, ScaledInput
-from programs.models import Customer, User
-from programs.roles import ADMINISTRATORS, Role
+from programs.models import Customer, Provider, User
+from programs.roles import ADMINISTRATORS, ALL_STAFF, Role
 from programs.scope import visible
 from programs.workflow.cases import Case, Step
 from programs.workflow.documents import EXTENSIONS, MOST_MEGABYTES
@@ -73,9 +73,15 @@ class InviteForm(forms.Form):
     role = forms.ChoiceField(initial=Role.CUSTOMER)
     customer = forms.ModelChoiceField(Customer.objects.none(), required=False, help_text="Needed for a customer user.")
 
+    provider = forms.ModelChoiceField(Provider.objects.none(), required=False, help_text="Needed for a provider user.")
+
     def __init__(self, user: User, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        roles = [role for role in Role if role == Role.CUSTOMER or user.role in ADMINISTRATORS]
+        roles = [role for role in Role if role not in ALL_STAFF or user.role in ADMINISTRATORS]
+        offer(self, "provider", providers := visible(Provider, user))
+        if not providers.exists():
+            roles.remove(Role.PROVIDER)
+            del self.fields["provider"]
         self.fields["role"].choices = [(role.value, role.label) for role in roles]  # type: ignore[attr-defined]
         offer(self, "customer", visible(Customer, user))
         self.fields["customer"].required = len(roles) == 1

@@ -10,7 +10,7 @@ from django.db.models import Q
 from django.urls import reverse
 from django.utils import timezone
 
-from programs.models import Customer, User, Utility
+from programs.models import Customer, Provider, User, Utility
 from programs.roles import Role
 from programs.scope import Scope
 
@@ -45,8 +45,9 @@ class Deadline(Attached):
     opened_on = models.DateField()
     url = models.CharField(max_length=300)
     lapse_step = models.CharField(max_length=60, blank=True)
+    provider = models.ForeignKey(Provider, models.PROTECT, null=True, related_name="+")  # If it waits for one.
 
-    scope = Scope(customer="customer", customer_only=Q(role=Role.CUSTOMER))
+    scope = Scope(customer="customer", customer_only=Q(role=Role.CUSTOMER), provider="provider")
 
     class Meta:
         ordering = [models.F("due_on").asc(nulls_last=True), "pk"]

@@ -9,7 +9,7 @@ from django.core.mail import EmailMessage
 from django.db.models import F
 from django.utils import timezone
 
-from programs.models import Customer, User
+from programs.models import Customer, Provider, User
 from programs.roles import Role
 from programs.rules.periods import day_label
 from programs.scope import visible
@@ -21,11 +21,15 @@ log = logging.getLogger(__name__)
 MOST_MINUTES_BETWEEN_ATTEMPTS = 60
 
 
-def audience(utility_id: int, role: str, customer: Customer | None = None) -> list[User]:
+def audience(
+    utility_id: int, role: str, customer: Customer | None = None, provider: Provider | None = None
+) -> list[User]:
     """The users in a role. Administrators stand in for a staff role that nobody holds."""
     users = User.objects.filter(utility_id=utility_id, is_active=True)
     if role == Role.CUSTOMER:
         return list(users.filter(customer=customer)) if customer else []
+    if role == Role.PROVIDER:
+        return list(users.filter(provider=provider)) if provider else []
     return list(users.filter(role=role) or users.filter(role=Role.ADMINISTRATOR))
 
 
@@ -52,9 +56,9 @@ def send(
 
 
 def announce(case: Case, what: str, *, by: User | None, opened: Sequence[Todo] = (), note: str = "") -> None:
-    """Tells the customer what happened to its case, and staff when something new waits for them."""
-    for role in {Role.CUSTOMER, *(todo.role for todo in opened)}:
-        users = [user for user in audience(case.utility_id, role, case.owner) if user != by]
+    """Tells the customer and the provider what happened to their case, and staff when something new waits for them."""
+    for role in {Role.CUSTOMER, Role.PROVIDER, *(todo.role for todo in opened)}:
+        users = [user for user in audience(case.utility_id, role, case.owner, case.provider) if user != by]
         if not users or not visible(type(case), users[0]).filter(pk=case.pk).exists():
             continue
         paragraphs = [f"{case}{f' ({case.owner})' if case.owner else ''}: {what}.", note]

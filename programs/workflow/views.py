@@ -72,7 +72,7 @@ def case_page(
         for name, step in case.steps().items()
         if case.state in step.sources and step.allows(user)
     ]
-    context = {"status": case.state_label(user), "about": case.owner if user.is_staff else "", **context}
+    context = {"status": case.state_label(user), "about": "" if user.customer_id else case.owner, **context}
     return page(
         request,
         template,

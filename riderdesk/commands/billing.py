@@ -1,4 +1,4 @@
-"""`calc` and `bill`."""
+"""`calc`, `bill` and `verify`."""
 
 import json
 import sys
@@ -79,4 +79,27 @@ def bill(month: Month, utility: str | None) -> None:
     raise SystemExit(int(failed))
 
 
-COMMANDS = [calc, bill]
+@click.command()
+@click.option("--utility", help="Its code or name. All of them by default.")
+def verify(utility: str | None) -> None:
+    """Recompute every issued bill from the inputs that it kept, and report any that differ."""
+    with site():
+        from billing import verify as replay
+        from programs.lookups import utility_named
+        from programs.models import Utility
+
+        failed = False
+        for one in [utility_named(utility)] if utility else Utility.objects.order_by("code"):
+            problems, counts = list(replay.problems(one)), replay.counts(one)
+            older = f" {count_of(counts['added'], 'bill')} kept no inputs, and could only be added up." * bool(
+                counts["added"]
+            )
+            summary = (
+                f"{one.code}: {count_of(counts['replayed'], 'bill')} recomputed, {count_of(len(problems), 'problem')}."
+            )
+            click.echo("\n  ".join([summary + older, *problems]))
+            failed |= bool(problems)
+    raise SystemExit(int(failed))
+
+
+COMMANDS = [calc, bill, verify]

@@ -24,10 +24,10 @@ def site(*, migrate: bool = False) -> Iterator[None]:
     try:
         django.setup()
         executor = MigrationExecutor(connection)
-        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
-            if not migrate:
-                raise Refused("The database is not set up, or is out of date. Run `riderdesk migrate`, or add --demo.")
+        if migrate:
             call_command("migrate", verbosity=0)
+        elif executor.migration_plan(executor.loader.graph.leaf_nodes()):
+            raise Refused("The database is not set up, or is out of date. Run `riderdesk migrate`, or add --demo.")
         yield
     except (Refused, TimeoutError, PermissionError) as error:
         raise click.ClickException(str(error)) from None

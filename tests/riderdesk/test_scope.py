@@ -50,7 +50,7 @@ def urls(ids):
                 "kind": [kind and kind._meta.label_lower],
                 "name": [*kind.steps(), *kind.COSTS] if kind in CASES else ["x"],
                 "month": [JUNE],
-                "extension": ["csv", "xlsx"],
+                "extension": ["csv", "xlsx", "json"],
                 "app_label": [config.label for config in apps.get_app_configs()],
                 "action": ["stop"],
                 "first": [0],

@@ -16,7 +16,7 @@ from programs.rules.bills import BillInputs
 from programs.rules.periods import Hour
 from programs.rules.rates import QUANTITY_LABELS
 from programs.scope import Scope
-from programs.workflow.cases import CustomerCase, Taken, lock, state_field, step
+from programs.workflow.cases import AUTOMATIC, CustomerCase, Taken, lock, state_field, step
 from programs.workflow.models import Job
 
 
@@ -27,17 +27,23 @@ class BillRun(models.Model):
     month = MonthField()
     account = models.ForeignKey(Account, models.PROTECT, null=True, related_name="+")
     issuing = models.BooleanField(default=False)  # This run issues the drafts, and computes nothing new.
+    scheduled = models.BooleanField(default=False)
     jobs = models.ManyToManyField(Job, related_name="+")
     started_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     started_at = models.DateTimeField(default=timezone.now)
 
     scope = Scope()
 
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["utility", "month"], condition=Q(scheduled=True), name="one_scheduled_run")
+        ]
+
     def __str__(self) -> str:
         return f"Run for {self.month.label}"
 
     def get_absolute_url(self) -> str:
-        if self.account_id and (bill := Bill.objects.filter(account=self.account, month=self.month).first()):
+        if self.account_id and (bill := Bill.objects.filter(Bill.LIVE, account=self.account, month=self.month).first()):
             return bill.get_absolute_url()
         return reverse("billing_month", args=[self.month])
 
@@ -52,6 +58,7 @@ class Bill(CustomerCase):
     class State(models.TextChoices):
         DRAFT = "draft"
         ISSUED = "issued"
+        CANCELED = "canceled"
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="bills")
     month = MonthField()
@@ -69,6 +76,12 @@ class Bill(CustomerCase):
     sequence = models.PositiveBigIntegerField(null=True)
     number = models.CharField(max_length=40, blank=True)
     issued_on = models.DateField(null=True)
+    revision = models.PositiveSmallIntegerField(default=1)  # A rebill is the next revision of the bill it replaces.
+    computed_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    stale = models.BooleanField(default=False)
+    previous_cents = models.BigIntegerField(null=True)  # The month before's total, for comparison.
+
+    LIVE = ~Q(state="canceled")
 
     COMPUTED = ("heading", "lines", "notes", "blockers", "sources", "total_cents", "inputs", "preliminary", "title")
     DETAIL = ("heading", "lines", "notes", "sources", "inputs")
@@ -76,9 +89,15 @@ class Bill(CustomerCase):
 
     class Meta:
         ordering = ["-month", "account_id"]
-        indexes = [models.Index(fields=["utility", "month", "state"])]
+        # Bills are wide, so the index holds all that a month's counts and its list read.
+        indexes = [
+            models.Index(
+                fields=["utility", "month", "state", "total_cents", "previous_cents", "stale", "account", "customer"],
+                name="bills_of_a_month",
+            )
+        ]
         constraints = [
-            models.UniqueConstraint(fields=["account", "month"], name="one_bill_a_month"),
+            models.UniqueConstraint(fields=["account", "month", "revision"], name="one_bill_a_revision"),
             models.UniqueConstraint(fields=["utility", "sequence"], name="one_bill_a_number"),
             models.CheckConstraint(
                 condition=Q(state="draft", sequence=None) | Q(sequence__isnull=False, total_cents__isnull=False),
@@ -98,11 +117,26 @@ class Bill(CustomerCase):
 
     @property
     def status(self) -> str:
-        return "Blocked" if self.total_cents is None else self.state_label()
+        return "Stale" if self.stale else "Blocked" if self.total_cents is None else self.state_label()
 
     @property
     def tone(self) -> str:
-        return "bad" if self.total_cents is None else "good" if self.is_issued else ""
+        return "warn" if self.stale else "bad" if self.total_cents is None else "good" if self.is_issued else ""
+
+    @property
+    def is_draft(self) -> bool:
+        return self.state == self.State.DRAFT
+
+    @property
+    def verdict(self) -> str:
+        """Who pays whom."""
+        if not self.total_cents:
+            return "Nothing is owed either way"
+        utility, customer = self.heading["utility"], self.heading["customer"]
+        return f"{utility} pays {customer}" if self.total_cents < 0 else f"{customer} pays {utility}"
+
+    def revisions(self) -> "models.QuerySet[Bill]":
+        return Bill.objects.filter(account=self.account_id, month=self.month).exclude(pk=self.pk).order_by("revision")
 
     def computed(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.COMPUTED}
@@ -128,8 +162,42 @@ class Bill(CustomerCase):
     def issue(self, taken: Taken, reviewed_cents: int | None = None) -> None:
         if reviewed_cents not in (None, self.total_cents):
             raise Refused("The bill was computed again after you opened it, and its total changed. Review it again.")
+        if self.utility.second_person and taken.by and taken.by.pk == self.computed_by_id:
+            raise Refused("You computed this draft, so someone else must issue it.")
+        self.stale = False
         self.sequence = (Bill.objects.filter(utility=self.utility).aggregate(last=Max("sequence"))["last"] or 0) + 1
         self.number, self.issued_on = f"{self.utility.code.upper()}-{self.sequence:06}", taken.on
+
+    @step(State.ISSUED, State.CANCELED, label="Cancel", done="Canceled, and a new one will follow", roles=AUTOMATIC)
+    def cancel(self, taken: Taken) -> None:
+        """Only as part of a rebill. The database allows no other change to an issued bill."""
+
+
+class LedgerCode(models.Model):
+    """The account in the utility's own books to which a kind of line is posted."""
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    line = models.CharField(
+        max_length=200,
+        help_text="A line's name as bills show it, or its kind as the export shows it, such as tax. A name wins.",
+    )
+    code = models.CharField("ledger code", max_length=60)
+    history = HistoricalRecords()
+
+    scope = Scope()
+
+    class Meta:
+        ordering = ["line"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["utility", "line"],
+                name="one_code_a_line",
+                violation_error_message="That line already has a code.",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.line}: {self.code}"
 
 
 class EnteredQuantity(models.Model):

@@ -1,0 +1,114 @@
+"""Notices when an input of a bill is saved or deleted, and has the bills that it could reach checked.
+
+The note is written in the transaction that makes the change, so neither can be lost without the other.
+"""
+
+from collections import defaultdict
+from functools import reduce
+from importlib import import_module
+from itertools import groupby
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Model, Q, signals
+
+from billing.models import Bill, Change, EnteredQuantity
+from metering.models import PriceChoice, Series, SeriesMonth
+from programs import models
+from programs.models import Account, Customer, User, Utility
+from programs.registry import PROGRAMS
+from programs.roles import BILLING_STAFF
+from programs.rules.periods import Month
+from programs.workflow import jobs
+from programs.workflow.cases import lock
+from programs.workflow.models import Job
+from programs.workflow.steps import authorize
+
+SHARED_INPUTS = (
+    Account, Customer, EnteredQuantity, PriceChoice, Series, SeriesMonth, models.Charge, models.EarlierSchedule,
+    models.Holiday, models.MonthlyValue, models.OneOffCharge, models.Parameter, models.PeakWindow, models.Program,
+    models.RateVersion,
+)  # fmt: skip
+BILLS_A_JOB, CHANGES_A_PASS = 100, 900
+
+
+def watch() -> None:
+    own = (import_module(f"billing.riders.{key}").Rider.INPUTS for key in PROGRAMS)
+    for model in (*SHARED_INPUTS, *(model for inputs in own for model in inputs)):
+        signals.pre_save.connect(_note_as_it_was, model)
+        signals.post_save.connect(_note, model)
+        signals.pre_delete.connect(_note, model)
+
+
+def _follow(row: Any, lookup: str) -> Any:
+    return reduce(lambda found, name: getattr(found, name, None), lookup.split("__"), row)
+
+
+def _reach(row: Any) -> tuple[Month | None, Month | None]:
+    if isinstance(row, models.Holiday):
+        return Month.of(row.day), Month.of(row.day)
+    if month := getattr(row, "month", None):
+        # A month's peak sets the next year's solar factor, and an unbilled charge moves on to later months.
+        onward = isinstance(row, SeriesMonth | EnteredQuantity | models.OneOffCharge) and _customer_id(row)
+        return month, None if onward else month
+    return getattr(
+        row.version if isinstance(row, models.Charge | models.PeakWindow) else row, "effective_from", None
+    ), None
+
+
+def _customer_id(row: Any) -> int | None:
+    owners = (row, _follow(row, row.scope.customer or ""), _follow(row, "account__customer"))
+    return next((owner.pk for owner in owners if isinstance(owner, Customer)), None)
+
+
+def _note(sender: type[Model], instance: Any, update_fields: Any = None, **_: Any) -> None:
+    if update_fields != {"billed_in"}:  # Issuing sets that, and checks the next month's drafts as it issues them.
+        first, last = _reach(instance)
+        utility = _follow(instance, instance.scope.utility)
+        Change.objects.create(utility=utility, customer_id=_customer_id(instance), first_month=first, last_month=last)
+        jobs.ring("riderdesk.check_bills")
+
+
+def _note_as_it_was(sender: type[Model], instance: Any, **details: Any) -> None:
+    """A row that is moved to another month or account also changes the bills that it leaves."""
+    dated = any(hasattr(instance, name) for name in ("month", "effective_from", "day"))
+    if dated and not instance._state.adding and (old := sender._base_manager.filter(pk=instance.pk).first()):
+        _note(sender, old, **details)
+
+
+def ask_for_check(utility: Utility, month: Month, *, by: User) -> None:
+    authorize(utility, by, BILLING_STAFF)
+    Change.objects.create(utility=utility, first_month=month, last_month=month)
+    queue_checks()
+
+
+def are_pending(utility: Utility) -> bool:
+    checks = Job.objects.filter(utility=utility, kind="billing.check", status__in=Job.UNFINISHED)
+    return Change.objects.filter(utility=utility).exists() or checks.exists()
+
+
+def queue_checks() -> None:
+    """A run that is under way may be reading from before a change, so its utility's changes wait for it."""
+    running = Job.objects.filter(kind="billing.compute", status__in=Job.UNFINISHED).values("utility")
+    for utility in Utility.objects.filter(pk__in=Change.objects.values("utility")).exclude(pk__in=running):
+        while _queue_some(utility):
+            pass
+
+
+@transaction.atomic
+def _queue_some(utility: Utility) -> bool:
+    lock(utility)
+    changes, customers = list(Change.objects.filter(utility=utility)[:CHANGES_A_PASS]), defaultdict(set)
+    for change in changes:
+        customers[change.first_month, change.last_month].add(change.customer_id)
+    reached: set[tuple[Month, int]] = set()
+    for (first, last), ids in customers.items():
+        bills = Bill.objects.filter(Bill.LIVE, Q(utility=utility) if None in ids else Q(customer__in=ids))
+        bills = bills.filter(Q(month__gte=first) if first else Q(), Q(month__lte=last) if last else Q())
+        reached.update(bills.order_by().values_list("month", "pk"))
+    for _, group in groupby(sorted(reached, reverse=True), key=lambda pair: pair[0]):
+        pks = [pk for _, pk in group]
+        for n in range(0, len(pks), BILLS_A_JOB):
+            jobs.enqueue("billing.check", utility, items=pks[n : n + BILLS_A_JOB])
+    Change.objects.filter(pk__in=[change.pk for change in changes]).delete()
+    return len(changes) == CHANGES_A_PASS

@@ -1,0 +1,105 @@
+"""What the page of a month's close shows."""
+
+from datetime import date
+from importlib import import_module
+from typing import Any
+
+from django.db.models import Case, Count, Exists, F, OuterRef, Q, QuerySet, When
+from django.db.models.functions import Abs
+from django.db.models.lookups import GreaterThan
+from django.urls import reverse
+from django.utils.http import urlencode
+
+from billing import queries
+from billing.models import Bill, Correction
+from billing.riders import Needed
+from billing.schedules import in_force
+from metering import queries as series_queries
+from metering.models import Series
+from metering.readers.series import GENERATION, LOAD, PRICE
+from programs.models import Utility
+from programs.models.organizations import running_in
+from programs.rules.periods import Month
+
+
+def due_on(utility: Utility, month: Month) -> date | None:
+    programs = utility.programs.filter(running_in(month))
+    return min((program.spec.bills_due(program, month) for program in programs if program.spec.bills_due), default=None)
+
+
+def inputs(utility: Utility, month: Month) -> list[Needed]:
+    found = [*_series(utility, month), *_monthly_values(utility, month)]
+    for program in utility.programs.filter(running_in(month)):
+        found += import_module(f"billing.riders.{program.key}").Rider.checklist(program, month)
+    return [needed for needed in found if needed.wanted]
+
+
+def _series(utility: Utility, month: Month) -> list[Needed]:
+    first, last = month.first_day, month.last_day
+    serving = Series.objects.filter(utility=utility).exclude(starts_on__gt=last).exclude(ends_on__lt=first)
+    serving = serving.exclude(account__starts_on__gt=last).exclude(account__ends_on__lt=first).order_by()
+    on_file = Exists(series_queries.current().filter(series=OuterRef("pk"), month=month))
+    counts = {
+        kind: rest
+        for kind, *rest in serving.values_list("kind").annotate(
+            present=Count("pk", filter=Q(on_file)), wanted=Count("pk")
+        )
+    }
+    labels = {
+        LOAD: "Load meters with data",
+        GENERATION: "Generators and BSSs with data",
+        PRICE: "Price series with data",
+    }
+    url = f"{reverse('data_grid')}?through={month}"
+    return [
+        Needed(label, counts[kind][0], counts[kind][1], f"{url}&lacking={kind}")
+        for kind, label in labels.items()
+        if kind in counts
+    ]
+
+
+def _monthly_values(utility: Utility, month: Month) -> list[Needed]:
+    names = {charge.monthly_value for schedule in in_force(utility, month).values() for charge in schedule.charges}
+    entered = {value.name.casefold(): value for value in utility.monthly_values.filter(month=month)}
+    return [
+        Needed(name, 1, 1, reverse("admin:programs_monthlyvalue_change", args=[value.pk]))
+        if (value := entered.get(name.casefold()))
+        else Needed(
+            name, 0, 1, f"{reverse('admin:programs_monthlyvalue_add')}?{urlencode({'name': name, 'month': str(month)})}"
+        )
+        for name in sorted(names - {""})
+    ]
+
+
+def swinging(utility: Utility) -> Q:
+    change = Abs(F("total_cents") - F("previous_cents"))
+    return queries.DRAFT & Q(GreaterThan(change, Abs("previous_cents") * utility.swing_percent / 100))
+
+
+def views_of(utility: Utility) -> dict[str, Q]:
+    """The ways to narrow the list, the most urgent first."""
+    return {
+        "blocked": Q(total_cents=None, stale=False),
+        "stale": Q(stale=True),
+        "swings": swinging(utility),
+        "drafts": queries.READY,
+    }
+
+
+def in_order(bills: QuerySet[Bill], utility: Utility) -> QuerySet[Any, Any]:
+    urgency = Case(*(When(which, then=n) for n, which in enumerate(views_of(utility).values())), default=9)
+    return bills.order_by(urgency, "account_id", "pk").values_list("pk", flat=True)
+
+
+def rows(pks: list[int], utility: Utility) -> list[dict[str, Any]]:
+    bills = Bill.objects.select_related("customer", "account").defer(*Bill.DETAIL).in_bulk(pks)
+    changed = set(Correction.objects.filter(bill__in=pks, state=Correction.State.OPEN).values_list("bill", flat=True))
+    found = []
+    for bill in (bills[pk] for pk in pks if pk in bills):
+        before, change = bill.previous_cents, None
+        if bill.total_cents is not None and before is not None:
+            change = bill.total_cents - before
+        large = bill.is_draft and abs(change or 0) * 100 > abs(before or 0) * utility.swing_percent
+        share = f"{change / abs(before):+.0%}" if before and change is not None else ""
+        found.append({"bill": bill, "change": change, "share": share, "large": large, "changed": bill.pk in changed})
+    return found

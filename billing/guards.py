@@ -1,0 +1,89 @@
+"""Triggers with which the database itself refuses to change an issued bill or the history.
+
+They are made after every `migrate`, not by a migration: SQLite drops a table's triggers whenever Django rebuilds it,
+and each new history table needs its own.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.db import connection, transaction
+
+REFUSAL = "Issued bills and the history cannot be changed"
+PREFIX = "rd_guard_"
+
+
+def _rules() -> Iterator[tuple[str, str, str]]:
+    """Each table, with the conditions under which an update and a delete are refused."""
+    tables = connection.introspection.table_names()
+    for table in tables:
+        if "_historical" in table or table == "django_fsm_log_statelog":
+            yield table, "1 = 1", "1 = 1"
+    if "billing_correction" not in tables:
+        return
+    yield "billing_correction", "OLD.state <> 'open'", "1 = 1"
+    with connection.cursor() as cursor:
+        columns = [column.name for column in connection.introspection.get_table_description(cursor, "billing_bill")]
+    equals = "IS" if connection.vendor == "sqlite" else "IS NOT DISTINCT FROM"
+    rest_is_same = " AND ".join(f'NEW."{name}" {equals} OLD."{name}"' for name in columns if name != "state")
+    is_replaced = (
+        "EXISTS (SELECT 1 FROM billing_bill b WHERE b.account_id = OLD.account_id AND b.month = OLD.month AND "
+        "b.revision > OLD.revision)"
+    )
+    canceling = f"OLD.state = 'issued' AND NEW.state = 'canceled' AND {rest_is_same} AND {is_replaced}"
+    leaves_a_gap = (
+        "NEW.sequence > 1 AND NOT EXISTS (SELECT 1 FROM billing_bill b WHERE b.utility_id = NEW.utility_id AND "
+        "b.sequence = NEW.sequence - 1)"
+    )
+    yield "billing_bill", f"(OLD.state <> 'draft' AND NOT ({canceling})) OR ({leaves_a_gap})", "OLD.state <> 'draft'"
+
+
+def _triggers() -> Iterator[tuple[str, list[str]]]:
+    for table, on_update, on_delete in _rules():
+        for event, condition in {"UPDATE": on_update, "DELETE": on_delete, "TRUNCATE": "1 = 1"}.items():
+            name = f"{PREFIX}{event[0].lower()}_{table}"[:63]
+            start = f"CREATE TRIGGER {name} BEFORE {event} ON {table}"
+            if connection.vendor != "sqlite":
+                body = (
+                    f"IF {condition} THEN RAISE '{REFUSAL}' USING ERRCODE = '23001'; END IF; RETURN COALESCE(NEW, OLD);"
+                )
+                yield (
+                    name,
+                    [
+                        f"CREATE OR REPLACE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN "
+                        f"{body} END $$",
+                        f"{start} FOR EACH {'STATEMENT' if event == 'TRUNCATE' else 'ROW'} EXECUTE FUNCTION {name}()",
+                    ],
+                )
+            elif event != "TRUNCATE":
+                yield name, [f"{start} WHEN {condition} BEGIN SELECT RAISE(ABORT, '{REFUSAL}'); END"]
+
+
+def _installed() -> set[str]:
+    listing = (
+        "name FROM sqlite_master WHERE type = 'trigger'" if connection.vendor == "sqlite" else "tgname FROM pg_trigger"
+    )
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT {listing}")
+        return {name for (name,) in cursor.fetchall() if name.startswith(PREFIX)}
+
+
+def missing() -> dict[str, list[str]]:
+    installed = _installed()
+    return {name: statements for name, statements in _triggers() if name not in installed}
+
+
+@transaction.atomic
+def install(**_: Any) -> None:
+    with connection.cursor() as cursor:
+        for statements in missing().values():
+            for statement in statements:
+                cursor.execute(statement)
+
+
+@transaction.atomic
+def lift(plan: Any = True, **_: Any) -> None:
+    """For migrations, which may have to rewrite rows."""
+    with connection.cursor() as cursor:
+        for name in _installed() if plan else ():
+            cursor.execute(f"DROP TRIGGER {name}" if connection.vendor == "sqlite" else f"DROP FUNCTION {name} CASCADE")

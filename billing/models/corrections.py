@@ -1,0 +1,156 @@
+"""What can follow a bill: a change to its inputs, the correction that this calls for, and a customer's question."""
+
+from datetime import date
+
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+
+from billing.models.bills import Bill
+from programs.errors import Refused
+from programs.fields import MonthField
+from programs.models import Customer, Utility
+from programs.roles import BILLING_STAFF, WORKING_STAFF, Role
+from programs.scope import Scope
+from programs.workflow.cases import AUTOMATIC, CustomerCase, Taken, Todo, lock, state_field, step
+
+
+class Change(models.Model):
+    """An input changed, and the bills that it could reach have not been checked yet. A blank bound is open."""
+
+    utility = models.ForeignKey(Utility, models.CASCADE, related_name="+")
+    customer = models.ForeignKey(Customer, models.CASCADE, null=True, related_name="+")
+    first_month = MonthField(null=True)
+    last_month = MonthField(null=True)
+
+    scope = Scope()
+
+    def __str__(self) -> str:
+        return f"Change {self.pk}"
+
+
+def _has_a_figure(correction: "Correction", on: date) -> str | None:
+    return "The bill cannot be worked out again until its missing input is supplied." if correction.blockers else None
+
+
+def _is_unadjusted(correction: "Correction", on: date) -> str | None:
+    adjusted = correction.bill.corrections.filter(state=Correction.State.ADJUSTED).exists()
+    return "The bill already has an adjustment, which a rebill would charge again." if adjusted else None
+
+
+class Correction(CustomerCase):
+    """The difference between what has been charged for an issued bill's month and what its inputs now give."""
+
+    class State(models.TextChoices):
+        OPEN = "open", "To be settled"
+        ADJUSTED = "adjusted", "Settled by an adjustment"
+        REBILLED = "rebilled", "Settled by a rebill"
+        WAIVED = "waived", "Left as billed"
+        GONE = "gone", "No longer differs"
+
+    bill = models.ForeignKey(Bill, models.PROTECT, related_name="corrections")
+    state = state_field(State, State.OPEN)
+    before = models.JSONField(default=list)  # The bill's lines, or those of its latest adjustment.
+    lines = models.JSONField(default=list)
+    notes = models.JSONField(default=list)
+    blockers = models.JSONField(default=list)
+    inputs = models.BinaryField(default=b"")
+    total_cents = models.BigIntegerField(null=True)
+    difference_cents = models.BigIntegerField(null=True)
+
+    scope = Scope(customer="customer", customer_only=Q(state__in=["adjusted", "rebilled"]))
+
+    class Meta:
+        ordering = ["-pk"]
+        constraints = [models.UniqueConstraint(fields=["bill"], condition=Q(state="open"), name="one_open_correction")]
+
+    def __str__(self) -> str:
+        return f"Correction to {self.bill.number}, {self.bill.month.label}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("correction", args=[self.pk])
+
+    def lock_first(self) -> None:
+        lock(self.utility)
+
+    def todos(self, on: date) -> list[Todo]:
+        why = "Reconcile the preliminary bill" if self.bill.preliminary else "Settle the change to"
+        title = f"{why} {self.bill.number}, for {self.bill.month.label}"
+        return [Todo("settle", title, Role.BILLING, announce=False)] * (self.state == self.State.OPEN)
+
+    def _as_reviewed(self, reviewed_cents: int | None) -> None:
+        if reviewed_cents not in (None, self.difference_cents):
+            raise Refused("The difference changed after you opened it. Go back and review it again.")
+
+    @step(
+        State.OPEN,
+        State.ADJUSTED,
+        label="Adjust on the next bill",
+        done="Adjustment made for the next bill",
+        roles=BILLING_STAFF,
+        conditions=[_has_a_figure],
+        needs_note="Why",
+    )
+    def adjust(self, taken: Taken, reviewed_cents: int | None = None) -> None:
+        self._as_reviewed(reviewed_cents)
+
+    @step(
+        State.OPEN,
+        State.REBILLED,
+        label="Cancel and rebill",
+        done="Bill canceled for a rebill",
+        roles=BILLING_STAFF,
+        conditions=[_has_a_figure, _is_unadjusted],
+        needs_note="Why",
+        secondary=True,
+    )
+    def rebill(self, taken: Taken, reviewed_cents: int | None = None) -> None:
+        self._as_reviewed(reviewed_cents)
+
+    @step(
+        State.OPEN,
+        State.WAIVED,
+        label="Leave it as billed",
+        done="Left as billed",
+        roles=BILLING_STAFF,
+        needs_note="Why",
+        secondary=True,
+    )
+    def waive(self, taken: Taken, reviewed_cents: int | None = None) -> None:
+        self._as_reviewed(reviewed_cents)
+
+    @step(State.OPEN, State.GONE, label="Close", done="The difference went away", roles=AUTOMATIC)
+    def vanish(self, taken: Taken) -> None:
+        pass
+
+
+class Question(CustomerCase):
+    """About one line. It shows on the bill's page, with its answer."""
+
+    class State(models.TextChoices):
+        ASKED = "asked", "Waiting for an answer"
+        ANSWERED = "answered"
+
+    bill = models.ForeignKey(Bill, models.PROTECT, related_name="questions")
+    state = state_field(State, State.ASKED)
+    line = models.CharField(max_length=300)
+    text = models.TextField()
+    reply = models.TextField(blank=True)
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return f"Question on {self.bill.number}, {self.line}"
+
+    def get_absolute_url(self) -> str:
+        return f"{self.bill.get_absolute_url()}#questions"
+
+    def todos(self, on: date) -> list[Todo]:
+        return [Todo("answer", f"Answer a question on {self.bill.number}", Role.BILLING)] * (
+            self.state == self.State.ASKED
+        )
+
+    @step(State.ASKED, State.ANSWERED, label="Answer", done="Answered", roles=WORKING_STAFF, needs_note="Your answer")
+    def answer(self, taken: Taken) -> None:
+        self.reply = taken.note
