@@ -31,6 +31,10 @@ class FilesForm(forms.Form):
         help_text=f"One file, several, or a zip, as they came to you. Up to {MOST_UPLOAD_BYTES // 10**6} MB.",
     )
 
+    def options(self) -> dict[str, str]:
+        """What else the page asked about the files."""
+        return {}
+
 
 class AnswersForm(forms.Form):
     """A field for each question that reading the files raised."""

@@ -18,7 +18,7 @@ from metering.readers.timing import DAILY
 from metering.readers.tracks import MAIN
 from programs.models import Account, Program
 from programs.rules.exact import count_of, dollars, kilo, number
-from programs.rules.periods import Mask, Month
+from programs.rules.periods import Ints, Mask, Month, clock
 
 
 def current(channel: str = MAIN) -> QuerySet[SeriesMonth]:
@@ -60,6 +60,20 @@ def sound_loads(account: Account, months: Sequence[Month]) -> dict[Month, Load]:
         if parts and len(parts) == len(serving):
             loads[month] = Load.of(parts)
     return loads
+
+
+def load_so_far(account: Account, month: Month) -> tuple[Ints, Mask]:
+    """The account's hourly Wh, and the hours for which every meter has a sound reading."""
+    zone = account.utility.zone
+    meters = [meter for meter in account.meters.filter(kind=LOAD) if meter.expected_in(month).days]
+    rows, hours = stored(meters, [month]), len(clock(month, zone).day)
+    wh, known = np.zeros(hours, dtype=np.int64), np.full(hours, bool(meters))
+    for meter in meters:
+        row, days = rows.get((meter.pk, month)), meter.expected_in(month)
+        data = row.data(zone) if row else MonthData.empty(month, zone, 60)
+        wh += data.only(days).hourly()
+        known &= ~(data.unresolved(checks.BLOCKING) & data.during(days)).reshape(hours, -1).any(axis=1)
+    return wh, known
 
 
 def describe(data: MonthData, mask: Mask) -> str:

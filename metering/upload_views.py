@@ -13,12 +13,14 @@ from metering.models import Upload
 from programs.pages import Request, bound, fetch, form_page, owned, page, progress_poll, require
 
 
-def choose_files(request: Request, kind: str, target: Any, *, title: str, **context: Any) -> HttpResponse:
+def choose_files(
+    request: Request, kind: str, target: Any, *, title: str, form: type[FilesForm] = FilesForm, **context: Any
+) -> HttpResponse:
     require(request.user, uploads.KINDS[kind].roles(target))
     return form_page(
         request,
-        FilesForm(**bound(request)),
-        lambda data: uploads.start(kind, target, data["chosen"], by=request.user),
+        chosen := form(**bound(request)),
+        lambda data: uploads.start(kind, target, data["chosen"], options=chosen.options(), by=request.user),
         title=title,
         about=owned(target),
         submit="Check and preview",

@@ -19,6 +19,7 @@ from metering.readers.findings import Findings
 from programs.errors import Refused
 from programs.models import User, Utility
 from programs.roles import Roles
+from programs.rules.periods import Month
 from programs.workflow import jobs
 from programs.workflow.cases import lock
 from programs.workflow.models import Job
@@ -65,6 +66,13 @@ class UploadKind:
 
 
 KINDS: dict[str, UploadKind] = {}
+
+
+def month_named(names: Mapping[str, str]) -> Month:
+    try:
+        return Month.parse(names.get("month", ""))
+    except ValueError:
+        raise Refused("Say which month with --month YYYY-MM.") from None
 
 
 def _authorize(upload: Upload, by: User | None) -> None:

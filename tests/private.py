@@ -1,12 +1,14 @@
 """One customer with a row of every kind, each marked with a word that nobody else may ever see."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 from decimal import Decimal
 
 from django.core.files.base import ContentFile
 
 from billing import corrections
 from billing.models import LedgerCode
+from enrollment.buy_through.models import PrescheduleDay
+from enrollment.buy_through.operations import deliveries
 from enrollment.wp_dg.operations import interconnections, register
 from metering import uploads
 from metering.models import PriceChoice
@@ -15,6 +17,7 @@ from programs.roles import Role
 from programs.workflow import jobs
 from programs.workflow.charges import pass_through
 from tests.enrollment.buy_through.market import Market
+from tests.enrollment.buy_through.running import Running
 from tests.enrollment.community_solar.solar import Solar
 from tests.enrollment.lgs_rr.campus import Campus
 from tests.world import JUNE, START, TODAY, Desk, Wholesale
@@ -83,12 +86,20 @@ class Scene(Wholesale):
     def _buy_through(self, secret):
         market = Market(self)
         market.open_window()
+        market.commit()
         account = self.utility.accounts.create(
             customer=self.account.customer, number=f"{secret} 2", schedule=market.plan, starts_on=START
         )
-        case = market.request(account, 30_000)
-        market.commit()
-        market.enroll(case)
+        mill = Running(market, account)
+        mill.month()
+        mill.tags(19, validate=False)
+        delivery, at = mill.delivery(), datetime(2024, 6, 5, 12, tzinfo=UTC)
+        deliveries.file_path(delivery, first_day=JUNE.first_day, path=secret, by=mill.gsp)
+        deliveries.interrupt(
+            delivery, kind="cut", starts_at=at, ends_at=at.replace(hour=13), mw=None, reason=secret, by=self.program
+        )
+        PrescheduleDay.objects.create(utility=self.utility, flow_day=TODAY, trade_day=START)
+        self.provider, self.other_provider = mill.gsp, mill.rival
 
     def _community_solar(self, secret):
         sun = Solar(self)

@@ -1,1 +1,1 @@
-"""SRP's Buy-Through Program: eligibility, the initial window, the queue, contracts and cancellation."""
+"""SRP's Buy-Through Program: enrollment and its capacity, then schedules, deliveries and imbalance."""

@@ -8,7 +8,7 @@ from fractions import Fraction
 from enrollment.buy_through.models import Participation, Standing, Window
 from metering.queries import sound_loads
 from programs.eligibility import Test
-from programs.models import Account, Program
+from programs.models import Account, Program, RateSchedule
 from programs.parameters import terms_on
 from programs.rules.buy_through import dates, demand
 from programs.rules.buy_through.allocation import kw
@@ -54,7 +54,11 @@ def measure(account: Account, on: date) -> Measured:
 
 
 def plan_of(account: Account) -> str | None:
-    code = re.sub(r"\W", "", account.schedule.code.upper()) if account.schedule else ""
+    return plan_named(account.schedule)
+
+
+def plan_named(schedule: RateSchedule | None) -> str | None:
+    code = re.sub(r"\W", "", schedule.code.upper()) if schedule else ""
     return next((plan for plan in PRICE_PLANS if plan.replace("-", "") == code), None)
 
 

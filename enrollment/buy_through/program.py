@@ -1,7 +1,9 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.buy_through import forms, queries  # noqa: F401 - the forms attach themselves to steps.
-from enrollment.buy_through.operations import participation, queue, window  # noqa: F401 - they add to steps.
+from enrollment.buy_through import delivery_forms, delivery_queries, forms, queries  # noqa: F401 - the forms attach themselves to steps.
+from enrollment.buy_through.operations import deliveries, participation, window  # noqa: F401 - they add to steps.
+from enrollment.buy_through.sheet_upload import KINDS, SheetUpload
+from metering import uploads
 from programs.registry import MenuItem, ProgramSpec, register
 from programs.rules.buy_through.terms import EFFECTIVE, Terms
 
@@ -16,9 +18,23 @@ register(
         menu=[
             MenuItem("Capacity and queue", "stacked_bar_chart", "buy_through:overview"),
             MenuItem("Applications", "assignment", "admin:buy_through_participation_changelist"),
+            MenuItem("Trading desk", "schedule", "buy_through:desk"),
+            MenuItem("Deliveries", "local_shipping", "admin:buy_through_delivery_changelist"),
+            MenuItem("Preschedule calendar", "event", "admin:buy_through_prescheduleday_changelist"),
             MenuItem("Providers (GSPs)", "factory", "admin:buy_through_gsp_changelist"),
         ],
         cards=queries.cards,
-        daily=queue.daily,
+        daily=deliveries.daily,
+        provider_cards=delivery_queries.provider_cards,
+        prices={
+            "elap": "SRP ELAP",
+            "peak": "Palo Verde Peak",
+            "off_peak": "Palo Verde Off-Peak",
+            "other_peak": "Substitute peak index",
+            "other_off_peak": "Substitute off-peak index",
+        },
+        quantities=["on_peak_kw"],
+        bills_due=queries.bills_due,
     )
 )
+uploads.KINDS.update({key: SheetUpload(kind) for key, kind in KINDS.items()})

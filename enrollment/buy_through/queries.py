@@ -5,8 +5,9 @@ from typing import Any
 from django.urls import reverse
 
 from enrollment.buy_through.capacity import Capacity
-from enrollment.buy_through.models import Participation
-from programs.models import User
+from enrollment.buy_through.models import ImbalanceMonth, Participation
+from programs.models import Program, User
+from programs.parameters import terms_on
 from programs.registry import Card
 from programs.rules.buy_through.allocation import is_large, kw, preliminary_load
 from programs.rules.periods import Month
@@ -93,3 +94,19 @@ def capacity_picture(capacity: Capacity) -> dict[str, Any]:
             "sets": [*sets, {**cap, "data": [_megawatts(cap_kw)] * len(months)}],
         },
     }
+
+
+def months(case: Participation, on: date) -> list[tuple[Month, ImbalanceMonth | None]]:
+    counted = {found.month: found for found in case.imbalances.all()}
+    return [(month, counted.get(month)) for back in range(-1, 13) if case.days_in(month := Month.of(on) - back).days]
+
+
+def fsa(case: Participation) -> dict[str, int] | None:
+    if not (case.starts_on and hasattr(case, "fppam")):
+        return None
+    rated = case.fppam.rated(case.terms(case.starts_on))
+    return {"cents": rated.cents_at(rated.balance), "installments": rated.installments, "each": rated.settled_cents(1)}
+
+
+def bills_due(program: Program, month: Month) -> date:
+    return program.utility.business_days_after(month.last_day, int(terms_on(program, month.first_day).bill_days))  # 8.3

@@ -14,7 +14,7 @@ from enrollment.buy_through.operations import queue
 from enrollment.buy_through.operations import window as windows
 from programs.models import Account
 from programs.pages import Request, bound, fetch, fetch_program, form_page, page, require, search_text
-from programs.roles import FILERS, PROGRAM_STAFF
+from programs.roles import BILLING_STAFF, FILERS, PROGRAM_STAFF
 from programs.scope import visible
 from programs.workflow.views import case_page
 
@@ -101,6 +101,9 @@ def participation(request: Request, pk: int) -> HttpResponse:
         at_cap=not capacity.room_kw(case.customer_id),
         tests=eligibility.assess_case(case, capacity.on).tests if waiting else [],
         loads=case.loads.reverse(),
+        months=queries.months(case, capacity.on),
+        fsa=queries.fsa(case),
+        may_bill=request.user.role in BILLING_STAFF,
         resupply=[(gap.start, gap.end.year < 9999 and gap.end - timedelta(days=1)) for gap in case.resupply()],
         may_edit=request.user.role in PROGRAM_STAFF,
     )

@@ -23,7 +23,7 @@ class Program(models.Model):
     ends_on = models.DateField("last day", null=True, blank=True)
 
     history = HistoricalRecords()
-    scope = Scope(customer="utility__customers", provider="utility__providers")
+    scope = Scope(customer="utility__customers")
 
     class Meta:
         constraints = [

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from typing import Any
 
-WHOLE_UNITS = ("days", "business days", "months")
+WHOLE_UNITS = ("days", "business days", "months", "minutes", "hours after midnight")
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,8 @@ def check_file(kind: str, paths: tuple[Path, ...], **options: Any) -> None:
 @click.option("--customer", help="Its name, or one of its account numbers.")
 @click.option("--meter", help="The meter's name, or the price series'.")
 @click.option("--year", type=click.IntRange(1900, 2199), help="The annual report's year. This year by default.")
+@click.option("--month", metavar="YYYY-MM", help="For a provider's hours, or small suppliers' kWh.")
+@click.option("--provider", help="Its name, if two serve the account in that month.")
 @click.option("--technology", help="For new facilities that state none.")
 @click.option("--connected-on", metavar="YYYY-MM-DD", help="For new facilities that state no date.")
 @click.option("--retired-on", metavar="YYYY-MM-DD", help="For facilities that the list leaves out.")

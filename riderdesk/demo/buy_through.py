@@ -5,13 +5,12 @@ from decimal import Decimal
 
 from enrollment.buy_through.models import Gsp
 from enrollment.buy_through.operations import queue, window
-from programs.models import RateSchedule
 from programs.parameters import start_program
 from programs.rules.buy_through.terms import EFFECTIVE, PRICE_PLANS
 from programs.rules.periods import Month
 from programs.workflow.steps import take_step
+from riderdesk.demo import buy_through_operating as operating
 from riderdesk.demo import samples
-from riderdesk.demo.samples import Staff
 
 # Customer, its sign-in, baseline kW (None comes from interval data), concurrent kW, and days ago that it applied.
 APPLICANTS = [
@@ -31,7 +30,10 @@ APPLICANTS = [
 def load() -> None:
     people = samples.staff("SRP", "Salt River Project (sample)", "America/Phoenix")
     utility, today, staff = people.utility, people.today, people.program
-    program, plans = start_program(utility, "buy_through", EFFECTIVE), [_plan(people, code) for code in PRICE_PLANS]
+    program, plans = (
+        start_program(utility, "buy_through", EFFECTIVE),
+        [operating.plan(people, code) for code in PRICE_PLANS],
+    )
     for name, approved in [("Sunbelt Power Marketing", True), ("Westwind Energy", True), ("Newfield Trading", False)]:
         Gsp.objects.create(utility=utility, name=f"{name} (sample)", wspp_member=True, credit_approved=approved)
     days = {"opens_on": -31, "closes_on": -6, "notices_due_on": 15}
@@ -60,25 +62,4 @@ def load() -> None:
         case = queue.apply(program, account, by=staff, on=today, received_at=received_at)
         take_step(case, "verify", by=staff, on=today, concurrent_kw=concurrent_kw)
     samples.account(utility, "Tempe Paper Mill", "BT-320", plans[0], EFFECTIVE)  # One that has not applied.
-
-
-def _plan(people: Staff, code: str) -> RateSchedule:
-    plan = people.utility.schedules.create(code=code, name=f"Price Plan {code}")
-    version = plan.versions.create(
-        effective_from=Month.of(EFFECTIVE), demand_minutes=30, illustrative=True, reason="Invented rates"
-    )
-    version.windows.create(season="May-Oct", weekdays="Mon-Fri", first_hour_ending=15, last_hour_ending=19)
-    version.windows.create(season="Nov-Apr", weekdays="Mon-Fri", first_hour_ending=6, last_hour_ending=9)
-    for name, kind, hours, season, component, rate in [
-        ("Monthly service", "fixed", "all", "", "", "3500"),
-        ("Transmission", "demand", "on_peak", "", "transmission", "2.40"),
-        ("Generation demand, summer", "demand", "on_peak", "May-Oct", "generation", "7.10"),
-        ("Generation demand, winter", "demand", "on_peak", "Nov-Apr", "generation", "2.60"),
-        ("Generation energy", "energy", "all", "", "generation", "0.0140"),
-        ("Fuel and purchased power (FPPAM)", "energy", "all", "", "fppam", "0.0410"),
-        ("Sales tax", "tax", "all", "", "", "6.3"),
-    ]:
-        version.charges.create(
-            name=name, kind=kind, hours=hours, season=season, component=component, rate=Decimal(rate)
-        )
-    return plan
+    operating.load()

@@ -18,7 +18,7 @@ from metering import uploads
 from metering.models import Series
 from programs import pdf
 from programs.exports import as_csv
-from programs.models import Account, Customer, RateSchedule, RateVersion, User, Utility
+from programs.models import Account, Customer, Provider, RateSchedule, RateVersion, User, Utility
 from programs.roles import Role
 from programs.rules.periods import Month, midnight
 from programs.workflow import documents, jobs
@@ -41,8 +41,22 @@ class Staff:
         return self.utility.today()
 
 
-def user(utility: Utility, mailbox: str, name: str, role: str, customer: Customer | None = None) -> User:
-    defaults = {"name": name, "role": role, "utility": utility, "customer": customer, "password": _hashed_password()}
+def user(
+    utility: Utility,
+    mailbox: str,
+    name: str,
+    role: str,
+    customer: Customer | None = None,
+    provider: Provider | None = None,
+) -> User:
+    defaults = {
+        "name": name,
+        "role": role,
+        "utility": utility,
+        "customer": customer,
+        "provider": provider,
+        "password": _hashed_password(),
+    }
     return User.objects.get_or_create(email=f"{mailbox}@{utility.code.lower()}.{DOMAIN}", defaults=defaults)[0]
 
 

@@ -3,6 +3,8 @@ import re
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from tests.servers import wait_until
+
 
 class Person:
     """Uses the site by what is written on it, as a person would."""
@@ -46,6 +48,10 @@ class Person:
     def sees(self, *texts):
         for text in texts:
             expect(self.page.get_by_text(text).filter(visible=True).first).to_be_visible()
+
+    def waits_for(self, url, text):
+        """For what the worker does by itself."""
+        wait_until(lambda: self.page.goto(url) and self.page.get_by_text(text).count())
 
     def finds_it_accessible(self):
         found = Axe().run(self.page, context="main.rd, body.rd").response["violations"]

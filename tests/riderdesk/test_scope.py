@@ -113,7 +113,7 @@ def test_every_model_has_a_scope_and_an_example(scene):
     assert [model for model in OURS if visible(model, AnonymousUser()).exists()] == []
 
 
-@pytest.mark.parametrize("who", ["nobody", "other_customer", "other_staff"])
+@pytest.mark.parametrize("who", ["nobody", "other_customer", "other_staff", "other_provider"])
 def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
     client, blanks = visit(getattr(scene, who, None)), {}
     for url, blank in dict(urls(owned_ids(scene))).items():

@@ -18,8 +18,9 @@ from programs.parameters import terms_on
 from programs.roles import FILERS, PROGRAM_STAFF
 from programs.rules.buy_through import dates
 from programs.rules.buy_through.allocation import Claim
+from programs.rules.buy_through.imbalance import repeated_in
 from programs.rules.buy_through.terms import Terms
-from programs.rules.periods import Period, day_label
+from programs.rules.periods import Month, Period, day_label
 from programs.workflow.cases import (
     AUTOMATIC,
     CustomerCase,
@@ -44,6 +45,10 @@ def _is_due(case: "Participation", on: date) -> str | None:
 
 def _waiver_asked(case: "Participation", on: date) -> str | None:
     return None if case.waiver_asked_for else "No earlier date has been asked for."
+
+
+def _is_flagged(case: "Participation", on: date) -> str | None:
+    return None if case.undecided_imbalance(on) else "There is no repeated Excessive Imbalance to decide on."
 
 
 class Participation(CustomerCase):
@@ -93,7 +98,10 @@ class Participation(CustomerCase):
         State.INVITED: "Capacity offered",
         State.REJECTED: "Not eligible",
     }
-    COSTS = {"metering": ("Metering installation", "Buy-Through Program, Conditions A")}
+    COSTS = {
+        "metering": ("Metering installation", "Buy-Through Program, Conditions A"),
+        "transmission": ("Procured transmission", "Buy-Through Program, 8.5"),
+    }
     DOCUMENTS = {
         "contracts": DocumentKind("Signed service contracts", FILERS, HOLDING),
         "other": DocumentKind("Other document", FILERS),
@@ -147,6 +155,16 @@ class Participation(CustomerCase):
             return []
         days = Period(self.starts_on, self.ends_on or date.max)
         return dates.resupply(days, [contract.obligation for contract in self.contracts.all()])
+
+    def days_in(self, month: Month) -> Period:
+        """The days that bear the program's charges."""
+        days = self.account.service_in(month).within(self.starts_on or date.max, self.ends_on)
+        return days.through(self.program.starts_on, self.program.ends_on)
+
+    def undecided_imbalance(self, on: date) -> Month | None:
+        excessive = {found.month: found for found in self.imbalances.filter(excessive=True)}
+        month = repeated_in(excessive, self.terms(on)) if excessive else None
+        return month if month and not excessive[month].considered else None
 
     def todos(self, on: date) -> list[Todo]:
         return waits.todos(self, on)
@@ -245,6 +263,21 @@ class Participation(CustomerCase):
         self.reviewed_on = taken.on
         if adjust and concurrent_kw is not None:
             self.concurrent_kw = concurrent_kw
+
+    @step(
+        ENROLLED,
+        None,
+        label="Decide not to cancel",
+        done="Kept on after repeated Excessive Imbalance",
+        roles=PROGRAM_STAFF,
+        conditions=[_is_flagged],
+        needs_note="Why",
+        secondary=True,
+    )
+    def keep_on(self, taken: Taken) -> None:
+        found = self.imbalances.get(month=self.undecided_imbalance(taken.on))
+        found.considered = True
+        found.save()
 
     @step(
         State.ACTIVE,

@@ -2,12 +2,15 @@
 
 from datetime import date, timedelta
 from fractions import Fraction
+from typing import Any
 
-from django.db import models
+from django.db import models, transaction
 from simple_history.models import HistoricalRecords
 
-from programs.fields import HOUR_ENDING, ExactField
-from programs.models import Account, Utility
+from programs.fields import HOUR_ENDING, ExactField, MonthField
+from programs.models import Account, Provider, Utility
+from programs.rules.buy_through.charges import Fsa
+from programs.rules.buy_through.terms import Terms
 from programs.rules.periods import Period
 from programs.scope import Scope
 
@@ -42,6 +45,9 @@ class Gsp(models.Model):
 
     utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
     name = models.CharField(max_length=200)
+    provider = models.OneToOneField(
+        Provider, models.PROTECT, null=True, editable=False, related_name="+"
+    )  # Its users' home.
     wspp_member = models.BooleanField("WSPP member", default=False)
     credit_approved = models.BooleanField(default=False)
     ineligible_because = models.CharField(
@@ -64,6 +70,13 @@ class Gsp(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    @transaction.atomic
+    def save(self, **kwargs: Any) -> None:
+        self.provider = self.provider or Provider(utility=self.utility)
+        self.provider.name = self.name
+        self.provider.save()
+        super().save(**kwargs)
 
     @property
     def obstacle(self) -> str:
@@ -119,3 +132,46 @@ class DatedLoad(models.Model):
     @property
     def factor(self) -> Fraction:
         return Fraction(self.load_kw, self.peak_kw)
+
+
+class Fppam(models.Model):
+    """The figures of the FPPAM Settlement Adjustment (FSA). An under-collected balance is positive."""
+
+    participation = models.OneToOneField("Participation", models.PROTECT, related_name="fppam")
+    balance_cents = models.BigIntegerField()
+    customer_kwh = ExactField(null=True)  # C and T are not needed while the balance is within the limit.
+    total_kwh = ExactField(null=True)
+    in_installments = models.BooleanField(default=False)
+    final_balance_cents = models.BigIntegerField(null=True)
+    history = HistoricalRecords()
+
+    scope = OF_PARTICIPATION
+
+    def __str__(self) -> str:
+        return f"FSA for {self.participation}"
+
+    def rated(self, terms: Terms) -> Fsa:
+        """`terms` are those of the first month, so that no later change moves an installment."""
+        count = max(int(terms.fsa_installments), 1) if self.in_installments else 1
+        used, served = Fraction(self.customer_kwh or 0), Fraction(self.total_kwh or 1)
+        return Fsa(Fraction(self.balance_cents, 100), used, served, Fraction(terms.fsa_beyond), count)
+
+
+class ImbalanceMonth(models.Model):
+    """What a finished month came to, on the figures now on file."""
+
+    participation = models.ForeignKey("Participation", models.PROTECT, related_name="imbalances")
+    month = MonthField()
+    tier_two_hours = models.PositiveSmallIntegerField()
+    excessive = models.BooleanField()
+    considered = models.BooleanField(default=False)  # Staff have decided not to cancel over it.
+    history = HistoricalRecords()
+
+    scope = OF_PARTICIPATION
+
+    class Meta:
+        ordering = ["month"]
+        constraints = [models.UniqueConstraint(fields=["participation", "month"], name="one_imbalance_a_month")]
+
+    def __str__(self) -> str:
+        return f"Imbalance in {self.month.label}"

@@ -3,6 +3,8 @@
 from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
+from django.urls import reverse
+
 from programs.roles import Role
 from programs.rules.periods import add_months, day_label
 from programs.workflow.cases import SCHEDULER, Todo
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
     from enrollment.buy_through.models.participation import Participation
 
 GAP_WARNED_AHEAD = timedelta(days=90)
+FINAL_FSA_AHEAD = timedelta(days=30)
 
 
 def todos(case: "Participation", on: date) -> list[Todo]:
@@ -42,6 +45,20 @@ def _when_enrolled(case: "Participation", on: date, about: str) -> list[Todo]:
         todos.append(Todo("review", f"Review the Annual Peak Demand of {about}", Role.PROGRAM))
     if case.state == case.State.ACTIVE and (case.account.ends_on or on) < on:
         todos.append(Todo("closed", f"Decide about {about}: it is out of service, and holds capacity", Role.PROGRAM))
+    if not (fppam := getattr(case, "fppam", None)):
+        url = reverse("buy_through:fppam", args=[case.pk])
+        todos.append(Todo("fsa", f"Enter the FPPAM settlement figures for {about}", Role.BILLING, case.starts_on, url))
+    elif case.canceled_from and fppam.final_balance_cents is None and on + FINAL_FSA_AHEAD >= case.canceled_from:
+        url = reverse("buy_through:fppam", args=[case.pk])
+        todos.append(
+            Todo("fsa", f"Enter the FPPAM balance at cancellation for {about}", Role.BILLING, case.canceled_from, url)
+        )
+    if (month := case.undecided_imbalance(on)) and case.state in case.ENROLLED and not case.canceled_by_utility:
+        todos.append(
+            Todo(
+                f"imbalance:{month}", f"Decide about {about}: Excessive Imbalance again in {month.label}", Role.PROGRAM
+            )
+        )
     if case.waiver_asked_for:
         todos.append(Todo("waiver", f"Decide on an earlier end for {about}", Role.PROGRAM))
     if case.canceled_from and case.ends_on:

@@ -62,7 +62,7 @@ def test_the_60th_day_of_resupply_raises_a_flag_and_nothing_more(srp):
     case = srp.enrolled("A", 9_000)
     srp.step(case, "end_contract", contract=case.contracts.get(), last_day=date(2024, 9, 30))
     srp.go_to(date(2024, 11, 28))
-    assert waits(case) == {"gsp"}
+    assert waits(case) == {"gsp", "fsa"}
     srp.go_to(1)
     assert (waits(case), fresh(case).state) == ({"gsp", "resupply"}, "active")
 
@@ -140,11 +140,11 @@ def test_growth_stops_at_the_caps_and_behind_the_wait_list(srp, others, waiting_
     assert srp.step(case, "review", peak_kw=40_000, adjust=True).loads.last().load_kw == expected
 
 
-def test_a_participating_account_is_not_billed_on_its_plan_alone(srp, clock):
+def test_the_programs_charges_begin_with_the_first_month_of_deliveries(srp, clock):
     case = srp.enrolled("A", 9_000)
     clock.move_to("2024-10-05")
-    assert "in Buy-Through" not in blockers(srp.desk.compute(Month(2024, 8), case.account))
-    assert "in Buy-Through" in blockers(srp.desk.compute(Month(2024, 9), case.account))
+    assert "has no schedule" not in blockers(srp.desk.compute(Month(2024, 8), case.account))
+    assert "has no schedule" in blockers(srp.desk.compute(Month(2024, 9), case.account))
 
 
 def test_deliveries_that_are_put_off_are_resupplied_meanwhile(srp):

@@ -1,0 +1,122 @@
+"""What is filed about a month's deliveries (section VII). Filings are only ever added."""
+
+from datetime import date
+
+from django.db import models
+from django.db.models import F, Q
+from simple_history.models import HistoricalRecords
+
+from programs.fields import ExactField
+from programs.models import User, Utility
+from programs.scope import Scope
+
+OF_DELIVERY = Scope(utility="delivery__utility", customer="delivery__customer", provider="delivery__gsp__provider")
+
+
+class PrescheduleDay(models.Model):
+    """An exception to the default, which is the business day before the flow day."""
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    flow_day = models.DateField()
+    trade_day = models.DateField("prescheduled on", help_text="From the WECC Preschedule Calendar.")
+    history = HistoricalRecords()
+
+    scope = Scope()
+
+    class Meta:
+        ordering = ["-flow_day"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["utility", "flow_day"],
+                name="one_preschedule_day",
+                violation_error_message="That flow day is already listed.",
+            ),
+            models.CheckConstraint(
+                condition=Q(trade_day__lt=F("flow_day")),
+                name="prescheduled_before_it_flows",
+                violation_error_message="It must be prescheduled before the flow day.",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.flow_day}, prescheduled on {self.trade_day}"
+
+    @classmethod
+    def before(cls, utility: Utility, flow_day: date) -> date:
+        listed = cls.objects.filter(utility=utility, flow_day=flow_day).first()
+        return listed.trade_day if listed else utility.business_days_after(flow_day, -1)
+
+
+class Stamped(models.Model):
+    """The deadline is kept as it stood, so a later change to the calendar changes no stamp."""
+
+    received_at = models.DateTimeField()
+    due_at = models.DateTimeField(null=True)
+    filed_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+
+    scope = OF_DELIVERY
+
+    class Meta:
+        abstract = True
+        ordering = ["received_at", "pk"]
+
+    @property
+    def is_late(self) -> bool:
+        return bool(self.due_at and self.received_at > self.due_at)
+
+
+class Sheet(Stamped):
+    """One version of a month's hours."""
+
+    class Kind(models.TextChoices):
+        MONTHLY = "monthly", "Monthly schedule"
+        DAILY = "daily", "Daily change"
+        TAGS = "tags", "Tagged deliveries"
+
+    delivery = models.ForeignKey("Delivery", models.PROTECT, related_name="sheets")
+    kind = models.CharField(max_length=10, choices=Kind)
+    wh = models.JSONField()  # For each hour of the month. None where this version says nothing.
+    about = models.CharField(max_length=300)
+
+    def __str__(self) -> str:
+        return self.get_kind_display()
+
+    @property
+    def total_wh(self) -> int:
+        return sum(filter(None, self.wh))
+
+
+class PathFiling(Stamped):
+    delivery = models.ForeignKey("Delivery", models.PROTECT, related_name="paths")
+    first_day = models.DateField()
+    last_day = models.DateField()
+    hour_ending = models.PositiveSmallIntegerField(null=True)  # For an emergency revision of one hour (7.13).
+    path = models.TextField()
+    through_caiso = models.BooleanField(default=False)  # With a Standard Self-Schedule wheel registered (7.7).
+    from_caiso = models.BooleanField(default=False)  # With the resource designated a High Priority Export (7.8).
+
+    def __str__(self) -> str:
+        return "Revised path" if self.hour_ending else "Path"
+
+
+class Interruption(models.Model):
+    class Kind(models.TextChoices):
+        CUT = "cut", "Cut by the utility"
+        OUTAGE = "outage", "Provider's outage"
+
+    delivery = models.ForeignKey("Delivery", models.PROTECT, related_name="interruptions")
+    kind = models.CharField(max_length=10, choices=Kind)
+    starts_at = models.DateTimeField()
+    ends_at = models.DateTimeField()
+    mw = ExactField(null=True)
+    reason = models.CharField(max_length=500)
+    withdrawn = models.BooleanField(default=False)
+    history = HistoricalRecords()
+
+    scope = OF_DELIVERY
+
+    class Meta:
+        ordering = ["starts_at"]
+
+    def __str__(self) -> str:
+        return self.get_kind_display()

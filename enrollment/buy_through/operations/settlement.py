@@ -1,0 +1,118 @@
+"""The count of Excessive Imbalances, its notices, and the figures of the FPPAM Settlement Adjustment."""
+
+from datetime import date
+from fractions import Fraction
+from typing import Any
+
+from django.db import transaction
+from django.dispatch import receiver
+from django.urls import reverse
+
+from enrollment.buy_through import flows
+from enrollment.buy_through.models import Delivery, Fppam, Participation
+from metering.models import Series
+from metering.operations import readings_changed
+from metering.readers.series import LOAD
+from programs.errors import Refused
+from programs.models import User
+from programs.roles import BILLING_STAFF, Role
+from programs.rules.buy_through.imbalance import Imbalance
+from programs.rules.exact import dollars, number, percent
+from programs.rules.periods import Month
+from programs.workflow import deadlines, notices
+from programs.workflow.cases import lock
+from programs.workflow.steps import authorize, record
+
+FEWEST_HOURS_TO_WARN = 48
+MONTHS_REVIEWED = 24
+
+
+def is_heading_over(imbalance: Imbalance) -> bool:
+    known = int(imbalance.served.sum())
+    return known >= FEWEST_HOURS_TO_WARN and imbalance.is_excessive(known)
+
+
+@transaction.atomic
+def review(case: Participation, on: date) -> None:
+    """Counts each month on the figures now on file. It is safe to repeat."""
+    lock(case)
+    recent = case.deliveries.filter(month__lte=Month.of(on), month__gte=Month.of(on) - MONTHS_REVIEWED)
+    for month in sorted(set(recent.values_list("month", flat=True))):
+        if not (found := flows.imbalance_so_far(case, month)):
+            continue
+        imbalance, month_flows = found
+        if on > month.last_day and (imbalance.served == month_flows.served).all():
+            _count(case, month, imbalance, month_flows.preliminary)
+        elif on <= month.last_day and is_heading_over(imbalance):
+            share = percent(Fraction(imbalance.tier_two_hours, int(imbalance.served.sum())), 1)
+            text = (
+                f"So far, {share} of the hours are in Tier 2. More than {number(imbalance.terms.excessive_above)}% "
+                f"of the month's is an Excessive Imbalance."
+            )
+            _tell(case, month, "Imbalance is running high", text, once_key=f"imbalance:{case.pk}:{month}")
+    deadlines.sync(case, on)
+
+
+def _count(case: Participation, month: Month, imbalance: Imbalance, preliminary: bool) -> None:
+    before, hours, excessive = (
+        case.imbalances.filter(month=month).first(),
+        imbalance.tier_two_hours,
+        imbalance.is_excessive(),
+    )
+    if before and (before.tier_two_hours, before.excessive) == (hours, excessive):
+        return
+    case.imbalances.update_or_create(month=month, defaults={"tier_two_hours": hours, "excessive": excessive})
+    if excessive != bool(before and before.excessive):
+        what, terms = (
+            "Notice of Excessive Imbalance" if excessive else "Notice of Excessive Imbalance withdrawn",
+            imbalance.terms,
+        )
+        text = (
+            f"On {'preliminary' if preliminary else 'actual'} figures, {hours} of {len(imbalance.kwh)} hours were in "
+            f"Tier 2. The limit is {number(terms.excessive_above)}%."
+        )
+        if excessive:
+            text += (
+                f" With {terms.excessive_count} such months in {terms.excessive_months}, the utility may cancel "
+                f"(Imbalance Service B)."
+            )
+        record(case, f"{what}, {month.label}", by=None, note=text)
+        _tell(case, month, what, text)
+
+
+def _tell(case: Participation, month: Month, what: str, text: str, once_key: str = "") -> None:
+    subject = f"{what}: account {case.account.number}, {month.label}"
+    link = reverse("buy_through:month", args=[case.pk, month])
+    notices.send(
+        notices.audience(case.utility_id, Role.CUSTOMER, case.customer), subject, text, link=link, once_key=once_key
+    )
+    for delivery in Delivery.objects.filter(participation=case, month=month):
+        if delivery.hours.any():
+            users = notices.audience(case.utility_id, Role.PROVIDER, provider=delivery.provider)
+            notices.send(users, subject, text, link=delivery.get_absolute_url(), once_key=once_key)
+
+
+@receiver(readings_changed)
+def _load_changed(sender: Any, series: Series, **_: Any) -> None:
+    if series.kind == LOAD:
+        for case in Participation.objects.filter(account=series.account_id).exclude(starts_on=None):
+            review(case, series.utility.today())
+
+
+@transaction.atomic
+def set_fppam(case: Participation, fields: dict[str, Any], *, by: User, on: date) -> None:
+    authorize(case, by, BILLING_STAFF)
+    case = case.locked()
+    if not case.starts_on:
+        raise Refused("The account is not enrolled.")
+    figures = Fppam(**fields)
+    fsa = figures.rated(case.terms(case.starts_on))
+    balances = [Fraction(cents, 100) for cents in (figures.balance_cents, figures.final_balance_cents or 0)]
+    if any(map(fsa.excess, balances)) and (figures.customer_kwh is None or not figures.total_kwh):
+        raise Refused(f"A balance beyond {dollars(fsa.beyond)} needs both the customer's energy and the total.")
+    if fsa.customer_kwh > fsa.total_kwh:
+        raise Refused("The customer's energy cannot be more than the total.")
+    Fppam.objects.update_or_create(participation=case, defaults=fields)
+    way = "as a lump sum" if fsa.installments == 1 else f"in {fsa.installments} installments"
+    record(case, f"FPPAM Settlement Adjustment of {dollars(Fraction(fsa.cents_at(fsa.balance), 100))}, {way}", by=by)
+    deadlines.sync(case, on)

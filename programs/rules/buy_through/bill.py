@@ -1,0 +1,245 @@
+"""The program's lines on one bill."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from programs.rules import rates
+from programs.rules.buy_through import charges
+from programs.rules.buy_through.imbalance import Imbalance
+from programs.rules.buy_through.terms import Terms
+from programs.rules.exact import number, percent
+from programs.rules.hourly import Hourly, spanning
+from programs.rules.lines import Figure, Line, priced
+from programs.rules.periods import Mask, Period
+from programs.rules.plans import Plan, PlanCells, Rated, hour_labels
+from programs.rules.rates import Charge, Component, Hours, Kind
+from programs.rules.sheets import HOURS, Book, Column
+
+
+@dataclass(frozen=True)
+class Deliveries:
+    served: Sequence[tuple[int, int]]  # Spans of hours.
+    delivered_kwh: Hourly
+    cut_kwh: Hourly
+    wholly_cut: Sequence[tuple[int, int]]
+    elap_per_mwh: Hourly
+    figures: Sequence[Figure]
+
+
+@dataclass(frozen=True)
+class Resupply:
+    hours: Sequence[tuple[int, int]]
+    index_per_mwh: Hourly
+    figures: Sequence[Figure]
+
+
+@dataclass(frozen=True)
+class Invoice:
+    provider: str
+    amount: Fraction
+    reference: str
+
+
+@dataclass(frozen=True)
+class Service:
+    days: Period
+    price_plan: str
+    load_kw: int
+    peak_kw: int
+    terms: Terms
+    deliveries: Deliveries | None
+    resupply: Resupply | None
+    invoices: Sequence[Invoice]
+    illustrative: bool = False
+
+    @property
+    def factor(self) -> Fraction:
+        return Fraction(self.load_kw, self.peak_kw)
+
+    def imbalance(self, plan: Plan) -> Imbalance:
+        assert self.deliveries
+        flows, losses = self.deliveries, self.terms.losses(self.price_plan)
+        served, wholly_cut = spanning(plan.hours, flows.served), spanning(plan.hours, flows.wholly_cut)
+        return Imbalance(
+            plan.hourly_kwh * self.factor, flows.delivered_kwh, losses, served, flows.cut_kwh, wholly_cut, self.terms
+        )
+
+    def lines(self, plan: Plan) -> list[Line]:
+        peak = plan.entered.get("on_peak_kw") or plan.measured(30)["on_peak_kw"]
+        share = Fraction(self.days.days, plan.month.days)
+        factor = [
+            Figure(
+                "Participation factor",
+                f"{number(self.load_kw)} kW / {number(self.peak_kw)} kW = {percent(self.factor, 6)}",
+            )
+        ]
+        factor += [Figure("Days in the program", f"{self.days.days} of {plan.month.days}")] * (share < 1)
+        lines = [self._waiver(plan, charge, peak.value, factor) for charge in _waived(plan)]
+        demand = [Figure("On-peak half-hour demand", f"{number(peak.value)} kW on {peak.hour}. {peak.source}"), *factor]
+        own = [charges.buy_through_line(peak.value * self.factor * share, self.terms, *demand)]
+        if self.deliveries:
+            own += self.imbalance(plan).lines(self.deliveries.elap_per_mwh, *self.deliveries.figures, *factor)
+        if resupply := self.resupply:
+            hours, losses = spanning(plan.hours, resupply.hours), self.terms.losses(self.price_plan)
+            own.append(
+                charges.resupply_line(
+                    plan.hourly_kwh * self.factor,
+                    resupply.index_per_mwh,
+                    hours,
+                    losses,
+                    self.terms,
+                    *resupply.figures,
+                    *factor,
+                )
+            )
+        lines += [replace(line, illustrative=True) for line in own] if self.illustrative else own
+        return lines + [
+            charges.invoice_line(i.provider, i.amount, Figure("Invoice", i.reference)) for i in self.invoices
+        ]
+
+    def _hours(self, plan: Plan) -> Mask | None:
+        """None for the whole month."""
+        return plan.clock.during(self.days) if self.days.days < plan.month.days else None
+
+    def _waiver(self, plan: Plan, charge: Charge, on_peak_kw: Fraction, figures: Sequence[Figure]) -> Line:
+        assert charge.quantity_name
+        whole, unit = plan.quantities[charge.quantity_name].value, rates.unit_of(charge.quantity_name)
+        if charge.kind == Kind.DEMAND:
+            whole = min(whole, on_peak_kw) if charge.hours in (Hours.ALL, Hours.ON_PEAK) else whole
+            whole *= Fraction(self.days.days, plan.month.days)
+        elif (hours := self._hours(plan)) is not None:
+            whole = plan.hourly_kwh.where(hours & plan.periods[charge.hours]).total()
+        return priced(
+            f"{charge.component}_waived",
+            f"Less {charge.name}, participating share",
+            whole * self.factor,
+            unit,
+            -charge.rate,
+            clause=f"{charges.CHARGES} A",
+            figures=[Figure("Before the factor", f"{number(whole)} {unit}"), *figures],
+            component=charge.component,
+            illustrative=charge.illustrative,
+        )
+
+    def formulas(self, book: Book, cells: PlanCells) -> list[str]:
+        plan, terms, load = cells.plan, self.terms, cells.loads[HOURS]
+        load_kw, peak_kw = (
+            book.value("Participating load (kW)", self.load_kw),
+            book.value("Annual Peak Demand (kW)", self.peak_kw),
+        )
+        factor, peak = book.formula("Participation factor", f"{load_kw}/{peak_kw}"), cells.quantity("on_peak_kw", 30)
+        days = f"{book.value('Days in the program', self.days.days)}/{plan.month.days}"
+        inside = book.column("In the program (1 is yes)", plan.clock.during(self.days).astype(int).tolist())
+        amounts = []
+        for charge in _waived(plan):
+            whole = cells.quantity(charge.quantity_name or "")
+            if charge.kind == Kind.DEMAND:
+                whole = f"{f'MIN({whole},{peak})' if charge.hours in (Hours.ALL, Hours.ON_PEAK) else whole}*{days}"
+            elif self._hours(plan) is not None:
+                period = f'*({cells.periods[HOURS].all}="{charge.hours}")' * (charge.hours != Hours.ALL)
+                whole = f"SUMPRODUCT({load.all}*{inside.all}{period})"
+            amounts.append(f"-{whole}*{factor}*{cells.rate_of([charge])}")
+        amounts.append(f"{peak}*{factor}*{days}*{book.value('Buy-Through Charge ($/kW)', terms.charge_per_kw)}")
+        own = book.derived("Participating metered energy (kWh)", f"{load}*{factor}")
+        kept = f"(1-{book.value('Line losses', terms.losses(self.price_plan))})"
+        amounts += self._imbalance_formulas(book, plan, own, kept) if self.deliveries else []
+        if self.resupply:
+            hours = book.column("Resupplied (1 is yes)", spanning(plan.hours, self.resupply.hours).astype(int).tolist())
+            index = book.column("Index ($/MWh)", self.resupply.index_per_mwh)
+            least, share = (
+                book.value("Resupply adder, at least ($/MWh)", terms.resupply_adder),
+                book.value("Resupply adder (%)", terms.resupply_percent),
+            )
+            cost = book.derived("Resupply ($)", f"{hours}*{own}/{kept}/1000*({index}+MAX({least},{index}*{share}/100))")
+            amounts.append(f"SUM({cost.all})")
+        return amounts + [
+            book.value(f"Invoice from {invoice.provider} ($)", invoice.amount) for invoice in self.invoices
+        ]
+
+    def _imbalance_formulas(self, book: Book, plan: Plan, own: Column, kept: str) -> list[str]:
+        assert self.deliveries
+        flows, terms = self.deliveries, self.terms
+        served = book.column(
+            "A provider is obligated (1 is yes)", spanning(plan.hours, flows.served).astype(int).tolist()
+        )
+        delivered, cut = (
+            book.column("Delivered (kWh)", flows.delivered_kwh),
+            book.column("Cut by the utility (kWh)", flows.cut_kwh),
+        )
+        wholly = book.column(
+            "Cut, with no amount (1 is yes)", spanning(plan.hours, flows.wholly_cut).astype(int).tolist()
+        )
+        raw = book.derived("Imbalance before cuts (kWh)", f"{served}*({delivered}*{kept}-{own})")
+        kwh = book.derived("Imbalance (kWh)", f"IF({raw}>=0,{raw},IF({wholly}=1,0,MIN(0,{raw}+{cut}*{kept})))")
+        least, share = (
+            book.value("Tier 1 band, at least (kWh)", terms.band_kwh),
+            book.value("Tier 1 band (%)", terms.band_percent),
+        )
+        band = f"MAX({least},{own}*{share}/100)"
+        tier = book.derived("Tier", f"IF(ROUND(ABS({kwh})-{band},7)>0,2,1)")
+        owed = book.derived(
+            "At the ELAP price ($)", f"-{kwh}*{book.column('ELAP price ($/MWh)', flows.elap_per_mwh)}/1000"
+        )
+        low, high = (
+            book.value("Tier 2, when paid (%)", terms.low_multiplier),
+            book.value("Tier 2, when paying (%)", terms.high_multiplier),
+        )
+        charged = book.derived("Imbalance ($)", f"{owed}*IF({tier}=1,100,IF({owed}>0,{high},{low}))/100")
+        return [f"SUMIF({tier.all},{n},{charged.all})" for n in (1, 2)]
+
+
+def _waived(plan: Plan) -> list[Charge]:
+    kinds = {Component.FPPAM.value: [Kind.ENERGY], Component.GENERATION.value: [Kind.ENERGY, Kind.DEMAND]}
+    return [charge for charge in plan.charges if charge.kind in kinds.get(charge.component, [])]
+
+
+@dataclass(frozen=True)
+class Inputs(Rated):
+    service: Service | None  # None if all that is left is the FSA's reconciliation.
+    fsa: charges.Fsa | None = None
+    earlier_months: int = 0
+    final_balance: Fraction | None = None
+
+    def _fsa_line(self) -> Line | None:
+        return self.fsa.line(self.earlier_months, self.final_balance) if self.fsa else None
+
+    def lines(self, plan: Plan) -> list[Line]:
+        return [*(self.service.lines(plan) if self.service else ()), *filter(None, [self._fsa_line()])]
+
+    def formulas(self, book: Book, cells: PlanCells) -> list[str]:
+        book.heading("Buy-Through")
+        amounts = self.service.formulas(book, cells) if self.service else []
+        if not (self.fsa and self._fsa_line()):
+            return amounts
+        share = f"{book.value('C (kWh)', self.fsa.customer_kwh)}/{book.value('T (kWh)', self.fsa.total_kwh)}"
+        beyond, count = (
+            book.value("F is the balance beyond ($)", self.fsa.beyond),
+            book.value("Installments", self.fsa.installments),
+        )
+
+        def cents(when: str, balance: Fraction) -> str:
+            cell = book.value(f"FPPAM balance at {when} ($)", balance)
+            return book.formula(
+                f"FSA at {when} (cents)", f"ROUND(SIGN({cell})*MAX(ABS({cell})-{beyond},0)*{share}*100,0)"
+            )
+
+        whole = cents("enrollment", self.fsa.balance)
+        before, after = (
+            f"IF({n}>={count},{whole},TRUNC({whole}/{count})*{n})"
+            for n in (self.earlier_months, self.earlier_months + 1)
+        )
+        return [
+            *amounts,
+            f"({after if self.final_balance is None else cents('cancellation', self.final_balance)}-{before})/100",
+        ]
+
+    def charts(self, plan: Plan) -> list[dict[str, object]]:
+        if not (self.service and self.service.deliveries):
+            return []
+        return [
+            {
+                "title": "Imbalance against the Tier 1 band",
+                "chart": self.service.imbalance(plan).chart(hour_labels(plan.clock)),
+            }
+        ]
