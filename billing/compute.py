@@ -42,8 +42,9 @@ def billable(utility: Utility, month: Month) -> QuerySet[Account]:
     )
     for program in utility.programs.all():
         if own := program.spec.statements:
-            serving &= ~Q(schedule=None, pk__in=own(program, None))
+            serving &= ~Q(schedule=None) if utility.only_statements else ~Q(schedule=None, pk__in=own(program, None))
             others |= Q(pk__in=own(program, month))
+            others |= Q(pk__in=_one_offs(month).filter(account__in=own(program, None)).values("account"))
     return utility.accounts.filter(serving | others)
 
 

@@ -27,7 +27,7 @@ def months(request: Request) -> HttpResponse:
         request,
         forms.RunForm(initial={"month": Month.of(user.utility.today()) - 1}, **bound(request)),
         lambda data: operations.start_run(user.utility, data["month"], by=user),
-        title="Bill runs",
+        title=f"{user.utility.bill_word.title()} runs",
         template="billing/months.html",
         submit="Compute drafts",
         back=reverse("billing"),
@@ -53,7 +53,7 @@ def month(request: Request, month: Month) -> HttpResponse:
     return page(
         request,
         "billing/month.html",
-        f"Bills for {month.label}",
+        f"{user.utility.bill_word.title()}s for {month.label}",
         month=month,
         run=runs.first(),
         progress=progress,
@@ -81,10 +81,10 @@ def issue_all(request: Request, month: Month) -> HttpResponse:
         request,
         forms.IssueAllForm(initial={"reviewed": queries.digest(ready)}, **bound(request)),
         lambda data: operations.issue_drafts(user.utility, month, by=user, **data),
-        title=f"Issue the bills for {month.label}",
+        title=f"Issue the {user.utility.bill_word}s for {month.label}",
         intro=f"{count_of(len(ready), 'draft')}, {total} in all. Customers are told at once, and an issued bill "
         "never changes. Blocked and stale drafts stay behind.",
-        submit=f"Issue {count_of(len(ready), 'bill')}",
+        submit=f"Issue {count_of(len(ready), user.utility.bill_word)}",
         back=reverse("billing_month", args=[month]),
     )
 
@@ -94,7 +94,7 @@ def bills(request: Request) -> HttpResponse:
     return page(
         request,
         "billing/bills.html",
-        "Statements" if request.user.utility.only_statements else "Bills",
+        f"{request.user.utility.bill_word.title()}s",
         bills=Paginator(rows, 36).get_page(request.GET.get("page")),
     )
 

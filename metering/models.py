@@ -39,6 +39,7 @@ class Series(models.Model):
     )
     starts_on = models.DateField("first day", null=True, blank=True, help_text="No data is expected before it.")
     ends_on = models.DateField("last day", null=True, blank=True, help_text="No data is expected after it.")
+    staff_only = models.BooleanField(default=False, editable=False)  # A generator that the utility itself reads.
     answers = models.JSONField(default=dict, editable=False)  # To what its files leave open.
 
     history = HistoricalRecords(excluded_fields=["answers"])
@@ -88,7 +89,9 @@ class Series(models.Model):
 
     @property
     def uploaders(self) -> Roles:
-        return WORKING_STAFF | CUSTOMERS if self.kind == GENERATION else BILLING_STAFF
+        if self.kind != GENERATION:
+            return BILLING_STAFF
+        return WORKING_STAFF if self.staff_only else WORKING_STAFF | CUSTOMERS
 
     def expected_in(self, month: Month) -> Period:
         days = self.account.service_in(month) if self.account else month.period

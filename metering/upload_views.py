@@ -1,5 +1,6 @@
 """The two pages of every upload: choose files, then preview and confirm."""
 
+from collections.abc import Callable
 from typing import Any
 
 from django.contrib import messages
@@ -14,7 +15,7 @@ from programs.pages import Request, bound, fetch, form_page, owned, page, progre
 
 
 def choose_files(
-    request: Request, kind: str, target: Any, *, title: str, form: type[FilesForm] = FilesForm, **context: Any
+    request: Request, kind: str, target: Any, *, title: str, form: Callable[..., FilesForm] = FilesForm, **context: Any
 ) -> HttpResponse:
     require(request.user, uploads.KINDS[kind].roles(target))
     return form_page(

@@ -38,7 +38,7 @@ class Item:
 
 def _billing_work(user: User, today: date) -> list[Item]:
     bills, last_month, items = visible(Bill, user), Month.of(today) - 1, []
-    noun = "statement" if user.utility.only_statements else "bill"
+    noun = user.utility.bill_word
     for counts in billing_queries.by_month(bills.filter(billing_queries.DRAFT)):
         month, url = counts["month"], reverse("billing_month", args=[counts["month"]])
         due_on = close.due_on(user.utility, month)

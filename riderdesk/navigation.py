@@ -44,12 +44,24 @@ SETUP = [
 ]
 
 
+FOR_RATE_SCHEDULES = ("Rate schedules", "Monthly values", "What if")
+FOR_STATEMENTS = {"Bill runs": "Make statements", "Bills": "Statements", "Meter data and prices": "Meter data"}
+
+
 def sidebar(request: Request) -> list[dict[str, Any]]:
     if not getattr(request.user, "is_staff", False):
         return []
     groups: list[tuple[str, Sequence[MenuItem]]] = [("", WORK)]
-    groups += [(program.spec.short_name, program.spec.menu) for program in request.user.utility.programs.order_by("pk")]
-    groups += [("Billing", BILLING), ("Setup", SETUP)]
+    utility = request.user.utility
+    programs = list(utility.programs.order_by("pk"))
+    groups += [(program.spec.short_name, program.spec.menu) for program in programs]
+    hidden = set(FOR_RATE_SCHEDULES if utility.only_statements else ())
+    hidden |= set() if any(program.spec.prices for program in programs) else {"Price sources"}
+    renamed = FOR_STATEMENTS if utility.only_statements else {}
+    for title, items in (("Billing", BILLING), ("Setup", SETUP)):
+        groups.append(
+            (title, [replace(one, title=renamed.get(one.title, one.title)) for one in items if one.title not in hidden])
+        )
     return [{"title": title, "items": [_item(request, item) for item in items]} for title, items in groups]
 
 

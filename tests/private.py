@@ -20,6 +20,7 @@ from tests.enrollment.buy_through.market import Market
 from tests.enrollment.buy_through.running import Running
 from tests.enrollment.community_solar.solar import Solar
 from tests.enrollment.lgs_rr.campus import Campus
+from tests.enrollment.small_supplier.town import Town
 from tests.world import JUNE, START, TODAY, Desk, Wholesale
 
 SECRET = "Zzyzx"
@@ -42,6 +43,7 @@ class Scene(Wholesale):
         self._buy_through(secret)
         self._community_solar(secret)
         self._lgs_rr(secret)
+        self._small_supplier(secret)
 
         other = self.utility.customers.create(pk=OUTSIDERS_FROM + 1, name="Other")
         self.other_customer = User.objects.create(
@@ -111,3 +113,9 @@ class Scene(Wholesale):
         campus = Campus(self, self.account)
         campus.registry(campus.supplying(name=f"{secret} wind"), 5)
         campus.settle()
+
+    def _small_supplier(self, secret):
+        town = Town(self)
+        supplier = town.selling(secret, since=date(2023, 12, 1), account=self.account)
+        town.month(JUNE - 6, {supplier: 100})
+        town.step(town.true_up({"energy-2023-12": "0.03"}), "approve")

@@ -87,6 +87,10 @@ class Utility(models.Model):
         programs = list(self.programs.all())
         return bool(programs) and all(program.spec.statements for program in programs)
 
+    @property
+    def bill_word(self) -> str:
+        return "statement" if self.only_statements else "bill"
+
     def today(self) -> date:
         return timezone.localdate(timezone=self.zone)
 

@@ -5,6 +5,7 @@ from datetime import date
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models import F, Q
+from django.urls import reverse
 from simple_history.models import HistoricalRecords
 
 from programs.fields import ExactField, MonthField
@@ -24,6 +25,7 @@ class Program(models.Model):
 
     history = HistoricalRecords()
     scope = Scope(customer="utility__customers")
+    owner = None
 
     class Meta:
         constraints = [
@@ -41,6 +43,9 @@ class Program(models.Model):
 
     def __str__(self) -> str:
         return self.spec.short_name
+
+    def get_absolute_url(self) -> str:
+        return reverse(self.spec.menu[0].url_name)
 
     @property
     def spec(self) -> ProgramSpec:

@@ -93,7 +93,7 @@ def _prices(people: Staff, first: Month, last: Month) -> None:
         people, elap, first, last, lambda at: 34 + 42 * math.cos((at.hour - 21) / 24 * math.tau) * abs(math.sin(at.day))
     )
     for name, price in (("Palo Verde Peak", 48), ("Palo Verde Off-Peak", 33)):
-        rows = [
+        rows: list[list[Any]] = [
             ["Date", "Price ($/MWh)"],
             *([last.first_day + timedelta(days=n), price + n % 7] for n in range(last.days)),
         ]

@@ -1,0 +1,92 @@
+"""Gathers a household's reading, Duke's rates and, in July, its true-up."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
+
+from django.db.models import Q
+from django.urls import reverse
+
+from billing.riders import BaseRider, Needed
+from billing.worksheet import Worksheet, link
+from enrollment.small_supplier import queries
+from enrollment.small_supplier.models import Reading, Supplier, SupplierRate, TrueUpShare
+from metering.queries import current
+from programs.models import Account, Program
+from programs.parameters import ParameterBook
+from programs.rules.periods import Month
+from programs.rules.small_supplier import bill
+
+
+class Rider(BaseRider):
+    INPUTS = (Reading, Supplier, SupplierRate, TrueUpShare)
+
+    @classmethod
+    def checklist(cls, program: Program, month: Month) -> list[Needed]:
+        suppliers, url = queries.selling(program, month), reverse("small_supplier:month", args=[month])
+        read = Q(pk__in=Reading.objects.filter(month=month).values("supplier")) | Q(
+            meter__in=current().filter(month=month).values("series")
+        )
+        count = suppliers.count()
+        return [
+            Needed("Solar suppliers' readings", suppliers.filter(read).count(), count, url),
+            Needed("Duke's energy rate", int("energy" in queries.duke_rates(program, month)), min(count, 1), url),
+        ]
+
+    def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
+        super().__init__(parameters, accounts)
+        program, month = parameters.program, self.month
+        self.suppliers = {
+            one.account_id: one for one in queries.whole(queries.selling(program, month).filter(account__in=accounts))
+        }
+        self.supplied, self.rates = (
+            queries.supplied(list(self.suppliers.values()), month),
+            queries.duke_rates(program, month),
+        )
+        self.shares: dict[int, list[TrueUpShare]] = defaultdict(list)
+        for share in (
+            TrueUpShare.objects.filter(supplier__account__in=accounts, month=month)
+            .select_related("supplier")
+            .order_by("pk")
+        ):
+            self.shares[share.supplier.account_id].append(share)
+        self.known = set(Supplier.objects.filter(account__in=accounts).values_list("account", flat=True))
+
+    def add_load(self, sheet: Worksheet) -> None:
+        if sheet.account.pk in self.known and not sheet.account.schedule:
+            sheet.stands_alone, sheet.title = True, "Statement"
+
+    def gather(self, sheet: Worksheet) -> bill.Inputs | None:
+        supplier, shares = self.suppliers.get(sheet.account.pk), self.shares[sheet.account.pk]
+        if not (supplier or shares):
+            return None
+        sheet.uses(*shares)
+        invented = self.invented(sheet) or any(rate.illustrative for rate in self.rates.values())
+        return bill.Inputs(
+            self._payment(sheet, supplier) if supplier else None, [share.rated for share in shares], invented
+        )
+
+    def _payment(self, sheet: Worksheet, supplier: Supplier) -> bill.Payment | None:
+        rate, enter = supplier.rate_in(self.month), link("Enter it", "small_supplier:month", self.month)
+        assert rate  # A supplier has a rate from its first month.
+        needed = ["energy", *["demand"] * (rate.avoided_kw is not None)]
+        lacking = [f"Duke's {key} rate" for key in needed if key not in self.rates]
+        lacking += ["Duke's line loss factor"] * ("supplier_losses" not in self.parameters.rows(sheet.account.pk))
+        lacking += ["A complete reading"] * (supplier.pk not in self.supplied)
+        for what in lacking:
+            sheet.block(f"{what} for {self.month.label} is missing.", enter)
+        if lacking:
+            return None
+        kwh, row = self.supplied[supplier.pk]
+        sheet.uses(supplier, rate, row, *(self.rates[key] for key in needed))
+        demand = (
+            None
+            if rate.avoided_kw is None
+            else bill.Demand(Fraction(rate.avoided_kw), Fraction(self.rates["demand"].value))
+        )
+        source = (
+            "Entered by the town"
+            if isinstance(row, Reading)
+            else "From your meter's hourly data" + ", partly estimated" * bool(row.estimated)
+        )
+        return bill.Payment(kwh, Fraction(self.rates["energy"].value), demand, self.terms(sheet), source)

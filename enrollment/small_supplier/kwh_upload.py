@@ -1,0 +1,106 @@
+"""All suppliers' kWh for a month, as a kind of upload."""
+
+import json
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import Max
+
+from enrollment.small_supplier import operations, queries
+from enrollment.small_supplier.models import Reading, Supplier
+from enrollment.small_supplier.models.supplier import CLERKS
+from enrollment.small_supplier.readers import read_kwh
+from metering import uploads
+from metering.models import Upload
+from metering.readers.files import Named
+from metering.readers.findings import Findings, quoted
+from programs.errors import Refused
+from programs.models import Program, User, Utility
+from programs.roles import Roles
+from programs.rules.exact import count_of, fixed
+from programs.rules.periods import Month
+
+
+@dataclass(frozen=True)
+class Matched:
+    month: Month
+    kwh: dict[Supplier, Decimal]
+    left_out: int
+
+
+class KwhUpload(uploads.UploadKind):
+    template = "small_supplier/preview.html"
+    confirm_label = "Save these readings"
+    url_name = "small_supplier:upload"
+
+    def roles(self, program: Program) -> Roles:
+        return CLERKS
+
+    def basis(self, program: Program) -> int:
+        return Reading.history.filter(supplier__program=program).aggregate(latest=Max("pk"))["latest"] or 0
+
+    def read(self, program: Program, named: Sequence[Named], findings: Findings) -> Matched | None:
+        month, known, kwh = uploads.month_named(findings.options), defaultdict(list), dict[Supplier, Decimal]()
+        suppliers = list(queries.whole(queries.selling(program, month)))
+        for one in suppliers:
+            number = one.account.number.casefold()
+            # A spreadsheet drops an account number's leading zeros.
+            for name in (("account", number), ("zeros", number.lstrip("0")), ("name", one.customer.name.casefold())):
+                known[name].append(one)
+        for entry in read_kwh(named, findings):
+            given = (entry.account or entry.name).casefold()
+            found = (
+                (known["account", given] or known["zeros", given.lstrip("0")])
+                if entry.account
+                else known["name", given]
+            )
+            if len(found) != 1 or found[0] in kwh:
+                problem = (
+                    "could be more than one supplier or row. Give its account number once"
+                    if found
+                    else f"is not a supplier in {month.label}"
+                )
+                findings.error(entry.line, f"{quoted(entry.account or entry.name)} {problem}.")
+            elif why := operations.why_impossible(found[0], month, entry.kwh):
+                findings.error(entry.line, why)
+            else:
+                kwh[found[0]] = entry.kwh
+        return Matched(month, kwh, len(suppliers) - len(kwh)) if kwh else None
+
+    def preview(self, program: Program, matched: Matched, findings: Findings) -> dict[str, Any]:
+        before = queries.supplied(list(matched.kwh), matched.month)
+        return {
+            "figures": {"suppliers": len(matched.kwh), "total_kwh": fixed(sum(matched.kwh.values()), 3)},
+            "month": matched.month.label,
+            "left_out": matched.left_out,
+            "rows": [
+                [
+                    one.customer.name,
+                    one.account.number,
+                    fixed(before[one.pk][0], 3) if one.pk in before else "",
+                    str(kwh),
+                ]
+                for one, kwh in list(matched.kwh.items())[:500]
+            ],
+        }
+
+    def pack(self, matched: Matched) -> bytes:
+        return json.dumps([[one.pk, str(kwh)] for one, kwh in matched.kwh.items()]).encode()
+
+    def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
+        month, given = uploads.month_named(upload.options), dict(json.loads(packed))
+        kwh = {
+            one: Decimal(given[one.pk])
+            for one in queries.whole(Supplier.objects.filter(program=upload.target))
+            if one.pk in given
+        }
+        operations.save_month(upload.target, month, rates={}, kwh=kwh, by=by)
+        return f"Saved {count_of(len(kwh), 'reading')} for {month.label}."
+
+    def locate(self, utility: Utility, names: Mapping[str, str]) -> Program:
+        if not (program := utility.programs.filter(key="small_supplier").first()):
+            raise Refused(f"{utility} has no program for small suppliers.")
+        return program

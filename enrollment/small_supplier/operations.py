@@ -1,0 +1,166 @@
+"""Everything that changes the program's records."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django.db import transaction
+
+from enrollment.small_supplier import queries
+from enrollment.small_supplier.models import Supplier, TrueUp
+from enrollment.small_supplier.models.records import AS_JSON
+from enrollment.small_supplier.models.supplier import CLERKS, EITHER
+from metering.models import Series
+from metering.readers.series import GENERATION
+from programs.errors import Refused
+from programs.models import Account, Program, User
+from programs.parameters import ParameterBook, terms_on
+from programs.roles import Role
+from programs.rules.exact import kilo, number
+from programs.rules.periods import Month
+from programs.rules.small_supplier.terms import TARIFF, WORKED_OUT_IN
+from programs.workflow import invitations
+from programs.workflow.cases import Taken, condition_of, effect_of, lock
+from programs.workflow.steps import authorize, open_case, record
+
+
+@transaction.atomic
+def apply(
+    program: Program, account: Account, *, site: str, nameplate_w: int, wants_demand: bool, by: User, on: date
+) -> Supplier:
+    authorize(account, by, EITHER)
+    lock(account)
+    if nameplate_w > (most := terms_on(program, on, account.pk).most_kw) * 1000:
+        raise Refused(f"This program is for systems of up to {number(most)} kW.")
+    if Supplier.objects.filter(account=account, state__in=Supplier.LIVE).exists():
+        raise Refused("This account has already applied.")
+    if on > min(program.ends_on or on, account.ends_on or on):
+        raise Refused("The program, or the account's service, has ended.")
+    place = {"utility": account.utility, "customer": account.customer, "program": program, "account": account}
+    return open_case(
+        Supplier(**place, site=site, nameplate_w=nameplate_w, wants_demand=wants_demand),
+        by=by,
+        on=on,
+        what="Application received",
+    )
+
+
+@transaction.atomic
+def add_household(
+    program: Program, *, name: str, number: str, email: str, site: str, by: User, on: date, **panels: Any
+) -> Supplier:
+    """Adds the customer and its account if they are new. With an email address, it invites them to the portal."""
+    authorize(program, by, CLERKS)
+    utility = lock(program.utility)
+    if not (account := utility.accounts.filter(number__iexact=number).first()):
+        customer, _ = utility.customers.get_or_create(name=name, defaults={"address": site})
+        account = utility.accounts.create(customer=customer, number=number, starts_on=program.starts_on)
+    if account.customer.name.casefold() != name.casefold():
+        raise Refused(f"Account {account.number} belongs to {account.customer}. Check the number, or use that name.")
+    if email and not account.customer.users.filter(email=email.lower()).exists():
+        invitations.invite(email=email, name=name, role=Role.CUSTOMER, customer=account.customer, by=by)
+    return apply(program, account, site=site, by=by, on=on, **panels)
+
+
+@transaction.atomic
+def meter_for(supplier: Supplier, *, by: User) -> Series:
+    authorize(supplier, by, CLERKS)
+    supplier = supplier.locked()
+    if not supplier.meter:
+        supplier.meter = Series.objects.create(
+            utility=supplier.utility,
+            account=supplier.account,
+            kind=GENERATION,
+            name=f"Solar meter {supplier.pk}",
+            nameplate_w=supplier.nameplate_w,
+            starts_on=supplier.starts_on,
+            staff_only=True,
+        )
+        supplier.save(update_fields=["meter"])
+    return supplier.meter
+
+
+def why_impossible(supplier: Supplier, month: Month, kwh: Decimal) -> str:
+    too_much = kwh * 1000 > supplier.nameplate_w * 24 * month.days
+    return f"{number(kwh)} kWh is more than {number(kilo(supplier.nameplate_w))} kW could make in the month." * too_much
+
+
+@transaction.atomic
+def save_month(
+    program: Program,
+    month: Month,
+    *,
+    rates: Mapping[str, Decimal],
+    kwh: Mapping[Supplier, Decimal | None],
+    losses: Decimal | None = None,
+    by: User | None,
+) -> None:
+    """Changes only what is given. A kWh of None clears the reading. `losses` is only for the first such value."""
+    if by:
+        authorize(program, by, CLERKS)
+    lock(program)
+    if month > Month.of(program.utility.today()):
+        raise Refused(f"{month.label} has not begun.")
+    for key, value in rates.items():
+        named = {"name": queries.DUKE_RATES[key], "value": value, "illustrative": program.utility.sample}
+        program.utility.monthly_values.update_or_create(name__iexact=named["name"], month=month, defaults=named)
+    if losses is not None and "supplier_losses" not in ParameterBook(program, month).rows():
+        first = {"effective_from": Month.of(program.starts_on), "reason": "The first value", "clause": f"{TARIFF}, LLF"}
+        program.parameters.create(name="supplier_losses", value=losses, illustrative=program.utility.sample, **first)
+    for supplier, amount in kwh.items():
+        if supplier.program_id != program.pk or not supplier.days_in(month).days:
+            raise Refused(f"{supplier.customer} does not sell in {month.label}.")
+        if amount is None:
+            supplier.readings.filter(month=month).delete()
+        elif why := why_impossible(supplier, month, amount):
+            raise Refused(f"{supplier.customer}: {why}")
+        else:
+            supplier.readings.update_or_create(month=month, defaults={"kwh": amount})
+
+
+@transaction.atomic
+def open_true_up(program: Program, year: int, *, by: User | None, on: date) -> TrueUp:
+    if by:
+        authorize(program, by, CLERKS)
+    lock(program)
+    if year >= on.year:
+        raise Refused(f"{year} is not over.")
+    found = TrueUp.objects.filter(program=program, year=year).first()
+    return found or open_case(TrueUp(utility=program.utility, program=program, year=year), by=by, on=on)
+
+
+@transaction.atomic
+def save_figures(true_up: TrueUp, figures: Mapping[str, Decimal | None], *, by: User) -> None:
+    authorize(true_up, by, CLERKS)
+    true_up = true_up.locked()
+    if true_up.state != TrueUp.State.OPEN:
+        raise Refused("It is approved, and its figures cannot change.")
+    true_up.figures = {key: str(value) for key, value in {**true_up.figures, **figures}.items() if value is not None}
+    true_up.save(update_fields=["figures"])
+    record(true_up, "Figures saved", by=by)
+
+
+@condition_of(TrueUp.approve)
+def _is_complete(true_up: TrueUp, on: date) -> str | None:
+    found = queries.preview(true_up)
+    return "Some figures are still missing." if found.lacking or found.unfilled else None
+
+
+@effect_of(TrueUp.approve)
+def _freeze(true_up: TrueUp, taken: Taken) -> None:
+    found = queries.work_out(true_up)
+    if taken.arguments.get("previewed") not in (None, "", found.digest):
+        raise Refused("The figures have changed since the preview. Go back and look at it again.")
+    for supplier, share in found.shares.items():
+        true_up.shares.create(
+            supplier=supplier, month=true_up.applied_in, inputs=AS_JSON.dump_python(share, mode="json")
+        )
+
+
+def daily(program: Program, today: date) -> None:
+    year = today.year - 1
+    if today.month >= WORKED_OUT_IN and any(
+        queries.selling(program, Month(year, n)).exists() for n in range(12, 0, -1)
+    ):
+        open_true_up(program, year, by=None, on=today)

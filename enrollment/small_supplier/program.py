@@ -1,0 +1,28 @@
+"""Makes the program known to the shared mechanisms."""
+
+from enrollment.small_supplier import forms, operations, queries  # noqa: F401 - the forms attach themselves to steps.
+from enrollment.small_supplier.kwh_upload import KwhUpload
+from metering import uploads
+from programs.registry import MenuItem, ProgramSpec, register
+from programs.rules.small_supplier.terms import EFFECTIVE, TARIFF, Terms
+
+register(
+    ProgramSpec(
+        key="small_supplier",
+        name="Small solar suppliers",
+        short_name="Solar suppliers",
+        tariff=TARIFF,
+        effective=EFFECTIVE,
+        terms=Terms,
+        menu=[
+            MenuItem("Monthly readings", "edit_note", "small_supplier:months"),
+            MenuItem("Suppliers", "roofing", "admin:small_supplier_supplier_changelist"),
+            MenuItem("Add a supplier", "add_home", "small_supplier:apply"),
+            MenuItem("Yearly true-up", "balance", "small_supplier:true_ups"),
+        ],
+        cards=queries.cards,
+        daily=operations.daily,
+        statements=queries.accounts_due,
+    )
+)
+uploads.KINDS["supplier-kwh"] = KwhUpload()

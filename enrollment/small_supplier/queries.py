@@ -1,0 +1,164 @@
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from django.db.models import Q, QuerySet
+from django.urls import reverse
+
+from enrollment.small_supplier.models import Reading, Supplier, TrueUp, TrueUpShare
+from metering import queries as series_queries
+from programs.models import MonthlyValue, Program, User
+from programs.models.organizations import running_in
+from programs.parameters import ParameterBook
+from programs.registry import Card
+from programs.rules.exact import kilo, number, scaled
+from programs.rules.lines import total_of
+from programs.rules.periods import Month
+from programs.rules.small_supplier import bill
+from programs.scope import visible
+
+DUKE_RATES = {"energy": "Duke energy rate", "demand": "Duke demand rate"}  # Their names as monthly values.
+
+
+def cards(user: User) -> list[Card]:
+    own = list(visible(Supplier, user))
+    found = [
+        Card(str(one), one.state_label(user), f"{number(kilo(one.nameplate_w))} kW.", one.get_absolute_url())
+        for one in own
+    ]
+    if sum(one.state in one.LIVE for one in own) < (user.customer.accounts.count() if user.customer else 0):
+        found.append(
+            Card(
+                "Apply to sell your solar power",
+                "",
+                "The town pays you each month for what your panels send it.",
+                reverse("small_supplier:apply"),
+            )
+        )
+    return found
+
+
+def selling(program: Program, month: Month) -> QuerySet[Supplier]:
+    found = Supplier.objects.filter(running_in(month), program=program).exclude(account__ends_on__lt=month.first_day)
+    return found if month.period.through(program.starts_on, program.ends_on).days else found.none()
+
+
+def accounts_due(program: Program, month: Month | None) -> Any:
+    if month is None:
+        return Supplier.objects.filter(program=program).values("account")
+    trued_up = TrueUpShare.objects.filter(true_up__program=program, month=month).values("supplier")
+    return Supplier.objects.filter(Q(pk__in=selling(program, month).values("pk")) | Q(pk__in=trued_up)).values(
+        "account"
+    )
+
+
+def duke_rates(program: Program, month: Month) -> dict[str, MonthlyValue]:
+    values = {
+        value.name.casefold(): value for value in MonthlyValue.objects.filter(utility=program.utility_id, month=month)
+    }
+    return {key: values[name.casefold()] for key, name in DUKE_RATES.items() if name.casefold() in values}
+
+
+def whole(suppliers: QuerySet[Supplier]) -> QuerySet[Supplier]:
+    return suppliers.select_related("account", "customer", "program", "utility", "meter").prefetch_related("rates")
+
+
+def supplied(suppliers: Sequence[Supplier], month: Month) -> dict[int, tuple[Fraction, Any]]:
+    """By supplier, its kWh and the row that they are from. An entered reading comes before interval data."""
+    rows, found = (
+        series_queries.stored([one.meter for one in suppliers if one.meter], [month]),
+        dict[int, tuple[Fraction, Any]](),
+    )
+    entered = {reading.supplier_id: reading for reading in Reading.objects.filter(supplier__in=suppliers, month=month)}
+    for one in suppliers:
+        if one.pk in entered:
+            found[one.pk] = Fraction(entered[one.pk].kwh), entered[one.pk]
+        elif (row := rows.get((one.meter_id or 0, month))) and (data := row.data(one.utility.zone)).is_sound(
+            one.days_in(month)
+        ):
+            found[one.pk] = kilo(int(data.only(one.days_in(month)).as_output().values.sum())), row
+    return found
+
+
+@dataclass
+class Preview:
+    months: list[Month] = field(default_factory=list)
+    demand_months: set[Month] = field(default_factory=set)
+    on_demand: list[Supplier] = field(default_factory=list)
+    shares: dict[Supplier, bill.TrueUp] = field(default_factory=dict)
+    lacking: list[Month] = field(default_factory=list)  # Months whose own readings or rates are not all in.
+    unfilled: bool = False
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(repr([(one.pk, share) for one, share in self.shares.items()]).encode()).hexdigest()
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "supplier": one,
+                "lines": (lines := share.lines()),
+                "cents": -scaled(total_of(lines), 2),
+                "full_cents": scaled(share.full_reconciliation(), 2),
+            }
+            for one, share in self.shares.items()
+        ]
+
+
+def preview(true_up: TrueUp) -> Preview:
+    if true_up.state == TrueUp.State.APPROVED:
+        return Preview(
+            shares={share.supplier: share.rated for share in true_up.shares.select_related("supplier__customer")}
+        )
+    return work_out(true_up)
+
+
+def work_out(true_up: TrueUp) -> Preview:
+    found, paid = Preview(), dict[Supplier, list[bill.PaidMonth]]()
+
+    def figure(key: str) -> Fraction:
+        found.unfilled |= key not in true_up.figures
+        return Fraction(true_up.figures.get(key, 0))
+
+    for month in Month(true_up.year, 1).through(Month(true_up.year, 12)):
+        if not (suppliers := list(whole(selling(true_up.program, month)))):
+            continue
+        rates, kwh, book = (
+            duke_rates(true_up.program, month),
+            supplied(suppliers, month),
+            ParameterBook(true_up.program, month),
+        )
+        avoided = {
+            one: rate.avoided_kw for one in suppliers if (rate := one.rate_in(month)) and rate.avoided_kw is not None
+        }
+        found.months.append(month)
+        found.demand_months |= {month} if avoided else set()
+        found.on_demand += [one for one in avoided if one not in found.on_demand]
+        if len(kwh) < len(suppliers) or "energy" not in rates or (avoided and "demand" not in rates):
+            found.lacking.append(month)
+            continue
+        for one in suppliers:
+            demand = bill.Demand(Fraction(avoided[one]), Fraction(rates["demand"].value)) if one in avoided else None
+            terms = book.terms(one.account_id)
+            paid.setdefault(one, []).append(
+                bill.PaidMonth(
+                    month.label,
+                    kwh[one.pk][0],
+                    Fraction(rates["energy"].value),
+                    figure(f"energy-{month}"),
+                    demand,
+                    figure(f"demand-{month}") if demand else Fraction(),
+                    Fraction((terms.supplier_losses or 0) + terms.town_losses) / 100,
+                )
+            )
+    shares = {
+        one: bill.TrueUp(
+            str(true_up.year), months, figure(f"actual-{one.pk}") if one in found.on_demand else Fraction()
+        )
+        for one, months in paid.items()
+    }
+    found.shares = {} if found.unfilled or found.lacking else shares
+    return found

@@ -1,0 +1,1 @@
+"""The Town of Highlands' reimbursement of small solar suppliers."""

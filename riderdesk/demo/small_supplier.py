@@ -1,0 +1,77 @@
+"""Households on both rates with a full calendar year behind them, and a true-up that is ready to be worked out."""
+
+import math
+from datetime import date
+from decimal import Decimal
+
+from billing import operations as billing
+from billing import queries as billing_queries
+from enrollment.small_supplier import operations, queries
+from enrollment.small_supplier.models import Supplier
+from programs.models import Program
+from programs.parameters import start_program
+from programs.roles import Role
+from programs.rules.periods import Month
+from programs.rules.small_supplier.terms import EFFECTIVE
+from programs.workflow import jobs
+from programs.workflow.steps import take_step
+from riderdesk.demo import samples
+from riderdesk.demo.samples import Staff
+
+# Name, sign-in, watts, and the demand avoided.
+HOUSEHOLDS = [
+    ("Laurel household", "laurel", 9_600, Decimal("2.4")),
+    ("Hemlock household", "hemlock", 5_200, None),
+    ("Poplar household", "", 2_400, None),
+]
+
+
+def load() -> None:
+    people = samples.staff("HIGHLANDS", "Town of Highlands (sample)", "America/New_York")
+    utility, today, last = people.utility, people.today, Month.of(people.today) - 1
+    clerk, program = (
+        samples.user(utility, "clerk", "Town clerk", Role.ADMINISTRATOR),
+        start_program(utility, "small_supplier", EFFECTIVE),
+    )
+    year = last.year - 1 - (last.number < 7)  # The latest whose July statement is due.
+    first = Month(year, 1)
+    for n, (name, mailbox, watts, avoided_kw) in enumerate(HOUSEHOLDS):
+        _selling(people, program, name, mailbox, f"H-{101 + n}", watts, avoided_kw, first.first_day)
+    samples.customer_user(samples.account(utility, "Dogwood household", "H-110", None, EFFECTIVE), "dogwood")
+    for month in first.through(last):
+        sun = Decimal(round(105 + 45 * math.cos((month.number - 6) / 12 * math.tau)))
+        rates = {"energy": Decimal("0.0270") + Decimal(month.number % 4) / 1000, "demand": Decimal("14.10")}
+        kwh = {one: round(sun * one.nameplate_w / 1000, 0) for one in queries.selling(program, month)}
+        operations.save_month(program, month, rates=rates, kwh=kwh, losses=Decimal("2.2"), by=clerk)
+        if month < Month(year + 1, 7):  # July waits for the true-up.
+            samples.bill(people, month)
+            billing.issue_drafts(
+                utility,
+                month,
+                reviewed=billing_queries.digest(billing_queries.ready_to_issue(utility, month)),
+                by=clerk,
+            )
+            jobs.run_waiting()
+    operations.open_true_up(program, year, by=clerk, on=today)
+
+
+def _selling(
+    people: Staff,
+    program: Program,
+    name: str,
+    mailbox: str,
+    number: str,
+    watts: int,
+    avoided_kw: Decimal | None,
+    on: date,
+) -> Supplier:
+    account, clerk = samples.account(people.utility, name, number, None, EFFECTIVE), people.program
+    by = samples.customer_user(account, mailbox) if mailbox else clerk
+    site = f"{number[2:]} Sample Lane"
+    supplier = operations.apply(
+        program, account, site=site, nameplate_w=watts, wants_demand=bool(avoided_kw), by=by, on=on
+    )
+    take_step(supplier, "approve", by=clerk, on=on)
+    if avoided_kw:
+        take_step(supplier, "record_meter", by=clerk, on=on, installed_on=on)
+    return take_step(supplier, "activate", by=clerk, on=on, starts_on=on, avoided_kw=avoided_kw)
