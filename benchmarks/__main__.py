@@ -1,4 +1,7 @@
-"""Runs each measurement in a process and a database of its own, and holds the results to their targets."""
+"""Runs each measurement in a process and a database of its own, and holds the results to their targets.
+
+`./run bench files rating close queue` runs the groups named, and with none all of them.
+"""
 
 import json
 import os
@@ -6,35 +9,86 @@ import platform
 import subprocess
 import sys
 
-from benchmarks.measure import environment
+from benchmarks import queue, rating
+from benchmarks.measure import environment, own_site
 
 
-def measured(name: str, size: int) -> dict[str, float]:
+def run(variables, name, size):
+    command = [sys.executable, "-m", "benchmarks.measure", name, str(size)]
+    return json.loads(subprocess.run(command, env=variables, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def measured(name, size):
     with environment() as variables:
-        command = [sys.executable, "-m", "benchmarks.measure", name, str(size)]
-        return json.loads(subprocess.run(command, env=variables, check=True, stdout=subprocess.PIPE).stdout)
+        return run(variables, name, size)
 
 
-def main() -> int:
-    engine = "PostgreSQL" if os.environ.get("DATABASE_URL") else "SQLite"
-    print(f"{engine}, Python {platform.python_version()}, {os.cpu_count()} cores, {platform.machine()}")
+def files():
     year, decade = measured("meter", 1), measured("meter", 10)
     small, large, stock = measured("list", 10_000), measured("list", 100_000), measured("stock_import", 2_000)
     faster = (stock["seconds"] / 2_000) / (large["seconds"] / 100_000)
-    results = [
-        ("A meter-year of 15-minute data, previewed and stored (s)", year["seconds"], "<", 1),
-        ("Ten meter-years against one (times)", decade["seconds"] / year["seconds"], "<", 12),
-        ("100,000 facilities, previewed, confirmed and accepted (s)", large["seconds"], "<", 15),
-        ("  the process's peak memory (MB)", large["megabytes"], "<", 500),
-        ("  against 10,000 facilities (times)", large["seconds"] / small["seconds"], "<", 12),
-        ("  per row, against django-import-export's default (times as fast)", faster, ">", 10),
-    ]
-    missed = 0
-    for what, value, sign, target in results:
-        holds = value < target if sign == "<" else value > target
+    yield "A meter-year of 15-minute data, previewed and stored (s)", year["seconds"], "<", 1
+    yield "Ten meter-years against one (times)", decade["seconds"] / year["seconds"], "<", 12
+    yield "100,000 facilities, previewed, confirmed and accepted (s)", large["seconds"], "<", 15
+    yield "  the process's peak memory (MB)", large["megabytes"], "<", 500
+    yield "  against 10,000 facilities (times)", large["seconds"] / small["seconds"], "<", 12
+    yield "  per row, against django-import-export's default (times as fast)", faster, ">", 10
+
+
+def rate():
+    found = rating.measure()
+    yield "An account-year, as 12 explained bills (ms)", found["ours_ms"]
+    yield "  PySAM, with a new model (ms)", found["pysam_ms"]
+    yield "  PySAM, with its model reused (ms)", found["reused_ms"]
+    yield "  against the new model (times as fast)", found["pysam_ms"] / found["ours_ms"], ">", 10
+    yield "  the most that a month differs (cents)", found["cents_apart"], "<", 1
+
+
+def close():
+    sizes = {}
+    for accounts in (1_000, 10_000):
+        with environment(broker=True) as variables:
+            steps = [("seed", accounts), ("month", 1), ("month", 2), ("bare_insert", 0), ("pages", 0)]
+            sizes[accounts] = [run(variables, f"close.{name}", size) for name, size in steps][1:]
+    (_, small, _, few), (one, two, bare, pages) = sizes.values()
+    yield "A month of 10,000 accounts, two workers (s)", two["seconds"], "<", 60
+    yield "  one worker (s)", one["seconds"]
+    yield "  a bare bulk insert of the same drafts (s)", bare["seconds"]
+    yield "  a worker's peak memory (MB)", max(one["megabytes"], two["megabytes"]), "<", 300
+    yield "  against 1,000 accounts (times)", two["seconds"] / small["seconds"], "<", 12
+    for url, page in pages.items():
+        yield f"{url} with {page['queries']} queries, 95th percentile (ms)", page["ms"], "<", 150
+    yield (
+        "Most queries added by ten times the data",
+        max(pages[url]["queries"] - few[url]["queries"] for url in pages),
+        "<",
+        1,
+    )
+
+
+def requests():
+    if not os.environ.get("DATABASE_URL"):
+        print("The queue's target is for PostgreSQL. Set DATABASE_URL and REDIS_URL.")
+        return
+    with own_site() as site:
+        site.run("migrate")
+        found = queue.measure(site, 3_000)
+    yield "Buy-Through requests over HTTP (a minute)", found["per_minute"], ">", 3_000
+    yield "  the queue is out of order (1 is yes)", found["out_of_order"], "<", 1
+
+
+def main(names):
+    groups, missed = {"files": files, "rating": rate, "close": close, "queue": requests}, 0
+    if unknown := set(names) - set(groups):
+        return f"Choose from {', '.join(groups)}, not {', '.join(unknown)}."
+    engine = "PostgreSQL" if os.environ.get("DATABASE_URL") else "SQLite"
+    print(f"{engine}, Python {platform.python_version()}, {os.cpu_count()} cores, {platform.machine()}")
+    for what, value, *goal in (result for name in names or groups for result in groups[name]()):
+        holds = not goal or (value < goal[1] if goal[0] == "<" else value > goal[1])
         missed += not holds
-        print(f"{what:<68}{value:>9.2f}   target {sign} {target:<5}{'holds' if holds else 'MISSED'}")
+        verdict = f"   target {goal[0]} {goal[1]:<5}{'holds' if holds else 'MISSED'}" if goal else ""
+        print(f"{what:<68}{value:>9.2f}{verdict}", flush=True)
     return 1 if missed else 0
 
 
-sys.exit(main())
+sys.exit(main(sys.argv[1:]))

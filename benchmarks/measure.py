@@ -19,9 +19,15 @@ HEADER = ["Facility ID", "Name", "Technology", "Nameplate (kW)", "Connection dat
 
 
 @contextmanager
-def environment() -> Iterator[dict[str, str]]:
+def own_site() -> Iterator[Site]:
     with tempfile.TemporaryDirectory() as folder, Site(Path(folder)) as site:
-        yield {**site.env, "DJANGO_SETTINGS_MODULE": "riderdesk.settings", "REDIS_URL": ""}
+        yield site
+
+
+@contextmanager
+def environment(*, broker: bool = False) -> Iterator[dict[str, str]]:
+    with own_site() as site:
+        yield {**site.env, "DJANGO_SETTINGS_MODULE": "riderdesk.settings", **({} if broker else {"REDIS_URL": ""})}
 
 
 def timed(work: Callable[[], object]) -> float:
@@ -122,6 +128,11 @@ if __name__ == "__main__":
     from tests.world import Wholesale
 
     reverse("home")  # Imports every view, as a running server has.
+    if sys.argv[1].startswith("close."):
+        from benchmarks import close
+
+        print(json.dumps(getattr(close, sys.argv[1].removeprefix("close."))(int(sys.argv[2]))), flush=True)
+        os._exit(0)  # Without waiting for the worker's threads.
     measurement = {"meter": meter, "list": facility_list, "stock_import": stock_import}[sys.argv[1]]
     elapsed = measurement(Wholesale(), int(sys.argv[2]))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

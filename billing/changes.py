@@ -12,7 +12,9 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Model, Q, signals
 
-from billing.models import Bill, Change, EnteredQuantity
+from billing.compute import billable
+from billing.models import Bill, BillRun, Change, EnteredQuantity
+from billing.operations import start_run
 from metering.models import PriceChoice, Series, SeriesMonth
 from programs import models
 from programs.models import Account, Customer, User, Utility
@@ -27,7 +29,7 @@ from programs.workflow.steps import authorize
 SHARED_INPUTS = (
     Account, Customer, EnteredQuantity, PriceChoice, Series, SeriesMonth, models.Charge, models.EarlierSchedule,
     models.Holiday, models.MonthlyValue, models.OneOffCharge, models.Parameter, models.PeakWindow, models.Program,
-    models.RateVersion,
+    models.RateSchedule, models.RateVersion,
 )  # fmt: skip
 BILLS_A_JOB, CHANGES_A_PASS = 100, 900
 
@@ -106,6 +108,10 @@ def _queue_some(utility: Utility) -> bool:
         bills = Bill.objects.filter(Bill.LIVE, Q(utility=utility) if None in ids else Q(customer__in=ids))
         bills = bills.filter(Q(month__gte=first) if first else Q(), Q(month__lte=last) if last else Q())
         reached.update(bills.order_by().values_list("month", "pk"))
+        if first and first == last and BillRun.objects.filter(utility=utility, month=first, account=None).exists():
+            billed = Bill.objects.filter(Bill.LIVE, utility=utility, month=first).values("account")
+            for account in billable(utility, first).filter(customer__in=ids - {None}).exclude(pk__in=billed):
+                start_run(utility, first, account=account, by=None)  # The change has given it something to settle.
     for _, group in groupby(sorted(reached, reverse=True), key=lambda pair: pair[0]):
         pks = [pk for _, pk in group]
         for n in range(0, len(pks), BILLS_A_JOB):

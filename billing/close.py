@@ -47,7 +47,7 @@ def _series(utility: Utility, month: Month) -> list[Needed]:
     }
     labels = {
         LOAD: "Load meters with data",
-        GENERATION: "Generators and BSSs with data",
+        GENERATION: "Generator meters with data",
         PRICE: "Price series with data",
     }
     url = f"{reverse('data_grid')}?through={month}"

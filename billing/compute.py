@@ -9,6 +9,7 @@ from fractions import Fraction
 from importlib import import_module
 from typing import Any
 
+from django.db import OperationalError
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from billing.models import Bill
@@ -67,16 +68,34 @@ class Computation:
         self.utility, self.month = utility, month
         moved = EarlierSchedule.objects.filter(account__in=accounts, last_month__gte=month).select_related("schedule")
         self.earlier_schedules = {row.account_id: row.schedule for row in moved.order_by("-last_month")}
-        self.schedules = Schedules(utility, month, accounts)
+        self.riders: list[BaseRider] = []
+        self.one_offs: dict[int, list[OneOffCharge]] = defaultdict(list)
+        self.count, self.unreadable = len(accounts), None
+        try:
+            self._read(accounts)
+        except Exception as error:
+            if isinstance(error, OperationalError) and "decode" not in str(error):
+                raise  # The database is at fault and not a row, so the job is tried again.
+            self.unreadable = error
+
+    def _read(self, accounts: Sequence[Account]) -> None:
+        month = self.month
         self.one_offs = one_offs_due(accounts, month)
-        self.riders: list[BaseRider] = [
+        self.schedules = Schedules(self.utility, month, accounts)
+        self.riders = [
             import_module(f"billing.riders.{program.key}").Rider(ParameterBook(program, month), accounts)
-            for program in utility.programs.order_by("key")
+            for program in self.utility.programs.order_by("key")
             if month.period.through(program.starts_on, program.ends_on).days or program.spec.statements
         ]
 
+    def _for(self, account: Account) -> "Computation":
+        """Rows are read for all the accounts at once. If that failed, each is read alone."""
+        return Computation(self.utility, self.month, [account]) if self.unreadable and self.count > 1 else self
+
     def bill(self, account: Account) -> dict[str, Any]:
         """The values of Bill.COMPUTED. One account's bad data blocks that account and no other."""
+        if (own := self._for(account)) is not self:
+            return own.bill(account)
         account = copy(account)
         account.utility, account.schedule = self.utility, self.earlier_schedules.get(account.pk, account.schedule)
 
@@ -113,12 +132,16 @@ class Computation:
 
     def again(self, bill: Bill) -> dict[str, Any]:
         """What the bill would say now. An issued one keeps its own one-off charges, and takes no new ones."""
+        if (alone := self._for(bill.account)) is not self:
+            return alone.again(bill)
         if not bill.is_draft:
             own = bill.sources.get("programs.oneoffcharge", [])
             self.one_offs[bill.account_id] = [charge for charge in self.one_offs[bill.account_id] if charge.pk in own]
         return self.bill(bill.account)
 
     def _fill(self, sheet: Worksheet) -> None:
+        if self.unreadable:
+            raise self.unreadable
         for rider in self.riders:
             rider.add_load(sheet)
         self.schedules.prepare(sheet)

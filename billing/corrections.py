@@ -46,12 +46,21 @@ def _correct(bill: Bill, now: dict[str, Any], today: date) -> None:
     if now["total_cents"] in (charged.total_cents, settled.total_cents):
         if correction:
             take_step(correction, "vanish", by=None, on=today)
+        elif bill.preliminary and not now["preliminary"] and not earlier:
+            found = open_case(
+                Correction(utility=bill.utility, customer_id=bill.customer_id, bill=bill),
+                by=None,
+                on=today,
+                what="The actual figures came",
+            )
+            take_step(found, "vanish", by=None, on=today)
         return
     correction = correction or Correction(utility=bill.utility, customer_id=bill.customer_id, bill=bill)
     for name in FOUND:
         setattr(correction, name, now[name])
-    correction.before = charged.lines
-    correction.difference_cents = None if now["blockers"] else now["total_cents"] - charged.total_cents
+    base: Any = charged if settled.total_cents is None else settled  # What was left as billed stays so.
+    correction.before = base.lines
+    correction.difference_cents = None if now["blockers"] else now["total_cents"] - base.total_cents
     if correction.pk:
         correction.save()
     else:

@@ -2,16 +2,41 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
-from billing.models import Bill, LedgerCode
-from billing.queries import DRAFT, ISSUED
-from programs.models import Utility
+from billing.models import Bill, Correction, LedgerCode
+from billing.queries import DRAFT, ISSUED, compared
+from programs.models import OneOffCharge, Utility
+from programs.rules.exact import fixed
 from programs.rules.periods import Month
 
 
 def _number(text: str | None) -> Decimal | None:
     return None if text is None else Decimal(text)
+
+
+def _posted(bill: Bill) -> Iterator[dict[str, Any]]:
+    """An adjustment is posted as the lines that it corrects, so that each reaches its own code."""
+    charges = OneOffCharge.objects.filter(pk__in=bill.sources.get("programs.oneoffcharge", []), fixed=True).order_by(
+        "pk"
+    )
+    adjustments = iter(charges)
+    for line in bill.lines:
+        if line["code"] != "adjustment":
+            yield line
+            continue
+        correction = Correction.objects.get(pk=next(adjustments).origin_id or 0)
+        for row in compared(correction.before, correction.lines):
+            if row["difference"]:
+                amount = fixed(Fraction(row["difference"], 100), 2)
+                yield {
+                    **line,
+                    "code": row["code"],
+                    "label": row["label"],
+                    "part_of": f"{line['label']}: ",
+                    "amount": amount,
+                }
 
 
 def lines(utility: Utility, month: Month) -> Iterator[list[Any]]:
@@ -33,10 +58,10 @@ def lines(utility: Utility, month: Month) -> Iterator[list[Any]]:
         "Amount",
         "Clause",
     ]
-    bills = Bill.objects.filter(~DRAFT, utility=utility, month=month).defer("inputs", "sources").order_by("sequence")
+    bills = Bill.objects.filter(~DRAFT, utility=utility, month=month).defer("inputs").order_by("sequence")
     for bill in bills.iterator(200):
         for entry, sign in [("Issued", 1), *[("Reversed", -1)] * (not bill.is_issued)]:
-            for line in bill.lines:
+            for line in _posted(bill):
                 yield [
                     bill.number,
                     entry,
@@ -46,7 +71,7 @@ def lines(utility: Utility, month: Month) -> Iterator[list[Any]]:
                     bill.heading["account"],
                     codes.get(line["label"].casefold()) or codes.get(line["code"]) or line["code"].upper(),
                     line["code"],
-                    line["label"],
+                    line.get("part_of", "") + line["label"],
                     _number(line["quantity"]),
                     line["unit"],
                     _number(line["rate"]),

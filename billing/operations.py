@@ -1,7 +1,8 @@
 """Bill runs, issuing, and quantities that staff enter."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date
+from contextvars import ContextVar
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -10,7 +11,7 @@ from django.db.models import OuterRef, Subquery
 from django.utils import timezone
 
 from billing import queries
-from billing.compute import Computation, billable, is_stale
+from billing.compute import Computation, billable, is_stale, recomputed
 from billing.models import Bill, BillRun, EnteredQuantity
 from programs.errors import Refused
 from programs.models import Account, OneOffCharge, User, Utility
@@ -24,6 +25,9 @@ from programs.workflow.models import Job
 from programs.workflow.steps import authorize, take_step
 
 ACCOUNTS_A_JOB = 100
+CHECKED_TOGETHER = 25
+# Reading the inputs for one bill costs nearly as much as for many, so a bulk issue checks a few at a time.
+_just_checked: ContextVar[tuple[int, datetime] | None] = ContextVar("just_checked", default=None)
 
 
 def _start(run: BillRun, kind: str, items: Sequence[Any]) -> BillRun:
@@ -127,28 +131,38 @@ def issue_drafts(utility: Utility, month: Month, *, reviewed: str, by: User) -> 
 @jobs.handler("billing.issue")
 def _issue(job: Job, run_id: int, items: list[tuple[int, int]]) -> None:
     by, totals, refused = BillRun.objects.get(pk=run_id).started_by, dict(items), []
-    for done, bill in enumerate(
-        Bill.objects.filter(pk__in=totals, state=Bill.State.DRAFT).order_by("account__number"), 1
-    ):
-        try:
-            take_step(bill, "issue", by=by, on=job.utility.today(), reviewed_cents=totals[bill.pk])
-        except Refused as refusal:
-            if Bill.objects.filter(pk=bill.pk, state=Bill.State.DRAFT).exists():
-                refused.append(f"{bill.account}: {refusal}")
-        jobs.report_progress(job, done, job.total)
+    drafts = list(
+        Bill.objects.filter(queries.DRAFT, pk__in=totals).select_related("utility").order_by("account__number")
+    )
+    for done in range(0, len(drafts), CHECKED_TOGETHER):
+        for bill, now in recomputed(drafts[done : done + CHECKED_TOGETHER]).items():
+            current = now == bill.computed()
+            checked = _just_checked.set((bill.pk, bill.computed_at) if current else None)
+            try:
+                take_step(bill, "issue", by=by, on=job.utility.today(), reviewed_cents=totals[bill.pk])
+            except Refused as refusal:
+                if Bill.objects.filter(queries.DRAFT, pk=bill.pk, computed_at=bill.computed_at).update(
+                    stale=not current
+                ):
+                    refused.append(f"{bill.account}: {refusal}")
+            finally:
+                _just_checked.reset(checked)
+        jobs.report_progress(job, min(done + CHECKED_TOGETHER, job.total), job.total)
     if refused:
         raise Refused("\n".join([f"{count_of(len(refused), 'bill was', 'bills were')} not issued.", *refused]))
 
 
 @condition_of(Bill.issue)
 def _is_current(bill: Bill, on: date) -> str | None:
-    stale = not bill.blockers and is_stale(bill)
+    stale = not bill.blockers and _just_checked.get() != (bill.pk, bill.computed_at) and is_stale(bill)
     return "Its inputs have changed since it was computed. Compute it again." if stale else None
 
 
 @effect_of(Bill.issue)
 def _mark_one_offs_billed(bill: Bill, taken: Taken) -> None:
     for charge in OneOffCharge.objects.filter(pk__in=bill.sources.get("programs.oneoffcharge", [])):
+        if charge.billed_in not in (None, bill.month):
+            raise Refused(f"{charge} has just gone on another bill. Compute this one again.")
         charge.billed_in = bill.month
         charge.save(update_fields=["billed_in"])
 

@@ -32,7 +32,11 @@ def render(bill: Bill) -> bytes:
         pdf.facts([(label, value) for label, value in facts.items() if value]),
         Spacer(0, 14),
         pdf.table(
-            [["Charge", "Quantity", "Rate", "Amount"], *rows, ["Total", "", "", total]],
+            [
+                ["Charge" if bill.title == "Bill" else "Item", "Quantity", "Rate", "Amount"],
+                *rows,
+                ["Total", "", "", total],
+            ],
             [0.44, 0.22, 0.14, 0.2],
             right={1, 2, 3},
             total=True,

@@ -109,7 +109,9 @@ def compared(before: Sequence[Mapping[str, Any]], after: Sequence[Mapping[str, A
     rows: dict[str, dict[str, Any]] = {}
     for side, lines in (("after", after), ("before", before)):
         for line in lines:
-            row = rows.setdefault(line["label"], {"label": line["label"], "before": 0, "after": 0})
+            row = rows.setdefault(
+                line["label"], {"label": line["label"], "code": line["code"], "before": 0, "after": 0}
+            )
             row[side] += scaled(Decimal(line["amount"]), 2)
             row[f"{side}_formula"] = line["formula"]
     return [{**row, "difference": row["after"] - row["before"]} for row in rows.values()]

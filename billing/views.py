@@ -120,6 +120,9 @@ def bill(request: Request, pk: int) -> HttpResponse:
         own_draft=found.is_draft and found.utility.second_person and found.computed_by_id == request.user.pk,
         revisions=visible(found.revisions(), request.user).defer(*Bill.DETAIL),
         corrections=visible(found.corrections.exclude(state=Correction.State.GONE), request.user),
+        confirmed=found.preliminary
+        and found.corrections.exists()
+        and not found.corrections.exclude(state=Correction.State.GONE).exists(),
         questions=found.questions.all(),
     )
 

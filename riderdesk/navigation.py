@@ -20,7 +20,7 @@ PORTAL = [
     MenuItem("Meter data", "", "data_grid"),
     MenuItem("Messages", "", "messages"),
 ]
-WORK = [MenuItem("Work queue", "checklist", "admin:index")]
+WORK = [MenuItem("Work queue", "checklist", "admin:index"), MenuItem("Search", "search", "search")]
 BILLING = [
     MenuItem("Bill runs", "calculate", "billing"),
     MenuItem("Bills", "receipt_long", "admin:billing_bill_changelist"),

@@ -108,7 +108,7 @@ CELERY_BEAT_SCHEDULE = {
         "sweep": 15,
         "check_bills": 15,
         "scheduled_runs": 900,
-        "deliver_notices": 60,
+        "deliver_notices": 15,
         "daily": 900,
         "discard_uploads": 3600,
     }.items()

@@ -5,7 +5,7 @@ from django.views.generic import RedirectView
 
 from programs.pages import MonthConverter
 from programs.workflow.views import CaseConverter
-from riderdesk import PROGRAMS, first_run, home, signin
+from riderdesk import PROGRAMS, first_run, home, search, signin
 
 register_converter(MonthConverter, "month")
 register_converter(CaseConverter, "case")
@@ -19,6 +19,7 @@ console = [url for url in console if getattr(url, "name", "") != "view_on_site"]
 urlpatterns = [
     path("", home.home, name="home"),
     path("healthz", home.health, name="health"),
+    path("search/", search.search, name="search"),
     path("setup/", first_run.first_run, name="first_run"),
     path("accounts/login/", signin.sign_in, name="account_login"),
     path("accounts/", include([url for url in allauth_urls if url.name.startswith(ACCOUNT_PAGES)])),

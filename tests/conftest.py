@@ -17,6 +17,7 @@ hypothesis_settings.load_profile("seeded")
 
 NEEDS = {
     "browser": (lambda: shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium is not on PATH"),
+    "spreadsheet": (lambda: shutil.which("soffice"), "LibreOffice is not on PATH"),
     "services": (
         lambda: os.environ.get("DATABASE_URL") and os.environ.get("REDIS_URL"),
         "needs DATABASE_URL and REDIS_URL",

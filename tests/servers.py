@@ -3,15 +3,17 @@
 import os
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import time
 import urllib.request
 import uuid
-from contextlib import suppress
+from contextlib import closing, suppress
 from urllib.parse import urlsplit
 
 import psycopg
+import requests
 
 
 def free_port():
@@ -20,11 +22,11 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_until(condition, seconds=120):
+def wait_until(condition, seconds=120, every=0.1):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "waited too long"
-        time.sleep(0.1)
+        time.sleep(every)
     return result
 
 
@@ -67,6 +69,21 @@ class Site:
             timeout=120,
         )
 
+    def do(self, code):
+        """Runs Python with the site's settings."""
+        result = self.run("shell", "--no-imports", "-c", code)
+        assert result.returncode == 0, result.stderr
+        return result.stdout
+
+    def sql(self, statement):
+        if self.postgres:
+            database = psycopg.connect(self.env["DATABASE_URL"], autocommit=True)
+        else:
+            database = sqlite3.connect(self.folder / "data" / "riderdesk.sqlite3", timeout=60, isolation_level=None)
+        with closing(database):
+            cursor = database.execute(statement)
+            return cursor.fetchall() if cursor.description else []
+
     def get(self, path):
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(self.url + path, timeout=30) as response:
             return response.read().decode(errors="replace")
@@ -86,6 +103,9 @@ class Site:
             self.spawn("beat")
         return self
 
+    def signal(self, process, number):
+        os.killpg(process.pid, number)
+
     def kill(self):
         for process in self.processes:
             with suppress(ProcessLookupError):
@@ -100,3 +120,20 @@ class Site:
         self.kill()
         if self.postgres:
             self._administer(f"DROP DATABASE {self.name} WITH (FORCE)")
+
+
+class Visitor:
+    """A signed-in browser, without the browser."""
+
+    def __init__(self, url, email, password):
+        self.url, self.session = url, requests.Session()
+        self.session.trust_env = False
+        self.get("/accounts/login/")
+        assert self.post("/accounts/login/", login=email, password=password).status_code == 302
+
+    def get(self, path):
+        return self.session.get(self.url + path, timeout=120).text
+
+    def post(self, path, **fields):
+        fields["csrfmiddlewaretoken"] = self.session.cookies["csrftoken"]
+        return self.session.post(self.url + path, fields, allow_redirects=False, timeout=120)

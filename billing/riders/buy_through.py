@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import date
 from fractions import Fraction
 from functools import cache
 
@@ -30,9 +29,7 @@ from programs.rules.rates import Component, Hours
 
 
 def _last_month(case: Participation) -> Month | None:
-    """The month in which the FSA is reconciled."""
-    ends = [day for day in (case.canceled_from, case.account.ends_on, case.program.ends_on) if day]
-    return Month.of(max(min(ends), case.starts_on or date.min)) if ends else None
+    return Month.of(case.fsa_ends_on) if case.fsa_ends_on else None
 
 
 def _days_of(hours: Clock, mask: Mask) -> list[str]:
@@ -44,7 +41,7 @@ class Rider(BaseRider):
 
     @classmethod
     def checklist(cls, program: Program, month: Month) -> list[Needed]:
-        found = Delivery.objects.filter(utility=program.utility_id, month=month)
+        found = Delivery.objects.filter(utility=program.utility_id, month=month, is_served=True)
         url, count = f"{reverse('admin:buy_through_delivery_changelist')}?q={month}", found.count()
         return [
             Needed("Providers' tags, final", found.filter(state=Delivery.State.FINAL).count(), count, url),
@@ -66,7 +63,7 @@ class Rider(BaseRider):
         if cases:
             self.prices = load.Prices(parameters.program, month)
             self.first_terms = cache(lambda first: ParameterBook(parameters.program, first))
-            months = Delivery.objects.filter(participation__in=cases, month=month).select_related("gsp")
+            months = Delivery.objects.filter(participation__in=cases, month=month).select_related("gsp").order_by("pk")
             for delivery in months.prefetch_related("sheets", "interruptions"):
                 self.deliveries[delivery.participation_id].append(delivery)
 
@@ -108,13 +105,14 @@ class Rider(BaseRider):
         resupply = self._resupply(sheet, resupplied, hours) if resupplied.any() else None
         return bill.Service(
             days,
+            sheet.account.service_in(self.month).days,
             plan or "",
             dated.load_kw,
             dated.peak_kw,
             self.terms(sheet),
             deliveries,
             resupply,
-            self._invoices(sheet, found),
+            self._invoices(sheet, case, found),
             self.invented(sheet),
         )
 
@@ -154,7 +152,7 @@ class Rider(BaseRider):
             )
         for delivery, basis in found.bases.items():
             sheet.uses(delivery, *delivery.sheets.all(), *delivery.interruptions.all())
-            if delivery.state != Delivery.State.FINAL:
+            if not delivery.final_tags_id:
                 self._preliminary(sheet, f"its imbalance rests on {basis.lower()} of {delivery.gsp}")
         if not (prices := self.prices.hourly(sheet, "elap", found.served)):
             return None
@@ -170,7 +168,7 @@ class Rider(BaseRider):
         sheet.preliminary = True
         sheet.note(f"This bill is preliminary: {why}. The actual figures will settle on a later bill (6.1 and 8.3).")
 
-    def _invoices(self, sheet: Worksheet, found: flows.Flows) -> list[bill.Invoice]:
+    def _invoices(self, sheet: Worksheet, case: Participation, found: flows.Flows) -> list[bill.Invoice]:
         for delivery in found.bases:
             if delivery.paid_directly:
                 sheet.note(f"The customer pays {delivery.gsp} directly, so its invoice is not on this bill.")
@@ -178,7 +176,7 @@ class Rider(BaseRider):
                 self._preliminary(sheet, f"it leaves out the invoice of {delivery.gsp}, which has not come")
         return [
             bill.Invoice(d.gsp.name, Fraction(d.invoice_cents, 100), d.invoice or "No number")
-            for d in found.bases
+            for d in self.deliveries[case.pk]
             if d.invoice_cents is not None
         ]
 

@@ -51,6 +51,10 @@ class Rider(BaseRider):
             if supply := resource.supply_in(month):
                 self.supplying[resource.enrollment.account_id].append((resource, *supply))
                 series += [*resource.bss, *filter(None, [resource.meter])]
+        waiting = SupplyNotice.objects.filter(
+            resource__in=resources, state=SupplyNotice.State.RECEIVED, first_day__lte=month.first_day
+        )
+        self.waiting = list(waiting.select_related("resource"))
         self.rows, self.prices = queries.stored(series, [month]), load.Prices(parameters.program, month)
         self.registry = {
             row.resource_id: row for row in RegistryTotal.objects.filter(resource__in=resources, month=month)
@@ -68,6 +72,12 @@ class Rider(BaseRider):
     def gather(self, sheet: Worksheet) -> bill.Inputs | None:
         if not (enrollment := self.enrollments.get(sheet.account.pk)):
             return None
+        for notice in (one for one in self.waiting if one.resource.enrollment_id == enrollment.pk):
+            decide = link("Confirm or withdraw it", "lgs_rr:notice", notice.pk)
+            sheet.block(
+                f"Supply from {notice.resource} was to begin by this month, and its settlement is not confirmed.",
+                decide,
+            )
         production = self._production(sheet) if self.supplying[sheet.account.pk] else None
         if not (settled := self.settlements.get(enrollment.pk)):
             if self.supplying[sheet.account.pk]:

@@ -207,7 +207,7 @@ def fppam(request: Request, pk: int) -> HttpResponse:
     case, user = fetch(request, Participation, pk), request.user
     require(user, BILLING_STAFF)
     form = forms.FppamForm(initial=model_to_dict(case.fppam) if hasattr(case, "fppam") else {}, **bound(request))
-    if not case.canceled_from:
+    if not case.fsa_ends_on:
         del form.fields["final_balance_cents"]
     return form_page(
         request,
@@ -216,7 +216,8 @@ def fppam(request: Request, pk: int) -> HttpResponse:
         title="FPPAM Settlement Adjustment (FSA)",
         about=owned(case),
         intro="The customer's share of the Fuel and Purchased Power Adjustment Mechanism's balance is F × C / T, "
-        "where F is the part of the balance beyond the program's limit. Within the limit, C and T are not needed.",
+        "where F is the part of the balance beyond the program's limit. Within the limit, C and T are not "
+        "needed. What fell due in months that were billed elsewhere is taken as settled.",
         submit="Save",
         back=case.get_absolute_url(),
         done="Saved.",

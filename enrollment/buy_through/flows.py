@@ -55,7 +55,8 @@ def flows(case: Participation, month: Month, deliveries: Sequence[Delivery]) -> 
         delivery.participation = case
         if not (hours := delivery.hours).any():
             continue
-        tags, final, scheduled = delivery.tags, delivery.state == Delivery.State.FINAL, delivery.scheduled_wh()
+        final = next((sheet for sheet in delivery.sheets.all() if sheet.pk == delivery.final_tags_id), None)
+        tags, scheduled = final or delivery.tags, delivery.scheduled_wh()
         by_tags = tags and (final or all(value is None for value in scheduled))
         values = tags.wh if tags and by_tags else scheduled
         given = hours & np.array([value is not None for value in values])

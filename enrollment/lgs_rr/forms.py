@@ -131,6 +131,10 @@ class ApproveForm(SignedForm):
     intro = "This countersigns the form for the utility. It can never be changed afterward."
 
     def prepare(self, case: Resource) -> None:
+        if twin := case.twin():
+            self.intro += (
+                f" The approved form for {twin} has the same name or node, so the note must say how they differ."
+            )
         self.initial["signer"] = self.user.name
         self.fields["received_on"].label, self.fields["received_on"].help_text = "Countersigned on", ""
 
@@ -140,7 +144,7 @@ class ConfirmForm(StepForm):
     in_place_on = DayInput(label="In place since")
 
     def prepare(self, case: SupplyNotice) -> None:
-        self.initial["in_place_on"] = self.today
+        self.initial["in_place_on"] = self.today if self.today <= case.first_day else None
         self.intro = (
             f"Supply begins on {day_label(case.first_day)} if the customer had by then done all that is needed for the "
             "energy to be settled to the utility. If not, it begins on the next 1st of a month."

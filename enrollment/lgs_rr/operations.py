@@ -1,7 +1,7 @@
 """Everything that changes the program's records."""
 
 from dataclasses import asdict
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -76,9 +76,7 @@ def save_form(
 
 
 def _series(resource: Resource, what: str) -> Series:
-    account, zone = resource.enrollment.account, resource.utility.zone
-    assert resource.bss_starts_at
-    assert resource.bss_ends_at
+    account, (first, last) = resource.enrollment.account, resource.bss_days
     name = f"{resource.name}, {what}"
     return Series.objects.create(
         utility=resource.utility,
@@ -86,13 +84,18 @@ def _series(resource: Resource, what: str) -> Series:
         kind=GENERATION,
         name=f"{name} ({resource.pk})" if account.meters.filter(name=name).exists() else name,
         nameplate_w=resource.nameplate_w,
-        starts_on=resource.bss_starts_at.astimezone(zone).date(),
-        ends_on=(resource.bss_ends_at - timedelta(seconds=1)).astimezone(zone).date(),
+        starts_on=first,
+        ends_on=last,
     )
 
 
 @effect_of(Resource.approve)
 def _freeze(resource: Resource, taken: Taken) -> None:
+    if (twin := resource.twin()) and not taken.note:
+        raise Refused(
+            f"{twin} has the same name or node. Say in the note why this is not the same energy twice, or a way "
+            f"around the wait before a restart."
+        )
     resource.day_ahead_bss = _series(resource, "day-ahead BSS") if resource.day_ahead else None
     resource.real_time_bss = _series(resource, "real-time BSS") if resource.real_time else None
     resource.save(update_fields=["day_ahead_bss", "real_time_bss"])
@@ -129,15 +132,12 @@ def draft_notice(
     day, reasons = effect.first_day, effect.reasons
     for earliest, why in [
         (first_of_month_from(resource.enrollment.starts_on or day), "The enrollment is in force only from"),
-        (supply.first_day if supply else day, "The notice before this one takes effect on"),
+        (Month.of(resource.bss_days[0]).first_day, "The BSS starts only in the month of"),
         (not_before.first_day if not_before else day, "The customer chose to wait until"),
     ]:
         if earliest > day:
             day, reasons = earliest, [*reasons, f"{why} {day_label(earliest)}."]
-    assert resource.bss_ends_at
-    if kind != Kind.STOP and day > (
-        last := (resource.bss_ends_at - timedelta(seconds=1)).astimezone(resource.utility.zone).date()
-    ):
+    if kind != Kind.STOP and day > (last := resource.bss_days[1]):
         raise Refused(
             f"It would take effect on {day_label(day)}, but the BSS ends on {day_label(last)}. A new form is needed."
         )
@@ -181,20 +181,16 @@ def give_notice(
     )
 
 
-@effect_of(SupplyNotice.confirm, SupplyNotice.accept, SupplyNotice.set_aside)
+@effect_of(SupplyNotice.confirm, SupplyNotice.accept, SupplyNotice.set_aside, SupplyNotice.withdraw)
 def _expect_data(notice: SupplyNotice, taken: Taken) -> None:
     resource = Resource.objects.get(pk=notice.resource_id)
     if periods := resource.timeline():
-        assert resource.bss_starts_at
-        assert resource.bss_ends_at
-        zone = resource.utility.zone
-        first = max(periods[0].first_day, resource.bss_starts_at.astimezone(zone).date())
-        last = min(
-            periods[-1].last_day or date.max, (resource.bss_ends_at - timedelta(seconds=1)).astimezone(zone).date()
-        )
+        first, last = resource.bss_days
+        first, last = max(periods[0].first_day, first), min(periods[-1].last_day or last, last)
         for series in [*resource.bss, *filter(None, [resource.meter])]:
             series.starts_on, series.ends_on = first, max(first, last)
             series.save(update_fields=["starts_on", "ends_on"])
+    deadlines.sync(resource, taken.on)
     deadlines.refresh(resource.enrollment, taken.on)
 
 

@@ -66,7 +66,8 @@ def tests(program: Program, account: Account, on: date) -> list[Test]:
 def notices_open(resource: Resource) -> list[str]:
     """The kinds of notice that can be given now."""
     waiting = resource.notices.filter(state=SupplyNotice.State.RECEIVED).exists()
-    if waiting or resource.state != Resource.State.APPROVED or resource.enrollment.state != Enrollment.State.ENROLLED:
+    ended = (resource.enrollment.ends_on or date.max) < resource.utility.today()
+    if waiting or ended or resource.state != Resource.State.APPROVED:
         return []
     periods = resource.timeline()
     return [Kind.START] if not periods else [Kind.RESTART] if periods[-1].last_day else [Kind.CHANGE, Kind.STOP]

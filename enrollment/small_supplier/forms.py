@@ -134,18 +134,13 @@ class FiguresForm(forms.Form):
                 self.fields[f"demand-{month}"] = _number(f"{month.label}: demand ($ per kW)", 1000)
             self.names.append([name for name in self.fields if name.endswith(str(month))])
         for one in preview.on_demand:
-            self.fields[f"actual-{one.pk}"] = _number(f"Actual demand avoided by {one.account} (kW)", 10_000)
+            self.fields[f"actual-{one.pk}"] = _number(
+                f"Actual demand avoided by {one.account} (kW)", -(-one.nameplate_w // 1000)
+            )
             self.names.append([f"actual-{one.pk}"])
 
     def rows(self) -> list[list[forms.BoundField]]:
         return [[self[name] for name in row] for row in self.names]
-
-    def clean(self) -> dict[str, Any]:
-        for kind in queries.DUKE_RATES:
-            above = None
-            for name in (name for name in self.fields if name.startswith(kind) and name in self.cleaned_data):
-                above = self.cleaned_data[name] = above if self.cleaned_data[name] is None else self.cleaned_data[name]
-        return self.cleaned_data
 
 
 class YearForm(forms.Form):
@@ -168,6 +163,15 @@ class ActivateForm(StepForm):
         self.initial["starts_on"], self.fields["avoided_kw"].required = self.today, True
         if not case.wants_demand:
             del self.fields["avoided_kw"]
+
+
+@form_for(Supplier.correct_dates)
+class DatesForm(StepForm):
+    starts_on = DayInput(label="First day of sales")
+    ends_on = DayInput(label="Last day of sales", required=False, help_text="Clear it to take back a notice.")
+
+    def prepare(self, case: Supplier) -> None:
+        self.initial.update(starts_on=case.starts_on, ends_on=case.ends_on)
 
 
 @form_for(Supplier.change_rate)

@@ -20,7 +20,7 @@ from metering.readers.findings import Findings, quoted
 from programs.errors import Refused
 from programs.models import Program, User, Utility
 from programs.roles import Roles
-from programs.rules.exact import count_of, fixed
+from programs.rules.exact import count_of, fixed, number
 from programs.rules.periods import Month
 
 
@@ -46,9 +46,9 @@ class KwhUpload(uploads.UploadKind):
         month, known, kwh = uploads.month_named(findings.options), defaultdict(list), dict[Supplier, Decimal]()
         suppliers = list(queries.whole(queries.selling(program, month)))
         for one in suppliers:
-            number = one.account.number.casefold()
+            account = one.account.number.casefold()
             # A spreadsheet drops an account number's leading zeros.
-            for name in (("account", number), ("zeros", number.lstrip("0")), ("name", one.customer.name.casefold())):
+            for name in (("account", account), ("zeros", account.lstrip("0")), ("name", one.customer.name.casefold())):
                 known[name].append(one)
         for entry in read_kwh(named, findings):
             given = (entry.account or entry.name).casefold()
@@ -67,7 +67,7 @@ class KwhUpload(uploads.UploadKind):
             elif why := operations.why_impossible(found[0], month, entry.kwh):
                 findings.error(entry.line, why)
             else:
-                kwh[found[0]] = entry.kwh
+                kwh[found[0]] = Decimal(number(entry.kwh).replace(",", ""))  # To the Wh.
         return Matched(month, kwh, len(suppliers) - len(kwh)) if kwh else None
 
     def preview(self, program: Program, matched: Matched, findings: Findings) -> dict[str, Any]:

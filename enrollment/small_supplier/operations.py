@@ -54,7 +54,12 @@ def add_household(
     authorize(program, by, CLERKS)
     utility = lock(program.utility)
     if not (account := utility.accounts.filter(number__iexact=number).first()):
-        customer, _ = utility.customers.get_or_create(name=name, defaults={"address": site})
+        if utility.customers.filter(name__iexact=name).exists():
+            raise Refused(
+                f"There is already a customer named {name}. For the same household, add this account under "
+                f"Accounts first. For another, add something to the name, such as its street."
+            )
+        customer = utility.customers.create(name=name, address=site)
         account = utility.accounts.create(customer=customer, number=number, starts_on=program.starts_on)
     if account.customer.name.casefold() != name.casefold():
         raise Refused(f"Account {account.number} belongs to {account.customer}. Check the number, or use that name.")
@@ -75,10 +80,18 @@ def meter_for(supplier: Supplier, *, by: User) -> Series:
             name=f"Solar meter {supplier.pk}",
             nameplate_w=supplier.nameplate_w,
             starts_on=supplier.starts_on,
+            ends_on=supplier.ends_on,
             staff_only=True,
         )
         supplier.save(update_fields=["meter"])
     return supplier.meter
+
+
+@effect_of(Supplier.give_notice, Supplier.correct_dates)
+def _date_the_meter(supplier: Supplier, taken: Taken) -> None:
+    if meter := supplier.meter:
+        meter.starts_on, meter.ends_on = supplier.starts_on, supplier.ends_on
+        meter.save(update_fields=["starts_on", "ends_on"])
 
 
 def why_impossible(supplier: Supplier, month: Month, kwh: Decimal) -> str:
@@ -102,6 +115,10 @@ def save_month(
     lock(program)
     if month > Month.of(program.utility.today()):
         raise Refused(f"{month.label} has not begun.")
+    if rates and TrueUp.objects.filter(program=program, year=month.year, shares__isnull=False).exists():
+        raise Refused(
+            f"The true-up for {month.year} has already brought these rates to Duke's final ones, so they cannot change."
+        )
     for key, value in rates.items():
         named = {"name": queries.DUKE_RATES[key], "value": value, "illustrative": program.utility.sample}
         program.utility.monthly_values.update_or_create(name__iexact=named["name"], month=month, defaults=named)
@@ -144,7 +161,14 @@ def save_figures(true_up: TrueUp, figures: Mapping[str, Decimal | None], *, by: 
 @condition_of(TrueUp.approve)
 def _is_complete(true_up: TrueUp, on: date) -> str | None:
     found = queries.preview(true_up)
-    return "Some figures are still missing." if found.lacking or found.unfilled else None
+    if found.lacking or found.unfilled:
+        return "Some figures are still missing."
+    return None if found.shares else "No household is waiting for this true-up."
+
+
+@condition_of(TrueUp.reopen)
+def _someone_was_left_out(true_up: TrueUp, on: date) -> str | None:
+    return None if queries.work_out(true_up).months else "Every household is already in it."
 
 
 @effect_of(TrueUp.approve)

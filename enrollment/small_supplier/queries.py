@@ -111,7 +111,10 @@ class Preview:
 def preview(true_up: TrueUp) -> Preview:
     if true_up.state == TrueUp.State.APPROVED:
         return Preview(
-            shares={share.supplier: share.rated for share in true_up.shares.select_related("supplier__customer")}
+            shares={
+                share.supplier: share.rated
+                for share in true_up.shares.select_related("supplier__customer").order_by("supplier__account__number")
+            }
         )
     return work_out(true_up)
 
@@ -120,11 +123,16 @@ def work_out(true_up: TrueUp) -> Preview:
     found, paid = Preview(), dict[Supplier, list[bill.PaidMonth]]()
 
     def figure(key: str) -> Fraction:
-        found.unfilled |= key not in true_up.figures
-        return Fraction(true_up.figures.get(key, 0))
+        """A month with no rate of its own takes the latest before it."""
+        kind = key.partition("-")[0]
+        given = [name for name in true_up.figures if name == key or (kind in DUKE_RATES and kind < name < key)]
+        found.unfilled |= not given
+        return Fraction(true_up.figures[max(given)]) if given else Fraction()
 
     for month in Month(true_up.year, 1).through(Month(true_up.year, 12)):
-        if not (suppliers := list(whole(selling(true_up.program, month)))):
+        if not (
+            suppliers := list(whole(selling(true_up.program, month).exclude(pk__in=true_up.shares.values("supplier"))))
+        ):
             continue
         rates, kwh, book = (
             duke_rates(true_up.program, month),

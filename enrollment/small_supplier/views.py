@@ -160,7 +160,7 @@ def figures(request: Request, pk: int) -> HttpResponse:
         forms.FiguresForm(queries.preview(case), initial=case.figures, **bound(request)),
         lambda data: operations.save_figures(case, data, by=request.user),
         title=f"Duke's final rates for {case.year}",
-        intro="From Duke's yearly workpapers. A blank month takes the rate above it. You can save and come back.",
+        intro="From Duke's yearly workpapers. A blank month takes the rate above it. ",
         submit="Save and preview",
         back=case.get_absolute_url(),
     )

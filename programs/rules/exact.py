@@ -28,17 +28,26 @@ def fixed(value: Exact, places: int) -> str:
     return f"{rounded(value, places):f}"
 
 
+def _digits(value: Exact, places: int) -> tuple[str, int, str]:
+    """The sign, the whole part, and the decimals without trailing zeros."""
+    numerator, denominator = value.as_integer_ratio()
+    if denominator == 1:
+        return "-" if numerator < 0 else "", abs(numerator), ""
+    scale = 10**places
+    units = (2 * abs(numerator) * scale + denominator) // (2 * denominator)
+    return "-" if numerator < 0 and units else "", units // scale, str(units % scale + scale)[1:].rstrip("0")
+
+
 def number(value: Exact, places: int = 3) -> str:
     """For people: `1,234.5`."""
-    text = f"{rounded(value, places):,f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
+    sign, whole, part = _digits(value, places)
+    return f"{sign}{whole:,}.{part}" if part else f"{sign}{whole:,}"
 
 
 def dollars(value: Exact, places: int = 2) -> str:
     """`-$1,234.50`. With more places, as for a rate, zeros past the cents are dropped."""
-    amount = rounded(value, places)
-    whole, _, part = f"{amount.copy_abs():,f}".partition(".")
-    return f"{'-' if amount < 0 else ''}${whole}.{part.rstrip('0').ljust(2, '0')}"
+    sign, whole, part = _digits(value, places)
+    return f"{sign}${whole:,}.{part:0<2}"
 
 
 def percent(share: Exact, places: int = 4) -> str:

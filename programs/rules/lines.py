@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from programs.rules.exact import Exact, dollars, fixed, number, scaled
 
 RATE_PLACES = 10
+# Lines and figures are never changed. They are not frozen only because that makes each five times as slow to build.
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Figure:
     """An input or an intermediate result, in words and with its unit."""
 
@@ -18,7 +20,7 @@ class Figure:
     value: str
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Line:
     """One charge, unrounded. A credit is negative."""
 
@@ -58,15 +60,23 @@ def _plain(value: Fraction | None, places: int) -> str | None:
 
 def priced(code: str, label: str, quantity: Exact, unit: str, rate: Exact, **details: Any) -> Line:
     """A line that is a quantity times a rate."""
-    amount = Fraction(quantity) * Fraction(rate)
-    formula = f"{number(quantity, 6)} {unit} × {dollars(rate, RATE_PLACES)} per {unit} = {dollars(amount, 6)}"
-    return Line(
-        code, label, amount, formula=formula, quantity=Fraction(quantity), unit=unit, rate=Fraction(rate), **details
-    )
+    quantity = quantity if type(quantity) is Fraction else Fraction(quantity)
+    rate = rate if type(rate) is Fraction else Fraction(rate)
+    amount = quantity * rate
+    formula = f"{number(quantity, 6)} {unit} × {_rate_text(*rate.as_integer_ratio())} per {unit} = {dollars(amount, 6)}"
+    return Line(code, label, amount, formula=formula, quantity=quantity, unit=unit, rate=rate, **details)
+
+
+@lru_cache(maxsize=1024)
+def _rate_text(numerator: int, denominator: int) -> str:
+    return dollars(Fraction(numerator, denominator), RATE_PLACES)
 
 
 def total_of(lines: Iterable[Line]) -> Fraction:
-    return sum((line.amount for line in lines), Fraction())
+    numerator, denominator = 0, 1
+    for top, bottom in (line.amount.as_integer_ratio() for line in lines):  # Reduced once, and not at each step.
+        numerator, denominator = numerator * bottom + top * denominator, denominator * bottom
+    return Fraction(numerator, denominator)
 
 
 def with_rounding(lines: Sequence[Line]) -> tuple[list[Line], int]:

@@ -120,6 +120,7 @@ def midnight(day: date, zone: tzinfo) -> int:
     return int(datetime.combine(day, time(), zone).timestamp())
 
 
+@lru_cache(maxsize=4096)
 def day_label(day: date) -> str:
     return f"{day:%b} {day.day}, {day.year}"
 

@@ -1,6 +1,6 @@
 """The rate schedule's part in one bill: its charges, and the load or the entered figures that they bill."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, lru_cache
@@ -16,7 +16,16 @@ from programs.rules.rates import QUANTITY_LABELS, Charge, Hours, Kind, Quantity,
 from programs.rules.sheets import HOURS, Book, Column
 
 HALF_HOURS = "HalfHours"
+MOST_HOURS = 31 * 24 + 1
 _time_of_use = lru_cache(maxsize=256)(rates.time_of_use)
+
+
+@lru_cache(maxsize=256)
+def _gauge(month: Month, zone: str, windows: tuple[Window, ...], holidays: tuple[date, ...], slots: int) -> rates.Gauge:
+    hours = clock(month, ZoneInfo(zone))
+    if slots not in (len(hours.day), 2 * len(hours.day)):
+        raise ValueError(f"load_kwh must have a value for each hour or half hour of {month.label}")
+    return rates.Gauge(hours, _time_of_use(hours, windows, holidays), slots // len(hours.day))
 
 
 @dataclass(frozen=True)
@@ -51,31 +60,40 @@ class Plan:
         return len(self.load_kwh or ()) == 2 * self.hours
 
     def _wh(self, *, half_hours: bool) -> Ints:
-        assert self.load_kwh
+        assert self.load_kwh is not None
+
         if self.load_kwh.per != 1000:
             raise ValueError("load_kwh must be in Wh, with a `per` of 1000")
         wh = self.load_kwh.values.astype(np.int64, copy=False)
-        return wh[::2] + wh[1::2] if self.by_half_hour and not half_hours else wh
+        return wh[::2] + wh[1::2] if not half_hours and len(wh) > MOST_HOURS else wh
 
     @cached_property
     def hourly_kwh(self) -> Hourly:
         return Hourly(self._wh(half_hours=False), 1000)
 
-    def measured(self, minutes: int) -> dict[str, Quantity]:
-        found = rates.measure(self._wh(half_hours=minutes == 30), self.clock, self.periods) if self.load_kwh else {}
+    def measured(self, names: Iterable[str], minutes: int) -> dict[str, Quantity]:
+        if self.load_kwh is None:
+            return {}
+        wh = self._wh(half_hours=minutes == 30)
+        gauge = _gauge(self.month, self.zone, self.windows, self.holidays, len(wh))
+        found = {name: gauge.read(name, wh) for name in names}
         if self.generation_added:
             return {name: replace(q, source=f"{q.source}, with generation added back") for name, q in found.items()}
         return found
 
-    @cached_property
-    def quantities(self) -> dict[str, Quantity]:
-        found = self.measured(self.demand_minutes) | self.entered
+    def _quantities(self, names: Iterable[str]) -> dict[str, Quantity]:
+        found = self.measured(names, self.demand_minutes) | self.entered
         if self.energy_parts and all(name in found for name in self.energy_parts):
             found["all_kwh"] = rates.total_energy({name: found[name] for name in self.energy_parts})
         return found
 
+    @cached_property
+    def quantities(self) -> dict[str, Quantity]:
+        return self._quantities(QUANTITY_LABELS)
+
     def lines(self) -> list[Line]:
-        return rates.schedule_lines(self.charges, self.quantities)
+        billed = [name for charge in self.charges if (name := charge.quantity_name)]
+        return rates.schedule_lines(self.charges, self._quantities({*billed, *self.energy_parts}))
 
 
 class PlanCells:

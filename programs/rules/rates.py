@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
 from fractions import Fraction
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -41,6 +42,7 @@ class Component(StrEnum):
     METER = "meter"
 
 
+ONE = Fraction(1)
 QUANTITY_LABELS = {
     "capacity_kw": "Capacity Billing Demand",
     "delivery_kw": "Delivery Billing Demand",
@@ -81,12 +83,12 @@ class Charge:
     illustrative: bool = False
     figures: Sequence[Figure] = ()
 
-    @property
+    @cached_property
     def quantity_name(self) -> str | None:
         return quantity_name(self.kind, self.hours, self.component)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Quantity:
     """A billing quantity and where it came from. A demand has its hour."""
 
@@ -142,28 +144,41 @@ def time_of_use(clock: Clock, windows: Sequence[Window], holidays: Collection[da
     return {Hours.ALL: np.ones(len(clock.day), dtype=bool), **inside, Hours.OFF_PEAK: off_peak}
 
 
+class Gauge:
+    """Measures loads against one month's periods. All that does not depend on the load is worked out once."""
+
+    def __init__(self, clock: Clock, periods: Mapping[Hours, Mask], per_hour: int) -> None:
+        self.clock, self.per_hour, self.slots = clock, per_hour, dict[str, tuple[Ints, str]]()
+        span = "hourly" if per_hour == 1 else f"{60 // per_hour}-minute"
+        for hours, mask in periods.items():
+            slots, which = (
+                np.flatnonzero(np.repeat(mask, per_hour)),
+                "" if hours == Hours.ALL else hours.replace("_", "-") + " ",
+            )
+            counted = f"Meter data, {number(int(mask.sum()))} {which}hours"
+            self.slots[f"{hours}_kwh"] = slots, counted
+            self.slots[f"{hours}_kw"] = (
+                slots,
+                f"Meter data, the month's highest {which}{span} load" if len(slots) else counted,
+            )
+        self.slots["capacity_kw"] = self.slots["delivery_kw"] = self.slots["all_kw"]
+        self.hour = lru_cache(maxsize=None)(clock.hour)
+
+    def read(self, name: str, wh: Ints) -> Quantity:
+        slots, source = self.slots[name]
+        within = wh if len(slots) == len(wh) else wh.take(slots)
+        if name.endswith("kwh") or not len(slots):
+            return Quantity(kilo(int(np.add.reduce(within))), source)
+        peak = slots.item(within.argmax())  # Of equal peaks, argmax takes the earliest.
+        return Quantity(
+            kilo(max(wh.item(peak), 0) * self.per_hour), source, self.hour(peak // self.per_hour), peak // self.per_hour
+        )
+
+
 def measure(wh: Ints, clock: Clock, periods: Mapping[Hours, Mask]) -> dict[str, Quantity]:
     """Every billing quantity of a month of load, given hourly or by the half hour."""
-    per_hour = len(wh) // len(clock.day)
-    span = "hourly" if per_hour == 1 else f"{60 // per_hour}-minute"
-    quantities = {}
-    for hours, mask in periods.items():
-        slots = np.flatnonzero(np.repeat(mask, per_hour))
-        which = "" if hours == Hours.ALL else hours.replace("_", "-") + " "
-        source = f"Meter data, {number(int(mask.sum()))} {which}hours"
-        quantities[f"{hours}_kwh"] = Quantity(kilo(int(wh[slots].sum())), source)
-        if not len(slots):
-            quantities[f"{hours}_kw"] = Quantity(Fraction(), source)
-            continue
-        peak = int(slots[wh[slots].argmax()])  # Of equal peaks, argmax takes the earliest.
-        quantities[f"{hours}_kw"] = Quantity(
-            kilo(max(int(wh[peak]), 0) * per_hour),
-            f"Meter data, the month's highest {which}{span} load",
-            clock.hour(peak // per_hour),
-            peak // per_hour,
-        )
-    quantities["capacity_kw"] = quantities["delivery_kw"] = quantities["all_kw"]
-    return quantities
+    gauge = Gauge(clock, periods, len(wh) // len(clock.day))
+    return {name: gauge.read(name, wh) for name in gauge.slots}
 
 
 def total_energy(parts: Mapping[str, Quantity]) -> Quantity:
@@ -177,12 +192,14 @@ def schedule_lines(charges: Sequence[Charge], quantities: Mapping[str, Quantity]
     for charge in charges:
         if charge.kind == Kind.TAX:
             continue
-        value, unit, figures = Fraction(1), "month", []
+        value, unit, figures = ONE, "month", []
         if name := charge.quantity_name:
-            quantity = quantities[name]
-            value, unit = quantity.value, unit_of(name)
+            quantity, unit = quantities[name], unit_of(name)
+            value = quantity.value
             figures = [Figure(QUANTITY_LABELS[name], f"{number(value)} {unit}"), Figure("From", quantity.source)]
-            figures += [Figure("Set on", str(quantity.hour))] if quantity.hour else []
+            if quantity.hour:
+                figures.append(Figure("Set on", str(quantity.hour)))
+        figures += charge.figures
         lines.append(
             priced(
                 name or "fixed",
@@ -191,7 +208,7 @@ def schedule_lines(charges: Sequence[Charge], quantities: Mapping[str, Quantity]
                 unit,
                 charge.rate,
                 clause=charge.clause,
-                figures=[*figures, *charge.figures],
+                figures=figures,
                 component=charge.component,
                 illustrative=charge.illustrative,
             )
@@ -201,6 +218,8 @@ def schedule_lines(charges: Sequence[Charge], quantities: Mapping[str, Quantity]
 
 def tax_lines(charges: Sequence[Charge], lines: Sequence[Line]) -> list[Line]:
     """Each tax is a percentage of the other lines, unrounded. Taxes are not taxed."""
+    if not (taxes := [charge for charge in charges if charge.kind == Kind.TAX]):
+        return []
     base = total_of(line for line in lines if line.taxable)
     return [
         Line(
@@ -216,6 +235,5 @@ def tax_lines(charges: Sequence[Charge], lines: Sequence[Line]) -> list[Line]:
             illustrative=charge.illustrative,
             taxable=False,
         )
-        for charge in charges
-        if charge.kind == Kind.TAX
+        for charge in taxes
     ]

@@ -1,5 +1,6 @@
 """A bill's arithmetic as spreadsheet formulas. Each rule writes its own, beside the code that they mirror."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -56,5 +57,5 @@ class Book:
 
     def derived(self, label: str, formula: str, sheet: str = HOURS) -> Column:
         """The same formula in each row."""
-        rows, local = range(2, len(self.tables[sheet][0].cells) + 2), formula.replace(f"{sheet}!", "")
+        rows, local = range(2, len(self.tables[sheet][0].cells) + 2), re.sub(rf"\b{sheet}!", "", formula)
         return self.column(label, (Formula(local.replace(THIS_ROW, str(row))) for row in rows), sheet)

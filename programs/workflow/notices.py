@@ -85,6 +85,8 @@ def deliver_due() -> None:
         except Exception as error:
             log.warning("Mail to %s did not go out: %s", notice.recipient.email, error)
             row.update(error=str(error)[:500])
+            if isinstance(error, TimeoutError):
+                return  # A server that does not answer would hold a worker this long for every notice.
         else:
             kept = "" if notice.secret and not settings.DEMO else notice.link
             row.update(sent_at=timezone.now(), next_attempt_at=None, error="", link=kept)

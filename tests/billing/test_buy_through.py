@@ -4,6 +4,7 @@ from decimal import Decimal
 import pytest
 
 from enrollment.buy_through.operations import deliveries
+from programs.errors import Refused
 from programs.workflow.charges import pass_through
 from tests.enrollment.buy_through.market import Market
 from tests.enrollment.buy_through.running import Running
@@ -110,3 +111,25 @@ def test_missing_inputs_are_named(mill):
         "FPPAM Settlement",
     ):
         assert missing in said
+
+
+def test_final_tags_stand_until_newer_ones_are_final(mill, visit):
+    mill.month()
+    mill.tags(19)
+    mill.desk.step(mill.delivery(), "record_invoice", mill.desk.billing, paid_directly=True)
+    bill = mill.desk.issue(JUNE, mill.account)
+    mill.tags(18, validate=False)
+    mill.desk.catch_up()
+    assert not bill.corrections.exists()
+    with pytest.raises(Refused, match="too late for a schedule"):
+        mill.schedule(21)
+    mill.desk.step(mill.delivery(), "validate", mill.gsp)
+    mill.desk.catch_up()
+    assert bill.corrections.get().difference_cents == 2_088_288  # 720 x 0.9668 MWh at $30.
+
+
+def test_an_account_that_closes_in_mid_month_keeps_its_whole_waiver(mill):
+    mill.month()
+    mill.account.ends_on = date(2024, 6, 15)
+    mill.account.save()
+    assert line(mill.compute(), "Less Capacity, participating share")["amount"] == "-96680.00"

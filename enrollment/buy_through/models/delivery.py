@@ -42,6 +42,10 @@ class Delivery(CustomerCase):
     gsp = models.ForeignKey(Gsp, models.PROTECT, related_name="+")
     month = MonthField()
     state = state_field(State, State.OPEN)
+    final_tags = models.ForeignKey(
+        Sheet, models.PROTECT, null=True, related_name="+"
+    )  # They stand until newer ones are final.
+    is_served = models.BooleanField(default=True)  # No longer so if the contract ends before the month.
     answered_on = models.DateField(null=True)
     invoice = models.CharField(max_length=100, blank=True)
     invoice_cents = models.BigIntegerField(null=True)
@@ -152,7 +156,7 @@ class Delivery(CustomerCase):
     )
     def validate(self, taken: Taken, received_on: date | None = None, tags: int | None = None) -> None:
         self._as_seen(tags)
-        self.answered_on = taken.received(received_on)
+        self.answered_on, self.final_tags = taken.received(received_on), self.tags
 
     @step(
         State.TAGGED,
@@ -178,7 +182,7 @@ class Delivery(CustomerCase):
         secondary=True,
     )
     def settle(self, taken: Taken) -> None:
-        pass
+        self.final_tags = self.tags
 
     @step(
         State.values,

@@ -161,6 +161,12 @@ class Participation(CustomerCase):
         days = self.account.service_in(month).within(self.starts_on or date.max, self.ends_on)
         return days.through(self.program.starts_on, self.program.ends_on)
 
+    @property
+    def fsa_ends_on(self) -> date | None:
+        """The day as of which the FSA is reconciled."""
+        ends = [day for day in (self.canceled_from, self.account.ends_on, self.program.ends_on) if day]
+        return max(min(ends), self.starts_on or date.min) if ends else None
+
     def undecided_imbalance(self, on: date) -> Month | None:
         excessive = {found.month: found for found in self.imbalances.filter(excessive=True)}
         month = repeated_in(excessive, self.terms(on)) if excessive else None

@@ -48,10 +48,10 @@ def _when_enrolled(case: "Participation", on: date, about: str) -> list[Todo]:
     if not (fppam := getattr(case, "fppam", None)):
         url = reverse("buy_through:fppam", args=[case.pk])
         todos.append(Todo("fsa", f"Enter the FPPAM settlement figures for {about}", Role.BILLING, case.starts_on, url))
-    elif case.canceled_from and fppam.final_balance_cents is None and on + FINAL_FSA_AHEAD >= case.canceled_from:
+    elif case.fsa_ends_on and fppam.final_balance_cents is None and on + FINAL_FSA_AHEAD >= case.fsa_ends_on:
         url = reverse("buy_through:fppam", args=[case.pk])
         todos.append(
-            Todo("fsa", f"Enter the FPPAM balance at cancellation for {about}", Role.BILLING, case.canceled_from, url)
+            Todo("fsa", f"Enter the FPPAM balance at cancellation for {about}", Role.BILLING, case.fsa_ends_on, url)
         )
     if (month := case.undecided_imbalance(on)) and case.state in case.ENROLLED and not case.canceled_by_utility:
         todos.append(

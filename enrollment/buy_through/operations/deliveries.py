@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
+from django.db.models import Q
 from django.utils import timezone
 
 from enrollment.buy_through.models import Delivery, Interruption, Participation, PathFiling, Sheet
@@ -39,7 +40,10 @@ def open_month(case: Participation, month: Month, *, by: User | None, on: date) 
 def _keep_up(case: Participation, on: date) -> None:
     for month in (Month.of(on) - 1).through(Month.of(on) + 1):
         open_month(case, month, by=None, on=on)
-    for delivery in case.deliveries.exclude(state=Delivery.State.FINAL):
+    done = Q(state=Delivery.State.FINAL) & ~Q(invoice_cents=None, paid_directly=False)
+    for delivery in case.deliveries.exclude(done):
+        if delivery.is_served != delivery.hours.any():
+            case.deliveries.filter(pk=delivery.pk).update(is_served=not delivery.is_served)
         deadlines.refresh(delivery, on)
     settlement.review(case, on)
 
@@ -98,6 +102,8 @@ def file_sheet(
     scheduled = delivery.sheets.filter(kind=Sheet.Kind.MONTHLY).exists()
     if kind == Sheet.Kind.TAGS and today <= delivery.days[-1]:
         raise Refused("The month's deliveries are not over.")
+    if kind != Sheet.Kind.TAGS and delivery.tags:
+        raise Refused("The month's tags are in, so it is too late for a schedule.")
     if kind == Sheet.Kind.DAILY and not scheduled:
         raise Refused("The monthly schedule comes first.")
     if (

@@ -87,7 +87,8 @@ class SupplyNotice(CustomerCase):
 
     @step(State.RECEIVED, State.WITHDRAWN, label="Withdraw the notice", done="Withdrawn", roles=FILERS, secondary=True)
     def withdraw(self, taken: Taken) -> None:
-        pass
+        if taken.on >= self.first_day and not (taken.by and taken.by.is_staff):
+            raise Refused("Its day has come, so only the utility can withdraw it.")
 
     @step(
         State.ACCEPTED,

@@ -1,10 +1,11 @@
 """A Renewable Resource, which is its Exhibit 1 form, and the data that verifies it."""
 
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 
 import numpy as np
 from django.db import models
+from django.db.models import Q
 from django.urls import reverse
 from simple_history.models import HistoricalRecords
 
@@ -130,6 +131,21 @@ class Resource(CustomerCase):
     def bss(self) -> list[Series]:
         return [series for series in (self.day_ahead_bss, self.real_time_bss) if series]
 
+    @property
+    def bss_days(self) -> tuple[date, date]:
+        """The first and the last."""
+        assert self.bss_starts_at
+        assert self.bss_ends_at
+        zone = self.utility.zone
+        return self.bss_starts_at.astimezone(zone).date(), (self.bss_ends_at - timedelta(seconds=1)).astimezone(
+            zone
+        ).date()
+
+    def twin(self) -> "Resource | None":
+        """Another approved form of the customer's that may be for the same resource."""
+        others = Resource.objects.filter(customer=self.customer_id, state=self.State.APPROVED).exclude(pk=self.pk)
+        return others.filter(Q(name__iexact=self.name) | Q(node__iexact=self.node)).first()
+
     def timeline(self) -> list[Supply]:
         return timeline((n.first_day, n.percent) for n in self.notices.all() if n.state == n.State.ACCEPTED)
 
@@ -156,7 +172,7 @@ class Resource(CustomerCase):
             return [Todo(self.state, f"{what}: the form for {self.name}", Role.CUSTOMER, announce=False)]
         if self.state == self.State.SUBMITTED:
             return [Todo("review", f"Review the LGS-RR form for {self.name}", Role.PROGRAM)]
-        idle = self.state == self.State.APPROVED and not self.notices.exists()
+        idle = self.state == self.State.APPROVED and not self.notices.exclude(state="withdrawn").exists()
         return [Todo("start", f"Give notice to start supply from {self.name}", Role.CUSTOMER)] * idle
 
     @step(

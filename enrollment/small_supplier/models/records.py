@@ -94,6 +94,17 @@ class TrueUp(Case):
     def approve(self, taken: Taken, previewed: str = "") -> None:
         pass
 
+    @step(
+        State.APPROVED,
+        State.OPEN,
+        label="Reopen for a household added later",
+        done="Reopened",
+        roles=CLERKS,
+        secondary=True,
+    )
+    def reopen(self, taken: Taken) -> None:
+        """The amounts that are already approved stay as they are."""
+
 
 class TrueUpShare(models.Model):
     """One supplier's figures, frozen when the true-up was approved."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from django.db import models
 from django.db.models import Q
 from django.urls import reverse
+from django_fsm import RETURN_VALUE
 
 from metering.models import Series
 from programs.errors import Refused
@@ -141,12 +142,35 @@ class Supplier(CustomerCase):
         conditions=[_has_its_meter],
     )
     def activate(self, taken: Taken, starts_on: date, avoided_kw: Decimal | None = None) -> None:
-        if Supplier.objects.filter(account=self.account, ends_on__gte=Month.of(starts_on).first_day).exists():
+        self._start(starts_on)
+        self._set_rate(Month.of(starts_on), avoided_kw, self.wants_demand)
+
+    def _start(self, starts_on: date) -> None:
+        others = Supplier.objects.filter(account=self.account).exclude(pk=self.pk)
+        if others.filter(ends_on__gte=Month.of(starts_on).first_day).exists():
             raise Refused("This account's earlier sales run into that month. Choose a later one.")
         if starts_on < (earliest := max(self.account.starts_on, self.program.starts_on)):
             raise Refused(f"The account and the program are both in place only from {day_label(earliest)}.")
         self.starts_on = starts_on
-        self._set_rate(Month.of(starts_on), avoided_kw, self.wants_demand)
+
+    @step(
+        SELLING,
+        RETURN_VALUE(*SELLING),
+        label="Correct the dates",
+        done="Dates corrected",
+        roles=CLERKS,
+        needs_note="Why",
+        secondary=True,
+    )
+    def correct_dates(self, taken: Taken, starts_on: date, ends_on: date | None = None) -> str:
+        if ends_on and ends_on < starts_on:
+            raise Refused("The last day is before the first.")
+        self._start(starts_on)
+        self.ends_on, first = ends_on, self.rates.all()[0]
+        if Month.of(starts_on) < first.effective_from:
+            first.effective_from = Month.of(starts_on)
+            first.save()
+        return (self.State.ENDING if ends_on else self.State.ACTIVE).value
 
     @step(
         State.ACTIVE,

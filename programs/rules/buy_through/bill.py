@@ -44,6 +44,7 @@ class Invoice:
 @dataclass(frozen=True)
 class Service:
     days: Period
+    service_days: int  # The account's own, in the month.
     price_plan: str
     load_kw: int
     peak_kw: int
@@ -66,15 +67,15 @@ class Service:
         )
 
     def lines(self, plan: Plan) -> list[Line]:
-        peak = plan.entered.get("on_peak_kw") or plan.measured(30)["on_peak_kw"]
-        share = Fraction(self.days.days, plan.month.days)
+        peak = plan.entered.get("on_peak_kw") or plan.measured(["on_peak_kw"], 30)["on_peak_kw"]
+        share = Fraction(self.days.days, self.service_days)
         factor = [
             Figure(
                 "Participation factor",
                 f"{number(self.load_kw)} kW / {number(self.peak_kw)} kW = {percent(self.factor, 6)}",
             )
         ]
-        factor += [Figure("Days in the program", f"{self.days.days} of {plan.month.days}")] * (share < 1)
+        factor += [Figure("Days in the program", f"{self.days.days} of {self.service_days}")] * (share < 1)
         lines = [self._waiver(plan, charge, peak.value, factor) for charge in _waived(plan)]
         demand = [Figure("On-peak half-hour demand", f"{number(peak.value)} kW on {peak.hour}. {peak.source}"), *factor]
         own = [charges.buy_through_line(peak.value * self.factor * share, self.terms, *demand)]
@@ -99,15 +100,15 @@ class Service:
         ]
 
     def _hours(self, plan: Plan) -> Mask | None:
-        """None for the whole month."""
-        return plan.clock.during(self.days) if self.days.days < plan.month.days else None
+        """None for all of the account's days."""
+        return plan.clock.during(self.days) if self.days.days < self.service_days else None
 
     def _waiver(self, plan: Plan, charge: Charge, on_peak_kw: Fraction, figures: Sequence[Figure]) -> Line:
         assert charge.quantity_name
         whole, unit = plan.quantities[charge.quantity_name].value, rates.unit_of(charge.quantity_name)
         if charge.kind == Kind.DEMAND:
             whole = min(whole, on_peak_kw) if charge.hours in (Hours.ALL, Hours.ON_PEAK) else whole
-            whole *= Fraction(self.days.days, plan.month.days)
+            whole *= Fraction(self.days.days, self.service_days)
         elif (hours := self._hours(plan)) is not None:
             whole = plan.hourly_kwh.where(hours & plan.periods[charge.hours]).total()
         return priced(
@@ -129,7 +130,7 @@ class Service:
             book.value("Annual Peak Demand (kW)", self.peak_kw),
         )
         factor, peak = book.formula("Participation factor", f"{load_kw}/{peak_kw}"), cells.quantity("on_peak_kw", 30)
-        days = f"{book.value('Days in the program', self.days.days)}/{plan.month.days}"
+        days = f"{book.value('Days in the program', self.days.days)}/{self.service_days}"
         inside = book.column("In the program (1 is yes)", plan.clock.during(self.days).astype(int).tolist())
         amounts = []
         for charge in _waived(plan):

@@ -65,14 +65,17 @@ class Supply:
 
 
 def timeline(notices: Iterable[tuple[date, Decimal | None]]) -> list[Supply]:
-    """From each notice's first day and percentage, in order. A stop has no percentage."""
+    """From each notice's first day and percentage, in order. A stop has no percentage.
+
+    A notice replaces an earlier one that was to take effect on the same day or later.
+    """
     periods: list[Supply] = []
     for day, percent in notices:
-        unbroken_from = day
-        if periods and not periods[-1].last_day:
-            running = periods.pop()
-            unbroken_from = running.unbroken_from
-            periods += [replace(running, last_day=day - DAY)] * (running.first_day < day)
+        running = next((one for one in periods if one.covers(day - DAY)), None)
+        unbroken_from = running.unbroken_from if running else day
+        periods = [
+            replace(one, last_day=day - DAY) if one is running else one for one in periods if one.first_day < day
+        ]
         if percent is not None:
             periods.append(Supply(day, percent, unbroken_from))
     return periods

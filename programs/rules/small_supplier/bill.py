@@ -15,6 +15,10 @@ def _clause(with_demand: bool, paragraph: int) -> str:
     return f"{TARIFF}, Rate SPP {'DEMAND' if with_demand else 'NO DEMAND'}, paragraph {paragraph}"
 
 
+def _due(amount: Fraction) -> str:
+    return f"{dollars(abs(amount), 6)} {'that you owe' if amount < 0 else 'due to you'}"
+
+
 def _rate(rate: Fraction) -> str:
     return dollars(rate, RATE_PLACES)
 
@@ -143,7 +147,7 @@ class TrueUp:
             )
             for m in self.months
         ]
-        formula = f"Each month's energy × the change in Duke's price = {dollars(energy, 6)} due to you"
+        formula = f"Each month's energy × the change in Duke's price = {_due(energy)}"
         lines = [Line("true_up_energy", f"True-up for {self.year}: energy", -energy, clause, formula, working)]
         if demands := self._demands:
             change = sum((adjusted - demand.per_kw for demand, adjusted in demands), Fraction()) / len(demands)  # PPADR
@@ -151,7 +155,7 @@ class TrueUp:
             due = change * (self.actual_kw - estimated)
             formula = (
                 f"{_rate(change)} per kW × ({number(self.actual_kw)} kW actual - {number(estimated, 6)} kW "
-                f"estimated) = {dollars(due, 6)} due to you"
+                f"estimated) = {_due(due)}"
             )
             mean = Figure("Price per kW", "Duke's final price less the one paid, averaged over the months")
             lines.append(Line("true_up_demand", f"True-up for {self.year}: demand", -due, clause, formula, [mean]))

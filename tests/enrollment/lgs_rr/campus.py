@@ -37,12 +37,12 @@ class Campus:
             "nameplate_w": 500_000_000,
             "percent": Decimal(100),
             "day_ahead": True,
-            "node": "NODE",
             "technology": "wind",
             "title_held": "owner",
             "bss_starts_at": datetime(2021, 1, 1, tzinfo=UTC),
             "bss_ends_at": datetime(2031, 1, 1, tzinfo=UTC),
         }
+        whole["node"] = fields.get("name", "NODE")
         return operations.save_form(self.enrollment, whole | fields, by=self.user, on=TODAY)
 
     def approved(self, **fields):

@@ -1,5 +1,5 @@
 import io
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 
 import pytest
@@ -10,7 +10,7 @@ from enrollment.lgs_rr import operations, queries
 from programs.errors import Refused
 from programs.rules.periods import Month
 from tests.enrollment.lgs_rr.campus import SIGNED, Campus
-from tests.world import JUNE, TODAY
+from tests.world import JUNE, TODAY, blockers
 
 
 @pytest.fixture
@@ -92,7 +92,26 @@ def test_the_month_lists_hours_above_the_verification(campus, visit):
     assert "Send BSS quantities" in visit(campus.user).get("/").text
     campus.put(resource.bss[0], lambda at: 130 if (at.day, at.hour) == (4, 9) else 100)
     campus.put(operations.meter_for(resource, by=campus.user), 200)
+    resource.refresh_from_db()
     assert [(str(hour), excess) for hour, *_, excess in queries.month_of(resource, JUNE)["over"]] == [
         ("Jun 4, 2024, hour ending 10", 30)
     ]
     assert "Send BSS quantities" not in visit(campus.user).get("/").text
+
+
+def test_a_stop_replaces_a_later_change_and_a_start_waits_for_its_bss(campus, grda):
+    resource = campus.supplying()
+    campus.notice(resource, "change", TODAY, percent=Decimal(40), not_before=Month(2026, 1))
+    campus.notice(resource, "stop", TODAY)
+    assert [period.last_day for period in resource.timeline()] == [date(2024, 8, 31)]
+    late = campus.approved(name="Late", bss_starts_at=datetime(2025, 3, 15, tzinfo=grda.utility.zone))
+    assert campus.notice(late, "start", TODAY).first_day == date(2025, 3, 1)
+    with pytest.raises(Refused, match="same name or node"):
+        campus.approved()
+
+
+def test_a_start_whose_day_has_come_must_be_decided_by_staff(campus, grda):
+    notice = operations.give_notice(campus.approved(), "start", by=grda.program, on=TODAY, received_on=date(2024, 3, 5))
+    assert "settlement is not confirmed" in blockers(campus.compute())
+    with pytest.raises(Refused, match="only the utility"):
+        grda.step(notice, "withdraw", campus.user)

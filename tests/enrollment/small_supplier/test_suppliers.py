@@ -126,3 +126,34 @@ def test_the_true_up_lands_on_july_once_even_after_leaving(town, clock):
     assert [town.desk.issue(month, oak.account).total_cents for month in (JULY, JULY + 1)] == [-4358 - 285, -4358]
     assert [line(bill, "true_up_energy")["amount"] for bill in ash.account.bills.all()] == ["-2.60"]
     assert TrueUp.objects.count() == 1
+
+
+def test_a_late_true_up_reaches_those_who_stayed_left_or_were_entered_later(town, clock):
+    oak, ash = town.selling("Oak", since=DECEMBER.first_day), town.selling("Ash", since=DECEMBER.first_day)
+    town.step(ash, "correct_dates", starts_on=DECEMBER.first_day, ends_on=DECEMBER.last_day)
+    town.month(DECEMBER, {oak: 100, ash: 200})
+    town.month(JULY, {oak: 0})
+    july = town.desk.issue(JULY, oak.account)
+    case = town.step(town.true_up({"energy-2023-11": "0.0385"}), "approve")
+    elm = town.selling("Elm", since=DECEMBER.first_day)
+    operations.save_month(town.program, DECEMBER, rates={}, kwh={elm: Decimal(300)}, by=town.clerk)
+    town.step(town.step(case, "reopen"), "approve")
+    town.desk.catch_up()
+    assert (july.corrections.get().difference_cents, ash.account.bills.get().total_cents) == (-100, -200)
+    assert {row["supplier"]: row["cents"] for row in queries.preview(case).rows} == {oak: 100, ash: 200, elm: 300}
+    with pytest.raises(Refused, match="cannot change"):
+        town.month(DECEMBER, {}, energy="0.03")
+
+
+def test_two_households_with_one_name_are_not_merged(town):
+    fields = {
+        "name": "John Smith",
+        "email": "",
+        "nameplate_w": 5000,
+        "wants_demand": False,
+        "by": town.clerk,
+        "on": TODAY,
+    }
+    operations.add_household(town.program, number="1", site="1 Oak St", **fields)
+    with pytest.raises(Refused, match="already a customer named"):
+        operations.add_household(town.program, number="2", site="9 Elm St", **fields)

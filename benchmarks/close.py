@@ -1,0 +1,119 @@
+"""A month's close for many accounts, and the pages at that size. Each function runs in a site of its own."""
+
+import os
+import re
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import time_machine
+from django.conf import settings
+from django.db import connection, transaction
+from django.test import Client
+from django.test.utils import CaptureQueriesContext
+
+from billing import guards, operations, queries
+from billing.models import Bill
+from programs.models import User, Utility
+from programs.workflow.models import Job, Notice
+from riderdesk import embedded
+from tests import crowd
+from tests.world import JUNE, TODAY
+
+VISITS = 40
+
+
+def seed(accounts):
+    with time_machine.travel(f"{TODAY} 12:00"):
+        crowd.mixed(accounts)
+    Notice.objects.all().delete()
+    with connection.cursor() as cursor:
+        cursor.execute("ANALYZE")
+    return {}
+
+
+def _peak_megabytes(pid):
+    return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) * 1024 / 1e6
+
+
+def month(workers):
+    """From the start of the run until its last draft is stored. With Redis the workers are processes, else threads."""
+    Bill.objects.all().delete()
+    if settings.REDIS_URL:
+        worker = subprocess.Popen(
+            [sys.executable, "-m", "riderdesk", "worker", "--concurrency", str(workers)], stdout=subprocess.DEVNULL
+        )
+        while not embedded.others_are_working():
+            time.sleep(0.1)
+        pids = Path(f"/proc/{worker.pid}/task/{worker.pid}/children").read_text().split()
+    else:
+        embedded.THREADS, pids = workers, [os.getpid()]
+        embedded.start_worker()
+    utility, start = Utility.objects.get(), time.perf_counter()
+    run = operations.start_run(utility, JUNE, by=None)
+    while queries.progress([run]).working:
+        time.sleep(0.2)
+    seconds, megabytes = time.perf_counter() - start, max(map(_peak_megabytes, pids))
+    if settings.REDIS_URL:
+        worker.terminate()
+    assert Bill.objects.filter(queries.READY).count() == utility.accounts.count(), Job.objects.values("error")
+    return {"seconds": seconds, "megabytes": megabytes}
+
+
+def bare_insert(_):
+    """The same drafts, written again with `bulk_create` and nothing else."""
+    pks, seconds = list(Bill.objects.values_list("pk", flat=True)), 0
+    for n in range(0, len(pks), 100):
+        bills = list(Bill.objects.filter(pk__in=pks[n : n + 100]))
+        Bill.objects.filter(pk__in=pks[n : n + 100]).delete()
+        start = time.perf_counter()
+        Bill.objects.bulk_create(bills)
+        seconds += time.perf_counter() - start
+    return {"seconds": seconds}
+
+
+@transaction.atomic
+def _add_a_year():
+    """June's drafts, copied as the issued bills of the 12 months before."""
+    guards.lift()
+    copied = [
+        f.column for f in Bill._meta.concrete_fields if f.name not in ("id", "month", "state", "sequence", "number")
+    ]
+    columns, count = ", ".join(f'"{name}"' for name in copied), Bill.objects.count()
+    with connection.cursor() as cursor:
+        for back in range(12, 0, -1):
+            cursor.execute(
+                f"INSERT INTO billing_bill ({columns}, month, state, sequence, number) SELECT {columns}, %s, 'issued', "
+                "%s + account_id, 'GRDA-' || (%s + account_id) FROM billing_bill WHERE month = %s",
+                [str(JUNE - back), *[(12 - back) * count] * 2, str(JUNE)],
+            )
+        cursor.execute("UPDATE billing_bill SET previous_cents = total_cents * 9 / 10 WHERE month = %s", [str(JUNE)])
+    guards.install()
+
+
+def pages(_):
+    _add_a_year()
+    with connection.cursor() as cursor:
+        cursor.execute("VACUUM ANALYZE" if connection.vendor == "postgresql" else "ANALYZE")
+    bill = Bill.objects.filter(month=JUNE - 1, customer__name__startswith="Mill").latest("pk")
+    staff, customer = User.objects.get(role="administrator"), bill.customer.users.get()
+    console = ["/console/", "/billing/", f"/billing/{JUNE}/", f"/billing/{JUNE - 1}/", "/data/", "/search/?q=Mill+001"]
+    console += [f"/console/{name}/" for name in ("billing/bill", "programs/customer", "programs/account")]
+    found = {}
+    with time_machine.travel(f"{TODAY} 12:00"):
+        for user, urls in ((staff, console), (customer, ["/", "/bills/", bill.get_absolute_url()])):
+            client = Client(SERVER_NAME="localhost")
+            client.force_login(user)
+            for url in urls:
+                client.get(url)
+                with CaptureQueriesContext(connection) as captured:
+                    assert client.get(url).status_code == 200, url
+                count, times = len(captured), []
+                for _ in range(VISITS):
+                    start = time.perf_counter()
+                    client.get(url)
+                    times.append((time.perf_counter() - start) * 1000)
+                found[re.sub(r"/\d+/$", "/N/", url)] = {"ms": statistics.quantiles(times, n=20)[-1], "queries": count}
+    return found

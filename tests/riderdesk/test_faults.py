@@ -1,0 +1,182 @@
+"""Real processes, broken in mid-work. Each fault must end with one right bill for each good account."""
+
+import re
+import signal
+import socketserver
+import subprocess
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from decimal import Decimal
+
+import pytest
+import redis
+
+from tests.crowd import PASSWORD
+from tests.servers import Site, Visitor, free_port, wait_until
+
+ACCOUNTS = 250
+LONG_AGO = "'2020-01-01 00:00:00'"
+
+
+def right_cents(kw):
+    """June 2024 has 320 on-peak hours and 400 others."""
+    per_kw = Decimal("11.11") + 320 * Decimal("0.01042") + 400 * Decimal("0.00371") + 720 * Decimal("0.01888")
+    return int((500 + kw * per_kw) * 100 + Decimal("0.5"))
+
+
+@pytest.fixture
+def site(tmp_path):
+    with Site(tmp_path) as made:
+        made.run("migrate")
+        made.do(
+            f"import time_machine; from tests import crowd\nwith time_machine.travel('2024-07-10 12:00'): "
+            f"crowd.wholesale({ACCOUNTS})"
+        )
+        yield made
+
+
+def sign_in(site, role="billing"):
+    return Visitor(site.url, f"{role}@grda.example", PASSWORD)
+
+
+def count(site, rows):
+    return site.sql(f"SELECT count(*) FROM {rows}")[0][0]
+
+
+def finish(site):
+    wait_until(lambda: not count(site, "workflow_job WHERE status IN ('queued', 'running')"))
+    assert site.sql("SELECT error FROM workflow_job WHERE status <> 'done'") == []
+
+
+def compute(staff):
+    assert staff.post("/billing/", month="2024-06").status_code == 302
+
+
+def issue(staff):
+    reviewed = re.search(r'name="reviewed" value="(\w+)"', staff.get("/billing/2024-06/issue/"))[1]
+    return staff.post("/billing/2024-06/issue/", reviewed=reviewed)
+
+
+def assert_closed(site, skipping=()):
+    finish(site)
+    bills = site.sql("SELECT total_cents, sequence FROM billing_bill WHERE state = 'issued' ORDER BY account_id")
+    assert [cents for cents, _ in bills] == [right_cents(1000 + n) for n in range(ACCOUNTS) if n not in skipping]
+    assert sorted(sequence for _, sequence in bills) == list(range(1, len(bills) + 1))
+    assert count(site, "billing_bill") == ACCOUNTS
+    assert site.sql(
+        "SELECT count(*), count(DISTINCT recipient_id) FROM workflow_notice WHERE subject LIKE '%Issued'"
+    ) == [(len(bills),) * 2]
+
+
+def freeze_in_mid_job(site, process, kind):
+    def caught():
+        site.signal(process, signal.SIGSTOP)
+        if count(site, f"workflow_job WHERE status = 'running' AND kind = '{kind}'"):
+            return True
+        site.signal(process, signal.SIGCONT)
+
+    wait_until(caught, every=0.02)
+
+
+def time_passes(site):
+    site.sql(f"UPDATE workflow_job SET seen_at = {LONG_AGO} WHERE status = 'running'")
+
+
+def test_killing_the_whole_server_while_it_computes_and_while_it_issues(site):
+    for act, kind in ((compute, "billing.compute"), (issue, "billing.issue")):
+        worker = site.start("serve").processes[1 if site.postgres else 0]
+        finish(site)
+        act(sign_in(site))
+        freeze_in_mid_job(site, worker, kind)
+        site.kill()
+        time_passes(site)
+    assert count(site, "billing_bill WHERE state = 'issued'") < ACCOUNTS
+    assert_closed(site.start("serve"))
+    assert count(site, "workflow_job WHERE attempts > 1") >= 2
+    assert site.run("verify").returncode == 0
+
+
+@pytest.mark.services
+def test_killing_a_worker_and_delivering_every_task_twice(site):
+    worker, staff = site.start("serve").processes[1], sign_in(site)
+    compute(staff)
+    freeze_in_mid_job(site, worker, "billing.compute")
+    site.signal(worker, signal.SIGKILL)
+    time_passes(site)
+    site.spawn("worker")
+    finish(site)
+    issue(staff)
+    site.do(
+        "from programs.workflow import jobs\nfor job in [*jobs.Job.objects.all()] * 2: "
+        "jobs.ring('riderdesk.run_job', job.pk)"
+    )
+    assert_closed(site)
+
+
+@contextmanager
+def own_redis(port, folder):
+    with subprocess.Popen(
+        ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", "", "--dir", folder],
+        stdout=subprocess.PIPE,
+    ) as server:
+        try:
+            next(line for line in server.stdout if b"Ready to accept" in line)
+            yield redis.Redis(port=port)
+        finally:
+            server.kill()
+
+
+@pytest.mark.services
+def test_redis_restarting_empty(site):
+    port = free_port()
+    site.env["REDIS_URL"] = f"redis://127.0.0.1:{port}/0"
+    with own_redis(port, site.folder) as broker:
+        worker, staff = site.start("serve").processes[1], sign_in(site)
+        wait_until(lambda: any(client["cmd"] == "brpop" for client in broker.client_list()))
+        site.signal(worker, signal.SIGSTOP)
+        compute(staff)
+        assert broker.llen(site.name)
+    assert count(site, "billing_bill") == 0
+    with own_redis(port, site.folder):
+        site.signal(worker, signal.SIGCONT)
+        finish(site)
+        issue(staff)
+        assert_closed(site)
+
+
+class Mailbox(socketserver.StreamRequestHandler):
+    def handle(self):
+        self.wfile.write(b"220 ready\r\n")
+        for line in self.rfile:
+            if line.upper().startswith(b"RCPT"):
+                recipient = line
+            if line.upper().startswith(b"DATA"):
+                self.wfile.write(b"354 go on\r\n")
+                if b": Issued" in b"".join(iter(self.rfile.readline, b".\r\n")):
+                    self.server.received.append(recipient)
+            self.wfile.write(b"221 bye\r\n" if line.upper().startswith(b"QUIT") else b"250 ok\r\n")
+
+
+def test_two_browsers_at_once_a_corrupt_account_and_no_mail_server(site):
+    port = free_port()
+    site.env["EMAIL_URL"] = f"smtp://127.0.0.1:{port}"
+    site.sql("UPDATE metering_seriesmonth SET packed_values = packed_flags || packed_flags, minutes = 7 WHERE id = 8")
+    browsers = [sign_in(site.start("serve")), sign_in(site, "administrator")]
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(compute, browsers))
+        finish(site)
+        last = site.sql("SELECT max(id) FROM billing_bill WHERE total_cents IS NOT NULL")[0][0]
+        list(pool.map(issue, browsers))
+        list(pool.map(lambda one: one.post(f"/cases/billing.bill/{last}/steps/issue/"), browsers))
+    assert_closed(site, skipping=[7])
+    assert "could not be read" in browsers[0].get("/billing/2024-06/")
+    wait_until(lambda: not count(site, "workflow_notice WHERE error = ''"))
+    assert count(site, "workflow_notice WHERE sent_at IS NOT NULL") == 0
+    with socketserver.ThreadingTCPServer(("127.0.0.1", port), Mailbox) as server:
+        server.received = []
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        site.sql(f"UPDATE workflow_notice SET next_attempt_at = {LONG_AGO} WHERE sent_at IS NULL")
+        wait_until(lambda: not count(site, "workflow_notice WHERE sent_at IS NULL"))
+        server.shutdown()
+    assert len(server.received) == len(set(server.received)) == ACCOUNTS - 1
