@@ -3,8 +3,7 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.crowd import PASSWORD
-from tests.servers import Visitor, free_port, wait_until
+from tests.servers import PASSWORD, Visitor, free_port, wait_until
 
 CLIENTS = 4
 SEED = """

@@ -14,6 +14,7 @@ class BillAdmin(PageAdmin):
     list_display = ["account", "month", "status", "number", "issued_on", "total"]
     list_filter = ["state"]
     list_select_related = ["account__customer"]
+    ordering = ["-month", "-pk"]
     search_fields = ["number", "month", "customer__name", "account__number"]
 
     def get_queryset(self, request: Request) -> QuerySet[Bill]:

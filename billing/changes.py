@@ -64,11 +64,12 @@ def _customer_id(row: Any) -> int | None:
 
 
 def _note(sender: type[Model], instance: Any, update_fields: Any = None, **_: Any) -> None:
-    if update_fields != {"billed_in"}:  # Issuing sets that, and checks the next month's drafts as it issues them.
+    """Marking a charge as billed changes no amount. A model can also say that a row is not yet one to bill."""
+    if update_fields != {"billed_in"} and getattr(instance, "can_be_billed", True):
         first, last = _reach(instance)
         utility = _follow(instance, instance.scope.utility)
         Change.objects.create(utility=utility, customer_id=_customer_id(instance), first_month=first, last_month=last)
-        jobs.ring("riderdesk.check_bills")
+        jobs.ring_soon("riderdesk.check_bills")
 
 
 def _note_as_it_was(sender: type[Model], instance: Any, **details: Any) -> None:

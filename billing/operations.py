@@ -24,7 +24,7 @@ from programs.workflow.cases import Taken, condition_of, effect_of, lock
 from programs.workflow.models import Job
 from programs.workflow.steps import authorize, take_step
 
-ACCOUNTS_A_JOB = 100
+ACCOUNTS_A_JOB = 250
 CHECKED_TOGETHER = 25
 # Reading the inputs for one bill costs nearly as much as for many, so a bulk issue checks a few at a time.
 _just_checked: ContextVar[tuple[int, datetime] | None] = ContextVar("just_checked", default=None)
@@ -87,7 +87,7 @@ def _compute(job: Job, run_id: int, items: list[int]) -> None:
     )
     for done, account in enumerate(accounts, 1):
         results[account] = {**computation.bill(account), **started, "previous_cents": before.get(account.pk)}
-        if not done % 25:
+        if not done % 50:
             jobs.report_progress(job, done, job.total)
     with transaction.atomic():
         lock(job.utility)  # As issuing does, so that a bill issued meanwhile is seen and left alone.

@@ -89,6 +89,7 @@ class ScopedAdmin(Scoped, ModelAdmin):
     actions = None
     view_on_site = False
     list_per_page = 50
+    show_full_result_count = False
     fixed_after_adding: tuple[str, ...] = ()
 
     def get_queryset(self, request: Request) -> QuerySet[Any]:

@@ -68,11 +68,13 @@ def form_page(
     done: str = "",
     follow: bool = False,
     template: str = "form.html",
+    when_drawn: Callable[[], dict[str, Any]] = dict,
     **context: Any,
 ) -> HttpResponse:
     """Shows a form, and hands valid input to one operation. A refusal keeps the input on the page.
 
-    Success leads back, or with `follow` to whatever the operation returned.
+    Success leads back, or with `follow` to whatever the operation returned. `when_drawn` gives context that is
+    too slow to work out for a page that may not be drawn.
     """
     if form.is_bound and form.is_valid():
         try:
@@ -83,7 +85,7 @@ def form_page(
             if done:
                 messages.success(request, done)
             return redirect(result if follow else back)
-    return page(request, template, title, form=form, submit=submit, back=back, **context)
+    return page(request, template, title, form=form, submit=submit, back=back, **context, **when_drawn())
 
 
 def attempt(

@@ -1,10 +1,13 @@
 """Dated parameters: which are in force, and who may change them."""
 
+from collections.abc import Mapping
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 from django.db import connection, transaction
 from django.db.migrations.executor import MigrationExecutor
+from django.db.models import F, Q
 
 from programs.errors import Refused
 from programs.models import Parameter, Program, User, Utility
@@ -26,15 +29,22 @@ class ParameterBook:
         return self._rows[None] | self._rows.get(account_id, {})
 
     def terms(self, account_id: int | None = None) -> Any:
-        rows, names = self.rows(account_id), declared(self.program.spec.terms)
-        if missing := [term.label for name, term in names.items() if name not in rows and term.published is not None]:
-            raise Refused(f"{self.program} has no value for {self.month.label} of: {'; '.join(missing)}.")
-        return self.program.spec.terms(**{name: rows[name].value for name in names if name in rows})
+        return _terms(self.program, self.month, {name: row.value for name, row in self.rows(account_id).items()})
+
+
+def _terms(program: Program, month: Month, values: Mapping[str, Decimal]) -> Any:
+    names = declared(program.spec.terms)
+    if missing := [term.label for name, term in names.items() if name not in values and term.published is not None]:
+        raise Refused(f"{program} has no value for {month.label} of: {'; '.join(missing)}.")
+    return program.spec.terms(**{name: values[name] for name in names if name in values})
 
 
 def terms_on(program: Program, day: date, account_id: int | None = None) -> Any:
     """The terms for a step or a page. A day before the program began gets the first terms."""
-    return ParameterBook(program, Month.of(max(day, program.starts_on))).terms(account_id)
+    month = Month.of(max(day, program.starts_on))
+    rows = Parameter.objects.filter(Q(account=None) | Q(account=account_id), program=program, effective_from__lte=month)
+    in_order = rows.order_by(F("account").asc(nulls_first=True), "effective_from")
+    return _terms(program, month, dict(in_order.values_list("name", "value")))
 
 
 def load_published_values(program: Program) -> None:

@@ -15,6 +15,7 @@ from programs.scope import visible
 from programs.workflow.cases import Case
 
 MOST_OF_A_KIND = 10
+NAMED_BY = ("customer", "account", "participation__account", "bill", "resource")  # What cases' names are made of.
 
 
 def _cases(user: User, text: str, owners: list[int]) -> list[Case]:
@@ -26,8 +27,9 @@ def _cases(user: User, text: str, owners: list[int]) -> list[Case]:
             matching = Q.create(
                 [("pk__in", []), *terms, *[("customer__in", owners)] * ("customer" in fields)], connector=Q.OR
             )
-            rows: QuerySet[Any] = visible(model, user).filter(matching).select_related()
-            found += rows.order_by("-pk")[:MOST_OF_A_KIND]
+            rows: QuerySet[Any] = visible(model, user).filter(matching)
+            related = [path for path in NAMED_BY if path.partition("__")[0] in fields]
+            found += rows.select_related(*related).order_by("-pk")[:MOST_OF_A_KIND]
     return found
 
 

@@ -4,10 +4,12 @@ from copy import copy
 
 import numpy as np
 from django.apps import apps
+from django.db.models import Q
 
 from billing.models import Change
 from enrollment.lgs_rr import operations as lgs_rr
 from enrollment.small_supplier import operations as small_supplier
+from enrollment.wp_dg.models import SolarSetting
 from metering.months import pack, unpack
 from programs.models import Customer, User
 from programs.scope import visible
@@ -17,6 +19,7 @@ from tests.enrollment.buy_through.running import Running
 from tests.enrollment.community_solar.solar import Solar
 from tests.enrollment.lgs_rr.campus import Campus
 from tests.enrollment.small_supplier.town import Town
+from tests.servers import PASSWORD
 from tests.world import JUNE, Wholesale
 
 COPIED = """
@@ -27,14 +30,14 @@ COPIED = """
     buy_through.Delivery buy_through.Sheet
     small_supplier.Supplier small_supplier.SupplierRate
 """.split()  # noqa: SIM905
-PASSWORD = "a crowd's password"
 
 
 def multiply(user, copies, change=lambda values, n: values + 1000 * n):
     """Copies the user's customer. In copy n, from 1, each load reading is n kWh higher."""
     new = {}
     for model in map(apps.get_model, COPIED):
-        rows = [user] if model is User else visible(model, user).order_by("pk")
+        hidden = {User: Q(pk=user.pk), SolarSetting: Q(enrollment__customer=user.customer)}  # From the customer itself.
+        rows = model.objects.filter(hidden[model]) if model in hidden else visible(model, user).order_by("pk")
         for row in rows:
             made = [copy(row) for _ in range(copies)]
             for n, one in enumerate(made):

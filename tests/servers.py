@@ -15,6 +15,8 @@ from urllib.parse import urlsplit
 import psycopg
 import requests
 
+PASSWORD = "a crowd's password"
+
 
 def free_port():
     with socket.socket() as probe:

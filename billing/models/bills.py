@@ -94,7 +94,8 @@ class Bill(CustomerCase):
             models.Index(
                 fields=["utility", "month", "state", "total_cents", "previous_cents", "stale", "account", "customer"],
                 name="bills_of_a_month",
-            )
+            ),
+            models.Index(fields=["utility", "month", "id"], name="latest_bills"),
         ]
         constraints = [
             models.UniqueConstraint(fields=["account", "month", "revision"], name="one_bill_a_revision"),

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime, time
 from functools import cached_property
+from itertools import groupby
 
 from django.db.models import Q, QuerySet
 
-from enrollment.buy_through.models import Participation, Window
+from enrollment.buy_through.models import DatedLoad, Participation, Window
 from programs.models import Program
 from programs.parameters import terms_on
 from programs.rules.buy_through.allocation import later_offer
+from programs.rules.buy_through.dates import most_held_kw
 from programs.rules.buy_through.terms import Terms
 from programs.rules.lines import Figure
 
@@ -19,8 +21,11 @@ from programs.rules.lines import Figure
 class Capacity:
     def __init__(self, program: Program, on: date) -> None:
         self.program, self.on = program, on
-        self.terms: Terms = terms_on(program, on)  # A contract cannot override a cap.
         self.cases = Participation.objects.filter(program=program)
+
+    @cached_property
+    def terms(self) -> Terms:
+        return terms_on(self.program, self.on)  # A contract cannot override a cap.
 
     @cached_property
     def window(self) -> Window | None:
@@ -38,14 +43,21 @@ class Capacity:
 
     @cached_property
     def by_customer(self) -> Counter[int]:
+        """As `holders`, from bare values, since every request and every customer's home page asks."""
+        loads = DatedLoad.objects.filter(
+            participation__program=self.program, participation__state__in=Participation.HOLDING
+        )
+        rows = loads.order_by("participation", "effective_on").values_list(
+            "participation", "participation__customer", "participation__canceled_from", "effective_on", "load_kw"
+        )
         held: Counter[int] = Counter()
-        for case, held_kw in self.holders.items():
-            held[case.customer_id] += held_kw
+        for (_, customer_id, canceled_from), own in groupby(rows, key=lambda row: row[:3]):
+            held[customer_id] += most_held_kw([row[3:] for row in own], self.on, canceled_from)
         return held
 
     @property
     def free_kw(self) -> int:
-        return max(int(self.terms.program_cap_kw) - sum(self.holders.values()), 0)
+        return max(int(self.terms.program_cap_kw) - self.by_customer.total(), 0)
 
     def room_kw(self, customer_id: int) -> int:
         return max(int(self.terms.customer_cap_kw) - self.by_customer[customer_id], 0)
@@ -68,6 +80,12 @@ class Capacity:
     def queue(self) -> QuerySet[Participation]:
         return self.waiting.exclude(self._received_in_window())
 
+    @property
+    def has_run_out(self) -> bool:
+        """Whether a request already waits with nothing to offer it, though its customer cannot be at its cap."""
+        served = self.cases.filter(Q(state__in=Participation.HOLDING) | Q(available_on__isnull=False))
+        return self.queue.filter(available_on=None).exclude(customer__in=served.values("customer")).exists()
+
     def position(self, case: Participation) -> int | None:
         earlier = Q(received_at__lt=case.received_at) | Q(received_at=case.received_at, ticket__lt=case.ticket)
         return self.queue.filter(earlier).count() + 1 if self.queue.filter(pk=case.pk).exists() else None
@@ -78,7 +96,7 @@ class Capacity:
         A customer at its cap is passed over, and keeps its place.
         """
         free_kw, offered = 0 if self.before_allocation else self.free_kw, Counter[int]()
-        for case in self.queue.iterator(100) if free_kw else ():
+        for case in self.queue.select_related(None).iterator(10) if free_kw else ():
             # Until its figures are known, a request is taken to want all that an account can have.
             claim = case.claim if case.baseline_kw else replace(case.claim, baseline_kw=self.terms.account_cap_kw)
             room_kw = self.room_kw(case.customer_id) - offered[case.customer_id]

@@ -1,4 +1,5 @@
 from datetime import timedelta
+from typing import Any
 
 from django import forms as django_forms
 from django.core.paginator import Paginator
@@ -47,11 +48,15 @@ def overview(request: Request) -> HttpResponse:
 
 
 def account(request: Request, pk: int) -> HttpResponse:
-    found, user = fetch(request, Account, pk), request.user
+    found, user = fetch(request, Account.objects.select_related("customer", "schedule", "utility"), pk), request.user
     capacity = _capacity(request)
     if request.method == "POST":
         require(user, FILERS)
-    assessed = eligibility.assess(capacity.program, found, capacity.on)
+
+    def shown() -> dict[str, Any]:
+        assessed = eligibility.assess(capacity.program, found, capacity.on)
+        return {"tests": assessed.tests, "obstacle": queue.why_not_apply(capacity, found, assessed, capacity.on)}
+
     return form_page(
         request,
         (forms.ApplyForm if user.is_staff else django_forms.Form)(**bound(request)),
@@ -65,8 +70,7 @@ def account(request: Request, pk: int) -> HttpResponse:
         done="The application is received.",
         account=found,
         capacity=capacity,
-        tests=assessed.tests,
-        obstacle=queue.why_not_apply(capacity, found, assessed, capacity.on),
+        when_drawn=shown,
         cases=visible(Participation, user).filter(account=found).reverse(),
         may_apply=user.role in FILERS,
         may_edit=user.role in PROGRAM_STAFF,

@@ -50,14 +50,19 @@ class Hourly(Sequence[Fraction]):
     def __iter__(self) -> Iterator[Fraction]:
         return (Fraction(value, self.per) for value in self.values.tolist())
 
-    def _parts(self, other: "Hourly | Exact") -> tuple[Any, int]:
-        return (other.values.astype(object), other.per) if isinstance(other, Hourly) else other.as_integer_ratio()
+    def _wide(self, times: int = 1) -> NDArray[Any]:
+        values = self.values.astype(object, copy=False)
+        return values if times == 1 else values * times
 
     def _with(self, other: "Hourly | Exact", combine: Callable[[Any, Any], Any]) -> "Hourly":
-        values, per = self._parts(other)
-        common = lcm(self.per, per)
-        theirs = np.asarray(values * (common // per), dtype=object)
-        return Hourly(combine(self.values.astype(object) * (common // self.per), theirs), common)
+        if isinstance(other, Hourly):
+            common = lcm(self.per, other.per)
+            theirs = other._wide(common // other.per)
+        else:
+            top, bottom = other.as_integer_ratio()
+            common = lcm(self.per, bottom)
+            theirs = np.array(top * (common // bottom), dtype=object)
+        return Hourly(combine(self._wide(common // self.per), theirs), common)
 
     def __add__(self, other: "Hourly | Exact") -> "Hourly":
         return self._with(other, np.add)
@@ -66,8 +71,10 @@ class Hourly(Sequence[Fraction]):
         return self._with(other, np.subtract)
 
     def __mul__(self, other: "Hourly | Exact") -> "Hourly":
-        values, per = self._parts(other)
-        return Hourly(self.values.astype(object) * values, self.per * per)
+        if isinstance(other, Hourly):
+            return Hourly(self._wide() * other._wide(), self.per * other.per)
+        top, bottom = other.as_integer_ratio()
+        return Hourly(self._wide(top), self.per * bottom)
 
     def __neg__(self) -> "Hourly":
         return Hourly(-self.values, self.per)

@@ -6,6 +6,7 @@ the tariff's published values; a bill builds it from the dated parameters in for
 
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
 WHOLE_UNITS = ("days", "business days", "months", "minutes", "hours after midnight")
@@ -24,5 +25,6 @@ def term(label: str, published: str | None, unit: str, clause: str) -> Any:
     return field(default=value, metadata={"term": Term(label, unit, clause, value)})
 
 
+@cache
 def declared(terms: type) -> dict[str, Term]:
     return {item.name: item.metadata["term"] for item in fields(terms)}

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
@@ -22,6 +23,7 @@ PRESUMED_DEAD_AFTER = timedelta(seconds=45)
 MOST_ATTEMPTS = 4
 Handler = Callable[..., None]
 _handlers: dict[str, Handler] = {}
+_rung_until: dict[str, float] = {}
 
 
 def handler(kind: str) -> Callable[[Handler], Handler]:
@@ -29,14 +31,25 @@ def handler(kind: str) -> Callable[[Handler], Handler]:
     return lambda function: _handlers.setdefault(kind, function)
 
 
+def _publish(task: str, arguments: tuple[Any, ...], **options: Any) -> None:
+    try:
+        current_app.tasks[task].apply_async(arguments, retry=False, **options)
+    except Exception as error:
+        log.warning("The broker did not take %s: %s", task, error)
+
+
 def ring(task: str, *arguments: Any) -> None:
     """Wakes a worker after the commit. If the broker is down, the sweep rings again."""
+    transaction.on_commit(lambda: _publish(task, arguments))
+
+
+def ring_soon(task: str) -> None:
+    """For a task that clears a whole backlog. One ring a second serves everything written in that second."""
 
     def publish() -> None:
-        try:
-            current_app.tasks[task].apply_async(arguments, retry=False)
-        except Exception as error:
-            log.warning("The broker did not take %s: %s", task, error)
+        if time.monotonic() >= _rung_until.get(task, 0):
+            _rung_until[task] = time.monotonic() + 1
+            _publish(task, (), countdown=1)
 
     transaction.on_commit(publish)
 

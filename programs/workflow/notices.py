@@ -14,7 +14,7 @@ from programs.roles import Role
 from programs.rules.periods import day_label
 from programs.scope import visible
 from programs.workflow.cases import Case, Todo
-from programs.workflow.jobs import ring
+from programs.workflow.jobs import ring_soon
 from programs.workflow.models import Notice
 
 log = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ def send(
     ]
     if notices:
         Notice.objects.bulk_create(notices, ignore_conflicts=bool(once_key))
-        ring("riderdesk.deliver_notices")
+        ring_soon("riderdesk.deliver_notices")
 
 
 def announce(case: Case, what: str, *, by: User | None, opened: Sequence[Todo] = (), note: str = "") -> None:

@@ -12,10 +12,9 @@ from decimal import Decimal
 import pytest
 import redis
 
-from tests.crowd import PASSWORD
-from tests.servers import Site, Visitor, free_port, wait_until
+from tests.servers import PASSWORD, Site, Visitor, free_port, wait_until
 
-ACCOUNTS = 250
+ACCOUNTS = 300
 LONG_AGO = "'2020-01-01 00:00:00'"
 
 

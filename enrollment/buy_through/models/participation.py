@@ -145,10 +145,9 @@ class Participation(CustomerCase):
         return next((load for load in reversed(list(self.loads.all())) if load.effective_on <= day), None)
 
     def held_kw(self, on: date) -> int:
-        """The most that it takes on this day or any later one, so that a coming increase is already counted."""
-        until = self.canceled_from or date.max
-        coming = [load for load in self.loads.all() if on < load.effective_on < until]
-        return max((load.load_kw for load in (self.load_on(on), *coming) if load and on < until), default=0)
+        return dates.most_held_kw(
+            [(load.effective_on, load.load_kw) for load in self.loads.all()], on, self.canceled_from
+        )
 
     def resupply(self) -> list[Period]:
         if not self.starts_on:
@@ -160,6 +159,10 @@ class Participation(CustomerCase):
         """The days that bear the program's charges."""
         days = self.account.service_in(month).within(self.starts_on or date.max, self.ends_on)
         return days.through(self.program.starts_on, self.program.ends_on)
+
+    @property
+    def can_be_billed(self) -> bool:
+        return self.starts_on is not None
 
     @property
     def fsa_ends_on(self) -> date | None:

@@ -76,8 +76,7 @@ def apply(
             ticket=(capacity.cases.aggregate(last=Max("ticket"))["last"] or 0) + 1,
             baseline_kw=None if found.peak_kw is None else scaled(found.peak_kw, 0),
         )
-        case.save()
-        if any(offered == case for offered, _, _ in capacity.offers()):
+        if (received_at or not capacity.has_run_out) and _would_be_offered(case, capacity):
             freed = capacity.cases.aggregate(
                 a=Max("closed_on"), b=Max("canceled_from", filter=Q(canceled_from__lte=on))
             )
@@ -86,6 +85,11 @@ def apply(
         if received_at:  # It may have gone ahead of others.
             review_queue(program, on)
     return case
+
+
+def _would_be_offered(case: Participation, capacity: Capacity) -> bool:
+    case.save()
+    return any(offered == case for offered, _, _ in capacity.offers())
 
 
 def review_queue(program: Program, on: date, *, except_for: Participation | None = None) -> None:

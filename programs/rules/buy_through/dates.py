@@ -1,4 +1,4 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 
 from programs.rules.buy_through.terms import Terms
@@ -29,3 +29,10 @@ def resupply(participation: Period, obligations: Iterable[Period]) -> list[Perio
         gaps.append(participation.within(day, covered.start))
         day = max(day, covered.end)
     return [gap for gap in [*gaps, participation.within(day, None)] if gap.days]
+
+
+def most_held_kw(loads: Sequence[tuple[date, int]], on: date, canceled_from: date | None) -> int:
+    """From dated loads, in order: the most on this day or any later one, so that a coming increase already counts."""
+    until = canceled_from or date.max
+    now = [load_kw for day, load_kw in loads if day <= on][-1:]
+    return max([*now, *(load_kw for day, load_kw in loads if on < day < until)], default=0) if on < until else 0

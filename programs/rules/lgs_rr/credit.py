@@ -30,7 +30,7 @@ class Resource:
         verified, scheduled = self.registry_kwh * self.percent / 100, self.bss_kwh.total()
         return self.bss_kwh * (verified / scheduled) if scheduled > verified else self.bss_kwh
 
-    @property
+    @cached_property
     def production_kwh(self) -> Hourly:
         return self.bss_kwh.at_most(self.verified_kwh)
 
