@@ -9,3 +9,4 @@ class MeteringConfig(AppConfig):
 
     def ready(self) -> None:
         import_module("metering.series_upload")
+        import_module("metering.accounts_upload")

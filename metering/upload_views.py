@@ -4,13 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 from django.contrib import messages
-from django.http import HttpResponse
+from django.http import FileResponse, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 
 from metering import uploads
 from metering.forms import AnswersForm, FilesForm
 from metering.models import Upload
+from metering.readers import accounts
+from programs.exports import table_download
+from programs.models import Utility
 from programs.pages import Request, bound, fetch, form_page, owned, page, progress_poll, require
 
 
@@ -56,3 +59,17 @@ def upload(request: Request, pk: int) -> HttpResponse:
         working=working,
         **found.result,
     )
+
+
+def import_accounts(request: Request, pk: int) -> HttpResponse:
+    return choose_files(
+        request,
+        "accounts",
+        fetch(request, Utility, pk),
+        title="Import customers and accounts",
+        template="metering/import_accounts.html",
+    )
+
+
+def accounts_template(request: Request, extension: str) -> FileResponse:
+    return table_download([[heading for heading, _, _ in accounts.COLUMNS.values()]], "Accounts", extension)

@@ -10,5 +10,7 @@ urlpatterns = [
     path("data/versions/<int:pk>/review/<int:first>/<int:count>/", views.review, name="review_readings"),
     path("data/versions/<int:pk>/review/", views.review_month, name="review_month"),
     path("data/versions/<int:pk>.<slug:extension>", views.download, name="download_readings"),
+    path("import/<int:pk>/", upload_views.import_accounts, name="import_accounts"),
+    path("import/template.<slug:extension>", upload_views.accounts_template, name="accounts_template"),
     path("uploads/<int:pk>/", upload_views.upload, name="upload"),
 ]

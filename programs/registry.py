@@ -42,6 +42,8 @@ class ProgramSpec:
     daily: Callable[["Program", date], None] = lambda program, today: None
     # A customer's distributed generation nameplate on a day, for another program's tests.
     generation_kw: Callable[[int, date], Fraction] = lambda customer_id, day: Fraction()
+    enrollment: str = ""  # The model that puts an account in the program, as `app.Model`.
+    existing_url_name: str = ""  # Where staff record an enrollment that was made before Riderdesk.
     provider_cards: Callable[["User"], list[Card]] = lambda user: []
     prices: Mapping[str, str] = field(default_factory=dict)  # Each use of prices, and its series' usual name.
     quantities: Sequence[str] = ()  # Billing quantities that it needs, whether or not the schedule does.

@@ -8,5 +8,11 @@ class SiteConfig(AppConfig):
 
     def ready(self) -> None:
         import_module("riderdesk.celery")
-        for module in ("programs.workflow.tasks", "metering.tasks", "billing.tasks"):
+        for module in (
+            "programs.workflow.tasks",
+            "metering.tasks",
+            "billing.tasks",
+            "riderdesk.health",
+            "riderdesk.checks",
+        ):
             import_module(module)

@@ -4,7 +4,7 @@ import os
 
 import click
 
-from riderdesk.commands import billing, files, servers
+from riderdesk.commands import billing, files, servers, upkeep
 from riderdesk.commands.setup import use_demo
 
 
@@ -20,7 +20,7 @@ class WithDjangoCommands(click.Group):
         return super().get_command(ctx, name) or django_command
 
 
-@click.group(cls=WithDjangoCommands, commands=[*servers.COMMANDS, *files.COMMANDS, *billing.COMMANDS])
+@click.group(cls=WithDjangoCommands, commands=[*servers.COMMANDS, *files.COMMANDS, *billing.COMMANDS, *upkeep.COMMANDS])
 @click.option("--demo", is_flag=True, help="Work on the demo's data.")
 @click.version_option(package_name="riderdesk")
 def main(demo: bool) -> None:

@@ -5,6 +5,7 @@ import threading
 from celery import beat
 from celery.worker import WorkController
 
+from riderdesk import health
 from riderdesk.celery import app
 
 THREADS = 2
@@ -26,6 +27,7 @@ def start_worker() -> None:
     threading.Thread(target=worker.start, name="worker", daemon=True).start()
     if not ready.wait(30):
         raise TimeoutError("The worker could not reach the broker. Check REDIS_URL.")
+    health.keep_pulsing("worker")
 
 
 def start_scheduler() -> None:

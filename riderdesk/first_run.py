@@ -1,18 +1,26 @@
-"""An empty site's first administrator and utility."""
+"""An empty site's first administrator and utility, and the way from there to a first bill."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from django import forms
+from django.apps import apps
 from django.contrib.auth import login
 from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.password_validation import validate_password
 from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.urls import reverse
 from django.utils.crypto import constant_time_compare, salted_hmac
 
-from programs.models import User, Utility
-from programs.roles import Role
+from billing import close
+from billing.models import Bill
+from billing.queries import ISSUED
+from programs.models import RateVersion, User, Utility
+from programs.pages import Request, page, require
+from programs.roles import ALL_STAFF, Role
+from programs.rules.periods import Month
 
 
 def setup_code() -> str:
@@ -53,3 +61,68 @@ def first_run(request: HttpRequest) -> HttpResponse:
         login(request, form.create())
         return redirect("home")
     return render(request, "account/first_run.html", {"form": form})
+
+
+@dataclass(frozen=True)
+class Task:
+    title: str
+    done: bool
+    links: list[tuple[str, str]]
+    hint: str = ""
+
+
+def checklist(utility: Utility) -> list[Task]:
+    """From an empty utility to its first bill."""
+    programs, last = list(utility.programs.order_by("pk")), Month.of(utility.today()) - 1
+    has_rates = RateVersion.objects.filter(schedule__utility=utility, charges__isnull=False).exists()
+    enrolled = any(
+        apps.get_model(p.spec.enrollment).objects.filter(utility=utility).exists()
+        for p in programs
+        if p.spec.enrollment
+    )
+    rates = [("Add a schedule", reverse("admin:programs_rateschedule_add"))]
+    rates += [
+        (f"Add the rates of {one}", f"{reverse('admin:programs_rateversion_add')}?schedule={one.pk}")
+        for one in utility.schedules.filter(versions=None)
+    ]
+    needs = close.inputs(utility, last)
+    tasks = [
+        Task(
+            "Turn on your programs",
+            bool(programs),
+            [("Turn on a program", reverse("admin:programs_program_add"))],
+            "Each comes with its tariff's published values. Give the day on which it really began.",
+        ),
+        Task("Enter your rate schedules", has_rates, rates),
+        Task(
+            "Bring in customers and accounts",
+            utility.accounts.exists(),
+            [
+                ("Import a spreadsheet", reverse("import_accounts", args=[utility.pk])),
+                ("Add one customer", reverse("admin:programs_customer_add")),
+            ],
+        ),
+        Task(
+            "Record who is already enrolled",
+            enrolled,
+            [(f"Enroll in {p}", reverse(p.spec.existing_url_name)) for p in programs if p.spec.existing_url_name],
+            "Give their real start dates.",
+        ),
+        Task(
+            f"Supply the inputs for {last.label}",
+            bool(needs) and all(one.present >= one.wanted for one in needs),
+            [(one.label, one.url) for one in needs if one.present < one.wanted],
+        ),
+        Task(
+            f"Issue a first {utility.bill_word}",
+            Bill.objects.filter(ISSUED, utility=utility).exists(),
+            [(f"Open {last.label}", reverse("billing_month", args=[last]))],
+        ),
+        Task("Invite staff and customers", utility.users.count() > 1, [("Invite a user", reverse("invite"))]),
+    ]
+    return [tasks[0], *tasks[2:]] if utility.only_statements else tasks
+
+
+def setup(request: Request) -> HttpResponse:
+    require(request.user, ALL_STAFF)
+    return page(request, "home/setup.html", "Getting started", checklist=checklist(request.user.utility))

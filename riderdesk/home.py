@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from datetime import date
 
 from django.contrib.auth.decorators import login_not_required
-from django.db import DatabaseError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect
 from django.urls import reverse
@@ -13,13 +12,15 @@ from billing import close
 from billing import queries as billing_queries
 from billing.compute import billable
 from billing.models import Bill
-from programs.models import User, Utility
+from programs.models import User
 from programs.pages import Request, page, require
 from programs.roles import ALL_STAFF, Role
 from programs.rules.exact import count_of
 from programs.rules.periods import Month
 from programs.scope import visible
 from programs.workflow.models import Deadline
+from riderdesk import health as services
+from riderdesk.first_run import checklist
 
 MOST_SHOWN = 100
 
@@ -87,7 +88,9 @@ def work_queue(request: Request) -> HttpResponse:
         more_waiting=max(theirs.count() - MOST_SHOWN, 0),
         has_own=has_own,
         everyone=len(roles) > 1,
-        is_new=not (user.utility.sample or visible(Bill, user).exists()),
+        checklist=[]
+        if visible(Bill, user).filter(billing_queries.ISSUED).exists() or user.utility.sample
+        else checklist(user.utility),
     )
 
 
@@ -112,8 +115,11 @@ def home(request: Request) -> HttpResponse:
 
 @login_not_required
 def health(request: HttpRequest) -> JsonResponse:
-    try:
-        Utility.objects.exists()
-    except DatabaseError:
-        return JsonResponse({"status": "The database does not answer."}, status=503)
-    return JsonResponse({"status": "ok"})
+    """200 once pages can be served. With `?strict`, only if jobs are being done too."""
+    found = services.states()
+    well = all(state == "ok" for state in found.values())
+    ready = well if "strict" in request.GET else found["database"] == "ok"
+    return JsonResponse(
+        {"status": "ok" if well else "degraded" if found["database"] == "ok" else "down", **found},
+        status=200 if ready else 503,
+    )

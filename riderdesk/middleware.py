@@ -1,6 +1,9 @@
 from collections.abc import Callable
+from typing import Any
 
+from allauth.mfa.utils import is_mfa_enabled
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.template.loader import render_to_string
 from django.utils import timezone
 from django.utils.deprecation import MiddlewareMixin
@@ -10,6 +13,11 @@ from programs.errors import Refused
 
 View = Callable[[HttpRequest], HttpResponse]
 ROOM_FOR_FORM_BYTES = 1_000_000
+POLICY = (
+    "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; object-src 'none'; base-uri 'none'; "
+    "form-action 'self'; frame-ancestors 'none'; script-src 'self'"
+)
+ON_THE_WAY_IN = ("mfa_activate_totp", "account_reauthenticate", "account_logout", "health")
 
 
 def refuse_oversize(respond: View) -> View:
@@ -22,6 +30,33 @@ def refuse_oversize(respond: View) -> View:
         return respond(request)
 
     return middleware
+
+
+def content_policy(respond: View) -> View:
+    def middleware(request: HttpRequest) -> HttpResponse:
+        response = respond(request)
+        # The console's theme runs on Alpine, which compiles its attributes. Inline scripts never run anywhere.
+        console = getattr(getattr(request, "user", None), "is_staff", False)
+        response.headers.setdefault("Content-Security-Policy", POLICY + " 'unsafe-eval'" * console)
+        return response
+
+    return middleware
+
+
+class TwoFactorRequired(MiddlewareMixin):
+    """Where the utility asks it, staff can do nothing else until they have set it up."""
+
+    def process_view(self, request: HttpRequest, *_: Any) -> HttpResponse | None:
+        user, name = request.user, request.resolver_match.url_name if request.resolver_match else ""
+        if (
+            user.is_authenticated
+            and user.is_staff
+            and user.utility.requires_two_factor
+            and name not in ON_THE_WAY_IN
+            and not is_mfa_enabled(user)
+        ):
+            return redirect("mfa_activate_totp")
+        return None
 
 
 def utility_time(respond: View) -> View:

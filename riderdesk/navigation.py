@@ -41,6 +41,10 @@ SETUP = [
     MenuItem("Programs", "widgets", "admin:programs_program_changelist"),
     MenuItem("Utility", "bolt", "admin:programs_utility_changelist"),
     MenuItem("Mail", "mail", "admin:workflow_notice_changelist"),
+    MenuItem("History", "history", "history"),
+    MenuItem("API tokens", "key", "tokens"),
+    MenuItem("Two-factor sign-in", "lock", "mfa_index"),
+    MenuItem("Getting started", "flag", "setup"),
 ]
 
 

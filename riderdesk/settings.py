@@ -24,7 +24,11 @@ SECRET_KEY = env.str("SECRET_KEY", "") or secret_key(DATA)
 SITE_URL = env.str("RIDERDESK_URL", "http://127.0.0.1:8000").rstrip("/")
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", urlsplit(SITE_URL).hostname]
 CSRF_TRUSTED_ORIGINS = [SITE_URL]
-SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SITE_URL.startswith("https:")
+PRODUCTION = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = SITE_URL.startswith("https:")
+SECURE_HSTS_SECONDS = 365 * 24 * 3600 * PRODUCTION
+SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = PRODUCTION
+SECURE_REDIRECT_EXEMPT = ["^healthz$"]
+PROXY = env.str("RIDERDESK_PROXY", "127.0.0.1" if PRODUCTION else "")  # Whose X-Forwarded headers are believed.
 
 INSTALLED_APPS = [
     "riderdesk",
@@ -38,6 +42,8 @@ INSTALLED_APPS = [
     "django.forms",
     "allauth",
     "allauth.account",
+    "allauth.mfa",
+    "ninja",
     "django_fsm_log",
     "django_htmx",
     "simple_history",
@@ -46,10 +52,12 @@ INSTALLED_APPS = [
     "metering",
     *(f"enrollment.{program}" for program in PROGRAMS),
     "billing",
+    "riderdesk.api",
 ]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
+    "riderdesk.middleware.content_policy",
     "riderdesk.middleware.refuse_oversize",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
@@ -61,6 +69,7 @@ MIDDLEWARE = [
     "allauth.account.middleware.AccountMiddleware",
     "simple_history.middleware.HistoryRequestMiddleware",
     "riderdesk.middleware.utility_time",
+    "riderdesk.middleware.TwoFactorRequired",
     "riderdesk.middleware.ShowRefusals",
 ]
 ROOT_URLCONF = "riderdesk.urls"
@@ -88,6 +97,14 @@ if "sqlite" in _database["ENGINE"]:
     # Concurrent writes need all three: WAL, immediate transactions and a timeout.
     _database["OPTIONS"] = {"init_command": "PRAGMA journal_mode=WAL", "transaction_mode": "IMMEDIATE", "timeout": 60}
 DATABASES = {"default": {"CONN_MAX_AGE": 60, "CONN_HEALTH_CHECKS": True, **_database}}
+# In the database, so that every process counts the same failed sign-ins.
+CACHES = {
+    "default": {
+        "BACKEND": "django.core.cache.backends.db.DatabaseCache",
+        "LOCATION": "riderdesk_cache",
+        "OPTIONS": {"MAX_ENTRIES": 100_000},
+    }
+}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 REDIS_URL = env.str("REDIS_URL", "")
@@ -130,6 +147,10 @@ ACCOUNT_USER_MODEL_USERNAME_FIELD = None
 ACCOUNT_EMAIL_VERIFICATION = "none"
 ACCOUNT_EMAIL_UNKNOWN_ACCOUNTS = False
 ACCOUNT_SESSION_REMEMBER = False
+ACCOUNT_RATE_LIMITS = {"login_failed": "10/m/ip,5/5m/key", "reset_password": "20/m/ip,3/15m/key"}
+MFA_TOTP_ISSUER = "Riderdesk"
+MFA_TOTP_TOLERANCE = 1
+MFA_ALLOW_UNVERIFIED_EMAIL = True  # An address is proved by its invitation.
 
 if env.str("EMAIL_URL", ""):
     vars().update(env.email_url("EMAIL_URL"))
@@ -143,6 +164,7 @@ STATIC_URL = "/static/"
 STATICFILES_DIRS = [ASSETS / "static"]
 WHITENOISE_USE_FINDERS = True  # Served from where they are installed, with no collectstatic.
 MEDIA_ROOT = DATA / "files"  # No URL leads here: every download passes a permission check.
+DATA_UPLOAD_MAX_MEMORY_SIZE = 10_000_000  # A year of readings as JSON.
 DATA_UPLOAD_MAX_NUMBER_FILES = 1000
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 5000
 

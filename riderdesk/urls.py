@@ -5,13 +5,19 @@ from django.views.generic import RedirectView
 
 from programs.pages import MonthConverter
 from programs.workflow.views import CaseConverter
-from riderdesk import PROGRAMS, first_run, home, search, signin
+from riderdesk import PROGRAMS, audit, first_run, home, search, signin
 
 register_converter(MonthConverter, "month")
 register_converter(CaseConverter, "case")
 
 # Users are invited and staff keep their addresses, so allauth's sign-up and email pages are left out.
-ACCOUNT_PAGES = ("account_logout", "account_inactive", "account_change_password", "account_reset_password")
+ACCOUNT_PAGES = (
+    "account_logout",
+    "account_inactive",
+    "account_change_password",
+    "account_reset_password",
+    "account_reauthenticate",
+)
 # The admin's shortcut finds a row by its ID alone, with no regard to scope.
 console, app_name, namespace = admin.site.urls
 console = [url for url in console if getattr(url, "name", "") != "view_on_site"]
@@ -23,6 +29,11 @@ urlpatterns = [
     path("setup/", first_run.first_run, name="first_run"),
     path("accounts/login/", signin.sign_in, name="account_login"),
     path("accounts/", include([url for url in allauth_urls if url.name.startswith(ACCOUNT_PAGES)])),
+    path("accounts/2fa/", include("allauth.mfa.urls")),
+    path("start/", first_run.setup, name="setup"),
+    path("history/", audit.history, name="history"),
+    path("history.<slug:extension>", audit.export, name="export_history"),
+    path("", include("riderdesk.api.urls")),
     path("admin/", RedirectView.as_view(pattern_name="admin:index")),
     path("console/", home.work_queue),
     path("console/login/", signin.console_door),

@@ -16,6 +16,8 @@ from programs.models import User
 from programs.roles import Role
 from programs.workflow import jobs
 from programs.workflow.charges import pass_through
+from riderdesk.api import tokens
+from riderdesk.api.models import Receipt
 from tests.enrollment.buy_through.market import Market
 from tests.enrollment.buy_through.running import Running
 from tests.enrollment.community_solar.solar import Solar
@@ -32,6 +34,9 @@ ANY_FORM |= {"month": str(JUNE), "year": 2023, "amount_cents": 5, "nameplate_w":
 ANY_FORM |= {"basis": "formulas", "action": "accept", "factor_percent": 5}
 
 
+ANY_READINGS = {"start": "2024-06-01T00:00:00Z", "minutes": 60, "values": [1, 2]}
+
+
 class Scene(Wholesale):
     def __init__(self, secret=SECRET):
         super().__init__(secret)
@@ -44,6 +49,8 @@ class Scene(Wholesale):
         self._community_solar(secret)
         self._lgs_rr(secret)
         self._small_supplier(secret)
+        tokens.issue(self.customer, secret, ["read"])
+        Receipt.objects.create(user=self.customer, key=secret)
 
         other = self.utility.customers.create(pk=OUTSIDERS_FROM + 1, name="Other")
         self.other_customer = User.objects.create(
@@ -57,7 +64,7 @@ class Scene(Wholesale):
         self.other_staff = Desk("ELSE", "America/Phoenix", pk=OUTSIDERS_FROM + 2).admin
 
     def _wp_dg(self, secret):
-        self.attach(self.report, "other", self.customer, f"{secret}.pdf", secret.encode())
+        self.attach(self.report, "other", self.customer, f"{secret}.pdf", b"%PDF" + secret.encode())
         self.accept([["Name", "kW"], [f"{secret} array", 500]])
         facility = self.enrollment.facilities.get()
         self.output(facility, JUNE, 100)

@@ -8,6 +8,7 @@ from enrollment.buy_through.models import Contract, Gsp, Participation, Standing
 from enrollment.buy_through.operations.queue import offer_for
 from enrollment.buy_through.operations.window import current_preview
 from programs.fields import DayInput, MomentInput, NumberInput, ScaledInput
+from programs.models import Account, User
 from programs.rules.buy_through import dates
 from programs.rules.buy_through.allocation import kw, preliminary_load
 from programs.rules.exact import count_of, scaled
@@ -39,6 +40,24 @@ class ApplyForm(forms.Form):
     received_at = MomentInput(
         label="Received", required=False, help_text="If it came on paper or by email. Blank is now."
     )
+
+
+class ExistingForm(forms.Form):
+    account = forms.ModelChoiceField(Account.objects.none())
+    load_kw = _whole_kw("Customer Participating Load (kW)", 1)
+    peak_kw = _whole_kw("Annual Peak Demand (kW)", 1)
+    gsp = forms.ModelChoiceField(
+        Gsp.objects.none(), label="Generation Service Provider (GSP)", help_text="Add it under Providers first."
+    )
+    delivery_point = forms.CharField(max_length=200)
+    executed_on = DayInput(label="Contracts executed on")
+    starts_on = DayInput(label="First day of deliveries")
+    last_day = DayInput(label="Last day of deliveries")
+
+    def __init__(self, user: User, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        offer(self, "account", visible(Account, user).select_related("customer"))
+        offer(self, "gsp", visible(Gsp, user))
 
 
 class WindowForm(forms.Form):

@@ -25,6 +25,8 @@ register(
         ],
         cards=queries.cards,
         daily=deliveries.daily,
+        enrollment="buy_through.Participation",
+        existing_url_name="buy_through:existing",
         provider_cards=delivery_queries.provider_cards,
         prices={
             "elap": "SRP ELAP",

@@ -25,6 +25,7 @@ urlpatterns = [
     path("sheets/<int:pk>.<slug:extension>", delivery_views.sheet, name="sheet"),
     path("desk/", delivery_views.desk, name="desk"),
     path("desk/schedules.<slug:extension>", delivery_views.desk_export, name="desk_export"),
+    path("existing/", views.record_existing, name="existing"),
     path("window/", views.window_dates, name="window_dates"),
     path("window/<int:pk>/", views.window, name="window"),
 ]

@@ -11,11 +11,11 @@ from django.urls import reverse
 from enrollment.buy_through import eligibility, forms, queries
 from enrollment.buy_through.capacity import Capacity
 from enrollment.buy_through.models import Participation, Standing, Window
-from enrollment.buy_through.operations import queue
+from enrollment.buy_through.operations import existing, queue
 from enrollment.buy_through.operations import window as windows
 from programs.models import Account
 from programs.pages import Request, bound, fetch, fetch_program, form_page, page, require, search_text
-from programs.roles import BILLING_STAFF, FILERS, PROGRAM_STAFF
+from programs.roles import ADMINISTRATORS, BILLING_STAFF, FILERS, PROGRAM_STAFF
 from programs.scope import visible
 from programs.workflow.views import case_page
 
@@ -136,6 +136,21 @@ def window_dates(request: Request) -> HttpResponse:
         title="Dates of the initial window",
         intro="Applications received in the window share the capacity pro rata. Later ones are served in order.",
         submit="Save",
+        back=reverse("buy_through:overview"),
+        follow=True,
+    )
+
+
+def record_existing(request: Request) -> HttpResponse:
+    capacity, user = _capacity(request), request.user
+    require(user, ADMINISTRATORS)
+    return form_page(
+        request,
+        forms.ExistingForm(user, **bound(request)),
+        lambda data: existing.record(capacity.program, by=user, on=capacity.on, **data),
+        title="Record an existing participation",
+        intro="For an account that is already in the program. It takes its capacity ahead of any wait list.",
+        submit="Record it",
         back=reverse("buy_through:overview"),
         follow=True,
     )

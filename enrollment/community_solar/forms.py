@@ -244,3 +244,29 @@ class AttestForm(StepForm):
 
     def prepare(self, case: Project) -> None:
         self.initial["through"] = Month.of(self.today) - 1
+
+
+class ExistingForm(forms.Form):
+    account = forms.ModelChoiceField(Account.objects.none())
+    name = forms.CharField(label="Site name", max_length=100)
+    nameplate_w = ScaledInput(places=3, label="Nameplate (kW)", min_value=Decimal(1), max_value=Decimal(10**7))
+    class_one = forms.TypedChoiceField(
+        label="Class", choices={"I": "Class I", "II": "Class II"}, coerce="I".__eq__, widget=forms.RadioSelect
+    )
+    utility_meter = forms.BooleanField(label="Class I: the utility owns the meter", required=False)
+    prices = forms.ModelChoiceField(Series.objects.none(), label="Class II: day-ahead prices", required=False)
+    resolution = forms.CharField(label="The board's resolution", max_length=200)
+    developer = forms.CharField(max_length=200)
+    per_mwh = NumberInput(
+        label="REPA price ($/MWh)",
+        min_value=Decimal(0),
+        max_value=Decimal(10**4),
+        help_text="Later prices are added on the tranche's page.",
+    )
+    starts_on = DayInput(label="First day of operation")
+    ends_on = DayInput(label="Last day of the REPA")
+
+    def __init__(self, user: User, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        offer(self, "account", visible(Account, user).select_related("customer"))
+        offer(self, "prices", visible(Series, user).filter(kind="price"))

@@ -19,5 +19,7 @@ register(
             MenuItem("Developers", "engineering", "admin:community_solar_developer_changelist"),
         ],
         cards=queries.cards,
+        enrollment="community_solar.Project",
+        existing_url_name="community_solar:existing",
     )
 )

@@ -10,6 +10,7 @@ urlpatterns = [
     path("tranches/<int:pk>/repa/", views.add_repa, name="add_repa"),
     path("bids/<int:pk>/", views.edit_bid, name="edit_bid"),
     path("repas/<int:pk>/price/", views.repa_price, name="repa_price"),
+    path("existing/", views.record_existing, name="existing"),
     path("request/", views.start_request, name="request"),
     path("projects/<int:pk>/", views.project, name="project"),
     path("projects/<int:pk>/edit/", views.edit_request, name="edit_request"),

@@ -5,9 +5,9 @@ from django.urls import reverse
 
 from enrollment.community_solar import forms, queries
 from enrollment.community_solar.models import Bid, Project, Repa, Tranche
-from enrollment.community_solar.operations import projects, tranches
+from enrollment.community_solar.operations import existing, projects, tranches
 from programs.pages import Request, bound, fetch, fetch_program, form_page, page, require
-from programs.roles import FILERS, PROGRAM_STAFF
+from programs.roles import ADMINISTRATORS, FILERS, PROGRAM_STAFF
 from programs.scope import visible
 from programs.workflow.documents import attachable
 from programs.workflow.views import case_page
@@ -149,4 +149,19 @@ def project(request: Request, pk: int) -> HttpResponse:
             if kind != "other" and not found.document(kind)
         ],
         ledger=queries.ledger(found)[::-1],
+    )
+
+
+def record_existing(request: Request) -> HttpResponse:
+    program, user = fetch_program(request, "community_solar"), request.user
+    require(user, ADMINISTRATORS)
+    return form_page(
+        request,
+        forms.ExistingForm(user, **bound(request)),
+        lambda data: existing.record(program, by=user, on=user.utility.today(), **data),
+        title="Record an existing project",
+        intro="For a project that the board approved and that is already in operation.",
+        submit="Record it",
+        back=reverse("admin:community_solar_project_changelist"),
+        follow=True,
     )

@@ -17,6 +17,8 @@ register(
             MenuItem("Resources", "energy", "admin:lgs_rr_resource_changelist"),
         ],
         cards=queries.cards,
+        enrollment="lgs_rr.Enrollment",
+        existing_url_name="lgs_rr:overview",
         daily=operations.daily,
         prices={"hub": "GRDA_HUB"},
     )

@@ -21,6 +21,8 @@ register(
             MenuItem("Yearly true-up", "balance", "small_supplier:true_ups"),
         ],
         cards=queries.cards,
+        enrollment="small_supplier.Supplier",
+        existing_url_name="small_supplier:apply",
         daily=operations.daily,
         statements=queries.accounts_due,
     )

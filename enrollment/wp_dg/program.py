@@ -21,6 +21,8 @@ register(
             MenuItem("Interconnections", "electrical_services", "admin:wp_dg_interconnection_changelist"),
         ],
         cards=queries.cards,
+        enrollment="wp_dg.Enrollment",
+        existing_url_name="wp_dg:enroll",
         daily=reports.daily,
         generation_kw=queries.generation_kw,
     )

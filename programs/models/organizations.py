@@ -11,6 +11,7 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import F, Q
+from django.urls import reverse
 from django.utils import timezone
 from simple_history.models import HistoricalRecords
 
@@ -70,12 +71,21 @@ class Utility(models.Model):
 
     history = HistoricalRecords()
     scope = Scope(utility="pk", customer="customers")
+    owner = None
 
     class Meta:
         verbose_name_plural = "utilities"
 
     def __str__(self) -> str:
         return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("setup")
+
+    @property
+    def utility(self) -> "Utility":
+        """So that a utility can be the target of an upload, as the rows that belong to one are."""
+        return self
 
     @property
     def zone(self) -> ZoneInfo:

@@ -1,6 +1,7 @@
 """Documents on cases. They are only ever added: a newer one of a kind stands above the older."""
 
 import hashlib
+import re
 from datetime import date
 from pathlib import PurePath
 from typing import Any
@@ -16,7 +17,19 @@ from programs.workflow.models import Document
 from programs.workflow.steps import authorize, record
 
 MOST_MEGABYTES = 50
-EXTENSIONS = "pdf doc docx odt rtf txt csv xls xlsx ods png jpg jpeg tif tiff zip".split()  # noqa: SIM905
+# What the first kilobyte of each kind of file must look like. Text is anything that is not markup or a program.
+SIGNATURES = {
+    "pdf": rb"(?s).*?%PDF",
+    "docx xlsx odt ods zip": rb"PK",
+    "doc xls": rb"\xd0\xcf\x11\xe0|\{\\rtf",
+    "rtf": rb"\{\\rtf",
+    "txt csv": rb"(?!MZ|\x7fELF|(\xef\xbb\xbf)?\s*<)",
+    "png": rb"\x89PNG",
+    "jpg jpeg": rb"\xff\xd8\xff",
+    "tif tiff": rb"II|MM",
+}
+_SIGNATURE_OF = {ending: signature for endings, signature in SIGNATURES.items() for ending in endings.split()}
+EXTENSIONS = list(_SIGNATURE_OF)
 
 
 def attachable(case: Case, user: User) -> dict[str, str]:
@@ -34,10 +47,12 @@ def attach(case: Case, kind: str, file: File[Any], *, by: User, on: date) -> Doc
     case = case.locked()
     if kind not in attachable(case, by):
         raise Refused(f"That document cannot be added now. The status is: {case.state_label(by)}.")
-    if PurePath(file.name or "").suffix.lower().lstrip(".") not in EXTENSIONS:
+    if (ending := PurePath(file.name or "").suffix.lower().lstrip(".")) not in EXTENSIONS:
         raise Refused(f"{file.name} is not a kind of file we keep. Use one of: {', '.join(EXTENSIONS)}.")
     if file.size > MOST_MEGABYTES * 1_000_000:
         raise Refused(f"{file.name} is larger than {MOST_MEGABYTES} MB.")
+    if not re.match(_SIGNATURE_OF[ending], next(iter(file.chunks(1024)), b"")[:1024]):
+        raise Refused(f"{file.name} is not really a {ending.upper()} file. Save it in that format, and add it again.")
     document = keep(case, kind, file, by=by)
     record(case, f"Added {document.name}", by=by, note=document.label)
     deadlines.sync(case, on)

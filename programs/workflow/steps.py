@@ -16,6 +16,7 @@ from programs.workflow import deadlines, notices
 from programs.workflow.cases import Case, Taken
 
 C = TypeVar("C", bound=Case)
+CARRIED_OVER = "Recorded from the utility's earlier records"
 
 
 def authorize(row: Any, user: User, roles: Roles) -> None:

@@ -3,14 +3,13 @@
 import json
 import sys
 import time
-from importlib import import_module
 from typing import BinaryIO
 
 import click
 
 from programs.rules.exact import count_of
 from programs.rules.periods import Month
-from riderdesk import PROGRAMS
+from riderdesk.calculations import calculations
 from riderdesk.commands.setup import site
 
 POLLS_BETWEEN_SWEEPS = 150
@@ -21,11 +20,9 @@ POLLS_BETWEEN_SWEEPS = 150
 @click.argument("case", type=click.File("rb"))
 def calc(name: str, case: BinaryIO) -> None:
     """Run one tariff calculation on a JSON case, with no database."""
-    from programs.rules.bills import BillInputs
     from programs.rules.cases import BadCase
 
-    known = {k: v for p in PROGRAMS for k, v in import_module(f"programs.rules.{p}.cases").CALCULATIONS.items()}
-    known["bill"] = BillInputs
+    known = calculations()
     if name not in known:
         raise click.BadParameter(f"'{name}' is not one of {', '.join(known)}.", param_hint="NAME")
     try:

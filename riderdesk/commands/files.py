@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from metering.readers import summary
+from metering.readers import accounts, summary
 from metering.readers.files import from_paths
 from metering.readers.findings import Findings
 from metering.readers.series import LOAD, PRICE
@@ -20,6 +20,7 @@ from riderdesk.commands.setup import site
 CHECKS: dict[str, Callable[..., dict[str, Any]]] = {
     "meter": partial(summary.check, kind=LOAD),
     "prices": partial(summary.check, kind=PRICE),
+    "accounts": accounts.check,
 }
 for _module in (f"enrollment.{program}.readers" for program in PROGRAMS):
     CHECKS |= import_module(_module).CHECKS if find_spec(_module) else {}
@@ -73,6 +74,7 @@ def check_file(kind: str, paths: tuple[Path, ...], **options: Any) -> None:
 @click.option("--year", type=click.IntRange(1900, 2199), help="The annual report's year. This year by default.")
 @click.option("--month", metavar="YYYY-MM", help="For a provider's hours, or small suppliers' kWh.")
 @click.option("--provider", help="Its name, if two serve the account in that month.")
+@click.option("--starts-on", metavar="YYYY-MM-DD", help="For accounts that state no first day.")
 @click.option("--technology", help="For new facilities that state none.")
 @click.option("--connected-on", metavar="YYYY-MM-DD", help="For new facilities that state no date.")
 @click.option("--retired-on", metavar="YYYY-MM-DD", help="For facilities that the list leaves out.")

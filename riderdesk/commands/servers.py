@@ -19,12 +19,20 @@ def _serve(host: str, port: int, prepare: Callable[[], list[str]], *, with_worke
     from waitress import create_server
 
     from programs.workflow import jobs
-    from riderdesk import embedded
+    from riderdesk import checks, embedded
     from riderdesk.wsgi import application
 
+    checks.refuse_unsafe_start()
     greeting = prepare()
+    proxy = (
+        {"trusted_proxy": settings.PROXY, "trusted_proxy_headers": "x-forwarded-for x-forwarded-proto"}
+        if settings.PROXY
+        else {}
+    )
     try:
-        server = create_server(application, host=host, port=port, threads=8, max_request_body_size=MOST_UNPACKED_BYTES)
+        server = create_server(
+            application, host=host, port=port, threads=8, max_request_body_size=MOST_UNPACKED_BYTES, **proxy
+        )
     except OSError as error:
         raise click.ClickException(
             f"Port {port} cannot be used ({error.strerror}). Choose another with --port."

@@ -13,7 +13,7 @@ def use_demo() -> None:
 
 
 @contextmanager
-def site(*, migrate: bool = False) -> Iterator[None]:
+def site(*, migrate: bool = False, current: bool = True) -> Iterator[None]:
     """Starts Django, and turns a refusal or an unreachable service into a one-line error."""
     import django
     from django.core.management import call_command
@@ -26,7 +26,7 @@ def site(*, migrate: bool = False) -> Iterator[None]:
         executor = MigrationExecutor(connection)
         if migrate:
             call_command("migrate", verbosity=0)
-        elif executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        elif current and executor.migration_plan(executor.loader.graph.leaf_nodes()):
             raise Refused("The database is not set up, or is out of date. Run `riderdesk migrate`, or add --demo.")
         yield
     except (Refused, TimeoutError, PermissionError) as error:

@@ -9,11 +9,19 @@ from tests.servers import wait_until
 class Person:
     """Uses the site by what is written on it, as a person would."""
 
-    def __init__(self, page, mailbox):
+    def __init__(self, page, mailbox=None):
         self.page, self.faults = page, []
         page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: self.faults.append(str(error)))
         page.on("response", lambda reply: reply.status >= 400 and self.faults.append(f"{reply.status} {reply.url}"))
+        page.on(
+            "console",
+            lambda message: (
+                "Content Security Policy" in message.text and self.faults.append(f"{page.url} {message.text}")
+            ),
+        )
+        if not mailbox:
+            return
         page.goto("/")
         self.fill(
             {
@@ -28,6 +36,11 @@ class Person:
             name = re.compile(rf"^\W*([a-z_]+\s+)?{re.escape(label)}")  # The sidebar's icons are words.
             self.page.get_by_role("link", name=name).or_(self.page.get_by_role("button", name=name)).first.click()
             self.page.wait_for_load_state()
+
+    def save(self):
+        """One of the console's own forms."""
+        self.page.locator("[name=_save]").click()
+        self.sees("successfully")
 
     def press_in_row(self, row, label):
         self.page.locator("tr, li.between").filter(has_text=row).get_by_role("link", name=label).first.click()

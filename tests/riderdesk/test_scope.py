@@ -21,12 +21,19 @@ from pypdf import PdfReader
 from programs.models import User
 from programs.scope import visible
 from programs.workflow.cases import Case
+from riderdesk import PROGRAMS
+from riderdesk.api import tokens
+from riderdesk.api.models import Token
 from tests import private
 from tests.private import SECRET
 from tests.world import JUNE
 
 PARAMETER = re.compile(r"<(?:(\w+):)?(\w+)>")
-OURS = [m for m in apps.get_models() if m.__module__.split(".")[0] in ("programs", "metering", "enrollment", "billing")]
+OURS = [
+    m
+    for m in apps.get_models()
+    if m.__module__.split(".")[0] in ("programs", "metering", "enrollment", "billing", "riderdesk")
+]
 OURS = [model for model in OURS if not model.__name__.startswith("Historical")]
 CASES = [model for model in OURS if issubclass(model, Case)]
 NOBODYS = 987654
@@ -41,7 +48,7 @@ def routes(resolver=None, prefix=""):
 def urls(ids):
     """Every route, with every value that its parameters could take for the first customer."""
     for route in sorted(set(routes())):
-        if "logout" in route:
+        if "logout" in route or "/2fa/" in route:  # Those pages are about the visitor's own sign-in, and take no ID.
             continue
         in_console = [m for m in OURS if f"/{m._meta.app_label}/{m._meta.model_name}/" in route]
         for kind in CASES if "<case:" in route else in_console or [None]:
@@ -53,6 +60,7 @@ def urls(ids):
                 "extension": ["csv", "xlsx", "json"],
                 "app_label": [config.label for config in apps.get_app_configs()],
                 "action": ["stop"],
+                "key": PROGRAMS,
                 "first": [0],
                 "count": [1],
             }
@@ -89,7 +97,7 @@ def readable(response):
 @contextmanager
 def no_writes(url):
     def refuse(execute, sql, *arguments):
-        assert not re.match(r"INSERT|UPDATE|DELETE", sql) or "django_session" in sql, url
+        assert not re.match(r"INSERT|UPDATE|DELETE", sql) or re.search("django_session|riderdesk_cache", sql), url
         return execute(sql, *arguments)
 
     with connection.execute_wrapper(refuse):
@@ -99,6 +107,16 @@ def no_writes(url):
 @pytest.fixture
 def scene(db, clock):
     return private.Scene()
+
+
+def with_token(visit, user):
+    """Signed in to the pages, and to the API with every scope."""
+    client = visit(user)
+    if user:
+        client.defaults["HTTP_AUTHORIZATION"] = f"Bearer {tokens.issue(user, 'Walk', Token.SCOPES)}"
+        user.tokens.filter(name="Walk").update(id=private.OUTSIDERS_FROM + 1)
+        client.get("/api/v1/accounts")  # Its first use of the day is noted.
+    return client
 
 
 def owned_ids(scene):
@@ -115,7 +133,7 @@ def test_every_model_has_a_scope_and_an_example(scene):
 
 @pytest.mark.parametrize("who", ["nobody", "other_customer", "other_staff", "other_provider"])
 def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
-    client, blanks = visit(getattr(scene, who, None)), {}
+    client, blanks = with_token(visit, getattr(scene, who, None)), {}
     for url, blank in dict(urls(owned_ids(scene))).items():
         response = client.get(url, {"q": SECRET[:3], "s": SECRET[:3], "term": ""} if "?" not in url else None)
         assert response.status_code < 500, url
@@ -126,22 +144,35 @@ def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
             assert response.status_code == blanks[blank], url
             with no_writes(url):
                 client.post(url, private.ANY_FORM)
+                if "/api/" in url:
+                    client.post(url, private.ANY_READINGS, "application/json")
 
 
 @pytest.mark.parametrize("who", ["customer", "admin"])
 def test_the_same_walk_does_find_what_belongs_to_the_walker(scene, visit, who):
-    client, found = visit(getattr(scene, who)), []
+    client, found = with_token(visit, getattr(scene, who)), []
     for url in dict(urls(owned_ids(scene))):
         response = client.get(url)
         assert response.status_code < 500, url
         if SECRET.lower() in readable(response):
             found.append(url)
-    for kind in (r"\.pdf", r"\.xlsx", r"\.csv", "/documents/", "/bills/", "/reports/", "/data/", "/uploads/"):
+    for kind in (
+        r"\.pdf",
+        r"\.xlsx",
+        r"\.csv",
+        "/documents/",
+        "/bills/",
+        "/reports/",
+        "/data/",
+        "/uploads/",
+        "/api/v1/bills/",
+        "/deliveries/",
+    ):
         assert any(re.search(kind, url) for url in found), kind
 
 
 def test_an_auditor_changes_nothing(scene, visit):
-    client = visit(scene.auditor)
+    client = with_token(visit, scene.auditor)
     for url in dict(urls(owned_ids(scene))):
         with no_writes(url):
             assert client.get(url).status_code < 500, url
@@ -155,3 +186,11 @@ def test_markup_in_names_stays_text(db, clock, visit):
             response = client.get(url)
             if response.get("Content-Type", "").startswith("text/html"):
                 assert "<b>zz" not in readable(response), url
+
+
+def test_a_provider_finds_its_own_deliveries_and_nothing_else(scene, visit):
+    client = with_token(visit, scene.provider)
+    found = [url for url in dict(urls(owned_ids(scene))) if SECRET.lower() in readable(client.get(url))]
+    own = r"/$|/messages/|/uploads/|/api/v1/deadlines|/buy-through/(deliveries|sheets)/|/cases/buy_through\.delivery/"
+    assert [url for url in found if not re.match(own, url)] == []
+    assert any("/deliveries/" in url for url in found)

@@ -37,7 +37,7 @@ def open_month(case: Participation, month: Month, *, by: User | None, on: date) 
     return list(found.values())
 
 
-def _keep_up(case: Participation, on: date) -> None:
+def keep_up(case: Participation, on: date) -> None:
     for month in (Month.of(on) - 1).through(Month.of(on) + 1):
         open_month(case, month, by=None, on=on)
     done = Q(state=Delivery.State.FINAL) & ~Q(invoice_cents=None, paid_directly=False)
@@ -56,14 +56,14 @@ def _keep_up(case: Participation, on: date) -> None:
     Participation.grant_waiver,
 )
 def _follow_the_contracts(case: Participation, taken: Taken) -> None:
-    _keep_up(Participation.objects.get(pk=case.pk), taken.on)
+    keep_up(Participation.objects.get(pk=case.pk), taken.on)
 
 
 def daily(program: Program, today: date) -> None:
     queue.daily(program, today)
     recent = (Month.of(today) - 2).first_day
     for case in Participation.objects.filter(program=program).exclude(starts_on=None).exclude(ends_on__lt=recent):
-        _keep_up(case, today)
+        keep_up(case, today)
 
 
 def _first_day_changed(delivery: Delivery, hours: Sequence[int | None]) -> date:

@@ -107,7 +107,7 @@ def required_metering(project: Project, on: date) -> Metering:
 
 
 @effect_of(Project.operate, Project.correct)
-def _begin_operation(project: Project, taken: Taken) -> None:
+def begin_operation(project: Project, taken: Taken) -> None:
     repa, starts_on = project.repa, project.starts_on
     if not (repa and starts_on and project.agreement_on):
         raise Refused("The REPA, the agreement and the first day are all needed.")

@@ -1,0 +1,109 @@
+"""Customers, their accounts and their load meters, as a kind of upload. It only adds."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from metering import uploads
+from metering.models import Upload
+from metering.readers.accounts import read_accounts
+from metering.readers.files import Named
+from metering.readers.findings import Findings, quoted
+from metering.readers.tables import key
+from programs.models import User, Utility
+from programs.roles import WORKING_STAFF, Roles
+from programs.rules.exact import count_of
+
+Rows = list[dict[str, Any]]
+
+
+class AccountsUpload(uploads.UploadKind):
+    template = "metering/accounts_preview.html"
+    confirm_label = "Add these accounts"
+    url_name = "import_accounts"
+
+    def roles(self, utility: Utility) -> Roles:
+        return WORKING_STAFF
+
+    def basis(self, utility: Utility) -> list[int]:
+        return [utility.accounts.count(), utility.customers.count(), utility.schedules.count()]
+
+    def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> Rows:
+        entries, rows = read_accounts(named, findings), []
+        schedules = {key(name): one for one in utility.schedules.all() for name in (one.name, one.code)}
+        on_file = {number.casefold() for number in utility.accounts.values_list("number", flat=True)}
+        addresses = {name.casefold(): address for name, address in utility.customers.values_list("name", "address")}
+        undated = any(not entry.starts_on for entry in entries)
+        default = (
+            findings.ask_day("starts-on", "Some accounts have no first day of service. Which day should they take?")
+            if undated
+            else None
+        )
+        for entry in entries:
+            text, starts_on = entry.text, entry.starts_on or default
+            schedule, address = (
+                schedules.get(key(text["schedule"])),
+                addresses.setdefault(text["customer"].casefold(), text["address"]),
+            )
+            if text["number"].casefold() in on_file:
+                findings.warn(entry.line, f"Account {quoted(text['number'])} is already on file, and stays as it is.")
+                continue
+            if text["schedule"] and not schedule:
+                findings.error(
+                    entry.line,
+                    f"There is no rate schedule {quoted(text['schedule'])}. Add it first, or correct the code.",
+                )
+            if starts_on and entry.ends_on and entry.ends_on < starts_on:
+                findings.error(entry.line, "The last day of service is before the first.")
+            if text["address"] and address and key(address) != key(text["address"]):
+                findings.error(
+                    entry.line,
+                    f"{quoted(text['customer'])} already has another billing address. Accounts under one name "
+                    f"are one customer, so give another name or the same address.",
+                )
+            rows.append(
+                {
+                    **text,
+                    "schedule": schedule and schedule.pk,
+                    "code": schedule.code if schedule else "",
+                    "starts_on": str(starts_on),
+                    "ends_on": entry.ends_on and str(entry.ends_on),
+                }
+            )
+        if entries and not rows:
+            findings.error(None, "Every account in the file is already on file.")
+        return rows if findings.acceptable else []
+
+    def preview(self, utility: Utility, rows: Rows, findings: Findings) -> dict[str, Any]:
+        known = {name.casefold() for name in utility.customers.values_list("name", flat=True)}
+        return {
+            "figures": {"accounts": len(rows), "customers": len({row["customer"].casefold() for row in rows} - known)},
+            "rows": rows[:100],
+        }
+
+    def pack(self, rows: Rows) -> bytes:
+        return json.dumps(rows).encode()
+
+    def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
+        utility, rows = upload.target, json.loads(packed)
+        customers = {customer.name.casefold(): customer for customer in utility.customers.all()}
+        for row in rows:
+            if (name := row["customer"].casefold()) not in customers:
+                customers[name] = utility.customers.create(name=row["customer"], address=row["address"])
+            account = utility.accounts.create(
+                customer=customers[name],
+                number=row["number"],
+                name=row["site"],
+                schedule_id=row["schedule"],
+                starts_on=row["starts_on"],
+                ends_on=row["ends_on"],
+            )
+            if row["meter"] or row["schedule"]:
+                utility.series.create(account=account, name=row["meter"] or f"Meter for {row['number']}")
+        return f"Added {count_of(len(rows), 'account')}."
+
+    def locate(self, utility: Utility, names: Mapping[str, str]) -> Utility:
+        return utility
+
+
+uploads.KINDS["accounts"] = AccountsUpload()

@@ -1,0 +1,146 @@
+"""What version 1 takes and gives. Fields may be added, and none is ever removed or changed."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+from ninja import Field, Schema
+from pydantic import AwareDatetime, ConfigDict
+
+from billing import queries
+from billing.models import Bill, BillRun
+from programs.rules.cases import Signed
+
+MonthText = Annotated[str, Field(pattern=r"^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])$", examples=["2024-06"])]
+Id = Annotated[int, Field(ge=1, le=2**62)]
+PlainText = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
+
+
+class Problem(Schema):
+    detail: Any
+
+
+class AccountOut(Schema):
+    id: int
+    number: str
+    name: str
+    customer_id: int
+    customer: str = Field(alias="customer.name")
+    schedule: str | None = Field(None, alias="schedule.code")
+    starts_on: date
+    ends_on: date | None
+
+
+class SeriesOut(Schema):
+    id: int
+    name: str
+    kind: str
+    account_id: int | None
+
+
+class ProgramOut(Schema):
+    key: str
+    name: str = Field(alias="spec.name")
+    starts_on: date
+    ends_on: date | None
+
+
+class EnrollmentOut(Schema):
+    id: int
+    account_id: int
+    state: str
+    starts_on: date | None
+    url: str = Field(alias="get_absolute_url")
+
+
+class DeadlineOut(Schema):
+    id: int
+    title: str
+    role: str
+    customer_id: int | None
+    due_on: date | None
+    url: str
+
+
+class ReadingsIn(Schema):
+    model_config = ConfigDict(extra="forbid")
+    start: AwareDatetime = Field(description="Of the first interval, with its offset.")
+    minutes: Literal[5, 10, 15, 20, 30, 60]
+    values: list[Signed | None] = Field(
+        min_length=2, max_length=110_000, description="kWh, or $/MWh for prices. A gap is null."
+    )
+
+
+class FileOptions(Schema):
+    timezone: PlainText = ""
+    stamps: Literal["", "start", "end"] = ""
+    unit: PlainText = ""
+    column: PlainText = ""
+    node: PlainText = ""
+    channel: PlainText = ""
+    sheet: PlainText = ""
+    date_order: Literal["", "mdy", "dmy"] = ""
+    decimal: Literal["", "point", "comma"] = ""
+    duplicates: Literal["", "first", "last"] = ""
+
+
+class Stored(Schema):
+    outcome: str
+    figures: dict[str, Any]
+    warnings: list[dict[str, Any]]
+
+
+class RunIn(Schema):
+    model_config = ConfigDict(extra="forbid")
+    month: MonthText
+    account_id: Id | None = Field(None, description="For one account's draft alone.")
+
+
+class RunOut(Schema):
+    id: int
+    month: str
+    done: int
+    total: int
+    finished: bool
+    errors: list[str]
+
+    @staticmethod
+    def of(run: BillRun) -> dict[str, Any]:
+        now = queries.progress([run])
+        return {
+            "id": run.pk,
+            "month": str(run.month),
+            "done": now.done,
+            "total": now.total,
+            "finished": not now.working,
+            "errors": now.errors,
+        }
+
+
+class BillOut(Schema):
+    id: int
+    account_id: int
+    month: str
+    state: str
+    number: str
+    issued_on: date | None
+    computed_at: datetime
+    total: Decimal | None = Field(description="Dollars that the customer owes. Null while the bill is blocked.")
+    preliminary: bool
+    stale: bool
+    revision: int
+
+    @staticmethod
+    def resolve_month(bill: Bill) -> str:
+        return str(bill.month)
+
+    @staticmethod
+    def resolve_total(bill: Bill) -> Decimal | None:
+        return None if bill.total_cents is None else Decimal(bill.total_cents).scaleb(-2)
+
+
+class BillDetail(BillOut):
+    heading: dict[str, Any]
+    lines: list[dict[str, Any]]
+    notes: list[str]
+    blockers: list[dict[str, Any]]

@@ -1,0 +1,187 @@
+"""Version 1. Each endpoint calls what the pages call, within the same scope."""
+
+import json
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Annotated, Any, Literal
+
+from django.apps import apps
+from django.core.files.base import ContentFile
+from django.db.models import Q, QuerySet
+from django.http import FileResponse, Http404
+from ninja import File, Form, Header, NinjaAPI, Query, Status, UploadedFile
+from ninja.pagination import paginate
+
+from billing import operations, views
+from billing.models import Bill, BillRun
+from metering import uploads
+from metering.models import Series
+from programs.exports import as_csv
+from programs.models import Account, Program
+from programs.pages import Request, fetch, fetch_program
+from programs.registry import PROGRAMS
+from programs.rules.periods import FIRST_YEAR, LAST_YEAR, Month
+from programs.scope import visible
+from programs.workflow.models import Deadline
+from riderdesk.api import schemas
+from riderdesk.api.plumbing import After, Bearer, ExactParser, Unreadable, explain_errors, once
+from riderdesk.calculations import calculations
+
+api = NinjaAPI(
+    title="Riderdesk",
+    version="1",
+    description="Make a token under “API tokens”, and send it as `Authorization: Bearer`. Amounts are exact, as "
+    "strings.",
+    auth=Bearer("read"),
+    parser=ExactParser(),
+)
+explain_errors(api)
+ERRORS = {frozenset({400, 401, 403, 404, 409, 422}): schemas.Problem}
+Key = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key", max_length=200, pattern="^[ -~]*$", description="A retry with the same key acts once."
+    ),
+]
+Text = schemas.PlainText
+
+
+@api.get("/accounts", response={200: list[schemas.AccountOut], **ERRORS})
+@paginate(After)
+def accounts(request: Request, number: Query[Text | None] = None) -> QuerySet[Account]:
+    return (
+        visible(Account, request.user)
+        .filter(Q(number=number) if number else Q())
+        .select_related("customer", "schedule")
+    )
+
+
+@api.get("/accounts/{int:pk}", response={200: schemas.AccountOut, **ERRORS})
+def account(request: Request, pk: int) -> Account:
+    return fetch(request, Account, pk)
+
+
+@api.get("/programs", response={200: list[schemas.ProgramOut], **ERRORS})
+@paginate(After)
+def programs(request: Request) -> QuerySet[Program]:
+    return visible(Program, request.user)
+
+
+@api.get("/programs/{slug:key}/enrollments", response={200: list[schemas.EnrollmentOut], **ERRORS})
+@paginate(After)
+def enrollments(request: Request, key: str) -> QuerySet[Any]:
+    if key not in PROGRAMS:
+        raise Http404
+    return visible(apps.get_model(fetch_program(request, key).spec.enrollment), request.user)
+
+
+@api.get("/deadlines", response={200: list[schemas.DeadlineOut], **ERRORS})
+@paginate(After)
+def deadlines(request: Request) -> QuerySet[Deadline]:
+    """What each case is waiting for."""
+    return visible(Deadline, request.user)
+
+
+@api.get("/series", response={200: list[schemas.SeriesOut], **ERRORS})
+@paginate(After)
+def series(request: Request, account_id: Query[schemas.Id | None] = None) -> QuerySet[Series]:
+    """Meters and price series."""
+    return visible(Series, request.user).filter(Q(account=account_id) if account_id else Q())
+
+
+def _store(request: Request, target: Series, files: Sequence[Any], options: dict[str, str]) -> dict[str, Any]:
+    upload = uploads.stage("prices" if target.is_price else "meter", target, files, options=options, by=request.user)
+    findings = uploads.check(upload)
+    if not findings.acceptable:
+        uploads.discard(upload)
+        raise Unreadable(findings.as_json(questions_as_errors=True)["errors"])
+    uploads.store(upload, request.user)
+    return {
+        "outcome": upload.result["outcome"],
+        "figures": upload.result["preview"]["figures"],
+        "warnings": upload.result["warnings"],
+    }
+
+
+@api.post("/series/{int:pk}/readings", auth=Bearer("data"), response={200: schemas.Stored, **ERRORS})
+def send_readings(request: Request, pk: int, body: schemas.ReadingsIn, key: Key = None) -> dict[str, Any]:
+    """Consecutive intervals. They are checked and versioned as an upload is."""
+    target, step = fetch(request, Series, pk), timedelta(minutes=body.minutes)
+    if not FIRST_YEAR < body.start.year < LAST_YEAR - 20:
+        raise Unreadable(f"Check the year of start: {body.start.year} cannot be right.")
+    rows = [
+        [(at := body.start + n * step).isoformat(), (at + step).isoformat(), value]
+        for n, value in enumerate(body.values)
+    ]
+    content = as_csv([["Interval start", "Interval end", "Price ($/MWh)" if target.is_price else "kWh"], *rows])
+    file, unsaid = ContentFile(content, "readings from the API"), dict.fromkeys(target.answers, "")
+    return once(request, key, content, lambda: _store(request, target, [file], unsaid))
+
+
+@api.post("/series/{int:pk}/files", auth=Bearer("data"), response={200: schemas.Stored, **ERRORS})
+def send_file(
+    request: Request, pk: int, file: File[UploadedFile], options: Form[schemas.FileOptions], key: Key = None
+) -> dict[str, Any]:
+    """Any file or zip that the upload page reads. The options are those of `check-file`."""
+    target, given = (
+        fetch(request, Series, pk),
+        {name.replace("_", "-"): value for name, value in options.dict().items() if value},
+    )
+    return once(
+        request,
+        key,
+        json.dumps(given).encode() + b"".join(file.chunks()),
+        lambda: _store(request, target, [file], given),
+    )
+
+
+@api.post("/runs", auth=Bearer("runs"), response={202: schemas.RunOut, **ERRORS})
+def start_run(request: Request, body: schemas.RunIn, key: Key = None) -> Status[dict[str, Any]]:
+    """Computes a month's drafts. People issue them."""
+    user, one = request.user, None if body.account_id is None else fetch(request, Account, body.account_id)
+
+    def start() -> dict[str, Any]:
+        return schemas.RunOut.of(operations.start_run(user.utility, Month.parse(body.month), account=one, by=user))
+
+    return Status(202, once(request, key, body.model_dump_json().encode(), start))
+
+
+@api.get("/runs/{int:pk}", response={200: schemas.RunOut, **ERRORS})
+def run(request: Request, pk: int) -> dict[str, Any]:
+    return schemas.RunOut.of(fetch(request, BillRun, pk))
+
+
+@api.get("/bills", response={200: list[schemas.BillOut], **ERRORS})
+@paginate(After)
+def bills(
+    request: Request,
+    month: Query[schemas.MonthText | None] = None,
+    state: Literal["draft", "issued", "canceled"] | None = None,
+    account_id: Query[schemas.Id | None] = None,
+) -> QuerySet[Bill]:
+    given = {name: value for name, value in {"month": month, "state": state, "account": account_id}.items() if value}
+    return visible(Bill, request.user).filter(**given).defer(*Bill.DETAIL, "blockers")
+
+
+@api.get("/bills/{int:pk}", response={200: schemas.BillDetail, **ERRORS})
+def bill(request: Request, pk: int) -> Bill:
+    return fetch(request, Bill, pk)
+
+
+@api.get("/bills/{int:pk}/{slug:extension}", response={200: None, **ERRORS})
+def bill_file(request: Request, pk: int, extension: Literal["pdf", "xlsx", "json"]) -> FileResponse:
+    """The PDF, the workbook, or the case for the `bill` calculation."""
+    return views.bill_file(request, pk, extension)
+
+
+@api.post(
+    "/calculations/{slug:name}",
+    auth=Bearer("calc"),
+    response={200: dict[str, Any], **ERRORS},
+    description=f"As `riderdesk calc`, with the case as the body. The names are {', '.join(calculations())}.",
+    openapi_extra={"requestBody": {"required": True, "content": {"application/json": {"schema": {"type": "object"}}}}},
+)
+def calculate(request: Request, name: str) -> dict[str, Any]:
+    if name not in calculations():
+        raise Http404
+    return calculations()[name].read(request.body).calculate()

@@ -1,0 +1,120 @@
+"""One zip of the database and the documents, taken while the site runs."""
+
+import hashlib
+import json
+import os
+import shutil
+import sqlite3
+import subprocess
+import tempfile
+import zipfile
+import zlib
+from contextlib import closing, suppress
+from pathlib import Path
+
+from django.conf import settings
+from django.core.management import call_command
+from django.db import connection
+from django.db.migrations.loader import MigrationLoader
+from django.db.migrations.recorder import MigrationRecorder
+
+from billing import guards
+from programs.errors import Refused
+from programs.models import Utility
+from programs.workflow.models import Document
+
+MANIFEST, DATABASE, FILES = "riderdesk.json", "database", "files/"
+
+
+def _postgres(tool: str, *arguments: str | Path) -> None:
+    """The password goes in the environment, where other users of the machine cannot list it."""
+    if not shutil.which(tool):
+        raise Refused(f"This needs PostgreSQL's {tool} on the path.")
+    database = {**connection.settings_dict["OPTIONS"], **connection.settings_dict}
+    names = {"PGHOST": "HOST", "PGPORT": "PORT", "PGUSER": "USER", "PGPASSWORD": "PASSWORD", "PGSSLMODE": "sslmode"}
+    given = {variable: str(database[name]) for variable, name in names.items() if database.get(name)}
+    command = [tool, "--no-owner", "--no-privileges", "--dbname", database["NAME"], *arguments]
+    if (result := subprocess.run(command, env=os.environ | given, capture_output=True, text=True)).returncode:
+        raise Refused(f"{tool} failed: {result.stderr.strip()}")
+
+
+def _copy_sqlite(source: Path, target: Path) -> None:
+    with (
+        closing(sqlite3.connect(source, timeout=60)) as reading,
+        closing(sqlite3.connect(target, timeout=60)) as writing,
+    ):
+        reading.backup(writing)
+
+
+def write(path: Path) -> int:
+    """Returns the number of files. The database goes first, since a document is on disk before a row names it."""
+    if path.exists():
+        raise Refused(f"{path} already exists. Choose another name.")
+    applied = sorted(MigrationRecorder(connection).applied_migrations())
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        snapshot, draft = Path(folder, DATABASE), Path(folder, "backup")
+        if connection.vendor == "sqlite":
+            _copy_sqlite(Path(connection.settings_dict["NAME"]), snapshot)
+        else:
+            _postgres("pg_dump", "--format=custom", "--file", snapshot)
+        with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            archive.writestr(MANIFEST, json.dumps({"format": 1, "engine": connection.vendor, "migrations": applied}))
+            archive.write(snapshot, DATABASE)
+            for file in (one for one in Path(settings.MEDIA_ROOT).rglob("*") if one.is_file()):
+                with suppress(FileNotFoundError):  # An unconfirmed upload that has just been cleared away.
+                    archive.write(file, FILES + file.relative_to(settings.MEDIA_ROOT).as_posix())
+            count = len(archive.namelist()) - 2
+        draft.chmod(0o600)
+        draft.rename(path)
+    return count
+
+
+def _check(archive: zipfile.ZipFile) -> None:
+    if not {MANIFEST, DATABASE} <= set(archive.namelist()) or archive.testzip():
+        raise zipfile.BadZipFile
+    manifest = json.loads(archive.read(MANIFEST))
+    if manifest["engine"] != connection.vendor:
+        raise Refused(f"The backup is of a {manifest['engine']} database, and this one is {connection.vendor}.")
+    if {tuple(name) for name in manifest["migrations"]} - MigrationLoader(None).disk_migrations.keys():
+        raise Refused("The backup is from a later release. Upgrade Riderdesk first.")
+    if Utility._meta.db_table in connection.introspection.table_names() and Utility.objects.values("pk").exists():
+        raise Refused("This instance already holds a utility. Restore into an empty one.")
+
+
+def restore(path: Path) -> list[str]:
+    """Returns the names of any documents that did not come back whole."""
+    try:
+        with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory(dir=settings.DATA) as folder:
+            _check(archive)
+            archive.extractall(folder)
+            if Path(folder, FILES).exists():
+                shutil.copytree(Path(folder, FILES), settings.MEDIA_ROOT, dirs_exist_ok=True)
+            _load(Path(folder, DATABASE))
+    except (zipfile.BadZipFile, zlib.error):
+        raise Refused(f"{path} is not a Riderdesk backup, or is damaged.") from None
+    call_command("migrate", verbosity=0)
+    return [document.name for document in Document.objects.iterator() if not _is_whole(document)]
+
+
+def _load(snapshot: Path) -> None:
+    if connection.vendor == "sqlite":
+        connection.close()
+        _copy_sqlite(snapshot, Path(connection.settings_dict["NAME"]))
+        return
+    guards.lift()
+    with connection.cursor() as cursor:  # The empty tables that a first start leaves.
+        for table in [
+            *connection.introspection.django_table_names(only_existing=True),
+            "django_migrations",
+            settings.CACHES["default"]["LOCATION"],
+        ]:
+            cursor.execute(f'DROP TABLE IF EXISTS "{table}" CASCADE')
+    _postgres("pg_restore", "--single-transaction", snapshot)
+
+
+def _is_whole(document: Document) -> bool:
+    try:
+        with document.file.open("rb") as stream:
+            return hashlib.sha256(stream.read()).hexdigest() == document.sha256
+    except FileNotFoundError:
+        return False
