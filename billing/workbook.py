@@ -9,7 +9,7 @@ from openpyxl import Workbook
 
 from billing.models import Bill
 from programs.exports import add_sheet
-from programs.rules.sheets import FIGURES, Book, Formula
+from programs.rules.sheets import FIGURES, HOURS, Book, Formula
 
 MONEY = "#,##0.00"
 FIRST_ROW = 2
@@ -26,6 +26,8 @@ def _amounts(bill: Bill, book: Book) -> list[str]:
             book.value(line["label"], Decimal(line["unrounded"])) for line in bill.lines if line["code"] != "rounding"
         ]
     amounts, tax_rates = inputs.formulas(book)
+    if not inputs.plan.charges:
+        del book.tables[HOURS]  # A bare calendar.
     lines = inputs.lines()[: len(amounts)]
     taxed = "+".join(f"B{row}" for row, line in enumerate(lines, FIRST_ROW) if line.taxable) or "0"
     return amounts + [f"({taxed})*{rate}/100" for rate in tax_rates]

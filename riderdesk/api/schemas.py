@@ -65,7 +65,7 @@ class DeadlineOut(Schema):
 class ReadingsIn(Schema):
     model_config = ConfigDict(extra="forbid")
     start: AwareDatetime = Field(description="Of the first interval, with its offset.")
-    minutes: Literal[5, 10, 15, 20, 30, 60]
+    minutes: Literal[1, 5, 10, 15, 30, 60]
     values: list[Signed | None] = Field(
         min_length=2, max_length=110_000, description="kWh, or $/MWh for prices. A gap is null."
     )
