@@ -10,11 +10,18 @@ from metering.readers.accounts import read_accounts
 from metering.readers.files import Named
 from metering.readers.findings import Findings, quoted
 from metering.readers.tables import key
-from programs.models import User, Utility
+from programs.models import RateSchedule, User, Utility
 from programs.roles import WORKING_STAFF, Roles
 from programs.rules.exact import count_of
 
 Rows = list[dict[str, Any]]
+
+
+def _schedule(text: str, schedules: Sequence[RateSchedule]) -> RateSchedule | None:
+    """By its code or else, if only one fits, by its code or name however that is spaced and punctuated."""
+    exact = [one for one in schedules if one.code.casefold() == text.casefold()]
+    found = exact or [one for one in schedules if text and key(text) in (key(one.code), key(one.name))]
+    return found[0] if len(found) == 1 else None
 
 
 class AccountsUpload(uploads.UploadKind):
@@ -29,8 +36,9 @@ class AccountsUpload(uploads.UploadKind):
         return [utility.accounts.count(), utility.customers.count(), utility.schedules.count()]
 
     def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> Rows:
-        entries, rows = read_accounts(named, findings), []
-        schedules = {key(name): one for one in utility.schedules.all() for name in (one.name, one.code)}
+        entries = read_accounts(named, findings)
+        rows: Rows = []
+        schedules = list(utility.schedules.all())
         on_file = {number.casefold() for number in utility.accounts.values_list("number", flat=True)}
         addresses = {name.casefold(): address for name, address in utility.customers.values_list("name", "address")}
         undated = any(not entry.starts_on for entry in entries)
@@ -41,17 +49,16 @@ class AccountsUpload(uploads.UploadKind):
         )
         for entry in entries:
             text, starts_on = entry.text, entry.starts_on or default
-            schedule, address = (
-                schedules.get(key(text["schedule"])),
-                addresses.setdefault(text["customer"].casefold(), text["address"]),
-            )
+            schedule, name = _schedule(text["schedule"], schedules), text["customer"].casefold()
+            address = addresses[name] = addresses.get(name) or text["address"]
             if text["number"].casefold() in on_file:
                 findings.warn(entry.line, f"Account {quoted(text['number'])} is already on file, and stays as it is.")
                 continue
             if text["schedule"] and not schedule:
                 findings.error(
                     entry.line,
-                    f"There is no rate schedule {quoted(text['schedule'])}. Add it first, or correct the code.",
+                    f"There is no rate schedule that {quoted(text['schedule'])} clearly names. Add it first, or "
+                    f"correct the code.",
                 )
             if starts_on and entry.ends_on and entry.ends_on < starts_on:
                 findings.error(entry.line, "The last day of service is before the first.")
@@ -72,7 +79,9 @@ class AccountsUpload(uploads.UploadKind):
             )
         if entries and not rows:
             findings.error(None, "Every account in the file is already on file.")
-        return rows if findings.acceptable else []
+        return (
+            [{**row, "address": addresses[row["customer"].casefold()]} for row in rows] if findings.acceptable else []
+        )
 
     def preview(self, utility: Utility, rows: Rows, findings: Findings) -> dict[str, Any]:
         known = {name.casefold() for name in utility.customers.values_list("name", flat=True)}

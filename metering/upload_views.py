@@ -15,6 +15,7 @@ from metering.readers import accounts
 from programs.exports import table_download
 from programs.models import Utility
 from programs.pages import Request, bound, fetch, form_page, owned, page, progress_poll, require
+from programs.roles import WORKING_STAFF
 
 
 def choose_files(
@@ -62,6 +63,7 @@ def upload(request: Request, pk: int) -> HttpResponse:
 
 
 def import_accounts(request: Request, pk: int) -> HttpResponse:
+    require(request.user, WORKING_STAFF)
     return choose_files(
         request,
         "accounts",

@@ -14,5 +14,6 @@ class SiteConfig(AppConfig):
             "billing.tasks",
             "riderdesk.health",
             "riderdesk.checks",
+            "riderdesk.api.tokens",
         ):
             import_module(module)

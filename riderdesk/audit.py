@@ -9,6 +9,7 @@ from typing import Any
 from django import forms
 from django.apps import apps
 from django.contrib.contenttypes.models import ContentType
+from django.db.models import Q
 from django.http import FileResponse, HttpResponse
 from django_fsm_log.models import StateLog
 
@@ -43,9 +44,17 @@ def _steps(model: type[Case], user: User, span: Span) -> Iterator[list[Any]]:
         yield [entry.timestamp, entry.by, model._meta.verbose_name, entry.object_id, what, entry.description or ""]
 
 
+def _owned(model: Any, lookup: str, utility_id: int) -> Q:
+    """Goes through a parent's history where it has one, so that deleting the parent hides nothing."""
+    link, _, rest = lookup.partition("__")
+    if not rest or not hasattr(parent := model._meta.get_field(link).related_model, "history"):
+        return Q(**{lookup: utility_id})
+    return Q(**{f"{link}_id__in": parent.history.filter(_owned(parent, rest, utility_id)).values("id")})
+
+
 def _changes(model: Any, user: User, span: Span) -> Iterator[list[Any]]:
     records = model.history.filter(
-        **{model.scope.utility.replace("pk", "id"): user.utility_id}, history_date__range=span
+        _owned(model, model.scope.utility.replace("pk", "id"), user.utility_id), history_date__range=span
     )
     for record in records.select_related("history_user").iterator(MOST_SHOWN):
         values = (

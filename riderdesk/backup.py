@@ -21,6 +21,7 @@ from django.db.migrations.recorder import MigrationRecorder
 from billing import guards
 from programs.errors import Refused
 from programs.models import Utility
+from programs.rules.exact import count_of
 from programs.workflow.models import Document
 
 MANIFEST, DATABASE, FILES = "riderdesk.json", "database", "files/"
@@ -46,10 +47,18 @@ def _copy_sqlite(source: Path, target: Path) -> None:
         reading.backup(writing)
 
 
+def _has_a_utility() -> bool:
+    return Utility._meta.db_table in connection.introspection.table_names() and Utility.objects.values("pk").exists()
+
+
 def write(path: Path) -> int:
     """Returns the number of files. The database goes first, since a document is on disk before a row names it."""
     if path.exists():
         raise Refused(f"{path} already exists. Choose another name.")
+    if not _has_a_utility():
+        raise Refused(
+            f"There is nothing to back up: the database holds no utility. The data folder is {settings.DATA}."
+        )
     applied = sorted(MigrationRecorder(connection).applied_migrations())
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         snapshot, draft = Path(folder, DATABASE), Path(folder, "backup")
@@ -66,6 +75,16 @@ def write(path: Path) -> int:
             count = len(archive.namelist()) - 2
         draft.chmod(0o600)
         draft.rename(path)
+    if lost := [
+        name
+        for name, file in Document.objects.values_list("name", "file")
+        if not Path(settings.MEDIA_ROOT, file).exists()
+    ]:
+        raise Refused(
+            f"{path} is written, but lacks {count_of(len(lost), 'document')} missing from {settings.MEDIA_ROOT}, "
+            f"such as {lost[0]}."
+        )
+
     return count
 
 
@@ -77,7 +96,7 @@ def _check(archive: zipfile.ZipFile) -> None:
         raise Refused(f"The backup is of a {manifest['engine']} database, and this one is {connection.vendor}.")
     if {tuple(name) for name in manifest["migrations"]} - MigrationLoader(None).disk_migrations.keys():
         raise Refused("The backup is from a later release. Upgrade Riderdesk first.")
-    if Utility._meta.db_table in connection.introspection.table_names() and Utility.objects.values("pk").exists():
+    if _has_a_utility():
         raise Refused("This instance already holds a utility. Restore into an empty one.")
 
 

@@ -9,6 +9,7 @@ from billing import corrections
 from billing.models import LedgerCode
 from enrollment.buy_through.models import PrescheduleDay
 from enrollment.buy_through.operations import deliveries
+from enrollment.buy_through.operations.window import current_preview
 from enrollment.wp_dg.operations import interconnections, register
 from metering import uploads
 from metering.models import PriceChoice
@@ -94,8 +95,9 @@ class Scene(Wholesale):
 
     def _buy_through(self, secret):
         market = Market(self)
-        market.open_window()
-        market.commit()
+        market.today = date(2023, 11, 1)
+        opened, market.today = market.open_window(), date(2023, 11, 2)
+        market.step(opened, "commit", previewed=current_preview(opened, market.today)["digest"])
         account = self.utility.accounts.create(
             customer=self.account.customer, number=f"{secret} 2", schedule=market.plan, starts_on=START
         )

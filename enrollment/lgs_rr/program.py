@@ -13,7 +13,7 @@ register(
         effective=EFFECTIVE,
         terms=Terms,
         menu=[
-            MenuItem("Enrollments", "wind_power", "lgs_rr:overview"),
+            MenuItem("LGS accounts", "wind_power", "lgs_rr:overview"),
             MenuItem("Resources", "energy", "admin:lgs_rr_resource_changelist"),
         ],
         cards=queries.cards,

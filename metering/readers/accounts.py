@@ -39,12 +39,12 @@ class Entry:
 
 
 def _columns(names: Sequence[str]) -> dict[str, int]:
-    return {
-        field: n
-        for field, (_, pattern, _) in COLUMNS.items()
-        for n, name in reversed(list(enumerate(names)))
-        if re.fullmatch(pattern, key(name))
-    }
+    """Of several headings for a field, the one most like the template's wins: "Customer" over "Name"."""
+    found = {}
+    for field, (heading, pattern, _) in COLUMNS.items():
+        if fitting := [n for n, name in enumerate(names) if re.fullmatch(pattern, key(name))]:
+            found[field] = min(fitting, key=lambda n: not key(names[n]).startswith(key(heading.split()[0])))
+    return found
 
 
 def _locate(table: Table) -> Row | None:
@@ -71,7 +71,9 @@ def _entries(table: Table, header: Row, findings: Findings) -> list[Entry]:
                 line, f"A spreadsheet has shortened the account number to {text['number']}. Format that column as text."
             )
         for field in ("starts_on", "ends_on"):
-            if stamp := split_stamp(text[field]):
+            if field == "ends_on" and "9999" in text[field]:  # How billing systems say "no end".
+                text[field] = ""
+            elif stamp := split_stamp(text[field]):
                 text[field] = stamp[0]
                 stamps.setdefault(stamp[0], line)
             elif text[field]:

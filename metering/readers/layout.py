@@ -11,6 +11,7 @@ from metering.readers.tables import Row, Table, key, unit_in, with_units, words
 from metering.readers.zones import offset_of, zone_stated
 
 _DATE_WORDS = re.compile(r"date|time|day|stamp|interval|period|start|end|begin|hour|utc|gmt|^from$|^to$|^dt$|^ts$")
+_QUANTITY_WORDS = re.compile(r"usage|load|value|demand|energy|consum|output|generat|total|quantity")
 _END_WORDS = {"end", "ends", "ending", "ended", "to", "he", "stop", "until"}
 RANGE = re.compile(r"(.*\d:\d\d(?: ?[ap]m)?)\s*(?:-|–|to)\s*((?:\S+ )?\d\d?:\d\d(?::00)?(?: ?[ap]m)?)", re.IGNORECASE)
 _OTHER_DATES = re.compile(r"trade|updat|creat|publish|modif|export|retriev|receiv|revis|bill|posted")
@@ -75,12 +76,19 @@ class Layout:
         return [column for column, name in enumerate(self.names) if re.fullmatch(pattern, key(name))]
 
 
+def _names_a_date(heading: str) -> bool:
+    """`Hour 19` and `Interval usage` head readings, which at 30 to 60 MW look like a spreadsheet's dates."""
+    if hour_label(heading) or (_QUANTITY_WORDS.search(key(heading)) and not re.search("date|time|stamp", key(heading))):
+        return False
+    return bool(_DATE_WORDS.search(key(heading)))
+
+
 def _date_columns(names: list[str], rows: list[Row]) -> dict[int, int]:
     """How many of the rows have a date in each column. A bare number is one only under a date's heading."""
     counts: dict[int, int] = {}
     for _, cells in rows:
         for column, cell in enumerate(cells):
-            dated = column < len(names) and bool(_DATE_WORDS.search(key(names[column])))
+            dated = column < len(names) and _names_a_date(names[column])
             if (
                 cell
                 and (dated or not cell.isdigit())

@@ -58,7 +58,7 @@ class Case(Part):
             raise BadCase("\n".join(explain(problem) for problem in error.errors())) from None
         except BadCase:
             raise
-        except (ValueError, RecursionError) as error:
+        except (ValueError, ArithmeticError, RecursionError) as error:
             raise BadCase(f"The case is not valid JSON: {error}") from None
 
 

@@ -2,9 +2,12 @@
 
 import secrets
 from collections.abc import Sequence
+from typing import Any
 
 from django import forms
 from django.db.models import QuerySet
+from django.db.models.signals import post_save
+from django.dispatch import receiver
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
@@ -56,3 +59,10 @@ def tokens(request: Request) -> HttpResponse:
 def revoke_token(request: Request, pk: int) -> HttpResponse:
     token = get_object_or_404(managed_by(request.user), pk=pk)
     return attempt(request, lambda: revoke(token), back=reverse("tokens"), done="The token no longer works.")
+
+
+@receiver(post_save, sender=User)
+def _revoke_with_the_user(sender: Any, instance: User, **_: Any) -> None:
+    """So that they do not come back if the user does."""
+    for token in () if instance.is_active else instance.tokens.filter(revoked_at=None):
+        revoke(token)

@@ -120,9 +120,9 @@ def send_readings(request: Request, pk: int, body: schemas.ReadingsIn, key: Key 
 
 @api.post("/series/{int:pk}/files", auth=Bearer("data"), response={200: schemas.Stored, **ERRORS})
 def send_file(
-    request: Request, pk: int, file: File[UploadedFile], options: Form[schemas.FileOptions], key: Key = None
+    request: Request, pk: int, file: File[list[UploadedFile]], options: Form[schemas.FileOptions], key: Key = None
 ) -> dict[str, Any]:
-    """Any file or zip that the upload page reads. The options are those of `check-file`."""
+    """Any files or zip that the upload page reads. The options are those of `check-file`."""
     target, given = (
         fetch(request, Series, pk),
         {name.replace("_", "-"): value for name, value in options.dict().items() if value},
@@ -130,8 +130,8 @@ def send_file(
     return once(
         request,
         key,
-        json.dumps(given).encode() + b"".join(file.chunks()),
-        lambda: _store(request, target, [file], given),
+        json.dumps(given).encode() + b"".join(chunk for one in file for chunk in one.chunks()),
+        lambda: _store(request, target, file, given),
     )
 
 

@@ -274,3 +274,10 @@ def test_a_daily_index_spreads_each_delivery_over_its_days():
     figures, _ = check(files.xlsx([header, *rows, rows[1]]), "price", node="PV")
     assert figures["days"] == {"2022-03-04": "27.7100", "2022-03-05": "27.7100", "2022-03-07": "41.5000"}
     assert check("Date,Price\n2022-03-04,20\n2022-03-05,21\n", "price")[0]["days"]["2022-03-05"] == "21.0000"
+
+
+def test_readings_that_look_like_spreadsheet_dates_are_readings():
+    long = "Start (UTC),Interval usage\n2024-06-01 00:00,45000.5\n2024-06-01 01:00,45001.25\n"
+    assert kwh(read(long.encode(), unit="kWh")[0]) == [45000.5, 45001.25]
+    wide = files.text([["Date", *(f"Hour {n}" for n in range(1, 25))], ["2024-06-01", *["30437.866"] * 24]])
+    assert kwh(read(wide, unit="kWh", timezone="UTC", stamps="end")[0]) == [30437.866] * 24

@@ -23,16 +23,20 @@ def code(secret):
     return totp.format_hotp_value(totp.hotp_value(secret, list(totp.yield_hotp_counters_from_time())[1]))
 
 
-def test_required_two_factor_has_no_way_around(staff, grda, visit, clock):
+def test_required_two_factor_has_no_way_around(staff, grda, visit, clock, django_capture_on_commit_callbacks):
     grda.utility.requires_two_factor = True
     grda.utility.save()
-    client = visit()
+    client, held = visit(), visit()
     assert not signs_in(client, staff.email)
+    assert not signs_in(held, staff.email)
     for url in ("/console/", "/console/login/", "/console/billing/bill/", "/tokens/", "/billing/2024-06/lines.csv"):
         assert client.get(url)["Location"] == "/accounts/2fa/totp/activate/"
+    client.post("/accounts/reauthenticate/", {"password": PASSWORD})
     secret = client.get("/accounts/2fa/totp/activate/").context["form"].secret
-    client.post("/accounts/2fa/totp/activate/", {"code": code(secret)})
+    with django_capture_on_commit_callbacks(execute=True):
+        client.post("/accounts/2fa/totp/activate/", {"code": code(secret)})
     assert client.get("/console/").status_code == 200
+    assert held.get("/console/").status_code == 302
     assert visit(grda.customer).get("/").status_code == 200
 
     clock.shift(120)
@@ -97,7 +101,9 @@ def test_markup_stays_text_in_mail_subjects_and_file_names(db, clock, visit, mai
 def test_an_auditor_exports_the_history(grda, visit):
     grda.enter()
     grda.issue()
+    grda.rates.delete()
     text = b"".join(visit(grda.auditor).get("/history.csv")).decode()
+    assert re.search("Deleted,.*name: Off-peak", text)
     assert re.search(r"billing@grda.example,bill,\d+,Issued", text)
     assert f"month: {JUNE}; name: capacity_kw; value: 60000" in text
     assert (visit(grda.customer).get("/history.csv").status_code, "password" in text) == (403, False)

@@ -26,6 +26,7 @@ def test_a_backup_of_a_running_site_restores_into_an_empty_one(tmp_path_factory)
         old.kill()
         assert "not a Riderdesk backup" in new.run("restore", old.log).stderr
         new.run("migrate")
+        assert "nothing to back up" in new.run("backup", new.folder / "empty.zip").stderr
         assert "Restored" in new.run("restore", archive).stdout
         assert new.run("verify").stdout == "GRDA: 5 bills recomputed, 0 problems.\n"
         assert Visitor(new.start("serve").url, "auditor@grda.example", PASSWORD).get(document) == "%PDF kept"

@@ -11,7 +11,7 @@ from metering.models import Series
 from programs.errors import Refused
 from programs.models import Account, Program, User
 from programs.roles import ADMINISTRATORS
-from programs.rules.periods import Month
+from programs.rules.periods import Month, day_label
 from programs.workflow.cases import Taken, lock
 from programs.workflow.steps import CARRIED_OVER, authorize, open_case
 
@@ -42,6 +42,8 @@ def record(
         or Project.objects.filter(account=account, name__iexact=name).exclude(state__in=Project.OUT).exists()
     ):
         raise Refused("It must already be in operation, and the account must have no other project of this name.")
+    if starts_on < (earliest := max(program.starts_on, account.starts_on)):
+        raise Refused(f"The program and the account are both in place only from {day_label(earliest)}.")
     approval = {"board_approved": True, "resolution": resolution, "state": Tranche.State.OPERATION.value}
     tranche = earlier.filter(resolution=resolution).first() or open_case(
         Tranche(utility=utility, program=program, name=f"Resolution {resolution}"[:100], **approval),

@@ -64,7 +64,7 @@ def test_the_60th_day_of_resupply_raises_a_flag_and_nothing_more(srp):
     srp.go_to(date(2024, 11, 28))
     assert waits(case) == {"gsp", "fsa"}
     srp.go_to(1)
-    assert (waits(case), fresh(case).state) == ({"gsp", "resupply"}, "active")
+    assert (waits(case), fresh(case).state) == ({"gsp", "fsa", "resupply"}, "active")
 
 
 def test_a_customers_notice_frees_the_capacity_in_36_months_and_bars_it_for_a_year(srp):

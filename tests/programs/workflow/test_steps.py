@@ -87,9 +87,9 @@ def test_two_people_accepting_at_once_accept_once(transactional_db, clock):
 
 
 def test_a_document_is_a_download_with_a_safe_name(grda, visit):
-    document = grda.attach(grda.report, "policy", grda.customer, 'a"\r\n<b>.txt', b"<script>")
+    document = grda.attach(grda.report, "policy", grda.customer, 'a"\r\n<b>.txt', b"Text <script>")
     response = visit(grda.auditor).get(document.get_absolute_url())
     assert response["Content-Disposition"] == 'attachment; filename="a____b_.txt"'
-    assert b"".join(response.streaming_content) == b"<script>"
+    assert b"".join(response.streaming_content) == b"Text <script>"
     with pytest.raises(Refused, match="not a kind of file"):
         grda.attach(grda.report, "policy", grda.customer, "page.html")
