@@ -21,7 +21,6 @@ def render(bill: Bill) -> bytes:
         "Issued": day_label(bill.issued_on) if bill.issued_on else "",
         "Status": "Canceled" if bill.state == bill.State.CANCELED else "Preliminary" * bill.preliminary,
         "Replaces": ", ".join(old.number for old in bill.revisions() if old.revision < bill.revision),
-        "Who pays": f"{bill.verdict} {total.lstrip('-')}" if bill.total_cents else bill.verdict,
     }
     rows = [
         [line["label"] + " *" * line["illustrative"], line["quantity"], line["rate"], line["amount"]] for line in lines
@@ -42,6 +41,8 @@ def render(bill: Bill) -> bytes:
             total=True,
         ),
         Spacer(0, 8),
+        pdf.text(f"{bill.verdict} {total.lstrip('-')}." if bill.total_cents else f"{bill.verdict}.", "bold"),
+        Spacer(0, 4),
     ]
     if any(line["illustrative"] for line in lines):
         story.append(

@@ -52,7 +52,7 @@ def facts(pairs: Sequence[tuple[object, object]], style: str = "body") -> Table:
     cells = [[text(label, "muted"), text(value, style)] for label, value in pairs]
     layout: list[Any] = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("LEFTPADDING", (0, 0), (0, -1), 0)]
     layout += [("TOPPADDING", (0, 0), (-1, -1), 1), ("BOTTOMPADDING", (0, 0), (-1, -1), 1)]
-    return Table(cells, [WIDTH * 0.36, WIDTH * 0.64], style=layout, splitInRow=1)
+    return Table(cells, [WIDTH * 0.28, WIDTH * 0.72], style=layout, splitInRow=1)
 
 
 def document(title: str, story: Sequence[Flowable], *, sample: bool) -> bytes:

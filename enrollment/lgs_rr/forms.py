@@ -27,7 +27,7 @@ class ResourceForm(forms.ModelForm):
     nameplate_w = ScaledInput(
         places=3, label="4. Nameplate capacity (kW)", min_value=Decimal(1), max_value=Decimal(10**7), required=False
     )
-    percent = _percent("5. Percentage of it utilized under LGS-RR (%)", required=False)
+    percent = _percent("5. Percentage of the nameplate utilized under LGS-RR (%)", required=False)
     bss_starts_at = OnTheHour(
         label="8. Start of the BSS",
         required=False,

@@ -108,6 +108,7 @@ def template(request: Request, month: Month, extension: str) -> FileResponse:
 
 
 def upload(request: Request, pk: int) -> HttpResponse:
+    require(request.user, ALL_STAFF)
     program = fetch(request, Program.objects.filter(key="small_supplier"), pk)
     month = month_asked(request, "month") or Month.of(program.utility.today()) - 1
     return choose_files(

@@ -98,7 +98,9 @@ def _data_rows(
         if any(TOTAL.search(cell) or _SUMMARY.match(cell) for cell in row[: max(shown) + 2]):
             continue
         if _LIKE_A_DATE.match(when) or (when and has_value and not when.endswith(":")):
-            findings.error(line, f"{quoted(when)} is not a date and time.", layout.names[stamp.date])
+            blank = next((column for column in shown if not row[column]), None)
+            fault = "is not a date and time" if blank is None else f"has nothing under {quoted(layout.names[blank])}"
+            findings.error(line, f"{quoted(when)} {fault}.", layout.names[stamp.date if blank is None else blank])
         elif has_value:
             undated.append(line)
         elif any(unit_in(row[column]) not in (None, unit_in(layout.names[column])) for column in valued):

@@ -52,6 +52,13 @@ class User(AbstractBaseUser):
     def __str__(self) -> str:
         return self.name
 
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        """A sign-in is no change to the user, so it stays out of the history."""
+        if kwargs.get("update_fields") == ["last_login"]:
+            User.objects.filter(pk=self.pk).update(last_login=self.last_login)
+        else:
+            super().save(*args, **kwargs)
+
     @property
     def is_staff(self) -> bool:
         return self.role in ALL_STAFF

@@ -14,6 +14,7 @@ import pytest
 from django.apps import apps
 from django.contrib import admin
 from django.contrib.auth.models import AnonymousUser
+from django.core.management.color import no_style
 from django.db import connection
 from django.urls import URLResolver, get_resolver
 from pypdf import PdfReader
@@ -104,6 +105,14 @@ def no_writes(url):
         yield
 
 
+@pytest.fixture(autouse=True)
+def _count_from_one(db):
+    """PostgreSQL's IDs run on from test to test. When the tables share their IDs, there are far fewer to walk."""
+    with connection.cursor() as cursor:
+        for statement in connection.ops.sequence_reset_sql(no_style(), OURS):
+            cursor.execute(statement)
+
+
 @pytest.fixture
 def scene(db, clock):
     return private.Scene()
@@ -133,7 +142,7 @@ def test_every_model_has_a_scope_and_an_example(scene):
 
 @pytest.mark.parametrize("who", ["nobody", "other_customer", "other_staff", "other_provider"])
 def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
-    client, blanks = with_token(visit, getattr(scene, who, None)), {}
+    client, blanks, telling = with_token(visit, getattr(scene, who, None)), {}, []
     for url, blank in dict(urls(owned_ids(scene))).items():
         response = client.get(url, {"q": SECRET[:3], "s": SECRET[:3], "term": ""} if "?" not in url else None)
         assert response.status_code < 500, url
@@ -141,11 +150,12 @@ def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
         if url != blank:  # A page of bare figures has no name on it, so it must also answer as for no row at all.
             if blank not in blanks:
                 blanks[blank] = client.get(blank).status_code
-            assert response.status_code == blanks[blank], url
+            telling += [url] if response.status_code != blanks[blank] else []
             with no_writes(url):
                 client.post(url, private.ANY_FORM)
                 if "/api/" in url:
                     client.post(url, private.ANY_READINGS, "application/json")
+    assert telling == []
 
 
 @pytest.mark.parametrize("who", ["customer", "admin"])

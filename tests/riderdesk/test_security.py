@@ -106,6 +106,7 @@ def test_an_auditor_exports_the_history(grda, visit):
     assert re.search("Deleted,.*name: Off-peak", text)
     assert re.search(r"billing@grda.example,bill,\d+,Issued", text)
     assert f"month: {JUNE}; name: capacity_kw; value: 60000" in text
+    assert not re.search(r"user,\d+,Changed", text)  # The auditor's sign-in is no change.
     assert (visit(grda.customer).get("/history.csv").status_code, "password" in text) == (403, False)
 
 

@@ -37,7 +37,8 @@ def _when_enrolled(case: "Participation", on: date, about: str) -> list[Todo]:
     todos = []
     gap = next((gap for gap in case.resupply() if on + GAP_WARNED_AHEAD >= gap.start and on < gap.end), None)
     if gap and case.state in case.ENROLLED and gap.start < (case.canceled_from or date.max):
-        title = f"Contract with a provider for {about}, or be on resupply from {day_label(gap.start)}"
+        resupply = "or be on resupply from" if on < gap.start else "which has been on resupply since"
+        title = f"Contract with a provider for {about}, {resupply} {day_label(gap.start)}"
         todos += [Todo("gsp", title, Role.CUSTOMER)] * (gap.end >= (case.canceled_from or date.max))
         if (on - gap.start).days + 1 >= (days := case.terms(on).resupply_flag_days) and not case.canceled_by_utility:
             todos.append(Todo("resupply", f"Decide about {about}: on resupply for {days} days or more", Role.PROGRAM))

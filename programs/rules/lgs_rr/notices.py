@@ -23,7 +23,7 @@ def starting(received_on: date, terms: Terms, *, stopped_from: date | None = Non
     day = first_of_month_from(noticed)
     reasons = [
         f"{terms.notice_days} days after {day_label(received_on)} is {day_label(noticed)}. "
-        f"The first 1st of a month from then is {day_label(day)} (3.7({'c' if stopped_from else 'a'}))."
+        f"The first month to begin from then begins on {day_label(day)} (3.7({'c' if stopped_from else 'a'}))."
     ]
     if stopped_from and day < (rested := add_months(stopped_from, int(terms.least_stopped_months))):
         day = rested
