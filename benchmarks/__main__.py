@@ -48,8 +48,9 @@ def close():
     sizes = {}
     for accounts in (1_000, 10_000):
         with environment(broker=True) as variables:
-            steps = [("seed", accounts), ("month", 1), ("month", 2), ("bare_insert", 0), ("pages", 0)]
-            sizes[accounts] = [run(variables, f"close.{name}", size) for name, size in steps][1:]
+            steps = [("seed", accounts), ("month", 1), ("clear", 0), ("month", 2), ("bare_insert", 0), ("pages", 0)]
+            results = [run(variables, f"close.{name}", size) for name, size in steps]
+            sizes[accounts] = [result for result in results if result]
     (_, small, _, few), (one, two, bare, pages) = sizes.values()
     yield "A month of 10,000 accounts, two workers (s)", two["seconds"], "<", 60
     yield "  one worker (s)", one["seconds"]

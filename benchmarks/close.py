@@ -34,13 +34,18 @@ def seed(accounts):
     return {}
 
 
+def clear(_):
+    """A step of its own: deleting loads the drafts, which must not count as a worker's memory."""
+    Bill.objects.all().delete()
+    return {}
+
+
 def _peak_megabytes(pid):
     return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) * 1024 / 1e6
 
 
 def month(workers):
     """From the start of the run until its last draft is stored. With Redis the workers are processes, else threads."""
-    Bill.objects.all().delete()
     if settings.REDIS_URL:
         worker = subprocess.Popen(
             [sys.executable, "-m", "riderdesk", "worker", "--concurrency", str(workers)], stdout=subprocess.DEVNULL
