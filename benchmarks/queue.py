@@ -28,7 +28,9 @@ def measure(site, count):
     accounts = [pk for (pk,) in site.sql("SELECT id FROM programs_account ORDER BY id")]
 
     def send(n):
-        assert all(visitors[n].post(f"/buy-through/accounts/{pk}/").status_code == 302 for pk in accounts[n::CLIENTS])
+        for pk in accounts[n::CLIENTS]:
+            assert visitors[n].post(f"/buy-through/accounts/{pk}/").status_code == 302
+            visitors[n].session.cookies.pop("messages")  # As the next page would. Unread, they pile up in the session.
 
     start = time.perf_counter()
     with ThreadPoolExecutor(CLIENTS) as pool:
