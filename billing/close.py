@@ -4,7 +4,7 @@ from datetime import date
 from importlib import import_module
 from typing import Any
 
-from django.db.models import Case, Count, Exists, F, OuterRef, Q, QuerySet, When
+from django.db.models import Case, Count, F, FilteredRelation, Q, QuerySet, When
 from django.db.models.functions import Abs
 from django.db.models.lookups import GreaterThan
 from django.urls import reverse
@@ -14,9 +14,9 @@ from billing import queries
 from billing.models import Bill, Correction
 from billing.riders import Needed
 from billing.schedules import in_force
-from metering import queries as series_queries
 from metering.models import Series
 from metering.readers.series import GENERATION, LOAD, PRICE
+from metering.readers.tracks import MAIN
 from programs.models import Utility
 from programs.models.organizations import running_in
 from programs.rules.periods import Month
@@ -38,13 +38,9 @@ def _series(utility: Utility, month: Month) -> list[Needed]:
     first, last = month.first_day, month.last_day
     serving = Series.objects.filter(utility=utility).exclude(starts_on__gt=last).exclude(ends_on__lt=first)
     serving = serving.exclude(account__starts_on__gt=last).exclude(account__ends_on__lt=first).order_by()
-    on_file = Exists(series_queries.current().filter(series=OuterRef("pk"), month=month))
-    counts = {
-        kind: rest
-        for kind, *rest in serving.values_list("kind").annotate(
-            present=Count("pk", filter=Q(on_file)), wanted=Count("pk")
-        )
-    }
+    on_file = FilteredRelation("months", condition=Q(months__month=month, months__current=True, months__channel=MAIN))
+    kinds = serving.alias(on_file=on_file).values_list("kind").annotate(Count("on_file__month"), Count("kind"))
+    counts = {kind: rest for kind, *rest in kinds}
     labels = {
         LOAD: "Load meters with data",
         GENERATION: "Generator meters with data",

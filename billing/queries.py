@@ -56,13 +56,14 @@ def digest(ready: Sequence[tuple[int, int]]) -> str:
 
 
 def by_month(bills: QuerySet[Bill]) -> QuerySet[Any, Any]:
+    """Counts `state` and not the key, so that the index `bills_of_a_month` answers alone."""
     return (
         bills.values("month")
         .annotate(
-            blocked=Count("pk", filter=Q(total_cents=None, stale=False)),
-            ready=Count("pk", filter=READY),
-            outdated=Count("pk", filter=Q(stale=True)),
-            issued=Count("pk", filter=ISSUED),
+            blocked=Count("state", filter=Q(total_cents=None, stale=False)),
+            ready=Count("state", filter=READY),
+            outdated=Count("state", filter=Q(stale=True)),
+            issued=Count("state", filter=ISSUED),
             ready_cents=Sum("total_cents", filter=READY, default=0),
             issued_cents=Sum("total_cents", filter=ISSUED, default=0),
         )

@@ -49,7 +49,7 @@ def month(request: Request, month: Month) -> HttpResponse:
     listed = bills.filter(narrowed.get(request.GET.get("show", ""), Q()))
     if search:
         listed = listed.filter(Q(customer__name__icontains=search) | Q(account__number__icontains=search))
-    shown = Paginator(close.in_order(listed, user.utility), 50).get_page(request.GET.get("page"))
+    shown = Paginator(close.in_order(listed, user.utility), 25).get_page(request.GET.get("page"))
     return page(
         request,
         "billing/month.html",
@@ -57,7 +57,7 @@ def month(request: Request, month: Month) -> HttpResponse:
         month=month,
         run=runs.first(),
         progress=progress,
-        counts=queries.by_month(bills).annotate(swings=Count("pk", filter=narrowed["swings"])).first(),
+        counts=queries.by_month(bills).annotate(swings=Count("state", filter=narrowed["swings"])).first(),
         search=search,
         bills=shown,
         rows=close.rows(list(shown), user.utility),

@@ -32,13 +32,14 @@ def grid(request: Request) -> HttpResponse:
     today, search = request.user.utility.today(), search_text(request)
     last = month_asked(request, "through") or Month.of(today)
     months = list((last - 11).through(last))
-    series = visible(Series, request.user).select_related("utility", "account__customer")
-    series = series.filter(Q(name__icontains=search) | Q(account__customer__name__icontains=search))
+    series = visible(Series, request.user).prefetch_related("utility", "account__customer")  # Narrow rows sort faster.
+    if search:
+        series = series.filter(Q(name__icontains=search) | Q(account__customer__name__icontains=search))
     if kind := request.GET.get("lacking"):
         series = series.filter(kind=kind[:20].replace("\0", "")).exclude(
             pk__in=queries.current().filter(month=last).values("series")
         )
-    shown = Paginator(series, 50).get_page(request.GET.get("page"))
+    shown = Paginator(series, 25).get_page(request.GET.get("page"))
     return page(
         request,
         "metering/grid.html",
