@@ -46,7 +46,8 @@ def prices_for(program: Program, month: Month) -> dict[str, Series]:
 
 def sound_loads(account: Account, months: Sequence[Month]) -> dict[Month, Load]:
     """The account's load in those of the months that have no gap and no unreviewed spike."""
-    meters = list(account.meters.filter(kind=LOAD).order_by("pk"))
+    if not (meters := list(account.meters.filter(kind=LOAD).order_by("pk"))):
+        return {}
     rows, loads = stored(meters, months), {}
     for month in months:
         parts, serving = (

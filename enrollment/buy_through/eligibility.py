@@ -64,8 +64,9 @@ def plan_named(schedule: RateSchedule | None) -> str | None:
 
 def bar(customer_id: int, on: date, terms: Terms) -> date | None:
     """The day on which the customer may take part again, if that is still to come (3.8)."""
-    latest = Participation.objects.filter(customer=customer_id, canceled_from__lte=on).order_by("canceled_from").last()
-    until = dates.barred_until(latest.canceled_from, terms) if latest and latest.canceled_from else on
+    canceled = Participation.objects.filter(customer=customer_id, canceled_from__lte=on)
+    days = [day for day in canceled.order_by().values_list("canceled_from", flat=True) if day]
+    until = dates.barred_until(max(days), terms) if days else on
     return until if until > on else None
 
 

@@ -1,12 +1,13 @@
 """Email through an outbox: a notice is stored with its cause, and sent until it gets through."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
 
 from django.conf import settings
 from django.core.mail import EmailMessage
-from django.db.models import F
+from django.db.models import F, Q
 from django.utils import timezone
 
 from programs.models import Customer, Provider, User
@@ -25,12 +26,22 @@ def audience(
     utility_id: int, role: str, customer: Customer | None = None, provider: Provider | None = None
 ) -> list[User]:
     """The users in a role. Administrators stand in for a staff role that nobody holds."""
-    users = User.objects.filter(utility_id=utility_id, is_active=True)
-    if role == Role.CUSTOMER:
-        return list(users.filter(customer=customer)) if customer else []
-    if role == Role.PROVIDER:
-        return list(users.filter(provider=provider)) if provider else []
-    return list(users.filter(role=role) or users.filter(role=Role.ADMINISTRATOR))
+    return _audiences(utility_id, {role}, customer, provider)[role]
+
+
+def _audiences(
+    utility_id: int, roles: set[str], customer: Customer | None, provider: Provider | None
+) -> dict[str, list[User]]:
+    staff = roles - {Role.CUSTOMER, Role.PROVIDER}
+    wanted = Q(role__in=[*staff, Role.ADMINISTRATOR] if staff else [])
+    if customer and Role.CUSTOMER in roles:
+        wanted |= Q(customer=customer)
+    if provider and Role.PROVIDER in roles:
+        wanted |= Q(provider=provider)
+    found: dict[str, list[User]] = defaultdict(list)
+    for user in User.objects.filter(wanted, utility_id=utility_id, is_active=True):
+        found[user.role].append(user)
+    return {role: found[role] or (found[Role.ADMINISTRATOR] if role in staff else []) for role in roles}
 
 
 def send(
@@ -57,8 +68,9 @@ def send(
 
 def announce(case: Case, what: str, *, by: User | None, opened: Sequence[Todo] = (), note: str = "") -> None:
     """Tells the customer and the provider what happened to their case, and staff when something new waits for them."""
-    for role in {Role.CUSTOMER, Role.PROVIDER, *(todo.role for todo in opened)}:
-        users = [user for user in audience(case.utility_id, role, case.owner, case.provider) if user != by]
+    roles = {Role.CUSTOMER, Role.PROVIDER, *(todo.role for todo in opened)}
+    for role, everyone in _audiences(case.utility_id, roles, case.owner, case.provider).items():
+        users = [user for user in everyone if user != by]
         if not users or not visible(type(case), users[0]).filter(pk=case.pk).exists():
             continue
         paragraphs = [f"{case}{f' ({case.owner})' if case.owner else ''}: {what}.", note]
