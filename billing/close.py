@@ -36,8 +36,9 @@ def inputs(utility: Utility, month: Month) -> list[Needed]:
 
 def _series(utility: Utility, month: Month) -> list[Needed]:
     first, last = month.first_day, month.last_day
-    serving = Series.objects.filter(utility=utility).exclude(starts_on__gt=last).exclude(ends_on__lt=first)
-    serving = serving.exclude(account__starts_on__gt=last).exclude(account__ends_on__lt=first).order_by()
+    outside = Q(starts_on__gt=last) | Q(ends_on__lt=first)
+    idle = utility.accounts.filter(outside)
+    serving = Series.objects.filter(utility=utility).exclude(outside).exclude(account__in=idle).order_by()
     on_file = FilteredRelation("months", condition=Q(months__month=month, months__current=True, months__channel=MAIN))
     kinds = serving.alias(on_file=on_file).values_list("kind").annotate(Count("on_file__month"), Count("kind"))
     counts = {kind: rest for kind, *rest in kinds}

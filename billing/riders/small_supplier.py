@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 
-from django.db.models import Q
+from django.db.models import Count, Exists, OuterRef
 from django.urls import reverse
 
 from billing.riders import BaseRider, Needed
@@ -24,12 +24,11 @@ class Rider(BaseRider):
     @classmethod
     def checklist(cls, program: Program, month: Month) -> list[Needed]:
         suppliers, url = queries.selling(program, month), reverse("small_supplier:month", args=[month])
-        read = Q(pk__in=Reading.objects.filter(month=month).values("supplier")) | Q(
-            meter__in=current().filter(month=month).values("series")
-        )
-        count = suppliers.count()
+        entered = Exists(Reading.objects.filter(supplier=OuterRef("pk"), month=month))
+        metered = Exists(current().filter(series=OuterRef("meter"), month=month))
+        read, count = suppliers.aggregate(read=Count("pk", filter=entered | metered), count=Count("pk")).values()
         return [
-            Needed("Solar suppliers' readings", suppliers.filter(read).count(), count, url),
+            Needed("Solar suppliers' readings", read, count, url),
             Needed("Duke's energy rate", int("energy" in queries.duke_rates(program, month)), min(count, 1), url),
         ]
 

@@ -15,9 +15,9 @@ from programs.workflow.models import Deadline
 REMINDER_DAYS = (30, 7, 1)  # Before the due date. Once overdue, weekly.
 
 
-def sync(case: Case, on: date) -> list[Todo]:
+def sync(case: Case, on: date, *, is_new: bool = False) -> list[Todo]:
     """Makes the stored deadlines say what the case is waiting for. Returns the new ones worth a notice."""
-    stored = {deadline.key: deadline for deadline in Deadline.objects.of(case)}
+    stored = {} if is_new else {deadline.key: deadline for deadline in Deadline.objects.of(case)}
     opened = []
     for todo in case.todos(on):
         values = {

@@ -55,7 +55,7 @@ def open_case(case: C, *, by: User | None, on: date, what: str = "Started", note
     """Saves a new case, starts its history and its deadlines."""
     case.save()
     record(case, what, by=by, note=note)
-    if opened := deadlines.sync(case, on):
+    if opened := deadlines.sync(case, on, is_new=True):
         notices.announce(case, what, by=by, opened=opened, note=note)
     return case
 

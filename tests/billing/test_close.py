@@ -6,11 +6,12 @@ from decimal import Decimal
 import pytest
 from django.db import DatabaseError, connection, transaction
 
-from billing import corrections, ledger, operations, queries, verify, what_if
+from billing import close, corrections, ledger, operations, queries, verify, what_if
 from billing.models import Bill, BillRun, Correction, LedgerCode
 from programs.errors import Refused
 from programs.workflow import jobs
 from tests.billing.test_runs import BEFORE_GENERATION
+from tests.enrollment.small_supplier.town import Town
 from tests.riderdesk.test_scope import no_writes
 from tests.world import JUNE, TODAY, Wholesale, line, together
 
@@ -53,6 +54,30 @@ def test_the_month_shows_inputs_blocks_swings_and_stale_drafts(grda, visit):
         ("PCA", 1, 1),
     ]
     assert len(queries.ready_to_issue(grda.utility, JUNE)) == 2
+
+
+def test_inputs_are_wanted_only_from_what_served_in_the_month(grda):
+    grda.readings(grda.meter, JUNE, 100)
+    grda.readings(grda.meter, JUNE, 200)  # Two versions are still one meter's data.
+    add = grda.utility.series.create
+    add(name="Hub", kind="price")
+    grda.readings(add(account=grda.account, name="A month behind"), JUNE - 1, 100)
+    add(account=grda.account, name="Removed", ends_on=date(2024, 5, 31))
+    add(account=grda.account, name="To come", starts_on=date(2024, 7, 1))
+    closed = grda.add_customer("Beech")[0]
+    closed.ends_on = date(2024, 5, 31)
+    closed.save()
+    add(account=closed, name="Closed")
+    town = Town(grda)
+    town.month(JUNE, {town.selling("Read"): 500})
+    town.month(JUNE - 1, {town.selling("Unread"): 500})
+    assert [(one.label, one.present, one.wanted) for one in close.inputs(grda.utility, JUNE)] == [
+        ("Load meters with data", 1, 2),
+        ("Price series with data", 0, 1),
+        ("PCA", 1, 1),
+        ("Solar suppliers' readings", 1, 2),
+        ("Duke's energy rate", 1, 1),
+    ]
 
 
 def test_a_second_person_issues(grda):
