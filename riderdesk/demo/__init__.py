@@ -13,9 +13,8 @@ DOMAIN = "sample.example"
 
 
 def sign_ins() -> list[User]:
-    return list(
-        User.objects.filter(utility__sample=True, email__endswith=DOMAIN).select_related("utility").order_by("pk")
-    )
+    users = User.objects.filter(utility__sample=True, email__endswith=DOMAIN).select_related("utility")
+    return list(users.order_by("utility_id", "pk"))
 
 
 @transaction.atomic
