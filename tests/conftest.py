@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from datetime import UTC, datetime
@@ -5,12 +6,11 @@ from datetime import UTC, datetime
 import pytest
 import time_machine
 from django.core.cache import cache
-from django.db.backends.base.operations import BaseDatabaseOperations
-from django.test import Client
+from django.test import Client, TransactionTestCase
 from hypothesis import settings as hypothesis_settings
 
-from billing import guards
 from tests import world
+from tests.databases import DatabaseOfThisProcess
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 hypothesis_settings.load_profile("seeded")
@@ -33,6 +33,12 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--install"):
         items[:] = [item for item in items if not item.get_closest_marker("install")]
+
+
+def pytest_collection_finish():
+    """What is loaded by now lives to the end, so the garbage collector need not keep looking through it."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_runtest_setup(item):
@@ -75,10 +81,14 @@ def visit():
     return client_for
 
 
-@pytest.fixture(autouse=True, scope="session")
-def _let_tests_empty_their_database():
-    """The triggers would refuse the flush between tests. The flush itself puts them back."""
-    flush = BaseDatabaseOperations.execute_sql_flush
+@pytest.fixture(scope="session")
+def django_db_setup(django_test_environment, django_db_blocker):
+    """Takes the place of pytest-django's own, which migrates in each process and flushes after each commit."""
+    with django_db_blocker.unblock():
+        database = DatabaseOfThisProcess()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(BaseDatabaseOperations, "execute_sql_flush", lambda self, sql: (guards.lift(), flush(self, sql)))
+        # The triggers would refuse a flush, and a new copy is quicker.
+        patch.setattr(TransactionTestCase, "_fixture_teardown", lambda test: database.reset())
         yield
+    with django_db_blocker.unblock():
+        database.drop()

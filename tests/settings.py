@@ -16,7 +16,7 @@ from riderdesk.settings import *  # noqa: E402, F403
 from riderdesk.settings import DATABASES  # noqa: E402
 
 if "sqlite" in DATABASES["default"]["ENGINE"]:
-    DATABASES["default"]["TEST"] = {"NAME": f"{_scratch}/test.sqlite3"}  # A file, so that threads really contend.
+    DATABASES["default"]["OPTIONS"]["init_command"] += "; PRAGMA synchronous=OFF"  # No need to outlive a power cut.
 DATABASES["default"]["CONN_MAX_AGE"] = 0
 CELERY_BROKER_URL = "memory://localhost/"  # These tests run jobs themselves. tests/servers.py uses the real broker.
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
