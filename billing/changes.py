@@ -13,7 +13,7 @@ from django.db import transaction
 from django.db.models import Model, Q, signals
 
 from billing.compute import billable
-from billing.models import Bill, BillRun, Change, EnteredQuantity
+from billing.models import Bill, BillRun, Change, Correction, EnteredQuantity
 from billing.operations import start_run
 from metering.models import PriceChoice, Series, SeriesMonth
 from programs import models
@@ -22,7 +22,7 @@ from programs.registry import PROGRAMS
 from programs.roles import BILLING_STAFF
 from programs.rules.periods import Month
 from programs.workflow import jobs
-from programs.workflow.cases import lock
+from programs.workflow.cases import Taken, effect_of, lock
 from programs.workflow.models import Job
 from programs.workflow.steps import authorize
 
@@ -31,6 +31,7 @@ SHARED_INPUTS = (
     models.Holiday, models.MonthlyValue, models.OneOffCharge, models.Parameter, models.PeakWindow, models.Program,
     models.RateSchedule, models.RateVersion,
 )  # fmt: skip
+SETTINGS_ON_BILLS = ("name", "federal_holidays", "peak_holidays")
 BILLS_A_JOB, CHANGES_A_PASS = 100, 900
 
 
@@ -40,6 +41,7 @@ def watch() -> None:
         signals.pre_save.connect(_note_as_it_was, model)
         signals.post_save.connect(_note, model)
         signals.pre_delete.connect(_note, model)
+    signals.pre_save.connect(_note_settings, Utility)
 
 
 def _follow(row: Any, lookup: str) -> Any:
@@ -63,20 +65,44 @@ def _customer_id(row: Any) -> int | None:
     return next((owner.pk for owner in owners if isinstance(owner, Customer)), None)
 
 
+def note(utility: Utility, customer_id: int | None, first: Month | None, last: Month | None) -> None:
+    Change.objects.create(utility=utility, customer_id=customer_id, first_month=first, last_month=last)
+    jobs.ring_soon("riderdesk.check_bills")
+
+
 def _note(sender: type[Model], instance: Any, update_fields: Any = None, **_: Any) -> None:
-    """Marking a charge as billed changes no amount. A model can also say that a row is not yet one to bill."""
-    if update_fields != {"billed_in"} and getattr(instance, "can_be_billed", True):
-        first, last = _reach(instance)
-        utility = _follow(instance, instance.scope.utility)
-        Change.objects.create(utility=utility, customer_id=_customer_id(instance), first_month=first, last_month=last)
-        jobs.ring_soon("riderdesk.check_bills")
+    """Marking a charge as billed changes no amount.
+
+    A model can say that a row is not yet one to bill, with `can_be_billed`, and name a later month that rests on it,
+    with `also_billed_in`.
+    """
+    if update_fields == {"billed_in"} or not getattr(instance, "can_be_billed", True):
+        return
+    utility, customer_id = _follow(instance, instance.scope.utility), _customer_id(instance)
+    note(utility, customer_id, *_reach(instance))
+    if later := getattr(instance, "also_billed_in", None):
+        note(utility, customer_id, later, None)
 
 
 def _note_as_it_was(sender: type[Model], instance: Any, **details: Any) -> None:
     """A row that is moved to another month or account also changes the bills that it leaves."""
-    dated = any(hasattr(instance, name) for name in ("month", "effective_from", "day"))
-    if dated and not instance._state.adding and (old := sender._base_manager.filter(pk=instance.pk).first()):
+    movable = any(hasattr(instance, name) for name in ("month", "effective_from", "day"))
+    if movable and not instance._state.adding and (old := sender._base_manager.filter(pk=instance.pk).first()):
         _note(sender, old, **details)
+
+
+def _note_settings(instance: Utility, **_: Any) -> None:
+    as_saved = {name: getattr(instance, name) for name in SETTINGS_ON_BILLS}
+    if not instance._state.adding and Utility.objects.filter(pk=instance.pk).exclude(**as_saved).exists():
+        note(instance, None, None, None)
+
+
+@effect_of(Bill.issue, Correction.adjust)
+def _note_the_billed_peak(case: Bill | Correction, taken: Taken) -> None:
+    """The hour of a month's peak, as it was billed, sets the solar factor a year later."""
+    year_later = (case if isinstance(case, Bill) else case.bill).month + 12
+    if year_later <= Month.of(case.utility.today()):
+        note(case.utility, case.customer_id, year_later, None)
 
 
 def ask_for_check(utility: Utility, month: Month, *, by: User) -> None:

@@ -38,7 +38,12 @@ def _series(utility: Utility, month: Month) -> list[Needed]:
     first, last = month.first_day, month.last_day
     outside = Q(starts_on__gt=last) | Q(ends_on__lt=first)
     idle = utility.accounts.filter(outside)
-    serving = Series.objects.filter(utility=utility).exclude(outside).exclude(account__in=idle).order_by()
+    serving = (
+        Series.objects.filter(utility=utility)
+        .exclude(outside)
+        .exclude(account__in=idle, outlives_account=False)
+        .order_by()
+    )
     on_file = FilteredRelation("months", condition=Q(months__month=month, months__current=True, months__channel=MAIN))
     kinds = serving.alias(on_file=on_file).values_list("kind").annotate(Count("on_file__month"), Count("kind"))
     counts = {kind: rest for kind, *rest in kinds}

@@ -5,6 +5,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from fractions import Fraction
 from importlib import import_module
 from typing import Any
@@ -12,7 +13,8 @@ from typing import Any
 from django.db import OperationalError
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
-from billing.models import Bill
+from billing.charged import forgiven_line
+from billing.models import Bill, Correction
 from billing.riders import BaseRider
 from billing.schedules import Schedules
 from billing.worksheet import Worksheet, link
@@ -26,6 +28,7 @@ from programs.rules.lines import Figure, Line, with_rounding
 from programs.rules.periods import Month
 
 log = logging.getLogger(__name__)
+REBILLED = Correction.State.REBILLED
 
 
 def billable(utility: Utility, month: Month) -> QuerySet[Account]:
@@ -33,14 +36,10 @@ def billable(utility: Utility, month: Month) -> QuerySet[Account]:
 
     An account that is on file only for a program with statements of its own is billed when that program says so.
     """
-    serving, others = (
-        running_in(month),
-        Q(
-            pk__in=_one_offs(month)
-            .filter(Q(account__ends_on__lt=month.first_day) | Q(billed_in=month))
-            .values("account")
-        ),
-    )
+    serving = running_in(month)
+    last_charges = _one_offs(month).filter(Q(account__ends_on__lt=month.first_day) | Q(billed_in=month))
+    canceled = Bill.objects.filter(utility=utility, month=month, state=Bill.State.CANCELED)
+    others = Q(pk__in=last_charges.values("account")) | Q(pk__in=canceled.values("account"))
     for program in utility.programs.all():
         if own := program.spec.statements:
             serving &= ~Q(schedule=None) if utility.only_statements else ~Q(schedule=None, pk__in=own(program, None))
@@ -70,6 +69,7 @@ class Computation:
         self.earlier_schedules = {row.account_id: row.schedule for row in moved.order_by("-last_month")}
         self.riders: list[BaseRider] = []
         self.one_offs: dict[int, list[OneOffCharge]] = defaultdict(list)
+        self.rebills: dict[int, Correction] = {}
         self.count, self.unreadable = len(accounts), None
         try:
             self._read(accounts)
@@ -81,12 +81,20 @@ class Computation:
     def _read(self, accounts: Sequence[Account]) -> None:
         month = self.month
         self.one_offs = one_offs_due(accounts, month)
+        rebills = Correction.objects.filter(bill__account__in=accounts, bill__month=month, state=REBILLED)
+        for correction in rebills.select_related("bill").order_by("pk"):
+            self.rebills[correction.bill.account_id] = correction
+            self._keep_own_one_offs(correction.bill)
         self.schedules = Schedules(self.utility, month, accounts)
         self.riders = [
             import_module(f"billing.riders.{program.key}").Rider(ParameterBook(program, month), accounts)
             for program in self.utility.programs.order_by("key")
             if month.period.through(program.starts_on, program.ends_on).days or program.spec.statements
         ]
+
+    def _keep_own_one_offs(self, bill: Bill) -> None:
+        own = bill.sources.get("programs.oneoffcharge", [])
+        self.one_offs[bill.account_id] = [charge for charge in self.one_offs[bill.account_id] if charge.pk in own]
 
     def _for(self, account: Account) -> "Computation":
         """Rows are read for all the accounts at once. If that failed, each is read alone."""
@@ -131,12 +139,12 @@ class Computation:
         }
 
     def again(self, bill: Bill) -> dict[str, Any]:
-        """What the bill would say now. An issued one keeps its own one-off charges, and takes no new ones."""
+        """What the bill would say now. An issued one takes no new one-off charges, and forgives nothing."""
         if (alone := self._for(bill.account)) is not self:
             return alone.again(bill)
         if not bill.is_draft:
-            own = bill.sources.get("programs.oneoffcharge", [])
-            self.one_offs[bill.account_id] = [charge for charge in self.one_offs[bill.account_id] if charge.pk in own]
+            self._keep_own_one_offs(bill)
+            self.rebills.pop(bill.account_id, None)
         return self.bill(bill.account)
 
     def _fill(self, sheet: Worksheet) -> None:
@@ -158,13 +166,29 @@ class Computation:
         sheet.uses(*one_offs)
         sheet.inputs = BillInputs(sheet.plan, programs, [*given, *map(_one_off_line, one_offs)])
         sheet.lines = sheet.inputs.lines()
+        if rebill := self.rebills.get(sheet.account.pk):
+            _forgive(sheet, rebill)
+
+
+def _forgive(sheet: Worksheet, rebill: Correction) -> None:
+    """If the inputs move before the new bill is issued, it still lies between the old charge and the right one."""
+    assert sheet.inputs
+    old = rebill.bill
+    difference = with_rounding(sheet.lines)[1] - (old.total_cents or 0)
+    if cents := sorted([0, rebill.forgiven_cents, difference])[1]:
+        figures = [
+            Figure(f"Charged on {old.number}", dollars(Fraction(old.total_cents or 0, 100))),
+            Figure("The whole difference", dollars(Fraction(difference, 100))),
+        ]
+        sheet.inputs = replace(sheet.inputs, given=[*sheet.inputs.given, forgiven_line(cents, *figures)])
+        sheet.lines = sheet.inputs.lines()
 
 
 def _one_off_line(charge: OneOffCharge) -> Line:
     amount = Fraction(charge.amount_cents, 100)
     figures = [Figure("Entered for", charge.month.label)]
     return Line(
-        "adjustment" if charge.fixed else "one_off",
+        "adjustment_forgiven" if charge.forgives else "adjustment" if charge.fixed else "one_off",
         charge.description,
         amount,
         charge.clause,

@@ -1,12 +1,15 @@
 """Marks the bills whose inputs have changed, and settles each difference once."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from typing import Any
 
 from django.db import transaction
 from django.db.models import Max
 
+from billing.charged import charged, corrections_of, forgiven_label
 from billing.compute import recomputed
 from billing.models import Bill, Correction, Question
 from programs.errors import Refused
@@ -25,46 +28,43 @@ FOUND = ("lines", "notes", "blockers", "inputs", "total_cents")
 @transaction.atomic
 def _check(job: Job, items: list[int]) -> None:
     lock(job.utility)  # Before anything is read, so that of two checks the later one stands.
-    check(list(Bill.objects.filter(Bill.LIVE, pk__in=items).select_related("utility").prefetch_related("corrections")))
+    check(list(Bill.objects.filter(Bill.LIVE, pk__in=items).select_related("utility")))
 
 
 def check(bills: Sequence[Bill]) -> None:
     """For bills of one month, with their utility locked."""
+    earlier = defaultdict(list)
+    for correction in corrections_of(bills) if bills else ():
+        earlier[correction.bill.account_id].append(correction)
     for bill, now in recomputed(bills).items():
         if not bill.is_draft:
             assert now
-            _correct(bill, now, bill.utility.today())
+            _correct(bill, now, earlier[bill.account_id], bill.utility.today())
         elif bill.stale != (now != bill.computed()):
             Bill.objects.filter(pk=bill.pk).update(stale=not bill.stale)
 
 
-def _correct(bill: Bill, now: dict[str, Any], today: date) -> None:
-    earlier = list(bill.corrections.all())  # The latest is first.
-    charged: Any = next((one for one in earlier if one.state == State.ADJUSTED), bill)
-    settled = next((one for one in earlier if one.state in (State.ADJUSTED, State.WAIVED)), bill)
-    correction = next((one for one in earlier if one.state == State.OPEN), None)
-    if now["total_cents"] in (charged.total_cents, settled.total_cents):
-        if correction:
-            take_step(correction, "vanish", by=None, on=today)
-        elif bill.preliminary and not now["preliminary"] and not earlier:
-            found = open_case(
-                Correction(utility=bill.utility, customer_id=bill.customer_id, bill=bill),
-                by=None,
-                on=today,
-                what="The actual figures came",
-            )
-            take_step(found, "vanish", by=None, on=today)
-        return
-    correction = correction or Correction(utility=bill.utility, customer_id=bill.customer_id, bill=bill)
+def _correct(bill: Bill, now: dict[str, Any], earlier: Sequence[Correction], today: date) -> None:
+    so_far = charged(bill, earlier)
+    standing = next((one for one in earlier if one.state == State.OPEN), None)
+    correction = standing or Correction(utility=bill.utility, customer_id=bill.customer_id, bill=bill)
     for name in FOUND:
         setattr(correction, name, now[name])
-    base: Any = charged if settled.total_cents is None else settled  # What was left as billed stays so.
-    correction.before = base.lines
-    correction.difference_cents = None if now["blockers"] else now["total_cents"] - base.total_cents
-    if correction.pk:
+    correction.before = so_far.lines
+    correction.left_before_cents = so_far.left_cents
+    correction.difference_cents = None if now["blockers"] else now["total_cents"] - so_far.cents
+
+    settled = so_far.accepts(now["total_cents"])
+    if standing:
         correction.save()
-    else:
+    elif not settled:
         open_case(correction, by=None, on=today, what="The bill's inputs changed after it was issued")
+    elif correction.difference_cents == 0 and (so_far.left_cents or so_far.left_blocked):
+        open_case(correction, by=None, on=today, what="What was left as billed no longer differs")
+    elif bill.preliminary and not now["preliminary"] and not earlier:
+        open_case(correction, by=None, on=today, what="The actual figures came")
+    if settled and correction.pk:
+        take_step(correction, "vanish", by=None, on=today)
 
 
 @transaction.atomic
@@ -78,6 +78,8 @@ def check_again(bill: Bill, *, by: User) -> None:
 def _is_current(correction: Correction, on: date) -> str | None:
     now = recomputed([correction.bill])[correction.bill]
     same = now and (now["lines"], now["total_cents"]) == (correction.lines, correction.total_cents)
+    if same and correction.total_cents is not None:
+        same = correction.difference_cents == correction.total_cents - charged(correction.bill).cents
     return None if same else "The inputs have changed once more. Work it out again."
 
 
@@ -85,16 +87,27 @@ def _is_current(correction: Correction, on: date) -> str | None:
 def _charge_the_difference(correction: Correction, taken: Taken) -> None:
     bill = correction.bill
     assert correction.difference_cents
-    OneOffCharge.objects.create(
+    about = f"{bill.number}, {bill.month.label}"
+    on_the_next_bill = partial(
+        OneOffCharge.objects.create,
         account=bill.account,
         month=bill.account.bills.exclude(state=Bill.State.DRAFT).aggregate(last=Max("month"))["last"] + 1,
-        description=f"{'Reconciliation of' if bill.preliminary else 'Adjustment to'} {bill.number}, {bill.month.label}",
-        amount_cents=correction.difference_cents,
-        clause=f"That bill's page shows the difference line by line. {taken.note}"[:200],
         taxable=False,  # The difference already holds its tax.
         fixed=True,
         origin=correction,
     )
+    on_the_next_bill(
+        description=f"{'Reconciliation of' if bill.preliminary else 'Adjustment to'} {about}",
+        amount_cents=correction.difference_cents,
+        clause=f"That bill's page shows the difference line by line. {taken.note}"[:200],
+    )
+    if correction.forgiven_cents:
+        on_the_next_bill(
+            description=f"{forgiven_label(correction.forgiven_cents)}: part of the change to {about}",
+            amount_cents=-correction.forgiven_cents,
+            clause=f"The utility's decision. {taken.note}"[:200],
+            forgives=True,
+        )
 
 
 @effect_of(Correction.rebill)
@@ -111,11 +124,11 @@ def _replace_the_bill(correction: Correction, taken: Taken) -> None:
         previous_cents=old.previous_cents,
     )
     new.save()
-    for name, value in (recomputed([new])[new] or recomputed([old])[old] or {}).items():
+    take_step(old, "cancel", by=None, on=taken.on, note=taken.note)
+    for name, value in (recomputed([new])[new] or {}).items():
         setattr(new, name, value)
     new.save()
     record(new, f"Made to replace {old.number}", by=taken.by, note=taken.note)
-    take_step(old, "cancel", by=None, on=taken.on, note=taken.note)
 
 
 @transaction.atomic

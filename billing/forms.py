@@ -70,7 +70,7 @@ class QuantitiesForm(forms.Form):
         return found
 
 
-@form_for(Correction.adjust, Correction.rebill, Correction.waive)
+@form_for(Correction.waive)
 class SettleForm(StepForm):
     reviewed_cents = forms.IntegerField(widget=forms.HiddenInput, required=False)
 
@@ -79,8 +79,25 @@ class SettleForm(StepForm):
         if cents := case.difference_cents:
             self.intro = (
                 f"The customer was charged {dollars(Fraction(abs(cents), 100))} too "
-                f"{'little' if cents > 0 else 'much'}. This cannot be undone."
+                f"{'little' if cents > 0 else 'much'}."
             )
+
+
+@form_for(Correction.adjust, Correction.rebill)
+class ChargeForm(SettleForm):
+    forgive_cents = ScaledInput(
+        places=2,
+        label="Part of it to forgive ($)",
+        min_value=Decimal(0),
+        required=False,
+        help_text="It shows as a line of its own. Blank settles the whole difference.",
+    )
+
+    def prepare(self, case: Correction) -> None:
+        super().prepare(case)
+        if case.left_before_cents:
+            left = dollars(Fraction(abs(case.left_before_cents), 100))
+            self.intro += f" That is the whole difference. Before this change, {left} had been left as billed."
 
 
 @form_for(Question.answer)

@@ -18,10 +18,8 @@ def _number(text: str | None) -> Decimal | None:
 
 def _posted(bill: Bill) -> Iterator[dict[str, Any]]:
     """An adjustment is posted as the lines that it corrects, so that each reaches its own code."""
-    charges = OneOffCharge.objects.filter(pk__in=bill.sources.get("programs.oneoffcharge", []), fixed=True).order_by(
-        "pk"
-    )
-    adjustments = iter(charges)
+    charges = OneOffCharge.objects.filter(pk__in=bill.sources.get("programs.oneoffcharge", []))
+    adjustments = iter(charges.filter(fixed=True, forgives=False).order_by("pk"))
     for line in bill.lines:
         if line["code"] != "adjustment":
             yield line

@@ -1,7 +1,9 @@
 """Meter data as a bill may use it: whole, reviewed, and only for the days in service."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 from billing.worksheet import Worksheet, link
 from metering import queries
@@ -9,6 +11,7 @@ from metering.models import Series, SeriesMonth
 from metering.months import Load, MonthData
 from metering.readers.checks import LABELS, Flag
 from metering.readers.series import LOAD, PRICE
+from metering.readers.tracks import RECEIVED
 from metering.readers.units import PRICE_PLACES
 from programs.models import Account, Program
 from programs.rules.hourly import Hourly
@@ -58,23 +61,49 @@ class Loads:
             return self.month.period.through(meter.starts_on, meter.ends_on)
         return meter.expected_in(self.month)
 
+    @cached_property
+    def received(self) -> dict[tuple[int, Month], SeriesMonth]:
+        return queries.stored([meter for meters in self.meters.values() for meter in meters], [self.month], RECEIVED)
+
     def of(self, sheet: Worksheet, *alternatives: dict[str, str]) -> Load | None:
         """`alternatives` are other places at which staff could supply what is missing."""
-        account, parts = sheet.account, []
-        meters = [meter for meter in self.meters[account.pk] if self._days(meter).days]
+        account = sheet.account
+        meters = {meter: days for meter in self.meters[account.pk] if (days := self._days(meter)).days}
         if not meters:
             add = link("Add a meter", "admin:metering_series_add", account=account.pk)
             sheet.block(f"The account has no load meter in service in {self.month.label}.", add, *alternatives)
-        for meter in meters:
+            return None
+        return self.added_up(sheet, meters, *alternatives)
+
+    def added_up(
+        self, sheet: Worksheet, meters: Mapping[Series, Period | Mask], *alternatives: dict[str, str]
+    ) -> Load | None:
+        """With generation added back, an hour's load is delivered - received + output, and not below zero."""
+        parts: list[MonthData | None] = []
+        for meter, days in meters.items():
             if row := self.rows.get((meter.pk, self.month)):
-                parts.append(checked(sheet, meter, row, self._days(meter)))
+                parts.append(checked(sheet, meter, row, days))
             else:
                 upload = link("Upload meter data", "series_upload", meter.pk)
                 sheet.block(f"{meter} has no readings for {self.month.label}.", upload, *alternatives)
-        whole = [data for data in parts if data]
-        if not meters or len(whole) < len(meters):
+                parts.append(None)
+            if sheet.added_load and (row := self.received.get((meter.pk, self.month))):
+                parts.append(_exports(sheet, meter, row, days))
+        if not all(parts):
             return None
-        return Load.of([*whole, *sheet.added_load])
+        load = Load.of([*filter(None, parts), *sheet.added_load])
+        return load.not_below_zero() if sheet.added_load else load
+
+
+def _exports(sheet: Worksheet, meter: Series, row: SeriesMonth, days: Period | Mask) -> MonthData | None:
+    """The received channel, as negative load. Exports come in bursts, so none is taken for a spike."""
+    data = row.data(sheet.account.utility.zone)
+    sheet.uses(row)
+    if (gaps := ~data.present & data.during(days)).any():
+        review = link("Review the readings", "series_month", meter.pk, row.month, channel=RECEIVED)
+        sheet.block(f"The received channel of {meter} has a gap: {queries.describe(data, gaps)}.", review)
+        return None
+    return replace(data, values=-abs(data.only(days).values))  # Some meters write it with a minus sign.
 
 
 def hourly_prices(sheet: Worksheet, prices: Series, row: SeriesMonth | None, days: Period | Mask) -> Hourly | None:

@@ -12,6 +12,7 @@ from billing.models import EnteredQuantity
 from billing.worksheet import Worksheet, link
 from metering.months import Load
 from programs.models import Account, Charge, MonthlyValue, PeakWindow, RateVersion, Utility
+from programs.models.organizations import PEAK_HOURS
 from programs.rules import rates
 from programs.rules.hourly import Hourly
 from programs.rules.lines import Figure
@@ -56,7 +57,7 @@ class InForce:
     @cached_property
     def holidays(self) -> tuple[date, ...]:
         skipping = any(window.skips_holidays for window in self.windows)
-        days = self.utility.holidays_in([self.month.year]) if skipping else ()
+        days = self.utility.holidays_in([self.month.year], PEAK_HOURS) if skipping else ()
         return tuple(sorted(day for day in days if day in self.month.period))
 
     @property

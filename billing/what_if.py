@@ -76,9 +76,9 @@ def _rerated(bill: Bill, proposed: Mapping[Charge, Decimal]) -> Outcome:
 
 def with_facility(enrollment: Enrollment, nameplate_w: int) -> Iterator[Outcome]:
     """The last 12 bills, with and without one more solar facility that is connected all month and has no meter."""
-    account = enrollment.account
-    for bill in account.bills.filter(ISSUED).order_by("-month")[:12]:
-        computation = Computation(account.utility, bill.month, [account])
+    accounts = [placement.account for placement in enrollment.placements()]
+    for bill in Bill.objects.filter(ISSUED, account__in=accounts).order_by("-month")[:12]:
+        computation = Computation(bill.utility, bill.month, [bill.account])
         without = computation.again(bill)
         for rider in computation.riders:
             if isinstance(rider, wp_dg.Rider):

@@ -40,6 +40,7 @@ class Series(models.Model):
     starts_on = models.DateField("first day", null=True, blank=True, help_text="No data is expected before it.")
     ends_on = models.DateField("last day", null=True, blank=True, help_text="No data is expected after it.")
     staff_only = models.BooleanField(default=False, editable=False)  # A generator that the utility itself reads.
+    outlives_account = models.BooleanField(default=False, editable=False)  # It is billed on the customer's next one.
     answers = models.JSONField(default=dict, editable=False)  # To what its files leave open.
 
     history = HistoricalRecords(excluded_fields=["answers"])
@@ -94,7 +95,9 @@ class Series(models.Model):
         return WORKING_STAFF if self.staff_only else WORKING_STAFF | CUSTOMERS
 
     def expected_in(self, month: Month) -> Period:
-        days = self.account.service_in(month) if self.account else month.period
+        days = month.period
+        if self.account:
+            days = days.through(self.account.starts_on, None if self.outlives_account else self.account.ends_on)
         return days.through(self.starts_on, self.ends_on)
 
 
@@ -167,6 +170,10 @@ class SeriesMonth(models.Model):
 
     def __str__(self) -> str:
         return f"{self.series}, {self.month.label}, version {self.version}"
+
+    def get_absolute_url(self) -> str:
+        channel = None if self.channel == MAIN else {"channel": self.channel}
+        return reverse("series_month", args=[self.series_id, self.month], query=channel)
 
     def data(self, zone: Any) -> MonthData:
         values = unpack(self.packed_values)

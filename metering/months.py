@@ -161,5 +161,9 @@ class Load:
         minutes = lcm(30, *(data.minutes for data in meters))
         return cls(minutes, np.sum([cls(data.minutes, data.values).in_steps(minutes) for data in meters], axis=0))
 
+    def not_below_zero(self) -> "Load":
+        """An hour that adds up to less than nothing is no load."""
+        return replace(self, wh=self.wh * np.repeat(self.in_steps(60) >= 0, 60 // self.minutes))
+
     def in_steps(self, minutes: int) -> Ints:
         return self.wh.reshape(-1, minutes // self.minutes).sum(axis=1)

@@ -16,6 +16,7 @@ from metering.readers import summary
 from metering.readers.checks import DOUBTS, REVIEWED, Flag
 from metering.readers.readings import Readings
 from metering.readers.series import LOAD
+from metering.readers.tracks import MAIN, RECEIVED
 from programs.errors import Refused
 from programs.models import User
 from programs.roles import BILLING_STAFF
@@ -40,13 +41,16 @@ class Change:
 def plan(series: Series, channels: Mapping[str, Readings]) -> list[Change]:
     """What storing these readings would do, month by month."""
     zone, changes = series.utility.zone, []
+    is_net = series.kind == LOAD and list(channels) == [MAIN] and bool((channels[MAIN].values < 0).any())
+    if is_net:  # Its readings already take off what was received, so a received channel on file must not again.
+        channels = {**channels, RECEIVED: replace(channels[MAIN], values=np.zeros_like(channels[MAIN].values))}
     for channel, readings in channels.items():
         months = [month for month, _, _ in summary.months(readings, zone)]
         on_file = queries.stored([series], months, channel)
         for month in months:
             new = MonthData.cut(readings, month, zone)
-            if new.present.any():
-                before = on_file.get((series.pk, month))
+            before = on_file.get((series.pk, month))
+            if new.present.any() and (before or channel == MAIN or not is_net):
                 changes.append(
                     Change(channel, before, merge(before.data(zone) if before else None, new, mean=series.is_price))
                 )

@@ -7,7 +7,6 @@ from typing import Any
 from django.core.paginator import Paginator
 from django.db.models import Q
 from django.http import FileResponse, Http404, HttpResponse
-from django.urls import reverse
 
 from metering import operations, queries
 from metering.forms import ReviewAllForm, ReviewForm
@@ -122,6 +121,8 @@ def month(request: Request, pk: int, month: Month) -> HttpResponse:
     found = _series(request, pk)
     versions = list(found.months.filter(month=month).select_related("created_by").order_by("channel", "-version"))
     row, received = (next((v for v in versions if v.current and v.channel == c), None) for c in (MAIN, RECEIVED))
+    if received and request.GET.get("channel") == RECEIVED:
+        row, received = received, None
     context: dict[str, Any] = {}
     if row:
         data = row.data(found.utility.zone)
@@ -173,7 +174,7 @@ def review(request: Request, pk: int, first: int, count: int) -> HttpResponse:
         intro=("Nothing was uploaded for this time." if gap else f"Uploaded: {'up to ' * (count > 1)}{highest}.")
         + " The original is always kept.",
         submit="Save",
-        back=reverse("series_month", args=[row.series_id, row.month]),
+        back=row.get_absolute_url(),
         done=REVIEWED,
     )
 
@@ -193,7 +194,7 @@ def review_month(request: Request, pk: int) -> HttpResponse:
         title="Review all of one kind",
         about=f"{row.series} · {row.month.label}",
         submit="Save",
-        back=reverse("series_month", args=[row.series_id, row.month]),
+        back=row.get_absolute_url(),
         done=REVIEWED,
     )
 

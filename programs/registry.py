@@ -51,6 +51,8 @@ class ProgramSpec:
     # None, of all the accounts that it knows.
     statements: Callable[["Program", Month | None], Any] | None = None
     bills_due: Callable[["Program", Month], date] | None = None  # The day by which a month's bills must be out.
+    # Why the monthly value of this name may no longer change, if it may not.
+    why_value_is_fixed: Callable[["Program", str, Month], str | None] = lambda program, name, month: None
 
 
 PROGRAMS: dict[str, ProgramSpec] = {}

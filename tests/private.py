@@ -88,6 +88,8 @@ class Scene(Wholesale):
 
         self.compute(JUNE - 1)
         facility.refresh_from_db()
+        facility.earlier_sizes.create(nameplate_w=400_000, changed_on=date(2021, 2, 1))
+        self.enrollment.earlier_accounts.create(account=self.account, last_day=START)
         uploads.start(
             "meter", facility.meter, [ContentFile(b"time,kWh\n1/2/2024 1:00,1", f"{secret}.csv")], by=self.customer
         )

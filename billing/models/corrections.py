@@ -1,6 +1,7 @@
 """What can follow a bill: a change to its inputs, the correction that this calls for, and a customer's question."""
 
 from datetime import date
+from fractions import Fraction
 
 from django.db import models
 from django.db.models import Q
@@ -11,6 +12,7 @@ from programs.errors import Refused
 from programs.fields import MonthField
 from programs.models import Customer, Utility
 from programs.roles import BILLING_STAFF, WORKING_STAFF, Role
+from programs.rules.exact import dollars
 from programs.scope import Scope
 from programs.workflow.cases import AUTOMATIC, CustomerCase, Taken, Todo, lock, state_field, step
 
@@ -34,7 +36,9 @@ def _has_a_figure(correction: "Correction", on: date) -> str | None:
 
 
 def _is_unadjusted(correction: "Correction", on: date) -> str | None:
-    adjusted = correction.bill.corrections.filter(state=Correction.State.ADJUSTED).exists()
+    bill = correction.bill
+    of_the_month = Correction.objects.filter(bill__account=bill.account_id, bill__month=bill.month)
+    adjusted = of_the_month.filter(state=Correction.State.ADJUSTED).exists()
     return "The bill already has an adjustment, which a rebill would charge again." if adjusted else None
 
 
@@ -50,13 +54,15 @@ class Correction(CustomerCase):
 
     bill = models.ForeignKey(Bill, models.PROTECT, related_name="corrections")
     state = state_field(State, State.OPEN)
-    before = models.JSONField(default=list)  # The bill's lines, or those of its latest adjustment.
+    before = models.JSONField(default=list)  # The lines as they had been charged.
     lines = models.JSONField(default=list)
     notes = models.JSONField(default=list)
     blockers = models.JSONField(default=list)
     inputs = models.BinaryField(default=b"")
     total_cents = models.BigIntegerField(null=True)
     difference_cents = models.BigIntegerField(null=True)
+    left_before_cents = models.BigIntegerField(default=0)  # What staff had left as billed, or forgiven, before it.
+    forgiven_cents = models.BigIntegerField(default=0)  # Of an adjustment or a rebill. It has the difference's sign.
 
     scope = Scope(customer="customer", customer_only=Q(state__in=["adjusted", "rebilled"]))
 
@@ -70,6 +76,16 @@ class Correction(CustomerCase):
     def get_absolute_url(self) -> str:
         return reverse("correction", args=[self.pk])
 
+    @property
+    def is_settled(self) -> bool:
+        """By a decision of staff."""
+        return self.state in (self.State.ADJUSTED, self.State.REBILLED, self.State.WAIVED)
+
+    @property
+    def charged_cents(self) -> int:
+        """What an adjustment or a rebill adds to the month."""
+        return (self.difference_cents or 0) - self.forgiven_cents
+
     def lock_first(self) -> None:
         lock(self.utility)
 
@@ -82,6 +98,12 @@ class Correction(CustomerCase):
         if reviewed_cents not in (None, self.difference_cents):
             raise Refused("The difference changed after you opened it. Go back and review it again.")
 
+    def _forgive(self, cents: int | None) -> None:
+        difference = self.difference_cents or 0
+        if not 0 <= (cents or 0) <= abs(difference):
+            raise Refused(f"At most the whole difference of {dollars(Fraction(abs(difference), 100))} can be forgiven.")
+        self.forgiven_cents = (cents or 0) if difference > 0 else -(cents or 0)
+
     @step(
         State.OPEN,
         State.ADJUSTED,
@@ -91,8 +113,9 @@ class Correction(CustomerCase):
         conditions=[_has_a_figure],
         needs_note="Why",
     )
-    def adjust(self, taken: Taken, reviewed_cents: int | None = None) -> None:
+    def adjust(self, taken: Taken, reviewed_cents: int | None = None, forgive_cents: int | None = None) -> None:
         self._as_reviewed(reviewed_cents)
+        self._forgive(forgive_cents)
 
     @step(
         State.OPEN,
@@ -104,8 +127,9 @@ class Correction(CustomerCase):
         needs_note="Why",
         secondary=True,
     )
-    def rebill(self, taken: Taken, reviewed_cents: int | None = None) -> None:
+    def rebill(self, taken: Taken, reviewed_cents: int | None = None, forgive_cents: int | None = None) -> None:
         self._as_reviewed(reviewed_cents)
+        self._forgive(forgive_cents)
 
     @step(
         State.OPEN,

@@ -28,6 +28,7 @@ class BaseRider:
     """A program's part in a month's bills. It reads its inputs for all the accounts at once."""
 
     INPUTS: Sequence[type[Model]] = ()  # The program's own rows that a bill can depend on.
+    ADDS_GENERATION = False  # Whether `add_load` puts a generator's output on the load.
 
     @classmethod
     def checklist(cls, program: Program, month: Month) -> list[Needed]:

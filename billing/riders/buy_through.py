@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
@@ -11,10 +12,11 @@ from django.urls import reverse
 
 from billing import load
 from billing.riders import BaseRider, Needed
+from billing.schedules import in_force
 from billing.worksheet import Worksheet, link
 from enrollment.buy_through import flows
-from enrollment.buy_through.eligibility import plan_named
 from enrollment.buy_through.models import Contract, DatedLoad, Delivery, Fppam, Interruption, Participation, Sheet
+from enrollment.buy_through.models.plans import last_eligible_plan, last_eligible_schedule, plan_named
 from metering.readers.checks import runs
 from metering.readers.timing import DAILY
 from metering.readers.units import PRICE_PLACES
@@ -87,15 +89,15 @@ class Rider(BaseRider):
             return None
         sheet.uses(fppam)
         fsa, final = fppam.rated(self.first_terms(first).terms(case.account_id)), fppam.final_balance_cents
-        final_balance = None if last != self.month else fsa.balance if final is None else Fraction(final, 100)
+        final_balance = None
+        if last == self.month and fsa.applies:
+            final_balance = fsa.balance if final is None else Fraction(final, 100)
         return bill.Inputs(service, fsa, len(list(first.through(self.month))) - 1, final_balance)
 
     def _service(self, sheet: Worksheet, case: Participation) -> bill.Service | None:
-        days, plan, hours = (
-            case.days_in(self.month),
-            plan_named(sheet.account.schedule),
-            clock(self.month, case.utility.zone),
-        )
+        days = case.days_in(self.month)
+        hours = clock(self.month, case.utility.zone)
+        plan = plan_named(sheet.account.schedule) or last_eligible_plan(case.account, self.month)
         dated, found = case.load_on(days.start), flows.flows(case, self.month, self.deliveries[case.pk])
         assert dated
         sheet.uses(dated, *case.contracts.all())
@@ -116,6 +118,19 @@ class Rider(BaseRider):
             self.invented(sheet),
         )
 
+    def _borrow_peak_hours(self, sheet: Worksheet) -> bool:
+        """For a new plan with no on-peak hours, the Buy-Through Charge takes those of the last eligible one."""
+        plan, account = sheet.plan, self.cases[sheet.account.pk].account
+        schedule = last_eligible_schedule(account, self.month)
+        earlier = schedule and in_force(account.utility, self.month).get(schedule.pk)
+        if not (plan and plan.by_half_hour and earlier and earlier.periods[Hours.ON_PEAK].any()):
+            return False
+        as_before = replace(plan, windows=earlier.peak_hours, holidays=earlier.holidays)
+        peak = as_before.measured(["on_peak_kw"], 30)["on_peak_kw"]
+        peak = replace(peak, source=f"{peak.source}, in the on-peak hours of {schedule}")
+        sheet.plan = replace(plan, entered={**plan.entered, "on_peak_kw": peak})
+        return True
+
     def _check_plan(self, sheet: Worksheet, name: str | None) -> None:
         account, plan = sheet.account, sheet.plan
         if not (plan and plan.charges):
@@ -124,12 +139,24 @@ class Rider(BaseRider):
         if not name:
             choose = link("Choose one", "admin:programs_account_change", account.pk)
             sheet.block(f"Buy-Through needs one of the price plans {', '.join(PRICE_PLANS)}.", choose)
+        has_left = name and not plan_named(account.schedule)
+        if has_left:
+            sheet.note(
+                f"{account.schedule} is not one of Buy-Through's price plans. The program's lines use the line losses "
+                f"of {name}, the account's last plan that was. The utility may cancel (Cancellation A)."
+            )
         for component in (Component.GENERATION, Component.FPPAM):
-            if not any(charge.component == component for charge in plan.charges):
+            if any(charge.component == component for charge in plan.charges):
+                continue
+            if has_left:
+                sheet.note(f"{account.schedule} has no charge marked as {component}, so none is waived.")
+            else:
                 sheet.block(
                     f"Buy-Through waives the plan's {component} component, and no charge is marked as that.", edit
                 )
         if "on_peak_kw" in plan.entered:
+            return
+        if has_left and not plan.periods[Hours.ON_PEAK].any() and self._borrow_peak_hours(sheet):
             return
         enter = link("Enter the on-peak demand", "billing_quantities", self.month, account.pk)
         if not plan.periods[Hours.ON_PEAK].any():

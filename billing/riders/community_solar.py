@@ -22,6 +22,7 @@ from programs.rules.rates import Component, Kind
 
 class Rider(BaseRider):
     INPUTS = (Project, Repa, RepaPrice)
+    ADDS_GENERATION = True
 
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         super().__init__(parameters, accounts)

@@ -10,7 +10,7 @@ from django.urls import reverse
 from billing.riders import BaseRider, Needed
 from billing.worksheet import Worksheet, link
 from enrollment.small_supplier import queries
-from enrollment.small_supplier.models import Reading, Supplier, SupplierRate, TrueUpShare
+from enrollment.small_supplier.models import Reading, Supplier, SupplierRate, TrueUp, TrueUpShare
 from metering.queries import current
 from programs.models import Account, Program
 from programs.parameters import ParameterBook
@@ -19,7 +19,7 @@ from programs.rules.small_supplier import bill
 
 
 class Rider(BaseRider):
-    INPUTS = (Reading, Supplier, SupplierRate, TrueUpShare)
+    INPUTS = (Reading, Supplier, SupplierRate, TrueUp, TrueUpShare)
 
     @classmethod
     def checklist(cls, program: Program, month: Month) -> list[Needed]:
@@ -43,12 +43,12 @@ class Rider(BaseRider):
             queries.duke_rates(program, month),
         )
         self.shares: dict[int, list[TrueUpShare]] = defaultdict(list)
-        for share in (
-            TrueUpShare.objects.filter(supplier__account__in=accounts, month=month)
-            .select_related("supplier")
-            .order_by("pk")
-        ):
+        shares = TrueUpShare.objects.filter(supplier__account__in=accounts, month=month)
+        for share in shares.select_related("supplier", "true_up__program").order_by("pk"):
             self.shares[share.supplier.account_id].append(share)
+        self.trued_up: dict[Supplier, bill.TrueUp] = {}
+        if self.shares:
+            self.trued_up = queries.as_it_stands(shares[0].true_up, shares).shares
         self.known = set(Supplier.objects.filter(account__in=accounts).values_list("account", flat=True))
 
     def add_load(self, sheet: Worksheet) -> None:
@@ -61,9 +61,22 @@ class Rider(BaseRider):
             return None
         sheet.uses(*shares)
         invented = self.invented(sheet) or any(rate.illustrative for rate in self.rates.values())
-        return bill.Inputs(
-            self._payment(sheet, supplier) if supplier else None, [share.rated for share in shares], invented
-        )
+        true_ups = [self._true_up(sheet, share) for share in shares]
+        return bill.Inputs(self._payment(sheet, supplier) if supplier else None, list(filter(None, true_ups)), invented)
+
+    def _true_up(self, sheet: Worksheet, share: TrueUpShare) -> bill.TrueUp | None:
+        """On today's figures, so that a corrected kWh or final rate is settled as any other correction is."""
+        if share.supplier in self.trued_up:
+            return self.trued_up[share.supplier]
+        # One household's missing figure stops the others' from being worked out together.
+        alone = queries.as_it_stands(share.true_up, TrueUpShare.objects.filter(pk=share.pk))
+        if alone.lacking or alone.unfilled:
+            sheet.block(
+                f"The true-up for {share.true_up.year} now lacks a reading, a rate or a final figure.",
+                link("Open the true-up", "small_supplier:true_up", share.true_up_id),
+                items=[month.label for month in alone.lacking],
+            )
+        return alone.shares.get(share.supplier)
 
     def _payment(self, sheet: Worksheet, supplier: Supplier) -> bill.Payment | None:
         rate, enter = supplier.rate_in(self.month), link("Enter it", "small_supplier:month", self.month)

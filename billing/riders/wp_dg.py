@@ -3,14 +3,24 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from fractions import Fraction
 
 from billing import load
-from billing.models import EnteredQuantity
+from billing.peaks import Peaks
 from billing.riders import BaseRider
 from billing.worksheet import Worksheet, link
-from enrollment.wp_dg.models import AnnualReport, Enrollment, Facility, FacilityEstimate, SolarSetting
-from enrollment.wp_dg.models.register import connected
+from enrollment.wp_dg.models import (
+    AnnualReport,
+    EarlierAccount,
+    EarlierSize,
+    Enrollment,
+    Facility,
+    FacilityEstimate,
+    SolarSetting,
+)
+from enrollment.wp_dg.models.placements import Placement
+from enrollment.wp_dg.models.register import connected, sizes_during
 from metering import queries
 from programs.models import Account
 from programs.parameters import ParameterBook
@@ -37,18 +47,31 @@ class Register:
 
 def _named(facilities: Sequence[Facility]) -> str:
     more = f" and {len(facilities) - MOST_NAMED:,} more" if len(facilities) > MOST_NAMED else ""
-    return ", ".join(map(str, facilities[:MOST_NAMED])) + more
+    return ", ".join(map(str, dict.fromkeys(facilities[:MOST_NAMED]))) + more
 
 
 class Rider(BaseRider):
     # A list changes facilities in bulk, which sends no signal, but only as its report is saved.
-    INPUTS = (AnnualReport, Enrollment, Facility, FacilityEstimate, SolarSetting)
+    INPUTS = (AnnualReport, EarlierAccount, Enrollment, Facility, FacilityEstimate, SolarSetting)
 
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         super().__init__(parameters, accounts)
-        found = Enrollment.objects.filter(account__in=accounts).select_related("account", "program")
-        self.enrollments = {e.account_id: e for e in found if e.covers(self.month).days}
-        enrolled, month = list(self.enrollments.values()), self.month
+        month, customer_ids = self.month, [account.customer_id for account in accounts]
+        found = Enrollment.objects.filter(customer__in=customer_ids).select_related("account", "program")
+        self.enrollments: dict[int, Enrollment] = {}
+        self.placements: dict[int, Placement] = {}
+        self.unplaced: dict[int, Enrollment] = {}  # By customer: a register whose account has closed with no other.
+        for enrollment in found.prefetch_related("earlier_accounts__account"):
+            placements = enrollment.placements_in(month)
+            for placement in placements:
+                account_id = placement.account.pk
+                first = self.placements.get(account_id, placement)
+                self.placements[account_id] = replace(first, days=Period(first.days.start, placement.days.end))
+                self.enrollments[account_id] = enrollment
+            closed_on = enrollment.account.ends_on or date.max
+            if not placements and closed_on < month.first_day <= (enrollment.ends_on or date.max):
+                self.unplaced[enrollment.customer_id] = enrollment
+        enrolled = list(self.enrollments.values())
         self.settings = {s.enrollment_id: s for s in SolarSetting.objects.filter(enrollment__in=enrolled, month=month)}
         estimates = FacilityEstimate.objects.filter(facility__enrollment__in=enrolled, month=month)
         self.estimates = {estimate.facility_id: estimate for estimate in estimates}
@@ -57,13 +80,19 @@ class Rider(BaseRider):
         for facility in present.select_related("meter").order_by("pk"):
             self.facilities[facility.enrollment_id].append(facility)
         self.output = queries.stored([f.meter for found in self.facilities.values() for f in found if f.meter], [month])
-        self.last_year = load.Loads([a for a in accounts if a.pk in self.enrollments], month - 12, history=True)
-        entered = EnteredQuantity.objects.filter(account__in=self.enrollments, month=month - 12, name="capacity_kw")
-        self.entered_last_year = {entry.account_id: entry for entry in entered}
+        self.earlier_sizes: dict[int, list[EarlierSize]] = defaultdict(list)
+        for size in EarlierSize.objects.filter(facility__enrollment__in=enrolled, changed_on__gt=month.first_day):
+            self.earlier_sizes[size.facility_id].append(size)
+        self.last_year = Peaks(parameters.program.utility, [one.customer_id for one in enrolled], month - 12)
 
     def gather(self, sheet: Worksheet) -> Inputs | None:
         if not (enrollment := self.enrollments.get(sheet.account.pk)):
+            if stranded := self.unplaced.get(sheet.account.customer_id):
+                sheet.note(f"The WP-DG register is on no bill: its account, {stranded.account.number}, has closed.")
             return None
+        placement = self.placements[sheet.account.pk]
+        if placement.follows:
+            sheet.note(f"Account {placement.follows.number} has closed, so the WP-DG register is billed on this one.")
         terms, rows = self.parameters.terms(sheet.account.pk), self.parameters.rows(sheet.account.pk)
         sheet.uses(enrollment, *(rows[name] for name in BILLED_TERMS))
         for name, charges in make_whole.borrowed_rates(sheet.charges).items():
@@ -72,7 +101,7 @@ class Rider(BaseRider):
                 sheet.block(f"WP-DG bills at the schedule's {name} rate, and no charge is marked as that.", edit)
 
         peak = sheet.quantities.get("capacity_kw")
-        register = self._register(enrollment, terms)
+        register = self._register(enrollment, placement.days, terms)
         sizes = make_whole.stretches(self.month, [*register.counted, *(rated for _, rated in register.single)], terms)
         facilities = register.counted + self._with_output(
             sheet, enrollment, register, sizes, peak.position if peak else None, terms
@@ -84,18 +113,18 @@ class Rider(BaseRider):
             facilities, terms, factor, any(rows[name].illustrative for name in BILLED_TERMS), register.metered_kwh
         )
 
-    def _register(self, enrollment: Enrollment, terms: Terms) -> Register:
-        covered = enrollment.covers(self.month)
+    def _register(self, enrollment: Enrollment, covered: Period, terms: Terms) -> Register:
         alike: Counter[tuple[int, Period]] = Counter()
         single = []
         for facility in self.facilities[enrollment.pk]:
-            if not (days := covered.within(facility.connected_on, facility.retired_on)).days:
-                continue
-            plain = facility.technology == Technology.SOLAR and facility.nameplate_w < terms.interval_from_kw * 1000
-            if plain and not facility.meter_id and facility.pk not in self.estimates:
-                alike[facility.nameplate_w, days] += 1
-            else:
-                single.append((facility, make_whole.Facility(kilo(facility.nameplate_w), days, name=str(facility))))
+            connected_days = covered.within(facility.connected_on, facility.retired_on)
+            earlier = self.earlier_sizes.get(facility.pk, ())
+            for watts, days in sizes_during(connected_days, facility.nameplate_w, earlier):
+                plain = facility.technology == Technology.SOLAR and watts < terms.interval_from_kw * 1000
+                if plain and not facility.meter_id and facility.pk not in self.estimates:
+                    alike[watts, days] += 1
+                else:
+                    single.append((facility, make_whole.Facility(kilo(watts), days, name=str(facility))))
         return Register(
             [make_whole.Facility(kilo(watts), days, count) for (watts, days), count in alike.items()], single
         )
@@ -124,7 +153,10 @@ class Rider(BaseRider):
                     chosen[f"Staff chose the solar formulas ({estimate.reason})"].append(facility)
                 else:
                     chosen[f"This bill rests on estimates by staff ({estimate.reason})"].append(facility)
-                    output = Output(Fraction(estimate.kwh), Fraction(estimate.kw_at_peak), "Estimated by staff")
+                    # It is for the whole month, which a move or a change of size can cut in parts.
+                    whole = enrollment.covers(self.month).within(facility.connected_on, facility.retired_on)
+                    estimated_kwh = Fraction(estimate.kwh) * rated.connected.days / whole.days
+                    output = Output(estimated_kwh, Fraction(estimate.kw_at_peak), "Estimated by staff")
             elif kwh := self._metered(sheet, facility, rated.connected):
                 register.metered_kwh[len(register.counted) + len(facilities)] = kwh
                 output = self._output(sheet, kwh, peak)
@@ -173,12 +205,9 @@ class Rider(BaseRider):
                 f"Staff set this month's solar factor to {number(setting.factor_percent)}%: {setting.reason}"
             )
             return SolarFactor(Fraction(setting.factor_percent) / 100, f"Set by staff: {setting.reason}")
-        if (entry := self.entered_last_year.get(sheet.account.pk)) and entry.hour:
-            sheet.uses(entry)
-            return SolarFactor.from_table(self.month, entry.hour.ending, f"last year's peak was on {entry.hour}")
         earlier = Worksheet(sheet.account, before, sources=sheet.sources)
-        if found := self.last_year.of(earlier):
-            hour = clock(before, sheet.account.utility.zone).hour(int(found.in_steps(60).argmax()))
+        billed_on = [placement.account for placement in enrollment.placements_in(before)] or [sheet.account]
+        if hour := self.last_year.hour(earlier, billed_on):
             return SolarFactor.from_table(self.month, hour.ending, f"last year's peak was on {hour}")
         sheet.block(
             f"The solar factor needs the hour of the peak in {before.label}.",

@@ -7,8 +7,8 @@ from fractions import Fraction
 from typing import Any
 
 from enrollment.buy_through import flows
-from enrollment.buy_through.eligibility import plan_named
 from enrollment.buy_through.models import Delivery, Participation, PathFiling
+from enrollment.buy_through.models.plans import last_eligible_plan
 from enrollment.buy_through.operations.settlement import is_heading_over
 from metering.queries import load_so_far
 from programs.models import User
@@ -130,7 +130,7 @@ def desk_table(user: User, day: date) -> Iterator[list[Any]]:
 def requirements(case: Participation, on: date) -> Iterator[list[Any]]:
     """The last 12 months and this one so far, at today's factor (7.2)."""
     yield ["Date", "Hour ending", "Metered (kWh)", "Total Load Requirements (MW)", "To the whole MW"]
-    load, plan = case.load_on(max(on, case.starts_on or on)), plan_named(case.account.schedule)
+    load, plan = case.load_on(max(on, case.starts_on or on)), last_eligible_plan(case.account, Month.of(on))
     if not (load and plan):
         return
     scale = load.factor / (1 - case.terms(on).losses(plan)) / 1000

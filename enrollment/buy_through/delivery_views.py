@@ -207,7 +207,7 @@ def fppam(request: Request, pk: int) -> HttpResponse:
     case, user = fetch(request, Participation, pk), request.user
     require(user, BILLING_STAFF)
     form = forms.FppamForm(initial=model_to_dict(case.fppam) if hasattr(case, "fppam") else {}, **bound(request))
-    if not case.fsa_ends_on:
+    if not case.fsa_ends_on or (case.fsa and not case.fsa.applies):
         del form.fields["final_balance_cents"]
     return form_page(
         request,

@@ -1,14 +1,14 @@
 """An account's eligibility tests, each with the account's own numbers."""
 
-import re
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 
 from enrollment.buy_through.models import Participation, Standing, Window
+from enrollment.buy_through.models.plans import plan_named
 from metering.queries import sound_loads
 from programs.eligibility import Test
-from programs.models import Account, Program, RateSchedule
+from programs.models import Account, Program
 from programs.parameters import terms_on
 from programs.rules.buy_through import dates, demand
 from programs.rules.buy_through.allocation import kw
@@ -55,11 +55,6 @@ def measure(account: Account, on: date) -> Measured:
 
 def plan_of(account: Account) -> str | None:
     return plan_named(account.schedule)
-
-
-def plan_named(schedule: RateSchedule | None) -> str | None:
-    code = re.sub(r"\W", "", schedule.code.upper()) if schedule else ""
-    return next((plan for plan in PRICE_PLANS if plan.replace("-", "") == code), None)
 
 
 def bar(customer_id: int, on: date, terms: Terms) -> date | None:

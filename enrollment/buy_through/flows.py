@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from enrollment.buy_through.eligibility import plan_named
 from enrollment.buy_through.models import Delivery, Interruption, Participation
+from enrollment.buy_through.models.plans import last_eligible_plan
 from metering.queries import load_so_far
 from programs.rules.buy_through.imbalance import Imbalance
 from programs.rules.hourly import Hourly
@@ -74,7 +74,7 @@ def flows(case: Participation, month: Month, deliveries: Sequence[Delivery]) -> 
 
 def imbalance_so_far(case: Participation, month: Month, only: Delivery | None = None) -> tuple[Imbalance, Flows] | None:
     """Over the hours that have both a delivery and a load. It needs no prices."""
-    days, plan = case.days_in(month), plan_named(case.account.schedule_in(month))
+    days, plan = case.days_in(month), last_eligible_plan(case.account, month)
     if not (days.days and plan and (load := case.load_on(days.start))):
         return None
     found = flows(

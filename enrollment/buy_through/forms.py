@@ -1,4 +1,6 @@
+from dataclasses import replace
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from django import forms
@@ -11,7 +13,7 @@ from programs.fields import DayInput, MomentInput, NumberInput, ScaledInput
 from programs.models import Account, User
 from programs.rules.buy_through import dates
 from programs.rules.buy_through.allocation import kw, preliminary_load
-from programs.rules.exact import count_of, scaled
+from programs.rules.exact import count_of, dollars, scaled
 from programs.rules.periods import day_label
 from programs.scope import visible
 from programs.workflow.cases import form_for
@@ -133,6 +135,8 @@ class ContractForm(StepForm):
             f"execution ({day_label(dates.deliveries_begin(self.today, terms))}, for today) and last "
             f"{terms.least_delivery_months} months or more."
         )
+        if Participation.objects.filter(account=case.account, state=Participation.State.RESUPPLY).exists():
+            self.intro += " The resupply that followed this account's cancellation then ends."
 
 
 @form_for(Participation.end_contract)
@@ -160,6 +164,35 @@ class ReviewForm(StepForm):
             f"of more than {case.terms(self.today).review_change}%. Growth stays within both caps, and never passes "
             "the wait list."
         )
+
+
+@form_for(Participation.change_concurrent)
+class ConcurrentForm(StepForm):
+    intro = (
+        "The load and the factor follow from next month. Growth stays within both caps, and never passes the wait list."
+    )
+    concurrent_kw = _whole_kw("Demand in concurrent programs (kW)")
+
+    def prepare(self, case: Participation) -> None:
+        self.initial["concurrent_kw"] = case.concurrent_kw
+
+
+@form_for(Participation.choose_fsa)
+class FsaChoiceForm(StepForm):
+    intro = "The FPPAM Settlement Adjustment (FSA) is your share of the fuel balance. With no choice, it is a lump sum."
+    in_installments = forms.TypedChoiceField(label="Settle it", coerce="yes".__eq__, widget=forms.RadioSelect)
+
+    def prepare(self, case: Participation) -> None:
+        if not (case.starts_on and (fsa := case.fsa)):
+            return
+        cents, count = fsa.cents_at(fsa.balance), int(case.terms(case.starts_on).fsa_installments)
+        each = replace(fsa, installments=count).settled_cents(1)
+        word = "credit" if cents < 0 else "payment"
+        self.fields["in_installments"].choices = {  # type: ignore[attr-defined]
+            "no": f"As one {word} of {dollars(Fraction(abs(cents), 100))}, on the first bill",
+            "yes": f"In {count} monthly {word}s of {dollars(Fraction(abs(each), 100))}",
+        }
+        self.initial["in_installments"] = "yes" if case.fppam.in_installments else "no"
 
 
 @form_for(Participation.give_notice)

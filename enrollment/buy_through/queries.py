@@ -102,9 +102,8 @@ def months(case: Participation, on: date) -> list[tuple[Month, ImbalanceMonth | 
 
 
 def fsa(case: Participation) -> dict[str, int] | None:
-    if not (case.starts_on and hasattr(case, "fppam")):
+    if not (rated := case.fsa):
         return None
-    rated = case.fppam.rated(case.terms(case.starts_on))
     return {"cents": rated.cents_at(rated.balance), "installments": rated.installments, "each": rated.settled_cents(1)}
 
 

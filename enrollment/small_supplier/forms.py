@@ -125,7 +125,7 @@ class KwhFilesForm(FilesForm):
 
 
 class FiguresForm(forms.Form):
-    def __init__(self, preview: queries.Preview, **kwargs: Any) -> None:
+    def __init__(self, preview: queries.Preview, *, approved: bool = False, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.names = []
         for month in preview.months:
@@ -138,6 +138,11 @@ class FiguresForm(forms.Form):
                 f"Actual demand avoided by {one.account} (kW)", -(-one.nameplate_w // 1000)
             )
             self.names.append([f"actual-{one.pk}"])
+        if approved:
+            self.fields["reason"] = forms.CharField(
+                label="Why the approved figures change", max_length=500, required=False
+            )
+            self.names.append(["reason"])
 
     def rows(self) -> list[list[forms.BoundField]]:
         return [[self[name] for name in row] for row in self.names]

@@ -16,7 +16,7 @@ from metering.readers.series import GENERATION
 from programs.errors import Refused
 from programs.models import Account, Program, User
 from programs.parameters import ParameterBook, terms_on
-from programs.roles import Role
+from programs.roles import ADMINISTRATORS, Role
 from programs.rules.exact import kilo, number
 from programs.rules.periods import Month
 from programs.rules.small_supplier.terms import TARIFF, WORKED_OUT_IN
@@ -115,11 +115,9 @@ def save_month(
     lock(program)
     if month > Month.of(program.utility.today()):
         raise Refused(f"{month.label} has not begun.")
-    if rates and TrueUp.objects.filter(program=program, year=month.year, shares__isnull=False).exists():
-        raise Refused(
-            f"The true-up for {month.year} has already brought these rates to Duke's final ones, so they cannot change."
-        )
     for key, value in rates.items():
+        if why := queries.why_rate_is_fixed(program, queries.DUKE_RATES[key], month):
+            raise Refused(why)
         named = {"name": queries.DUKE_RATES[key], "value": value, "illustrative": program.utility.sample}
         program.utility.monthly_values.update_or_create(name__iexact=named["name"], month=month, defaults=named)
     if losses is not None and "supplier_losses" not in ParameterBook(program, month).rows():
@@ -148,14 +146,20 @@ def open_true_up(program: Program, year: int, *, by: User | None, on: date) -> T
 
 
 @transaction.atomic
-def save_figures(true_up: TrueUp, figures: Mapping[str, Decimal | None], *, by: User) -> None:
+def save_figures(true_up: TrueUp, figures: Mapping[str, Decimal | None], *, by: User, reason: str = "") -> None:
+    """A figure that an approved amount rests on changes only with an administrator's reason."""
     authorize(true_up, by, CLERKS)
     true_up = true_up.locked()
-    if true_up.state != TrueUp.State.OPEN:
-        raise Refused("It is approved, and its figures cannot change.")
+    approved = queries.as_it_stands(true_up, true_up.shares.all())
     true_up.figures = {key: str(value) for key, value in {**true_up.figures, **figures}.items() if value is not None}
+    corrected = queries.as_it_stands(true_up, true_up.shares.all())
+    if corrected.shares != approved.shares or true_up.state == TrueUp.State.APPROVED:
+        if by.role not in ADMINISTRATORS or not reason.strip():
+            raise Refused("It is approved, and its figures cannot change without an administrator's reason.")
+        if corrected.unfilled:
+            raise Refused("An approved true-up needs all of its figures.")
     true_up.save(update_fields=["figures"])
-    record(true_up, "Figures saved", by=by)
+    record(true_up, "Figures saved", by=by, note=reason)
 
 
 @condition_of(TrueUp.approve)

@@ -25,6 +25,7 @@ register(
         existing_url_name="small_supplier:apply",
         daily=operations.daily,
         statements=queries.accounts_due,
+        why_value_is_fixed=queries.why_rate_is_fixed,
     )
 )
 uploads.KINDS["supplier-kwh"] = KwhUpload()

@@ -110,16 +110,33 @@ class Preview:
 
 def preview(true_up: TrueUp) -> Preview:
     if true_up.state == TrueUp.State.APPROVED:
-        return Preview(
-            shares={
-                share.supplier: share.rated
-                for share in true_up.shares.select_related("supplier__customer").order_by("supplier__account__number")
-            }
-        )
+        return as_it_stands(true_up, true_up.shares.all())
     return work_out(true_up)
 
 
 def work_out(true_up: TrueUp) -> Preview:
+    """For the households that are not yet in it."""
+    return _work_out(true_up, ~Q(pk__in=true_up.shares.values("supplier")))
+
+
+def as_it_stands(true_up: TrueUp, shares: QuerySet[TrueUpShare]) -> Preview:
+    """For households that are in it, on today's kWh and final rates."""
+    return _work_out(true_up, Q(pk__in=shares.values("supplier")))
+
+
+def why_rate_is_fixed(program: Program, name: str, month: Month) -> str | None:
+    """A true-up pays the difference from the rates on file, so a change to one would be paid twice."""
+    keys = [key for key, label in DUKE_RATES.items() if label.casefold() == name.strip().casefold()]
+    trued_up = TrueUp.objects.filter(program=program, year=month.year, shares__isnull=False)
+    if keys and keys[0] in duke_rates(program, month) and trued_up.exists():
+        return (
+            f"The true-up for {month.year} has already brought these rates to Duke's final ones, so they cannot "
+            "change. If a final rate is wrong, correct it on the true-up's page."
+        )
+    return None
+
+
+def _work_out(true_up: TrueUp, which: Q) -> Preview:
     found, paid = Preview(), dict[Supplier, list[bill.PaidMonth]]()
 
     def figure(key: str) -> Fraction:
@@ -130,9 +147,7 @@ def work_out(true_up: TrueUp) -> Preview:
         return Fraction(true_up.figures[max(given)]) if given else Fraction()
 
     for month in Month(true_up.year, 1).through(Month(true_up.year, 12)):
-        if not (
-            suppliers := list(whole(selling(true_up.program, month).exclude(pk__in=true_up.shares.values("supplier"))))
-        ):
+        if not (suppliers := list(whole(selling(true_up.program, month).filter(which)))):
             continue
         rates, kwh, book = (
             duke_rates(true_up.program, month),

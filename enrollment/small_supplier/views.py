@@ -14,7 +14,7 @@ from programs.exports import table_download
 from programs.models import Program
 from programs.pages import Request, attempt, bound, fetch, fetch_program, form_page, month_asked, require
 from programs.parameters import ParameterBook, terms_on
-from programs.roles import ALL_STAFF
+from programs.roles import ADMINISTRATORS, ALL_STAFF
 from programs.rules.exact import rounded
 from programs.rules.periods import Month
 from programs.scope import visible
@@ -140,7 +140,8 @@ def true_ups(request: Request) -> HttpResponse:
 def true_up(request: Request, pk: int) -> HttpResponse:
     case = fetch(request, TrueUp, pk)
     found = queries.preview(case)
-    rows, may_edit = found.rows, request.user.role in CLERKS and case.state == case.State.OPEN
+    rows = found.rows
+    may_edit = request.user.role in (CLERKS if case.state == case.State.OPEN else ADMINISTRATORS)
     return case_page(
         request,
         case,
@@ -158,8 +159,8 @@ def figures(request: Request, pk: int) -> HttpResponse:
     require(request.user, CLERKS)
     return form_page(
         request,
-        forms.FiguresForm(queries.preview(case), initial=case.figures, **bound(request)),
-        lambda data: operations.save_figures(case, data, by=request.user),
+        forms.FiguresForm(queries.preview(case), approved=case.shares.exists(), initial=case.figures, **bound(request)),
+        lambda data: operations.save_figures(case, data, reason=data.pop("reason", ""), by=request.user),
         title=f"Duke's final rates for {case.year}",
         intro="From Duke's yearly workpapers. A blank month takes the rate above it. ",
         submit="Save and preview",

@@ -109,11 +109,12 @@ def late_data(enrollment: Enrollment, on: date) -> list[Flag]:
     owing = owing.filter(nameplate_w__gte=terms.interval_from_kw * 1000).exclude(retired_on=F("connected_on"))
     facilities = list(owing.select_related("meter__account", "meter__utility").order_by("pk"))
     rows = series_queries.stored([f.meter for f in facilities if f.meter], months)
+    covered = {month: enrollment.covers(month) for month in months} if facilities else {}
     late: list[tuple[Month, Entry]] = []
     for facility in facilities:
         for month in months:
             row = rows.get((facility.meter_id or 0, month))
-            if enrollment.covers(month).within(facility.connected_on, facility.retired_on).days and (
+            if covered[month].within(facility.connected_on, facility.retired_on).days and (
                 not (row and facility.meter) or series_queries.open_counts(facility.meter, row)[0]
             ):
                 late.append((month, Entry(facility.pk, facility.nameplate_w, facility.reference, facility.name)))
@@ -129,9 +130,18 @@ def register_flags(enrollment: Enrollment, on: date) -> list[Flag]:
     return facility_flags(enrollment, enrollment.entries(), on) + late_data(enrollment, on)
 
 
+def _after_closing(enrollment: Enrollment) -> str:
+    closed = f"Account {enrollment.account.number} is closed."
+    if followers := [placement.account for placement in enrollment.placements() if placement.follows]:
+        return f"{closed} Confirm that the register is now billed on account {followers[-1].number}"
+    return f"{closed} Move the register to the customer's next account, or end it"
+
+
 def register_todos(enrollment: Enrollment, on: date) -> list[Todo]:
     flags = {flag.code: flag for flag in register_flags(enrollment, on)}
     todos, url = [], enrollment.get_absolute_url() + "#flags"
+    if enrollment.has_lost_its_account:
+        todos.append(Todo("account", _after_closing(enrollment), Role.PROGRAM))
     if flags.pop("threshold", None):
         todos.append(Todo("threshold", "Review the thresholds for qualified generation", Role.PROGRAM, url=url))
     if late := flags.get("late"):

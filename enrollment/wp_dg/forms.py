@@ -13,6 +13,10 @@ from programs.workflow.cases import form_for
 from programs.workflow.forms import ReceivedForm, StepForm, offer
 
 RETIRED_HELP = "The first day on which it no longer counts."
+SIZE_FROM_HELP = (
+    "Blank is the first month not yet billed. For a size that was always wrong, give the connection date: "
+    "the bills since then get corrections."
+)
 SHOWN_ON_BILL = "The bill shows it."
 
 
@@ -28,13 +32,26 @@ class EnrollForm(forms.Form):
 
     def __init__(self, user: User, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        free = visible(Account, user).exclude(customer__in=Enrollment.objects.values("customer"))
+        running = Enrollment.objects.filter(ends_on=None, account__ends_on=None)
+        free = visible(Account, user).exclude(customer__in=running.values("customer"))
         offer(self, "account", free.select_related("customer"))
 
 
 @form_for(Enrollment.end)
 class EndForm(StepForm):
     last_day = DayInput()
+
+
+@form_for(Enrollment.move)
+class MoveForm(StepForm):
+    intro = "Earlier days stay on the accounts that had them."
+    account = forms.ModelChoiceField(Account.objects.none())
+    first_day = DayInput()
+
+    def prepare(self, case: Enrollment) -> None:
+        offer(self, "account", case.customer.accounts.select_related("customer"))
+        if followers := [placement for placement in case.placements() if placement.follows]:
+            self.initial.update(account=followers[-1].account.pk, first_day=followers[-1].days.start)
 
 
 class YearForm(forms.Form):
@@ -55,6 +72,7 @@ class SubmitReportForm(ReceivedForm):
 @form_for(AnnualReport.accept)
 class AcceptReportForm(StepForm):
     intro = "Accepting updates the register. Bills that are already issued do not change."
+    sizes_from = DayInput(label="Changed sizes count from", required=False, help_text=SIZE_FROM_HELP)
 
 
 class RetirementForm(forms.Form):
@@ -66,6 +84,7 @@ class FacilityForm(forms.ModelForm):
     connected_on = DayInput(label="Connected on")
     retired_on = DayInput(label="Retired on", required=False, help_text=RETIRED_HELP)
     attested = forms.BooleanField(label="It is owned by the end-use customer that it serves, and is zero-emission.")
+    size_from = DayInput(label="The size counts from", required=False, help_text=SIZE_FROM_HELP)
     note = forms.CharField(label="Reason for the change", max_length=500)
 
     class Meta:
@@ -83,7 +102,7 @@ class FacilityForm(forms.ModelForm):
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        for name in ["attested"] if self.instance.pk else ["note", "retired_on"]:
+        for name in ["attested"] if self.instance.pk else ["note", "retired_on", "size_from"]:
             del self.fields[name]
 
     def _post_clean(self) -> None:

@@ -3,9 +3,10 @@ from datetime import date
 from fractions import Fraction
 
 from django.db.models import Q, QuerySet, Sum
+from django.db.models.functions import Greatest
 
 from enrollment.wp_dg.models import AnnualReport, Enrollment, Facility, FacilityEstimate
-from enrollment.wp_dg.models.register import connected
+from enrollment.wp_dg.models.register import connected, size_on
 from metering import queries as series_queries
 from programs.models import User
 from programs.registry import Card
@@ -31,7 +32,7 @@ def cards(user: User) -> list[Card]:
 
 def generation_kw(customer_id: int, day: date) -> Fraction:
     facilities = Facility.objects.filter(connected(day), enrollment__customer=customer_id)
-    return kilo(facilities.aggregate(watts=Sum("nameplate_w", default=0))["watts"])
+    return kilo(facilities.aggregate(watts=Sum(size_on(day), default=0))["watts"])
 
 
 def overdue(reports: QuerySet[AnnualReport], today: date) -> QuerySet[AnnualReport]:
@@ -52,7 +53,8 @@ def month_bases(enrollment: Enrollment, month: Month) -> list[MonthBasis]:
     terms = enrollment.terms(month.first_day)
     large_w = terms.large_facility_kw * 1000
     present = enrollment.facilities.filter(connected(month.first_day, month.last_day))
-    small_w = sum(present.filter(nameplate_w__lt=large_w).values_list("nameplate_w", flat=True))
+    present = present.annotate(watts=Greatest(size_on(month.first_day), size_on(month.last_day)))
+    small_w = sum(present.filter(watts__lt=large_w).values_list("watts", flat=True))
     estimates = {
         e.facility_id: e for e in FacilityEstimate.objects.filter(facility__enrollment=enrollment, month=month)
     }
@@ -62,7 +64,7 @@ def month_bases(enrollment: Enrollment, month: Month) -> list[MonthBasis]:
     bases = []
     for facility in facilities:
         has_data, estimate = (facility.meter_id, month) in rows, estimates.get(facility.pk)
-        unqualified = facility.nameplate_w >= large_w or small_w > terms.qualified_cap_kw * 1000
+        unqualified = facility.watts >= large_w or small_w > terms.qualified_cap_kw * 1000
         undecided = unqualified and facility.technology != Technology.SOLAR and not (has_data or estimate)
         bases.append(MonthBasis(facility, has_data, estimate, undecided))
     return bases

@@ -20,7 +20,7 @@ from programs.rules.periods import Month
 class HolidayInline(ScopedInline):
     model = Holiday
     editors = ADMINISTRATORS
-    verbose_name_plural = "other holidays"
+    verbose_name_plural = "holidays added or removed"
 
 
 @admin.register(Utility)
@@ -31,6 +31,8 @@ class UtilityAdmin(ScopedAdmin):
         "code",
         "time_zone",
         "federal_holidays",
+        "business_holidays",
+        "peak_holidays",
         "data_due_days",
         "run_day",
         "swing_percent",

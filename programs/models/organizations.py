@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable
 from datetime import date
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
-import holidays
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
@@ -16,6 +15,7 @@ from django.utils import timezone
 from simple_history.models import HistoricalRecords
 
 from programs.fields import MonthField
+from programs.rules import holidays
 from programs.rules.periods import Month, Period, add_business_days
 from programs.scope import Scope
 
@@ -34,9 +34,8 @@ ZONES = {
 }
 
 
-@cache
-def _federal_holidays(year: int) -> list[date]:
-    return list(holidays.country_holidays("US", years=year, categories="government"))
+HOLIDAY_LISTS = {"": "The eleven federal holidays", "nerc": "NERC's six", "none": "None"}
+BUSINESS_DAYS, PEAK_HOURS = "business", "peak"
 
 
 class Utility(models.Model):
@@ -44,7 +43,18 @@ class Utility(models.Model):
     name = models.CharField(max_length=200)
     time_zone = models.CharField(max_length=64, choices=ZONES)
     federal_holidays = models.BooleanField(
-        "observes US federal holidays", default=True, help_text="Add the utility's other holidays below."
+        "observes standard holidays", default=True, help_text="Off, only the days that you add below are holidays."
+    )
+    business_holidays = models.CharField(
+        "holidays for business days", max_length=10, choices=HOLIDAY_LISTS, blank=True, default=""
+    )
+    peak_holidays = models.CharField(
+        "holidays for on-peak hours",
+        max_length=10,
+        choices=HOLIDAY_LISTS,
+        blank=True,
+        default="",
+        help_text="This applies to every month, so issued bills are checked again.",
     )
     data_due_days = models.PositiveSmallIntegerField(
         "days to supply a month's data",
@@ -104,11 +114,16 @@ class Utility(models.Model):
     def today(self) -> date:
         return timezone.localdate(timezone=self.zone)
 
-    def holidays_in(self, years: Iterable[int]) -> set[date]:
+    def holidays_in(self, years: Iterable[int], use: str = BUSINESS_DAYS) -> set[date]:
         years = list(years)
-        federal = [day for year in years for day in _federal_holidays(year)]
-        own = self.own_holidays.filter(day__year__in=years).values_list("day", flat=True)
-        return {*own, *(federal if self.federal_holidays else ())}
+        chosen = self.peak_holidays if use == PEAK_HOURS else self.business_holidays
+        days: set[date] = set()
+        if self.federal_holidays and chosen != "none":
+            days = days.union(*map(holidays.nerc if chosen == "nerc" else holidays.federal, years))
+        own = self.own_holidays.filter(day__year__in=years, applies_to__in=["", use])
+        for day, removed in own.values_list("day", "removed"):
+            (days.discard if removed else days.add)(day)
+        return days
 
     def business_days_after(self, start: date, days: int) -> date:
         reach = abs(days) // 200 + 1
@@ -116,9 +131,19 @@ class Utility(models.Model):
 
 
 class Holiday(models.Model):
+    """A day that the utility adds to its standard list, or takes off it."""
+
     utility = models.ForeignKey(Utility, models.CASCADE, related_name="own_holidays")
     day = models.DateField()
     name = models.CharField(max_length=100)
+    removed = models.BooleanField("is no holiday here", default=False)
+    applies_to = models.CharField(
+        "for",
+        max_length=10,
+        choices={"": "Both", BUSINESS_DAYS: "Business days only", PEAK_HOURS: "On-peak hours only"},
+        blank=True,
+        default="",
+    )
 
     history = HistoricalRecords()
     scope = Scope()

@@ -144,3 +144,19 @@ class MonthlyValue(models.Model):
 
     def __str__(self) -> str:
         return f"{self.name} for {self.month.label}"
+
+    def why_fixed(self) -> str | None:
+        reasons = (one.spec.why_value_is_fixed(one, self.name, self.month) for one in self.utility.programs.all())
+        return next(filter(None, reasons), None)
+
+    def clean(self) -> None:
+        if not (self.name and self.month):
+            return
+        others = MonthlyValue.objects.filter(utility=self.utility_id).exclude(pk=self.pk)
+        before = MonthlyValue.objects.filter(pk=self.pk).first()
+        if before and (before.name, before.month, before.value) == (self.name, self.month, self.value):
+            return
+        if why := self.why_fixed() or (before and before.why_fixed()):
+            raise ValidationError(why)
+        if others.filter(name__iexact=self.name, month=self.month).exclude(name=self.name).exists():
+            raise ValidationError("That month already has this value. Edit it instead.")  # Bills ignore the capitals.

@@ -148,6 +148,7 @@ class OneOffCharge(models.Model):
     clause = models.CharField("clause or authority", max_length=200)
     taxable = models.BooleanField(default=True)
     fixed = models.BooleanField(default=False, editable=False)  # It settles a correction, so nobody may change it.
+    forgives = models.BooleanField(default=False, editable=False)  # It takes back part of an adjustment.
     billed_in = MonthField(null=True, editable=False)
     origin_type = models.ForeignKey(ContentType, models.PROTECT, null=True, editable=False, related_name="+")
     origin_id = models.PositiveBigIntegerField(null=True, editable=False)

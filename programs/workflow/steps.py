@@ -65,6 +65,10 @@ def record(case: Case, what: str, *, by: User | None, note: str = "") -> None:
     StateLog.objects.create(content_object=case, state=case.state, transition=what[:255], by=by, description=note)
 
 
+def is_carried_over(case: Case) -> bool:
+    return StateLog.objects.for_(case).filter(transition=CARRIED_OVER).exists()
+
+
 def history(case: Case) -> list[dict[str, Any]]:
     steps = case.steps()
     return [

@@ -5,10 +5,13 @@ import pytest
 
 from enrollment.buy_through.operations import deliveries
 from programs.errors import Refused
+from programs.models import EarlierSchedule
 from programs.workflow.charges import pass_through
+from programs.workflow.models import Deadline
+from riderdesk.demo import samples
 from tests.enrollment.buy_through.market import Market
 from tests.enrollment.buy_through.running import Running
-from tests.world import JUNE, blockers, line
+from tests.world import JUNE, START, blockers, line
 
 # 24,170 kW x $7 and 17,402,400 kWh x $0.05; less 80% of the $5 and of the $0.05; and 19,336 kW x $4.15.
 BALANCED_CENTS = 16_919_000 + 87_012_000 - 9_668_000 - 69_609_600 + 8_024_440
@@ -133,3 +136,46 @@ def test_an_account_that_closes_in_mid_month_keeps_its_whole_waiver(mill):
     mill.account.ends_on = date(2024, 6, 15)
     mill.account.save()
     assert line(mill.compute(), "Less Capacity, participating share")["amount"] == "-96680.00"
+
+
+def resupply_from_june(mill):
+    mill.index("peak", 50)
+    mill.index("off_peak", 50)
+    mill.market.today = date(2024, 5, 10)
+    mill.market.step(mill.case, "cancel", effective_on=date(2024, 6, 1))
+
+
+def test_a_customer_that_enrolled_within_the_limit_has_no_fsa_when_it_cancels(mill):
+    mill.month()
+    resupply_from_june(mill)
+    mill.fppam(
+        balance_cents=10 * 10**8, final_balance_cents=120 * 10**8, customer_kwh=Decimal(5), total_kwh=Decimal(1000)
+    )
+    bill = mill.compute()
+    assert (bill.blockers, [one for one in bill.lines if one["code"] == "fsa"]) == ([], [])
+
+
+def test_the_customer_chooses_how_its_fsa_is_settled(db, clock, visit):
+    mill = Running(Market(), balance=56_000_000, customer_kwh=Decimal(1), total_kwh=Decimal(1000))
+    user = mill.market.user_of(mill.case)
+    assert "Choose how to settle the FSA" in visit(user).get(mill.case.get_absolute_url()).text
+    mill.market.step(mill.case, "choose_fsa", user, in_installments=True)
+    mill.month()
+    assert line(mill.compute(), "fsa")["amount"] == "1000.00"  # A 36th of $36 million x 1/1,000.
+
+
+def test_an_account_that_leaves_the_price_plans_is_billed_with_a_flag(mill):
+    charges = [("Energy", "energy", "all", "", "generation", "0.02"), ("Fuel", "energy", "all", "", "fppam", "0.04")]
+    e61 = samples.schedule(mill.desk.utility, "E-61", "E-61", START, charges).schedule
+    EarlierSchedule.objects.create(account=mill.account, schedule=mill.market.plan, last_month=JUNE - 2)
+    mill.account.schedule = e61
+    mill.account.save()
+    mill.month()
+    bill = mill.compute()
+    # 17,402,400 kWh x $0.06, less 80% of it, and 19,336 kW x $4.15. E-65's losses leave no imbalance.
+    assert bill.total_cents == 20_882_880 + 8_024_440
+    assert any("E-61 is not one of Buy-Through's price plans" in note for note in bill.notes)
+    assert "plan" in Deadline.objects.of(mill.case).values_list("key", flat=True)
+    resupply_from_june(mill)
+    assert line(mill.compute(), "resupply")["amount"] == f"{720 * 20 * 60}.00"
+    assert "plan" not in Deadline.objects.of(mill.case).values_list("key", flat=True)

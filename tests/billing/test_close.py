@@ -225,7 +225,7 @@ def test_what_ifs_store_nothing(grda, visit):
     assert line(Bill.objects.first(), "Capacity")["rate"] == "7.25"
 
 
-def test_what_was_left_as_billed_is_not_charged_later_and_the_ledger_gets_each_part(may, grda):
+def test_the_ledger_gets_each_part_of_an_adjustment(may, grda):
     settle(grda, may, "waive")
     grda.enter(JUNE - 1, kw="60101")
     grda.catch_up()
@@ -233,7 +233,7 @@ def test_what_was_left_as_billed_is_not_charged_later_and_the_ledger_gets_each_p
     grda.issue()
     posted = [(row[8], row[12]) for row in ledger.lines(grda.utility, JUNE) if row[8].startswith("Adjustment")]
     start = "Adjustment to GRDA-000001, May 2024"
-    assert posted == [(f"{start}: Capacity", Decimal("7.25")), (f"{start}: Delivery", Decimal("3.86"))]
+    assert posted == [(f"{start}: Capacity", Decimal("732.25")), (f"{start}: Delivery", Decimal("389.86"))]
 
 
 def test_a_row_that_cannot_even_be_read_blocks_only_its_account(grda):

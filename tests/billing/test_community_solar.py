@@ -87,3 +87,20 @@ def test_a_wrong_first_day_can_be_corrected(sun, grda):
     assert "no meter data" in blockers(grda.compute())
     sun.step(project, "correct", grda.admin, starts_on=date(2024, 7, 1), metering="interval")
     assert amounts(grda.compute(), "Field") == {}
+
+
+def test_a_class_two_customer_that_exports_gets_one_bill_from_either_kind_of_file(sun, grda):
+    project = sun.operating(False)
+    grda.readings(project.meter, JUNE, lambda at: 2000 if at.hour == 12 else 0)
+    prices(sun, lambda at: 30)
+    _, *net = samples.interval_rows(grda.utility, JUNE, JUNE, lambda at: -500 if at.hour == 12 else 1000)
+    two_channels = [[start, max(kwh, 0), max(-kwh, 0)] for start, kwh in net]
+    files = [[["Start", "kWh delivered", "kWh received"], *two_channels], [["Start", "Net kWh"], *net]]
+    totals = set()
+    for rows in files:
+        samples.upload("meter", grda.meter, "load.csv", rows, by=grda.billing)
+        bill = grda.compute()
+        # Noon's load is 2,000 less 500. June has 20 weekdays.
+        assert [line(bill, name)["quantity"] for name in ("Capacity", "On-peak")] == ["1500", str(20 * 16_500)]
+        totals.add(bill.total_cents)
+    assert len(totals) == 1

@@ -3,9 +3,11 @@ from decimal import Decimal
 
 import pytest
 
-from enrollment.wp_dg.operations import register
+from enrollment.wp_dg.operations import register, reports
 from programs.errors import Refused
-from tests.world import JUNE, blockers, line
+from riderdesk.demo import samples
+from tests.enrollment.community_solar.solar import Solar
+from tests.world import JUNE, START, TODAY, blockers, line
 
 
 @pytest.fixture
@@ -122,3 +124,79 @@ def test_a_study_cost_passes_through_at_any_size(town, visit):
     fields = {"description": "A 5 kW roof", "amount_cents": "1,250.50", "month": "2024-06"}
     visit(town.program).post(f"/cases/wp_dg.enrollment/{town.enrollment.pk}/costs/study/", fields)
     assert line(town.compute(), "SPP study: A 5 kW roof")["amount"] == "1250.50"
+
+
+def mwda_dollars(bill):
+    assert not bill.blockers, blockers(bill)
+    return str(sum(Decimal(one["amount"]) for one in bill.lines if one["code"].startswith("mwda")))
+
+
+def close_account(grda, last_day):
+    grda.account.ends_on = last_day
+    grda.account.save()
+
+
+def open_account(grda, first_day):
+    fields = {"customer": grda.account.customer, "schedule": grda.schedule, "starts_on": first_day}
+    return grda.utility.accounts.create(number="NEW", **fields)
+
+
+def test_the_register_follows_the_customer_to_its_next_account(grda):
+    grda.facility(500)
+    close_account(grda, date(2024, 5, 31))
+    new = open_account(grda, date(2024, 6, 1))
+    for month, account in ((JUNE - 1, grda.account), (JUNE, new)):
+        grda.enter(month, account=account)
+        grda.factor(30, month)
+    assert adjustments(grda.compute(JUNE, new)) == ("150", "72000")
+    assert adjustments(grda.compute(JUNE - 1)) == ("150", "74400")
+
+
+def test_a_customer_can_enroll_again_on_another_account_and_the_break_is_not_billed(grda):
+    grda.facility(500)
+    grda.step(grda.enrollment, "end", grda.program, note="Closed", last_day=date(2024, 5, 31))
+    close_account(grda, date(2024, 5, 31))
+    new = open_account(grda, date(2024, 6, 1))
+    assert reports.enroll(new, date(2024, 6, 11), by=grda.program, on=TODAY) == grda.enrollment
+    grda.enter(account=new)
+    grda.factor(30)
+    assert adjustments(grda.compute(JUNE, new)) == ("150", "48000")
+
+
+@pytest.mark.parametrize("was_billed", [True, False])
+def test_last_years_peak_has_class_two_output_added(grda, was_billed):
+    last_june, sun = JUNE - 12, Solar(grda)
+    array = sun.operating(False)
+    grda.readings(grda.meter, last_june, lambda at: {12: 10_200, 19: 10_500}.get(at.hour, 10_000))
+    grda.readings(grda.meter, JUNE, 10_000)
+    for month in (last_june, JUNE):
+        grda.readings(array.meter, month, lambda at: 2000 if at.hour == 12 else 0)
+        samples.readings(grda, sun.prices, month, month, lambda at: 30)
+    if was_billed:
+        grda.utility.monthly_values.create(name="PCA", month=last_june, value="0.01888")
+        grda.issue(last_june)
+    grda.facility(500, connected_on=date(2024, 1, 1))
+    assert mwda_dollars(grda.compute()) == "3166.35"  # Hour ending 13 is 57%, of 500 kW, at $11.11.
+
+
+def test_last_years_peak_counts_from_before_the_account_opened(grda):
+    grda.readings(grda.meter, JUNE - 12, lambda at: {(5, 13): 1200, (25, 19): 1100}.get((at.day, at.hour), 1000))
+    grda.account.starts_on = date(2023, 6, 20)
+    grda.account.save()
+    grda.facility(500)
+    grda.enter()
+    assert mwda_dollars(grda.compute()) == "3055.25"  # Hour ending 14 is 55%.
+
+
+@pytest.mark.parametrize(("sizes_from", "back_billed"), [(None, []), (date(2024, 5, 1), [JUNE - 1])])
+def test_a_size_that_an_annual_report_changes_has_a_date(grda, sizes_from, back_billed):
+    grda.facility(500, reference="A")
+    for month in (JUNE - 2, JUNE - 1, JUNE):
+        grda.enter(month)
+        grda.factor(30, month)
+    issued = [grda.issue(month) for month in (JUNE - 2, JUNE - 1)]
+    report = grda.submit([["ID", "kW", "Connected"], ["A", 800, START]])
+    grda.step(report, "accept", grda.program, sizes_from=sizes_from)
+    grda.catch_up()
+    assert [bill.month for bill in issued if bill.corrections.exists()] == back_billed
+    assert adjustments(grda.compute()) == ("240", "115200")

@@ -8,13 +8,14 @@ from simple_history.models import HistoricalRecords
 
 from programs.fields import ExactField
 from programs.models import User, Utility
+from programs.rules.buy_through import dates
 from programs.scope import Scope
 
 OF_DELIVERY = Scope(utility="delivery__utility", customer="delivery__customer", provider="delivery__gsp__provider")
 
 
 class PrescheduleDay(models.Model):
-    """An exception to the default, which is the business day before the flow day."""
+    """An exception to the usual preschedule day."""
 
     utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
     flow_day = models.DateField()
@@ -44,7 +45,9 @@ class PrescheduleDay(models.Model):
     @classmethod
     def before(cls, utility: Utility, flow_day: date) -> date:
         listed = cls.objects.filter(utility=utility, flow_day=flow_day).first()
-        return listed.trade_day if listed else utility.business_days_after(flow_day, -1)
+        if listed:
+            return listed.trade_day
+        return dates.preschedule_day(flow_day, utility.holidays_in([flow_day.year - 1, flow_day.year]))
 
 
 class Stamped(models.Model):

@@ -11,13 +11,15 @@ from django.db.models import Q
 from django.urls import reverse
 
 from enrollment.buy_through.models import waits
+from enrollment.buy_through.models.plans import plan_named
 from enrollment.buy_through.models.records import DatedLoad
 from programs.errors import Refused
-from programs.models import Account, Program
+from programs.models import Account, Program, RateSchedule
 from programs.parameters import terms_on
 from programs.roles import FILERS, PROGRAM_STAFF
 from programs.rules.buy_through import dates
 from programs.rules.buy_through.allocation import Claim
+from programs.rules.buy_through.charges import Fsa
 from programs.rules.buy_through.imbalance import repeated_in
 from programs.rules.buy_through.terms import Terms
 from programs.rules.periods import Month, Period, day_label
@@ -48,7 +50,9 @@ def _waiver_asked(case: "Participation", on: date) -> str | None:
 
 
 def _is_flagged(case: "Participation", on: date) -> str | None:
-    return None if case.undecided_imbalance(on) else "There is no repeated Excessive Imbalance to decide on."
+    if case.is_off_plan or case.undecided_imbalance(on):
+        return None
+    return "There is no repeated Excessive Imbalance, or move to another price plan, to decide on."
 
 
 class Participation(CustomerCase):
@@ -68,6 +72,8 @@ class Participation(CustomerCase):
     ENROLLED = (State.ACTIVE, State.CANCELING)
     HOLDING = (State.INVITED, *ENROLLED)
     LIVE = (*WAITING, *HOLDING, State.RESUPPLY)
+    RUNNING = (*ENROLLED, State.RESUPPLY)
+    APPLIED = (*WAITING, *HOLDING)  # An account has one such case at most. On resupply, it may apply again (3.8).
     IN_NOTICE = (State.CANCELING, State.RESUPPLY)
 
     program = models.ForeignKey(Program, models.PROTECT, related_name="+")
@@ -91,6 +97,8 @@ class Participation(CustomerCase):
     canceled_from = models.DateField(null=True)  # The effective date: its capacity is free from this day.
     ends_on = models.DateField(null=True)  # The first day without program charges.
     waiver_asked_for = models.DateField(null=True)
+    # A plan that is not eligible, on which staff have decided to keep it.
+    kept_on_plan = models.ForeignKey(RateSchedule, models.PROTECT, null=True, related_name="+")
 
     PATH = (*WAITING, State.INVITED, State.ACTIVE)
     CUSTOMER_WORDING = {
@@ -116,7 +124,7 @@ class Participation(CustomerCase):
             models.UniqueConstraint(fields=["program", "ticket"], name="one_application_a_ticket"),
             models.UniqueConstraint(
                 fields=["account"],
-                condition=~Q(state__in=["ended", "lapsed", "declined", "rejected"]),
+                condition=~Q(state__in=["resupply", "ended", "lapsed", "declined", "rejected"]),
                 name="one_live_application_an_account",
             ),
         ]
@@ -169,6 +177,18 @@ class Participation(CustomerCase):
         """The day as of which the FSA is reconciled."""
         ends = [day for day in (self.canceled_from, self.account.ends_on, self.program.ends_on) if day]
         return max(min(ends), self.starts_on or date.min) if ends else None
+
+    @property
+    def fsa(self) -> Fsa | None:
+        """None until staff have entered its figures."""
+        return self.fppam.rated(self.terms(self.starts_on)) if self.starts_on and hasattr(self, "fppam") else None
+
+    @property
+    def is_off_plan(self) -> bool:
+        """Whether it has left the program's price plans, and staff have yet to decide (Cancellation A)."""
+        schedule = self.account.schedule
+        decided = self.canceled_by_utility or (schedule is not None and schedule.pk == self.kept_on_plan_id)
+        return self.state in self.ENROLLED and not (plan_named(schedule) or decided)
 
     def undecided_imbalance(self, on: date) -> Month | None:
         excessive = {found.month: found for found in self.imbalances.filter(excessive=True)}
@@ -260,7 +280,7 @@ class Participation(CustomerCase):
         """Resupply covers the days until another GSP begins."""
 
     @step(
-        State.ACTIVE,
+        RUNNING,
         None,
         label="Do the annual review",
         done="Annual review",
@@ -270,23 +290,44 @@ class Participation(CustomerCase):
     )
     def review(self, taken: Taken, peak_kw: int, adjust: bool = False, concurrent_kw: int | None = None) -> None:
         self.reviewed_on = taken.on
-        if adjust and concurrent_kw is not None:
-            self.concurrent_kw = concurrent_kw
+
+    @step(
+        (State.INVITED, *RUNNING),
+        None,
+        label="Record a change in concurrent programs",
+        done="Concurrent programs changed",
+        roles=PROGRAM_STAFF,
+        needs_note="What changed",
+        secondary=True,
+    )
+    def change_concurrent(self, taken: Taken, concurrent_kw: int) -> None:
+        """3.1."""
+        if concurrent_kw == self.concurrent_kw:
+            raise Refused("That is the demand in concurrent programs already.")
+
+    @step(
+        ENROLLED, None, label="Choose how to settle the FSA", done="FSA settlement chosen", roles=FILERS, secondary=True
+    )
+    def choose_fsa(self, taken: Taken, in_installments: bool) -> None:
+        """Charges and Credits E.ii."""
 
     @step(
         ENROLLED,
         None,
         label="Decide not to cancel",
-        done="Kept on after repeated Excessive Imbalance",
+        done="Decided not to cancel",
         roles=PROGRAM_STAFF,
         conditions=[_is_flagged],
         needs_note="Why",
         secondary=True,
     )
     def keep_on(self, taken: Taken) -> None:
-        found = self.imbalances.get(month=self.undecided_imbalance(taken.on))
-        found.considered = True
-        found.save()
+        if self.is_off_plan:
+            self.kept_on_plan = self.account.schedule
+        if month := self.undecided_imbalance(taken.on):
+            found = self.imbalances.get(month=month)
+            found.considered = True
+            found.save()
 
     @step(
         State.ACTIVE,

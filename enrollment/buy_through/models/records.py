@@ -142,6 +142,7 @@ class Fppam(models.Model):
     customer_kwh = ExactField(null=True)  # C and T are not needed while the balance is within the limit.
     total_kwh = ExactField(null=True)
     in_installments = models.BooleanField(default=False)
+    chosen_on = models.DateField(null=True)  # When the customer chose between the two.
     final_balance_cents = models.BigIntegerField(null=True)
     history = HistoricalRecords()
 

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 from django.urls import reverse
 
 from programs.roles import Role
-from programs.rules.periods import add_months, day_label
+from programs.rules.periods import Month, add_months, day_label
 from programs.workflow.cases import SCHEDULER, Todo
+from programs.workflow.steps import is_carried_over
 
 if TYPE_CHECKING:
     from enrollment.buy_through.models.participation import Participation
@@ -32,6 +33,18 @@ def todos(case: "Participation", on: date) -> list[Todo]:
     return _when_enrolled(case, on, about) if case.state in case.LIVE and case.starts_on else []
 
 
+def why_no_fsa_choice(case: "Participation") -> str | None:
+    """Charges and Credits E.ii. Once a bill has gone out on one choice, only billing staff can change it."""
+    if not (case.starts_on and case.fsa):
+        return "The utility has not entered the FPPAM balance yet."
+    if not case.fsa.applies:
+        return "There is no FSA to settle."
+    billed_here = case.account.bills.filter(month__gte=Month.of(case.starts_on)).exclude(state="draft").exists()
+    if billed_here or is_carried_over(case):
+        return "Billing has begun. The utility's billing staff can still change it."
+    return None
+
+
 def _when_enrolled(case: "Participation", on: date, about: str) -> list[Todo]:
     assert case.starts_on
     todos = []
@@ -42,18 +55,26 @@ def _when_enrolled(case: "Participation", on: date, about: str) -> list[Todo]:
         todos += [Todo("gsp", title, Role.CUSTOMER)] * (gap.end >= (case.canceled_from or date.max))
         if (on - gap.start).days + 1 >= (days := case.terms(on).resupply_flag_days) and not case.canceled_by_utility:
             todos.append(Todo("resupply", f"Decide about {about}: on resupply for {days} days or more", Role.PROGRAM))
-    if case.state == case.State.ACTIVE and on >= add_months(case.reviewed_on or case.starts_on, 12):
+    if on >= add_months(case.reviewed_on or case.starts_on, 12):
         todos.append(Todo("review", f"Review the Annual Peak Demand of {about}", Role.PROGRAM))
     if case.state == case.State.ACTIVE and (case.account.ends_on or on) < on:
         todos.append(Todo("closed", f"Decide about {about}: it is out of service, and holds capacity", Role.PROGRAM))
+    if case.is_off_plan:
+        plan = case.account.schedule.code if case.account.schedule else "no plan"
+        todos.append(Todo("plan", f"Decide about {about}: it has moved to {plan}, which is not eligible", Role.PROGRAM))
     if not (fppam := getattr(case, "fppam", None)):
         url = reverse("buy_through:fppam", args=[case.pk])
         todos.append(Todo("fsa", f"Enter the FPPAM settlement figures for {about}", Role.BILLING, case.starts_on, url))
+    elif not (case.fsa and case.fsa.applies):
+        pass
     elif case.fsa_ends_on and fppam.final_balance_cents is None and on + FINAL_FSA_AHEAD >= case.fsa_ends_on:
         url = reverse("buy_through:fppam", args=[case.pk])
         todos.append(
             Todo("fsa", f"Enter the FPPAM balance at cancellation for {about}", Role.BILLING, case.fsa_ends_on, url)
         )
+    if fppam and not (fppam.chosen_on or fppam.in_installments or why_no_fsa_choice(case)):
+        title = f"Choose how to settle the FPPAM Settlement Adjustment for {about}"
+        todos.append(Todo("fsa choice", title, Role.CUSTOMER, Month.of(case.starts_on).last_day))
     if (month := case.undecided_imbalance(on)) and case.state in case.ENROLLED and not case.canceled_by_utility:
         todos.append(
             Todo(

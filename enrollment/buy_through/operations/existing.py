@@ -18,6 +18,13 @@ from programs.workflow.cases import lock
 from programs.workflow.steps import CARRIED_OVER, authorize, open_case
 
 
+def _runs_into(earlier: Participation, starts_on: date) -> bool:
+    """The month in which its FSA is reconciled counts too."""
+    if not earlier.starts_on:
+        return False
+    return (earlier.ends_on or date.max) > starts_on or (earlier.fsa_ends_on or date.max) >= starts_on
+
+
 @transaction.atomic
 def record(
     program: Program,
@@ -41,8 +48,12 @@ def record(
     rivals = Contract.objects.filter(participation__customer=account.customer_id).exclude(gsp=gsp)
     for fails, why in [
         (
-            capacity.cases.filter(account=account, state__in=Participation.LIVE).exists(),
+            capacity.cases.filter(account=account, state__in=Participation.APPLIED).exists(),
             "This account has already applied.",
+        ),
+        (
+            any(_runs_into(earlier, starts_on) for earlier in capacity.cases.filter(account=account)),
+            "The account's earlier participation runs into that month. Choose a later first day.",
         ),
         (capacity.before_allocation, "The initial window has not been allocated yet."),
         (not plan_of(account), "The account is not on one of the program's price plans."),

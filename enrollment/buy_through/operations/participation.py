@@ -1,18 +1,23 @@
 """Life after the invitation: contracts, the annual review, cancellation and waivers."""
 
 from datetime import date, timedelta
+from typing import Any
 
 from django.db.models import Max, Q
+from django.db.models.signals import post_save
+from django.dispatch import receiver
 
 from enrollment.buy_through.capacity import Capacity
 from enrollment.buy_through.models import Contract, Gsp, Participation
 from enrollment.buy_through.operations.queue import grant, review_queue
 from programs.errors import Refused
+from programs.models import Account
 from programs.rules.buy_through import dates, demand
 from programs.rules.buy_through.allocation import Claim, kw, later_offer
 from programs.rules.exact import number, percent
 from programs.rules.lines import Figure
 from programs.rules.periods import Month, Period, add_months, day_label, first_of_month_from
+from programs.workflow import deadlines
 from programs.workflow.cases import Taken, condition_of, effect_of
 from programs.workflow.steps import record
 
@@ -68,6 +73,18 @@ def _record_contract(case: Participation, taken: Taken) -> None:
             max(earliest, first_of_month_from(case.program.starts_on)),
         )
         case.save(update_fields=["executed_on", "starts_on"])
+        _end_earlier_resupply(case, taken)
+
+
+def _end_earlier_resupply(case: Participation, taken: Taken) -> None:
+    """An account that comes back after its year (3.8) pays the program's charges once, as the new participant."""
+    assert case.starts_on
+    for earlier in P.objects.filter(account=case.account, state=P.State.RESUPPLY, ends_on__gt=case.starts_on):
+        earlier.ends_on = case.starts_on
+        earlier.save(update_fields=["ends_on"])
+        what = f"Resupply ends on {day_label(case.starts_on)}, when the account takes part again"
+        record(earlier, what, by=taken.by)
+        deadlines.sync(earlier, taken.on)
 
 
 @effect_of(P.end_contract)
@@ -90,29 +107,58 @@ def _a_year_has_passed(case: Participation, on: date) -> str | None:
 
 @effect_of(P.review)
 def _adjust(case: Participation, taken: Taken) -> None:
-    """From the next month, so that no month already begun changes."""
     peak_kw, old = taken.arguments["peak_kw"], case.load_on(taken.on)
     assert old
     terms, change = case.terms(taken.on), percent(demand.change(old.peak_kw, peak_kw), 2)
     low = f" It is below the {kw(terms.least_peak_kw)} that eligibility needs." * (peak_kw < terms.least_peak_kw)
     record(case, f"Annual Peak Demand of {kw(peak_kw)}", by=taken.by, note=f"A change of {change}.{low}")
+    concurrent_kw = taken.arguments.get("concurrent_kw")
     if not taken.arguments.get("adjust"):
+        if concurrent_kw not in (None, case.concurrent_kw):
+            _follow_concurrent_programs(case, taken)
         return
-    capacity = Capacity(case.program, (Month.of(taken.on) + 1).first_day)
     if not demand.may_adjust(old.peak_kw, peak_kw, terms):
         raise Refused(
             f"The peak has changed by {change}. An adjustment needs more than {number(terms.review_change)}%."
         )
-    # Growth takes only capacity that nobody on the wait list could use.
-    spare_kw = capacity.free_kw - sum(load_kw for _, load_kw, _ in capacity.offers())
-    held_kw, claim = capacity.holders[case], Claim(case.customer_id, peak_kw, case.concurrent_kw)
-    load_kw, working = later_offer(
-        claim, held_kw + spare_kw, held_kw + capacity.room_kw(case.customer_id), capacity.terms
-    )
+    why = Figure("Annual review", f"The peak has changed by {change}, from {kw(old.peak_kw)}")
+    claim = Claim(case.customer_id, peak_kw, case.concurrent_kw if concurrent_kw is None else concurrent_kw)
+    _resize(case, claim, why, taken, may_grow=True)
+
+
+@effect_of(P.change_concurrent)
+def _follow_concurrent_programs(case: Participation, taken: Taken) -> None:
+    concurrent_kw, latest = taken.arguments["concurrent_kw"], case.load_on(date.max)
+    assert latest
+    why = Figure("Concurrent programs", f"Now {kw(concurrent_kw)}, from {kw(case.concurrent_kw)} (3.1)")
+    claim = Claim(case.customer_id, latest.peak_kw, concurrent_kw)
+    _resize(case, claim, why, taken, may_grow=concurrent_kw < case.concurrent_kw)
+
+
+def _resize(case: Participation, claim: Claim, why: Figure, taken: Taken, *, may_grow: bool) -> None:
+    """From the next month, so that no month already begun changes."""
+    capacity = Capacity(case.program, (Month.of(taken.on) + 1).first_day)
+    if capacity.on >= (case.ends_on or date.max):
+        raise Refused("The participation ends before next month, so there is no load left to change.")
+    latest = case.load_on(capacity.on)
+    assert latest
+    free_kw = room_kw = latest.load_kw
+    if may_grow and capacity.holders.get(case):  # Once a cancellation takes effect, it holds no capacity.
+        # Growth takes only capacity that nobody on the wait list could use.
+        free_kw += capacity.free_kw - sum(load_kw for _, load_kw, _ in capacity.offers())
+        room_kw += capacity.room_kw(case.customer_id)
+    load_kw, working = later_offer(claim, free_kw, room_kw, capacity.terms)
     if not load_kw:
         raise Refused("Concurrent programs would take the account's whole load.")
-    working.insert(0, Figure("Annual review", f"The peak has changed by {change}, from {kw(old.peak_kw)}"))
-    grant(case, load_kw, peak_kw, working, effective_on=capacity.on, by=taken.by)
+    case.concurrent_kw = int(claim.concurrent_kw)
+    case.save(update_fields=["concurrent_kw"])
+    grant(case, load_kw, int(claim.baseline_kw), [why, *working], effective_on=capacity.on, by=taken.by)
+
+
+@receiver(post_save, sender=Account)
+def _flag_a_change_of_plan(instance: Account, created: bool, **_: Any) -> None:
+    for case in () if created else P.objects.filter(account=instance, state__in=P.ENROLLED):
+        deadlines.refresh(case, instance.utility.today())
 
 
 @effect_of(P.give_notice, P.cancel)
@@ -133,7 +179,17 @@ def _no_earlier_notice_waits(case: Participation, on: date) -> str | None:
 
 
 @effect_of(
-    P.verify, P.invite, P.lapse, P.decline, P.reject, P.review, P.cancel, P.grant_waiver, P.take_effect, P.finish
+    P.verify,
+    P.invite,
+    P.lapse,
+    P.decline,
+    P.reject,
+    P.review,
+    P.change_concurrent,
+    P.cancel,
+    P.grant_waiver,
+    P.take_effect,
+    P.finish,
 )
 def _review_the_queue(case: Participation, taken: Taken) -> None:
     review_queue(case.program, taken.on, except_for=case)

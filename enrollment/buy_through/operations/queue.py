@@ -44,7 +44,7 @@ def save_standing(account: Account, fields: dict[str, Any], *, by: User, on: dat
 
 def why_not_apply(capacity: Capacity, account: Account, found: eligibility.Eligibility, day: date) -> str | None:
     program, window = capacity.program, capacity.window
-    if capacity.cases.filter(account=account, state__in=Participation.LIVE).exists():
+    if capacity.cases.filter(account=account, state__in=Participation.APPLIED).exists():
         return "This account has already applied."
     if day < (opens_on := window.opens_on if window else program.starts_on):
         return f"Applications open on {day_label(opens_on)}."
@@ -105,7 +105,7 @@ def review_queue(program: Program, on: date, *, except_for: Participation | None
 @transaction.atomic
 def daily(program: Program, today: date) -> None:
     review_queue(lock(program), today)
-    for case in Participation.objects.filter(program=program, state__in=Participation.ENROLLED):
+    for case in Participation.objects.filter(program=program, state__in=Participation.RUNNING):
         deadlines.refresh(case, today)
 
 
@@ -177,8 +177,7 @@ def grant(
     case: Participation, load_kw: int, peak_kw: int, working: Sequence[Figure], *, effective_on: date, by: User | None
 ) -> None:
     """Stores a load with its working, and the notice that tells the customer."""
-    load = case.loads.create(
-        effective_on=effective_on, load_kw=load_kw, peak_kw=peak_kw, working=[asdict(f) for f in working]
-    )
+    figures = {"load_kw": load_kw, "peak_kw": peak_kw, "working": [asdict(figure) for figure in working]}
+    load, _ = case.loads.update_or_create(effective_on=effective_on, defaults=figures)  # One that is still to come.
     name = f"Buy-Through notice {case.account.number.replace('/', '-')} {effective_on}.pdf"
     documents.keep(case, "notice", ContentFile(notice.render(case, load), name), by=by)

@@ -9,7 +9,7 @@ from django.dispatch import receiver
 from django.urls import reverse
 
 from enrollment.buy_through import flows
-from enrollment.buy_through.models import Delivery, Fppam, Participation
+from enrollment.buy_through.models import Delivery, Fppam, Participation, waits
 from metering.models import Series
 from metering.operations import readings_changed
 from metering.readers.series import LOAD
@@ -20,7 +20,7 @@ from programs.rules.buy_through.imbalance import Imbalance
 from programs.rules.exact import dollars, number, percent
 from programs.rules.periods import Month
 from programs.workflow import deadlines, notices
-from programs.workflow.cases import lock
+from programs.workflow.cases import Taken, condition_of, effect_of, lock
 from programs.workflow.steps import authorize, record
 
 FEWEST_HOURS_TO_WARN = 48
@@ -107,8 +107,7 @@ def set_fppam(case: Participation, fields: dict[str, Any], *, by: User, on: date
         raise Refused("The account is not enrolled.")
     figures = Fppam(**fields)
     fsa = figures.rated(case.terms(case.starts_on))
-    balances = [Fraction(cents, 100) for cents in (figures.balance_cents, figures.final_balance_cents or 0)]
-    if any(map(fsa.excess, balances)) and (figures.customer_kwh is None or not figures.total_kwh):
+    if fsa.applies and (figures.customer_kwh is None or not figures.total_kwh):
         raise Refused(f"A balance beyond {dollars(fsa.beyond)} needs both the customer's energy and the total.")
     if fsa.customer_kwh > fsa.total_kwh:
         raise Refused("The customer's energy cannot be more than the total.")
@@ -116,3 +115,17 @@ def set_fppam(case: Participation, fields: dict[str, Any], *, by: User, on: date
     way = "as a lump sum" if fsa.installments == 1 else f"in {fsa.installments} installments"
     record(case, f"FPPAM Settlement Adjustment of {dollars(Fraction(fsa.cents_at(fsa.balance), 100))}, {way}", by=by)
     deadlines.sync(case, on)
+
+
+@condition_of(Participation.choose_fsa)
+def _is_still_to_choose(case: Participation, on: date) -> str | None:
+    return waits.why_no_fsa_choice(case)
+
+
+@effect_of(Participation.choose_fsa)
+def _keep_the_choice(case: Participation, taken: Taken) -> None:
+    fppam = case.fppam
+    fppam.in_installments, fppam.chosen_on = taken.arguments["in_installments"], taken.on
+    fppam.save()
+    way = "in monthly installments" if fppam.in_installments else "as a lump sum"
+    record(case, f"The FPPAM Settlement Adjustment is to be settled {way}", by=taken.by)

@@ -51,6 +51,12 @@ class Reading(models.Model):
     def __str__(self) -> str:
         return f"Reading for {self.month.label}"
 
+    @property
+    def also_billed_in(self) -> Month | None:
+        """The true-up's statement, once there can be one."""
+        month = Month(self.month.year + 1, APPLIED_IN)
+        return month if month <= Month.of(self.supplier.utility.today()) else None
+
 
 def _is_june(true_up: "TrueUp", on: date) -> str | None:
     opens = Month(true_up.year + 1, WORKED_OUT_IN)
@@ -83,6 +89,14 @@ class TrueUp(Case):
     def applied_in(self) -> Month:
         return Month(self.year + 1, APPLIED_IN)
 
+    @property
+    def effective_from(self) -> Month:
+        return self.applied_in
+
+    @property
+    def can_be_billed(self) -> bool:
+        return self.shares.exists()
+
     def todos(self, on: date) -> list[Todo]:
         title, due_on = (
             f"Work out and approve the true-up for {self.year}",
@@ -103,11 +117,11 @@ class TrueUp(Case):
         secondary=True,
     )
     def reopen(self, taken: Taken) -> None:
-        """The amounts that are already approved stay as they are."""
+        """The households that are already in it stay so."""
 
 
 class TrueUpShare(models.Model):
-    """One supplier's figures, frozen when the true-up was approved."""
+    """A supplier's place in a true-up, with its figures as they were approved. Its statement takes today's."""
 
     true_up = models.ForeignKey(TrueUp, models.PROTECT, related_name="shares")
     supplier = models.ForeignKey(Supplier, models.PROTECT, related_name="+")

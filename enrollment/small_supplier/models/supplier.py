@@ -107,11 +107,24 @@ class Supplier(CustomerCase):
             self.change_asked and self.state == self.State.ACTIVE
         )
 
-    def _set_rate(self, month: Month, avoided_kw: Decimal | None, with_demand: bool) -> None:
-        if with_demand and not (self.demand_meter_on and self.demand_meter_on <= month.last_day):
+    def _needs_meter_in(self, month: Month) -> None:
+        if not (self.demand_meter_on and self.demand_meter_on <= month.last_day):
             raise Refused(
                 f"The demand credit needs a demand meter, and none was installed by the end of {month.label}."
             )
+
+    def check_demand_meter(self) -> None:
+        """Refuses dates on which the demand credit would be paid before its meter was there."""
+        if not self.starts_on:
+            return
+        first = Month.of(self.starts_on)
+        for month in sorted({max(rate.effective_from, first) for rate in self.rates.all()}):
+            if (rate := self.rate_in(month)) and rate.avoided_kw is not None:
+                self._needs_meter_in(month)
+
+    def _set_rate(self, month: Month, avoided_kw: Decimal | None, with_demand: bool) -> None:
+        if with_demand:
+            self._needs_meter_in(month)
         if with_demand and (avoided_kw is None or avoided_kw > kilo(self.nameplate_w)):
             raise Refused(f"Give the estimated demand avoided, up to the system's {number(kilo(self.nameplate_w))} kW.")
         self.rates.update_or_create(effective_from=month, defaults={"avoided_kw": avoided_kw if with_demand else None})
@@ -132,6 +145,7 @@ class Supplier(CustomerCase):
         if installed_on > taken.on:
             raise Refused("Record it once it is installed. That day cannot be in the future.")
         self.demand_meter_on = installed_on
+        self.check_demand_meter()
 
     @step(
         State.APPROVED,
@@ -170,6 +184,7 @@ class Supplier(CustomerCase):
         if Month.of(starts_on) < first.effective_from:
             first.effective_from = Month.of(starts_on)
             first.save()
+        self.check_demand_meter()
         return (self.State.ENDING if ends_on else self.State.ACTIVE).value
 
     @step(

@@ -1,21 +1,25 @@
 """A customer's place in the rider, its register of facilities, and what staff enter for a month."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import date
 
 from django.db import models
-from django.db.models import F, Q
+from django.db.models import F, Max, OuterRef, Q, Subquery
+from django.db.models.functions import Coalesce
 from django.urls import reverse
 from simple_history.models import HistoricalRecords
 
+from enrollment.wp_dg.models.placements import DAY, Placement, follow
 from metering.models import Series
 from programs.errors import Refused
 from programs.fields import HOUR_ENDING, ExactField, MonthField
 from programs.models import Account, Program
 from programs.parameters import terms_on
 from programs.roles import FILERS, PROGRAM_STAFF
-from programs.rules.exact import number
+from programs.rules.exact import kilo, number
 from programs.rules.metering_classes import Metering
-from programs.rules.periods import Month, Period
+from programs.rules.periods import Month, Period, day_label
 from programs.rules.wp_dg.register import Entry, Split, split
 from programs.rules.wp_dg.terms import Credential, Technology, Terms
 from programs.scope import Scope
@@ -36,7 +40,10 @@ def _at_threshold(enrollment: "Enrollment", on: date) -> str | None:
 
 
 class Enrollment(CustomerCase):
-    """The thresholds are per customer, so a customer has one register, billed on one of its accounts."""
+    """The thresholds are per customer, so a customer has one register, billed on one of its accounts.
+
+    `account` is the one that staff last chose. `placements` gives the account of each day.
+    """
 
     class State(models.TextChoices):
         ACTIVE = "active"
@@ -66,15 +73,46 @@ class Enrollment(CustomerCase):
     def terms(self, on: date) -> Terms:
         return terms_on(self.program, on, self.account_id)
 
+    def placements(self) -> list[Placement]:
+        found: list[Placement] = []
+        first_day = self.starts_on
+        for earlier in self.earlier_accounts.all():
+            if earlier.account:
+                found += follow(earlier.account, Period(first_day, earlier.last_day + DAY))
+            first_day = earlier.last_day + DAY
+        found += follow(self.account, Period(first_day, date.max).through(None, self.ends_on))
+        program = self.program
+        running = (
+            replace(one, days=one.days.through(program.starts_on, program.ends_on).through(None, self.ends_on))
+            for one in found
+        )
+        return [placement for placement in running if placement.days.days]
+
+    def placements_in(self, month: Month) -> list[Placement]:
+        inside = (replace(one, days=month.period.within(one.days.start, one.days.end)) for one in self.placements())
+        return [placement for placement in inside if placement.days.days]
+
     def covers(self, month: Month) -> Period:
-        days = self.account.service_in(month).through(self.starts_on, self.ends_on)
-        return days.through(self.program.starts_on, self.program.ends_on)
+        """From the first to the last day of the month on which some account bills it."""
+        if not (placements := self.placements_in(month)):
+            return Period(month.first_day, month.first_day)
+        return Period(placements[0].days.start, placements[-1].days.end)
+
+    @property
+    def has_lost_its_account(self) -> bool:
+        return bool(self.account.ends_on and self.account.ends_on < (self.ends_on or date.max))
+
+    def first_unbilled_day(self) -> date | None:
+        """None while it has no issued bill."""
+        accounts = Account.objects.filter(pk__in=[placement.account.pk for placement in self.placements()])
+        last = accounts.aggregate(last=Max("bills__month", filter=~Q(bills__state="draft")))["last"]
+        return (last + 1).first_day if last else None
 
     def entries(self) -> list[Entry]:
         return [Entry(*row) for row in self.facilities.order_by("pk").values_list("pk", *Entry._fields[1:])]
 
     def split_on(self, day: date) -> Split:
-        sizes = self.facilities.filter(connected(day)).values_list("pk", "nameplate_w")
+        sizes = self.facilities.filter(connected(day)).annotate(watts=size_on(day)).values_list("pk", "watts")
         return split((Entry(*row) for row in sizes), self.terms(day))
 
     def todos(self, on: date) -> list[Todo]:
@@ -110,6 +148,37 @@ class Enrollment(CustomerCase):
         self.ends_on = last_day
 
     @step(
+        State.values,
+        State.ACTIVE,
+        label="Bill it on another account",
+        done="Moved to another account",
+        roles=PROGRAM_STAFF,
+        secondary=True,
+    )
+    def move(self, taken: Taken, account: Account, first_day: date) -> None:
+        """Also for a customer that comes back after a break."""
+        if account.customer_id != self.customer_id:
+            raise Refused("That account is another customer's.")
+        if (account.ends_on or first_day) < first_day:
+            raise Refused(f"That account is closed by {day_label(first_day)}.")
+        latest = self.earlier_accounts.last()
+        placed_on = latest.last_day + DAY if latest else self.starts_on
+        if first_day < placed_on:
+            raise Refused(f"It has been on account {self.account.number} only since {day_label(placed_on)}.")
+        if account == self.account and not self.ends_on:
+            raise Refused("It is on that account already.")
+        same_month = [one for one in self.placements_in(Month.of(first_day)) if one.account == account]
+        if any(one.days.end < first_day for one in same_month):
+            raise Refused("That account already has earlier days of that month. Choose a later month.")
+
+        last_day = min(first_day - DAY, self.ends_on or date.max)
+        if last_day >= placed_on:
+            self.earlier_accounts.create(account=self.account, last_day=last_day)
+        if last_day < first_day - DAY:
+            self.earlier_accounts.create(account=None, last_day=first_day - DAY)
+        self.account, self.ends_on = account, None
+
+    @step(
         State.ENDED,
         State.ACTIVE,
         label="Take back the ending",
@@ -119,6 +188,24 @@ class Enrollment(CustomerCase):
     )
     def resume(self, taken: Taken) -> None:
         self.ends_on = None
+
+
+class EarlierAccount(models.Model):
+    """An account that a register has moved from. Its days stay on it. With no account, those days were a break."""
+
+    enrollment = models.ForeignKey(Enrollment, models.PROTECT, related_name="earlier_accounts")
+    account = models.ForeignKey(Account, models.PROTECT, null=True, related_name="+")
+    last_day = models.DateField()
+
+    history = HistoricalRecords()
+    scope = Scope(utility="enrollment__utility", customer="enrollment__customer")
+
+    class Meta:
+        ordering = ["last_day"]
+        constraints = [models.UniqueConstraint(fields=["enrollment", "last_day"], name="one_register_move_a_day")]
+
+    def __str__(self) -> str:
+        return f"{self.account or 'A break'}, through {day_label(self.last_day)}"
 
 
 class OfEnrollment(CustomerCase):
@@ -177,6 +264,39 @@ class Facility(models.Model):
     @property
     def shown_id(self) -> str:
         return self.reference or register_number(self.pk)
+
+
+class EarlierSize(models.Model):
+    """A size that a facility had before `changed_on`."""
+
+    facility = models.ForeignKey(Facility, models.PROTECT, related_name="earlier_sizes")
+    nameplate_w = models.PositiveBigIntegerField()
+    changed_on = models.DateField()
+
+    scope = Scope(utility="facility__enrollment__utility", customer="facility__enrollment__customer")
+
+    class Meta:
+        ordering = ["changed_on"]
+        constraints = [models.UniqueConstraint(fields=["facility", "changed_on"], name="one_change_of_size_a_day")]
+
+    def __str__(self) -> str:
+        return f"{number(kilo(self.nameplate_w))} kW before {day_label(self.changed_on)}"
+
+
+def size_on(day: date) -> Coalesce:
+    """A facility's watts on a day, for a query."""
+    earlier = EarlierSize.objects.filter(facility=OuterRef("pk"), changed_on__gt=day).values("nameplate_w")[:1]
+    return Coalesce(Subquery(earlier), "nameplate_w")
+
+
+def sizes_during(days: Period, nameplate_w: int, earlier: Iterable[EarlierSize]) -> Iterator[tuple[int, Period]]:
+    """Each size that a facility has in these days, with its own days."""
+    for size in earlier:
+        if (before := days.within(None, size.changed_on)).days:
+            yield size.nameplate_w, before
+        days = days.within(size.changed_on, None)
+    if days.days:
+        yield nameplate_w, days
 
 
 class SolarSetting(models.Model):

@@ -119,7 +119,7 @@ class AnnualReport(OfEnrollment):
         roles=PROGRAM_STAFF,
         conditions=[_has_list],
     )
-    def accept(self, taken: Taken) -> None:
+    def accept(self, taken: Taken, sizes_from: date | None = None) -> None:
         self.comments = ""
 
     @step(

@@ -1,21 +1,23 @@
 """Changes to a register, and what staff enter for a month's bill."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
 from django.db import connection, transaction
 from django.db.models import F, Q
+from django.db.models.signals import post_save
 from django.dispatch import receiver
 
 from enrollment.wp_dg.matching import Plan
-from enrollment.wp_dg.models import Enrollment, Facility, FacilityEstimate, SolarSetting
+from enrollment.wp_dg.models import EarlierSize, Enrollment, Facility, FacilityEstimate, SolarSetting
+from enrollment.wp_dg.models.register import size_on, sizes_during
 from metering.models import Series
 from metering.operations import readings_changed
 from metering.readers.series import GENERATION
 from programs.errors import Refused
-from programs.models import User
+from programs.models import Account, User
 from programs.roles import BILLING_STAFF, CUSTOMERS, FILERS, WORKING_STAFF, Role
 from programs.rules.exact import kilo, number
 from programs.rules.periods import Month, day_label
@@ -45,11 +47,18 @@ def _match_meter(facility: Facility, enrollment: Enrollment) -> Series:
     """A facility's meter expects data on the facility's days, up to its nameplate."""
     last_day = facility.retired_on and facility.retired_on - timedelta(days=1)
     starts_on = min(max(facility.connected_on, enrollment.starts_on), last_day or date.max)
-    wanted = {"nameplate_w": facility.nameplate_w, "starts_on": starts_on, "ends_on": last_day}
+    most_w = max([facility.nameplate_w, *facility.earlier_sizes.values_list("nameplate_w", flat=True)])
+    accounts = [placement.account for placement in enrollment.placements()] or [enrollment.account]
+    wanted = {
+        "nameplate_w": most_w,
+        "starts_on": starts_on,
+        "ends_on": last_day,
+        "outlives_account": len(set(accounts)) > 1,
+    }
     if facility.meter is None:
         name = f"{facility.name[:90]} ({facility.shown_id})" if facility.name else facility.shown_id
         facility.meter, _ = Series.objects.update_or_create(
-            account=enrollment.account, name=name, kind=GENERATION, defaults={"utility": enrollment.utility, **wanted}
+            account=accounts[0], name=name, kind=GENERATION, defaults={"utility": enrollment.utility, **wanted}
         )
         facility.save(update_fields=["meter"])
     elif any(getattr(facility.meter, name) != value for name, value in wanted.items()):
@@ -64,6 +73,47 @@ def meter_for(facility: Facility, *, by: User) -> Series:
     authorize(facility, by, WORKING_STAFF | CUSTOMERS)
     enrollment = facility.enrollment.locked()
     return _match_meter(lock(facility), enrollment)
+
+
+@transaction.atomic
+def follow_accounts(enrollment: Enrollment, on: date) -> None:
+    """Brings the meters and the flags in step with the accounts that bill the register."""
+    enrollment = enrollment.locked()
+    for facility in enrollment.facilities.exclude(meter=None).select_related("meter"):
+        _match_meter(facility, enrollment)
+    deadlines.refresh(enrollment, on)
+
+
+@receiver(post_save, sender=Account)
+def _account_changed(instance: Account, **_: Any) -> None:
+    for enrollment in Enrollment.objects.filter(customer=instance.customer_id):
+        follow_accounts(enrollment, instance.utility.today())
+
+
+def date_sizes(enrollment: Enrollment, new_w: Mapping[int, int], changed_on: date | None) -> date | None:
+    """Keeps the sizes that these facilities had before a day, by default the first that is not yet billed.
+
+    Call it before their sizes change. It returns the day, or None if no earlier size had to be kept.
+    """
+    day = changed_on or enrollment.first_unbilled_day()
+    if not (new_w and day):
+        return None
+    facilities = enrollment.facilities.annotate(before_w=size_on(day - timedelta(days=1)))
+    resized = [
+        row
+        for row in facilities.values_list("pk", "nameplate_w", "before_w", "connected_on", named=True)
+        if row.pk in new_w and (changed_on or new_w[row.pk] != row.nameplate_w)
+    ]
+    keys = {row.pk for row in resized}
+    for size in EarlierSize.objects.filter(facility__enrollment=enrollment, changed_on__gte=day):
+        if size.facility_id in keys:
+            size.delete()
+    kept = EarlierSize.objects.bulk_create(
+        EarlierSize(facility_id=row.pk, nameplate_w=row.before_w, changed_on=day)
+        for row in resized
+        if row.connected_on < day and row.before_w != new_w[row.pk]
+    )
+    return day if kept else None
 
 
 def apply_plan(enrollment: Enrollment, plan: Plan) -> None:
@@ -106,8 +156,9 @@ def save_facility(
     by: User,
     on: date,
     note: str = "",
+    size_from: date | None = None,
 ) -> Facility:
-    """Adds a facility, or changes the given one: its retirement date, or anything that was wrong."""
+    """Adds a facility, or changes the given one. A changed size counts from `size_from`, or the first unbilled day."""
     authorize(enrollment, by, FILERS)
     enrollment = enrollment.locked()
     before = lock(facility) if facility else None
@@ -125,11 +176,14 @@ def save_facility(
         and enrollment.facilities.filter(reference__iexact=saved.reference).exclude(pk=saved.pk).exists()
     ):
         raise Refused(f"The register already has a facility with the ID {saved.reference}.")
+    dated = date_sizes(enrollment, {saved.pk: saved.nameplate_w}, size_from) if before else None
     saved.save()
     if before is None:
         what = f"Added {saved}, {number(kilo(saved.nameplate_w))} kW, from {day_label(saved.connected_on)}"
     elif differences := describe_change(as_entry(before), as_entry(saved)):
-        what = f"Changed {saved}: {differences}"
+        what = f"Changed {saved}: {differences}" + (f". The size counts from {day_label(dated)}" if dated else "")
+    elif size_from:
+        what = f"The size of {saved} counts from {day_label(size_from)}"
     else:
         return saved
     register_changed(enrollment, what, by=by, on=on, note=note)
@@ -202,7 +256,8 @@ def set_estimates(
     for facility in facilities:
         if facility.enrollment_id != enrollment.pk:
             raise Refused(f"{facility} is in another register.")
-        nameplate_kw = kilo(facility.nameplate_w)
+        sizes = sizes_during(month.period, facility.nameplate_w, facility.earlier_sizes.all())
+        nameplate_kw = kilo(max(watts for watts, _ in sizes))
         if (kw_at_peak or 0) > nameplate_kw or (kwh or 0) > nameplate_kw * (24 * month.days + 1):
             raise Refused(f"That is more than {number(nameplate_kw)} kW of nameplate capacity can produce.")
         if basis == "meter":

@@ -11,7 +11,13 @@ from django.db import transaction
 from enrollment.wp_dg import flags
 from enrollment.wp_dg.matching import Plan, compare
 from enrollment.wp_dg.models import AnnualReport, Enrollment
-from enrollment.wp_dg.operations.register import apply_plan, describe_change, register_changed
+from enrollment.wp_dg.operations.register import (
+    apply_plan,
+    date_sizes,
+    describe_change,
+    follow_accounts,
+    register_changed,
+)
 from metering import uploads
 from metering.models import Upload
 from programs.errors import Refused
@@ -22,7 +28,7 @@ from programs.rules.periods import day_label
 from programs.rules.wp_dg.register import Entry, split
 from programs.workflow import deadlines, documents
 from programs.workflow.cases import Taken, effect_of, lock
-from programs.workflow.steps import authorize, open_case, record
+from programs.workflow.steps import authorize, open_case, record, take_step
 
 MOST_SHOWN = 50
 
@@ -33,10 +39,13 @@ def enroll(account: Account, starts_on: date, *, by: User, on: date) -> Enrollme
     if not (program := account.utility.programs.filter(key="wp_dg").first()):
         raise Refused("The utility does not run WP-DG. An administrator can turn it on under Programs.")
     lock(program)
-    if Enrollment.objects.filter(customer=account.customer).exists():
+    earlier = Enrollment.objects.filter(customer=account.customer).first()
+    if earlier and not (earlier.ends_on or earlier.has_lost_its_account):
         raise Refused(f"{account.customer} already has a register. The thresholds are per customer.")
     if not program.runs_on(starts_on):
         raise Refused(f"The program does not run on {day_label(starts_on)}.")
+    if earlier:
+        return take_step(earlier, "move", by=by, on=on, account=account, first_day=starts_on)
     enrollment = Enrollment(
         utility=account.utility, customer=account.customer, program=program, account=account, starts_on=starts_on
     )
@@ -63,7 +72,7 @@ def daily(program: Program, today: date) -> None:
     for enrollment in Enrollment.objects.filter(program=program):
         if program.runs_on(today) and enrollment.starts_on <= today <= (enrollment.ends_on or today):
             open_report(enrollment, today.year, by=None, on=today)
-        deadlines.refresh(enrollment, today)
+        follow_accounts(enrollment, today)
 
 
 def plan_for(report: AnnualReport, register: Sequence[Entry], listed: Sequence[Entry]) -> Plan:
@@ -173,13 +182,23 @@ def check_again(report: AnnualReport, *, by: User) -> Upload:
 @effect_of(AnnualReport.accept)
 def _update_register(report: AnnualReport, taken: Taken) -> None:
     plan = Plan.unpack(report.packed_plan)
+    sizes = {entry.key: entry.nameplate_w for entry in [*plan.changed, *plan.removed]}
+    sizes_now = {entry.key: entry.nameplate_w for entry in report.enrollment.entries()} if sizes else {}
+    resized = {key: watts for key, watts in sizes.items() if watts != sizes_now[key]}
+    dated = date_sizes(report.enrollment, resized, taken.arguments.get("sizes_from"))
     apply_plan(report.enrollment, plan)
-    register_changed(
-        report.enrollment, f"Updated from the {report}", by=taken.by, on=taken.on, note=_counts(report.summary)
-    )
+    note = _counts(report.summary) + (f". Changed sizes count from {day_label(dated)}" if dated else "")
+    register_changed(report.enrollment, f"Updated from the {report}", by=taken.by, on=taken.on, note=note)
 
 
-@effect_of(Enrollment.end, Enrollment.resume)
+@effect_of(Enrollment.move)
+def _follow_the_move(enrollment: Enrollment, taken: Taken) -> None:
+    what = f"Billed on account {enrollment.account.number} from {day_label(taken.arguments['first_day'])}"
+    record(enrollment, what, by=taken.by)
+    follow_accounts(enrollment, taken.on)
+
+
+@effect_of(Enrollment.end, Enrollment.resume, Enrollment.move)
 def _review_open_reports(enrollment: Enrollment, taken: Taken) -> None:
     for report in enrollment.annualreports.filter(state__in=AnnualReport.UNFILED):
         deadlines.refresh(report, taken.on)

@@ -44,6 +44,7 @@ def register(request: Request, pk: int) -> HttpResponse:
         enrollment,
         "wp_dg/register.html",
         split=enrollment.split_on(today),
+        placements=enrollment.placements(),
         terms=enrollment.terms(today),
         flags=[flag.as_json() for flag in flags.register_flags(enrollment, today)],
         search=search,
@@ -92,7 +93,13 @@ def _facility_form(
         fields = {name: value for name, value in data.items() if name in operations.COLUMNS}
         today = request.user.utility.today()
         return operations.save_facility(
-            enrollment, fields, facility=found, by=request.user, on=today, note=data.get("note", "")
+            enrollment,
+            fields,
+            facility=found,
+            by=request.user,
+            on=today,
+            note=data.get("note", ""),
+            size_from=data.get("size_from"),
         )
 
     back = (found or enrollment).get_absolute_url()
@@ -116,7 +123,7 @@ def edit_facility(request: Request, pk: int) -> HttpResponse:
         found,
         forms.FacilityForm(instance=found, **bound(request)),
         title="Correct a facility",
-        intro="A correction applies to every month not yet billed. For an expansion, add a facility with its own date.",
+        intro="A change that reaches an issued bill opens a correction.",
         submit="Save",
     )
 

@@ -2,14 +2,15 @@
 
 import calendar
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import lru_cache
 from math import trunc
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from programs.rules import holidays
 from programs.rules.buy_through.terms import TARIFF, Terms
 from programs.rules.exact import count_of, dollars, number, percent, scaled
 from programs.rules.hourly import Hourly
@@ -38,20 +39,8 @@ def invoice_line(provider: str, amount: Fraction, *figures: Figure) -> Line:
     )
 
 
-@cache
 def nerc_holidays(year: int) -> set[date]:
-    """One that falls on a Sunday is kept on the Monday. One on a Saturday stays."""
-
-    def first_from(month: int, day: int, weekday: int) -> date:
-        return date(year, month, day) + timedelta(days=(weekday - date(year, month, day).weekday()) % 7)
-
-    fixed = [date(year, 1, 1), date(year, 7, 4), date(year, 12, 25)]
-    moving = [
-        first_from(5, 25, calendar.MONDAY),
-        first_from(9, 1, calendar.MONDAY),
-        first_from(11, 22, calendar.THURSDAY),
-    ]
-    return {*moving, *(day + timedelta(days=day.weekday() == calendar.SUNDAY) for day in fixed)}
+    return set(holidays.nerc(year))
 
 
 @lru_cache(maxsize=64)
@@ -60,7 +49,7 @@ def peak_hours(hours: Clock) -> Mask:
     starts = (datetime.fromtimestamp(hours.start + n * HOUR, PACIFIC) for n in range(len(hours.day)))
     return np.array(
         [
-            6 <= at.hour <= 21 and at.weekday() != calendar.SUNDAY and at.date() not in nerc_holidays(at.year)
+            6 <= at.hour <= 21 and at.weekday() != calendar.SUNDAY and at.date() not in holidays.nerc(at.year)
             for at in starts
         ]
     )
@@ -107,6 +96,11 @@ class Fsa:
     total_kwh: Fraction
     beyond: Fraction
     installments: int
+
+    @property
+    def applies(self) -> bool:
+        """A customer that enrolled within the limit has no FSA, at cancellation either (Charges and Credits E)."""
+        return bool(self.excess(self.balance))
 
     def excess(self, balance: Fraction) -> Fraction:
         return max(abs(balance) - self.beyond, Fraction()) * (-1 if balance < 0 else 1)

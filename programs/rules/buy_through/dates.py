@@ -1,8 +1,9 @@
-from collections.abc import Iterable, Sequence
+from calendar import SATURDAY
+from collections.abc import Container, Iterable, Sequence
 from datetime import date, timedelta
 
 from programs.rules.buy_through.terms import Terms
-from programs.rules.periods import Period, add_months, first_of_month_from
+from programs.rules.periods import Period, add_business_days, add_months, first_of_month_from
 
 
 def deliveries_begin(executed_on: date, terms: Terms) -> date:
@@ -20,6 +21,15 @@ def cancellation_period_ends(notice_on: date, terms: Terms) -> date:
 def barred_until(effective_on: date, terms: Terms) -> date:
     """The first day on which the customer may take part again."""
     return add_months(effective_on, int(terms.barred_months))
+
+
+def preschedule_day(flow_day: date, holidays: Container[date]) -> date:
+    """WECC's usual pattern: Friday and Saturday on Thursday, Sunday and Monday on Friday, the rest the day before.
+
+    If that day is a holiday, it is the working day before.
+    """
+    traded_with = flow_day - timedelta(days=1) if flow_day.weekday() == SATURDAY else flow_day
+    return add_business_days(traded_with, -1, holidays)
 
 
 def resupply(participation: Period, obligations: Iterable[Period]) -> list[Period]:

@@ -17,7 +17,7 @@ class CommunitySolarCase(Case):
     solar_class: Literal["I", "II"] = Field(alias="class")
     rates: WpRates
     repa_per_mwh: Amount
-    load_kwh: Annotated[list[Amount], Field(min_length=1)]
+    load_kwh: Annotated[list[Signed], Field(min_length=1)]
     output_kwh: list[Amount]
     on_peak: list[StrictBool]
     lmp_per_mwh: list[Signed] | None = None
@@ -29,15 +29,17 @@ class CommunitySolarCase(Case):
     def _check_hours(self) -> Self:
         if self.solar_class == "II" and self.lmp_per_mwh is None:
             raise ValueError("lmp_per_mwh: missing, and Class II needs it")
+        if self.solar_class == "I" and min(self.load_kwh) < 0:
+            raise ValueError("load_kwh: it can be negative only for Class II")
         check_lengths({name: getattr(self, name) for name in ("load_kwh", "output_kwh", "on_peak", "lmp_per_mwh")})
         return self
 
     def calculate(self) -> dict[str, Any]:
         output = [Fraction(kwh) for kwh in self.output_kwh]
         site = solar.Site("the project", self.solar_class == "I", output, Fraction(self.repa_per_mwh))
-        load = [
-            Fraction(kwh) + (0 if site.class_one else made) for kwh, made in zip(self.load_kwh, output, strict=True)
-        ]
+        load = [Fraction(kwh) for kwh in self.load_kwh]
+        if not site.class_one:
+            load = [max(net + made, Fraction()) for net, made in zip(load, output, strict=True)]
         peak, source = load.index(max(load)), "The case's load" + ("" if site.class_one else ", with output added back")
         energy = {
             name: Quantity(

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from contextlib import suppress
+from copy import copy
 from datetime import date
 from functools import reduce
 from operator import or_
@@ -11,7 +12,7 @@ import pytest
 from django.db import transaction
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
+from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
 from enrollment.buy_through import notice
 from enrollment.buy_through.models import DatedLoad, Participation
@@ -38,11 +39,15 @@ def taken_kw(day):
 
 
 class Program(RuleBasedStateMachine):
+    """Each run starts from the same nearly full program, and is rolled back to it."""
+
     happened = Counter()
 
-    @initialize()
-    def start_nearly_full(self):
-        self.savepoint, self.srp, self.order = transaction.savepoint(), Market(), []
+    def __init__(self, srp, order=()):
+        super().__init__()
+        self.savepoint, self.srp, self.order = transaction.savepoint(), copy(srp), list(order)
+
+    def fill(self):
         for name, peak_kw in zip("ABCDE", (50_000, 30_000, 40_000, 35_000, 20_000), strict=True):
             self.srp.enrolled(name, peak_kw)
         self.srp.go_to(400)
@@ -113,10 +118,11 @@ class Program(RuleBasedStateMachine):
 
 def test_any_sequence_keeps_the_caps_and_the_order(db, clock, monkeypatch):
     monkeypatch.setattr(notice, "render", lambda case, load: b"%PDF")
-    run_state_machine_as_test(Program, settings=settings(max_examples=10, stateful_step_count=30))
+    machine = Program(Market())
+    machine.fill()
+    runs = settings(max_examples=10, stateful_step_count=30)
+    run_state_machine_as_test(lambda: Program(machine.srp, machine.order), settings=runs)
     # A random run may miss a kind of step, so one fixed run shows that each of the rules can take effect.
-    machine = Program()
-    machine.start_nearly_full()
     for act in (
         lambda: machine.answer(0, enroll=False),
         lambda: machine.invite(0),

@@ -4,7 +4,9 @@ from fractions import Fraction
 import pytest
 
 from enrollment.buy_through.models import Gsp, Participation
+from enrollment.buy_through.operations import existing
 from programs.errors import Refused
+from programs.rules.buy_through.dates import preschedule_day
 from programs.rules.periods import Month, Period
 from programs.workflow.models import Deadline
 from tests.world import blockers
@@ -162,3 +164,57 @@ def test_canceling_twice_acts_once(srp):
     srp.step(case := srp.enrolled("A", 9_000), "cancel", effective_on=FIRST)
     with pytest.raises(Refused, match="already canceled"):
         srp.step(case, "cancel", effective_on=FIRST)
+
+
+@pytest.mark.parametrize(
+    ("flow_day", "holidays", "expected"),
+    [(12, [], 11), (13, [], 11), (14, [], 12), (15, [], 12), (16, [], 15), (5, [4], 3), (6, [4], 3)],
+    ids=["Friday", "Saturday", "Sunday", "Monday", "Tuesday", "after a holiday", "Saturday after a holiday"],
+)
+def test_the_preschedule_day(flow_day, holidays, expected):
+    assert preschedule_day(date(2024, 7, flow_day), [date(2024, 7, day) for day in holidays]).day == expected
+
+
+def test_the_annual_review_stays_open_through_a_notice_period(srp):
+    case = srp.step(srp.enrolled("A", 30_000), "give_notice")
+    srp.go_to(date(2025, 9, 1))
+    assert "review" in waits(case)
+    assert srp.step(case, "review", peak_kw=20_000, adjust=True).load_on(date(2025, 10, 1)).load_kw == 20_000
+
+
+def test_a_change_in_concurrent_programs_is_recorded_at_any_time(srp):
+    case = srp.enrolled("A", 30_000)
+    srp.go_to(date(2024, 10, 15))
+    case = srp.step(case, "change_concurrent", concurrent_kw=12_000)
+    assert [case.load_on(date(2024, month, 20)).load_kw for month in (10, 11)] == [30_000, 18_000]
+    assert srp.step(case, "change_concurrent", concurrent_kw=2_000).load_on(date(2024, 11, 1)).load_kw == 28_000
+
+
+def test_a_carried_over_participation_cannot_overlap_an_earlier_one(srp):
+    case = srp.step(srp.enrolled("A", 9_000), "give_notice")
+    srp.go_to(date(2027, 8, 15))
+
+    def carry_over(starts_on):
+        contract = {"gsp": srp.gsp, "delivery_point": "North", "executed_on": starts_on, "last_day": date(2031, 1, 1)}
+        sizes = {"account": case.account, "load_kw": 9_000, "peak_kw": 9_000}
+        return existing.record(srp.program, starts_on=starts_on, by=srp.desk.admin, on=srp.today, **sizes, **contract)
+
+    with pytest.raises(Refused, match="earlier participation runs into"):
+        carry_over(date(2027, 7, 1))
+    assert carry_over(date(2027, 8, 1)).state == "active"
+
+
+def test_an_account_on_resupply_can_come_back_after_its_year_and_is_charged_once(srp):
+    first = srp.enrolled("A", 9_000)
+    srp.go_to(date(2025, 1, 10))
+    srp.step(first, "cancel", effective_on=date(2025, 3, 1))
+    srp.go_to(date(2026, 2, 28))
+    with pytest.raises(Refused, match="No recent cancellation"):
+        srp.request("A", 9_000)
+    srp.go_to(1)
+    second = srp.enrolled(first.account, 9_000)
+    april = Month(2026, 4)
+    assert [[case.days_in(month).days for case in (fresh(first), second)] for month in (april - 1, april)] == [
+        [31, 0],
+        [0, 30],
+    ]

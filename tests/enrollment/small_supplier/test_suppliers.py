@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 from django.core.exceptions import PermissionDenied
 
-from billing.models import Bill
+from billing.models import Bill, Correction
 from enrollment.small_supplier import operations, queries
 from enrollment.small_supplier.models import Reading, TrueUp
 from programs.errors import Refused
@@ -157,3 +157,49 @@ def test_two_households_with_one_name_are_not_merged(town):
     operations.add_household(town.program, number="1", site="1 Oak St", **fields)
     with pytest.raises(Refused, match="already a customer named"):
         operations.add_household(town.program, number="2", site="9 Elm St", **fields)
+
+
+@pytest.fixture
+def trued_up(town):
+    """December's 100 kWh were paid at $0.0285, and July's statement trued them up to $0.04."""
+    oak = town.selling("Oak", since=DECEMBER.first_day)
+    town.month(DECEMBER, {oak: 100})
+    town.month(JULY, {oak: 0})
+    town.desk.issue(DECEMBER, oak.account)
+    town.step(town.true_up({"energy-2023-12": "0.04"}), "approve")
+    assert line(town.desk.issue(JULY, oak.account), "true_up_energy")["amount"] == "-1.15"
+    return oak
+
+
+def test_kwh_corrected_after_the_true_up_is_trued_up_once(town, trued_up):
+    operations.save_month(town.program, DECEMBER, rates={}, kwh={trued_up: Decimal(1000)}, by=town.clerk)
+    town.desk.catch_up()
+    differences = {one.bill.month: one.difference_cents for one in Correction.objects.all()}
+    assert differences == {DECEMBER: -2698, JULY: -1035}  # 900 kWh x $0.0285 x 1.052, and 900 kWh x $0.0115.
+    for correction in Correction.objects.all():
+        town.step(correction, "adjust")
+    town.desk.catch_up()
+    assert not Correction.objects.filter(state="open").exists()
+
+
+def test_a_final_rate_is_corrected_by_an_administrator_with_a_reason(town, trued_up):
+    figures = {"energy-2023-12": Decimal("0.05")}
+    with pytest.raises(Refused, match="administrator's reason"):
+        operations.save_figures(TrueUp.objects.get(), figures, by=town.desk.billing, reason="Typo")
+    operations.save_figures(TrueUp.objects.get(), figures, by=town.desk.admin, reason="Typo")
+    town.desk.catch_up()
+    assert [(one.bill.month, one.difference_cents) for one in Correction.objects.all()] == [(JULY, -100)]
+
+
+def test_a_trued_up_rate_cannot_be_edited_under_monthly_values(town, trued_up, visit):
+    rate = town.desk.utility.monthly_values.get(month=DECEMBER, name=queries.DUKE_RATES["energy"])
+    fields = {"name": rate.name, "month": "2023-12", "value": "0.04"}
+    page = visit(town.clerk).post(f"/console/programs/monthlyvalue/{rate.pk}/change/", fields)
+    rate.refresh_from_db()
+    assert ("cannot change" in page.text, rate.value) == (True, Decimal("0.0285"))
+
+
+def test_a_start_cannot_be_corrected_to_before_the_demand_meter(town):
+    oak = town.selling("Oak", "2.4", since=DECEMBER.first_day)
+    with pytest.raises(Refused, match="none was installed by the end of November 2023"):
+        town.step(oak, "correct_dates", starts_on=NOVEMBER.first_day)

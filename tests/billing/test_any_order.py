@@ -1,0 +1,117 @@
+"""Inputs change and corrections are settled in any order, in all five programs, and no money is made or lost."""
+
+import random
+from collections import Counter
+from contextlib import suppress
+from decimal import Decimal
+
+from django.db import transaction
+
+from billing import verify
+from billing.compute import recomputed
+from billing.models import Bill, Correction
+from enrollment.community_solar.models import Repa
+from enrollment.community_solar.operations.tranches import set_repa_price
+from enrollment.small_supplier import operations as small_supplier
+from programs.errors import Refused
+from programs.workflow.charges import passed_through
+from tests import crowd
+from tests.world import JUNE, TODAY
+
+SEEDS, MOVES = range(4), 25
+
+
+class Books:
+    """June's issued bills, and its own account of what staff forgave. It reads only the money that was charged."""
+
+    def __init__(self, desk, accounts, seed):
+        self.desk, self.accounts, self.random = desk, accounts, random.Random(seed)
+        self.forgiven = Counter()
+        self.happened = Counter()
+
+    def change_an_input(self):
+        """Each has three values, so that a figure often goes back to one that it had."""
+        desk, parts, n = self.desk, self.desk.parts, self.random.randrange(3)
+        changes = [
+            lambda: desk.factor(30 + 20 * n),
+            lambda: desk.enter(kw=str(60_000 + 1_000 * n)),
+            lambda: set_repa_price(
+                Repa.objects.get(), effective_from=JUNE, per_mwh=Decimal("41.5") + n, by=desk.admin, on=JUNE.first_day
+            ),
+            lambda: parts["campus"].settle(revenue=2_000_000 - 70_000 * n, costs=500),
+            lambda: parts["mill"].tags(18 + n),
+            lambda: small_supplier.save_month(
+                parts["town"].program, JUNE, rates={}, kwh={parts["home"]: Decimal(400 * n)}, by=desk.admin
+            ),
+            lambda: self.set_the_pca(Decimal("0.01888") + Decimal(n) / 1000),
+        ]
+        self.random.choice(changes)()
+
+    def set_the_pca(self, value):
+        pca = self.desk.utility.monthly_values.get(name="PCA", month=JUNE)
+        pca.value = value
+        pca.save()
+
+    def settle_one(self):
+        if not (waiting := list(Correction.objects.filter(state="open"))):
+            return
+        correction = self.random.choice(waiting)
+        account, shown = correction.bill.account, correction.difference_cents
+        how = self.random.choice(["adjust", "rebill", "rebill", "waive"])
+        forgiven = shown if how == "waive" else self.random.choice([0, 0, int(shown / 3), shown])
+        arguments = {} if how == "waive" else {"forgive_cents": abs(forgiven)}
+        before = self.charged(account)
+        with suppress(Refused):
+            self.desk.step(correction, how, self.desk.billing, note="Why", **arguments)
+            if how == "rebill":
+                self.desk.issue(JUNE, account)
+            assert self.charged(account) == before + shown - forgiven
+            self.forgiven[account] = forgiven
+            self.happened[how] += 1
+            self.happened[account] += 1
+
+    def bill(self, account):
+        return account.bills.get(month=JUNE, state="issued")
+
+    def charged(self, account):
+        corrections = Correction.objects.filter(bill__account=account)
+        adjustments = [charge for correction in corrections for charge in passed_through(correction)]
+        return self.bill(account).total_cents + sum(charge.amount_cents for charge in adjustments)
+
+    def check(self):
+        self.desk.catch_up()
+        for bill, fresh in recomputed([self.bill(account) for account in self.accounts]).items():
+            account, charged = bill.account, self.charged(bill.account)
+            if charged == fresh["total_cents"]:
+                self.forgiven[account] = 0  # There is nothing left to forgive.
+            if waiting := bill.corrections.filter(state="open").first():
+                assert charged + waiting.difference_cents == fresh["total_cents"]
+            else:
+                assert charged + self.forgiven[account] == fresh["total_cents"]
+
+    def wander(self):
+        for _ in range(MOVES):
+            self.random.choice([self.change_an_input, self.settle_one])()
+            if self.random.random() < 0.7:  # Otherwise the next move comes before the worker has looked.
+                self.check()
+        self.check()
+        while Correction.objects.filter(state="open").exists():
+            self.settle_one()
+        self.check()
+
+
+def test_what_is_charged_and_forgiven_adds_up_to_a_fresh_computation(grda):
+    accounts = [user.customer.accounts.get() for user in crowd.one_of_each(grda)]
+    grda.compute()
+    for draft in Bill.objects.all():
+        grda.step(draft, "issue", grda.billing, on=TODAY)
+    grda.catch_up()
+    happened = Counter()
+    for seed in SEEDS:
+        with transaction.atomic():
+            books = Books(grda, accounts, seed)
+            books.wander()
+            assert list(verify.problems(grda.utility)) == []
+            transaction.set_rollback(True)
+        happened += books.happened
+    assert [what for what in ("adjust", "rebill", "waive", *accounts) if not happened[what]] == []
