@@ -9,6 +9,7 @@ from metering.models import Upload
 from metering.readers.accounts import read_accounts
 from metering.readers.files import Named
 from metering.readers.findings import Findings, quoted
+from metering.readers.isolation import isolated
 from metering.readers.tables import key
 from programs.models import RateSchedule, User, Utility
 from programs.roles import WORKING_STAFF, Roles
@@ -36,7 +37,7 @@ class AccountsUpload(uploads.UploadKind):
         return [utility.accounts.count(), utility.customers.count(), utility.schedules.count()]
 
     def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> Rows:
-        entries = read_accounts(named, findings)
+        entries = isolated(read_accounts)(named, findings)
         rows: Rows = []
         schedules = list(utility.schedules.all())
         on_file = {number.casefold() for number in utility.accounts.values_list("number", flat=True)}

@@ -14,6 +14,7 @@ from metering.months import MonthData
 from metering.readers import summary
 from metering.readers.files import Named
 from metering.readers.findings import Findings
+from metering.readers.isolation import isolated
 from metering.readers.readings import Readings
 from metering.readers.series import LOAD, PRICE, read_series
 from metering.readers.tracks import MAIN
@@ -42,7 +43,7 @@ class MeterUpload(uploads.UploadKind):
         return series.months.aggregate(latest=Max("pk"))["latest"] or 0
 
     def read(self, series: Series, named: Sequence[Named], findings: Findings) -> Channels:
-        return read_series(named, series.kind, findings)
+        return isolated(read_series)(named, series.kind, findings)
 
     def preview(self, series: Series, channels: Channels, findings: Findings) -> dict[str, Any]:
         zone, main = series.utility.zone, channels[MAIN]

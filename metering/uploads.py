@@ -47,6 +47,7 @@ class UploadKind:
         raise NotImplementedError
 
     def read(self, target: Any, named: Sequence[Named], findings: Findings) -> Any:
+        """Calls its reader through `isolated`, and then matches what that found against the database."""
         raise NotImplementedError
 
     def preview(self, target: Any, content: Any, findings: Findings) -> dict[str, Any]:
@@ -154,12 +155,12 @@ def check(upload: Upload, on_progress: Callable[[int, int], None] = lambda done,
     return findings
 
 
-def store(upload: Upload, by: User | None) -> None:
-    """All or nothing, and once. If the preview is out of date, it is made again and nothing is stored."""
+def store_if_current(upload: Upload, by: User | None) -> bool:
+    """All or nothing, and once. False if the preview is out of date."""
     kind = KINDS[upload.kind]
     with transaction.atomic():
         if lock(upload).stored_at:
-            return
+            return True
         upload.target = upload.target.locked() if hasattr(upload.target, "locked") else lock(upload.target)
         if upload.result["acceptable"] and kind.basis(upload.target) == upload.result["basis"]:
             with default_storage.open(upload.prepared.name) as prepared:
@@ -167,7 +168,14 @@ def store(upload: Upload, by: User | None) -> None:
             transaction.on_commit(partial(default_storage.delete, upload.prepared.name), robust=True)
             upload.stored_at, upload.prepared = timezone.now(), ""
             upload.save(update_fields=["result", "stored_at", "prepared"])
-            return
+            return True
+    return False
+
+
+def store(upload: Upload, by: User | None) -> None:
+    """If the preview is out of date, it is made again and nothing is stored."""
+    if store_if_current(upload, by):
+        return
     check(upload)
     raise Refused(
         "What is on file changed after the preview was made, so nothing was stored. Look again, then confirm."

@@ -18,6 +18,7 @@ from metering.months import MonthData
 from metering.readers import checks, summary
 from metering.readers.files import Named
 from metering.readers.findings import Findings
+from metering.readers.isolation import isolated
 from programs.lookups import one_of
 from programs.models import User, Utility
 from programs.roles import BILLING_STAFF, Roles
@@ -45,7 +46,7 @@ class SheetUpload(uploads.UploadKind):
         return [delivery.sheets.aggregate(latest=Max("pk"))["latest"] or 0, int(delivery.hours.sum())]
 
     def read(self, delivery: Delivery, named: Sequence[Named], findings: Findings) -> Hours:
-        if not (read := read_hours(named, findings, whole_mw=self.kind != Sheet.Kind.TAGS)):
+        if not (read := isolated(read_hours)(named, findings, whole_mw=self.kind != Sheet.Kind.TAGS)):
             return []
         zone, wanted, hours = delivery.utility.zone, delivery.hours, delivery.clock
         span = summary.span_label(read.start, read.end, 60, zone)

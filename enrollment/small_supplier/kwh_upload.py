@@ -17,6 +17,7 @@ from metering import uploads
 from metering.models import Upload
 from metering.readers.files import Named
 from metering.readers.findings import Findings, quoted
+from metering.readers.isolation import isolated
 from programs.errors import Refused
 from programs.models import Program, User, Utility
 from programs.roles import Roles
@@ -50,7 +51,7 @@ class KwhUpload(uploads.UploadKind):
             # A spreadsheet drops an account number's leading zeros.
             for name in (("account", account), ("zeros", account.lstrip("0")), ("name", one.customer.name.casefold())):
                 known[name].append(one)
-        for entry in read_kwh(named, findings):
+        for entry in isolated(read_kwh)(named, findings):
             given = (entry.account or entry.name).casefold()
             found = (
                 (known["account", given] or known["zeros", given.lstrip("0")])

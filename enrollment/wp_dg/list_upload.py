@@ -15,6 +15,7 @@ from enrollment.wp_dg.readers.vocabulary import FIELDS
 from metering.models import Upload
 from metering.readers.files import Named
 from metering.readers.findings import Findings, Question
+from metering.readers.isolation import isolated
 from metering.uploads import UploadKind
 from programs.errors import Refused
 from programs.lookups import customer_named
@@ -84,7 +85,7 @@ class ListUpload(UploadKind):
         return Enrollment.objects.values_list("revision", flat=True).get(pk=report.enrollment_id)
 
     def read(self, report: AnnualReport, named: Sequence[Named], findings: Findings) -> Compared | None:
-        found = read_list(named, findings)
+        found = isolated(read_list)(named, findings)
         _offer_remapping(found, findings)
         if not findings.acceptable:
             return None

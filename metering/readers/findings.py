@@ -44,7 +44,7 @@ class Findings:
     """`options` are the user's answers. They settle what a file leaves open, and never overrule it."""
 
     options: Mapping[str, str] = field(default_factory=dict)
-    on_progress: Callable[[int, int], None] = lambda done, total: None
+    on_progress: Callable[[int, int], object] = lambda done, total: None
     errors: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
     questions: dict[str, Question] = field(default_factory=dict)

@@ -65,6 +65,7 @@ class Table:
     delimiter: str  # Empty for a sheet.
     read: Callable[[], Iterator[Row]]
     open_ended: bool = False  # The last line has no line break, so it may have been cut off.
+    advice: str = ""  # What may help if no data is found in it.
 
     @cached_property
     def sample(self) -> list[Row]:
@@ -162,7 +163,10 @@ def tables(file: File, findings: Findings) -> list[Table]:
     if file.format == Format.XML:
         findings.fail(None, f"{file.name} is XML. Send a table: CSV, TSV, XLSX or XLS.")
     if file.format == Format.WORKBOOK:
-        return [Table(sheet.name, "", partial(workbooks.rows, sheet)) for sheet in workbooks.sheets(file, findings)]
+        return [
+            Table(sheet.cells.name, "", partial(workbooks.rows, sheet.cells, sheet.lines), advice=sheet.advice)
+            for sheet in workbooks.open_sheets(file, findings)
+        ]
     delimiter = _delimiter(file)
     open_ended = not file.content.endswith((b"\n", b"\r"))
     return [Table(file.name, delimiter, partial(_text_rows, file, delimiter, findings), open_ended)]
@@ -176,7 +180,9 @@ def with_data(
     found = {table.name: (table, header) for table in every if (header := locate(table))}
     if not found:
         bare = all(len(table.sample) < 2 for table in every)
-        findings.fail(None, "There are no rows of data, only a header at most." if bare else missing)
+        reason = "There are no rows of data, only a header at most." if bare else missing
+        advice = next((table.advice for table in every if table.advice), "")
+        findings.fail(None, f"{reason} {advice}".strip())
     if len(found) > 1:
         choices = {**{name: name for name in found}, "all": "All of them together"}
         sheet = findings.insist("sheet", "Several sheets hold data. Which should be read?", choices)

@@ -1,68 +1,60 @@
 """Workbook sheets as rows of text, so that one set of rules reads every table."""
 
 import io
-import re
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from metering.readers.files import MOST_ROWS, TOO_MANY_ROWS, ZIP_FAULTS, File
+from metering.readers import far_cells
+from metering.readers.files import MOST_ROWS, TOO_MANY_ROWS, File
 from metering.readers.findings import Findings, Stop
 
 MOST_CELLS = 60_000_000
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
-_CHUNK = 4_000_000
 
 
-def _check_parts(file: File, findings: Findings) -> None:
-    """Calamine sets aside the whole rectangle that a sheet's cells span, and aborts if memory runs out."""
-    with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-        for name in archive.namelist():
-            if not name.endswith((".xml", ".rels")):
-                continue
-            widest, last_row, tail = b"A", 0, b""
-            with archive.open(name) as part:
-                while chunk := part.read(_CHUNK):
-                    if b"<!ENTITY" in tail + chunk:
-                        findings.fail(None, f"{file.name} declares XML entities, which are not accepted.")
-                    if cells := _FILLED_CELL.findall(tail + chunk):
-                        columns, rows = zip(*cells, strict=True)
-                        widest = max({widest, *columns}, key=lambda letters: (len(letters), letters))
-                        last_row = max(last_row, *map(int, rows))
-                    tail = chunk[-200:]
-            width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(widest)))
-            if width * last_row > MOST_CELLS:
-                reach = f"column {widest.decode()} and row {last_row:,}"
-                findings.fail(
-                    None, f"A sheet in {file.name} reaches to {reach}. Clear its stray cells, or save it as CSV."
-                )
+@dataclass(frozen=True)
+class Sheet:
+    cells: CalamineSheet
+    lines: Sequence[int] = ()  # Each row's number in the file, if its empty rows were closed up.
+    advice: str = ""  # About its stray cells, if it has any.
 
 
-def sheets(file: File, findings: Findings) -> list[CalamineSheet]:
+def open_sheets(file: File, findings: Findings) -> list[Sheet]:
     try:
+        closed = far_cells.ClosedUp(file.content)
         if file.content.startswith(b"PK"):
-            _check_parts(file, findings)
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
+            closed = far_cells.close_up(file, findings, most_cells=MOST_CELLS)
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(closed.content))
         shown = [sheet.name for sheet in workbook.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
         found = [workbook.get_sheet_by_name(name) for name in shown]
-    except (Stop, KeyboardInterrupt, SystemExit):
+    except (Stop, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except (*ZIP_FAULTS, BaseException):  # A panic in calamine is not an Exception.
+    except BaseException:  # A panic in calamine is not an Exception.
         findings.fail(None, f"{file.name} cannot be opened as a workbook. It is damaged, cut off, or has a password.")
     if sum(sheet.height for sheet in found) > MOST_ROWS:
         findings.fail(None, TOO_MANY_ROWS)
-    return [sheet for sheet in found if sheet.start is not None]
+    opened = []
+    for cells in found:
+        if extent := closed.extents.get(cells.name):
+            opened.append(Sheet(cells, extent.rows, far_cells.advice(file, extent)))
+        else:
+            opened.append(Sheet(cells))
+    return [sheet for sheet in opened if sheet.cells.start is not None]
 
 
-def rows(sheet: CalamineSheet) -> Iterator[tuple[int, list[str]]]:
-    for line, row in enumerate(sheet.iter_rows(), 1):
+def sheets(file: File, findings: Findings) -> list[CalamineSheet]:
+    return [sheet.cells for sheet in open_sheets(file, findings)]
+
+
+def rows(sheet: CalamineSheet, lines: Sequence[int] = ()) -> Iterator[tuple[int, list[str]]]:
+    for place, row in enumerate(sheet.iter_rows()):
         if row.count("") < len(row):
             cells = [cell.strip() if isinstance(cell, str) else _text(cell) for cell in row]
             if any(cells):
-                yield line, cells
+                yield lines[place] if lines else place + 1, cells
 
 
 def _text(cell: Any) -> str:

@@ -67,19 +67,33 @@ class Unreadable(Exception):
     """Carries what was wrong with a file, line by line."""
 
 
+def _fingerprint(request: Request, content: bytes) -> str:
+    return digest(request.get_full_path().encode() + b"\n" + content)
+
+
+def _answer_on(receipt: Receipt, fingerprint: str) -> dict[str, Any]:
+    if receipt.request != fingerprint:
+        raise Refused("This Idempotency-Key was used for a different request.")
+    return dict(receipt.answer or {})
+
+
+def earlier_answer(request: Request, key: str | None, content: bytes) -> dict[str, Any] | None:
+    """Lets a retry skip slow work that comes before `once`."""
+    receipt = Receipt.objects.filter(user=request.user, key=key).first() if key else None
+    return _answer_on(receipt, _fingerprint(request, content)) if receipt else None
+
+
 @transaction.atomic
 def once(request: Request, key: str | None, content: bytes, action: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     """The receipt commits with the write. A second request with its key waits for the first, and gets its answer."""
     if not key:
         return action()
-    asked = digest(request.get_full_path().encode() + b"\n" + content)
-    receipt, new = Receipt.objects.get_or_create(user=request.user, key=key, defaults={"request": asked})
-    if receipt.request != asked:
-        raise Refused("This Idempotency-Key was used for a different request.")
+    fingerprint = _fingerprint(request, content)
+    receipt, new = Receipt.objects.get_or_create(user=request.user, key=key, defaults={"request": fingerprint})
     if new:
         receipt.answer = action()
         receipt.save()
-    return dict(receipt.answer or {})
+    return _answer_on(receipt, fingerprint)
 
 
 def explain_errors(api: NinjaAPI) -> None:

@@ -14,7 +14,7 @@ from ninja.pagination import paginate
 
 from billing import operations, views
 from billing.models import Bill, BillRun
-from metering import uploads
+from metering import direct_uploads, uploads
 from metering.models import Series
 from programs.exports import as_csv
 from programs.models import Account, Program
@@ -24,7 +24,7 @@ from programs.rules.periods import FIRST_YEAR, LAST_YEAR, Month
 from programs.scope import visible
 from programs.workflow.models import Deadline
 from riderdesk.api import schemas
-from riderdesk.api.plumbing import After, Bearer, ExactParser, Unreadable, explain_errors, once
+from riderdesk.api.plumbing import After, Bearer, ExactParser, Unreadable, earlier_answer, explain_errors, once
 from riderdesk.calculations import calculations
 
 api = NinjaAPI(
@@ -89,18 +89,30 @@ def series(request: Request, account_id: Query[schemas.Id | None] = None) -> Que
     return visible(Series, request.user).filter(Q(account=account_id) if account_id else Q())
 
 
-def _store(request: Request, target: Series, files: Sequence[Any], options: dict[str, str]) -> dict[str, Any]:
+def _store(
+    request: Request, key: str | None, content: bytes, target: Series, files: Sequence[Any], options: dict[str, str]
+) -> dict[str, Any]:
+    """The files are read first, and only the storing shares a transaction with the key's receipt."""
+    if earlier := earlier_answer(request, key, content):
+        return earlier
     upload = uploads.stage("prices" if target.is_price else "meter", target, files, options=options, by=request.user)
-    findings = uploads.check(upload)
+    answer: dict[str, Any] = {}
+
+    def store_once(store: direct_uploads.Store) -> None:
+        def store_and_describe() -> dict[str, Any]:
+            store()
+            return {
+                "outcome": upload.result["outcome"],
+                "figures": upload.result["preview"]["figures"],
+                "warnings": upload.result["warnings"],
+            }
+
+        answer.update(once(request, key, content, store_and_describe))
+
+    findings = direct_uploads.check_and_store(upload, request.user, around=store_once)
     if not findings.acceptable:
-        uploads.discard(upload)
         raise Unreadable(findings.as_json(questions_as_errors=True)["errors"])
-    uploads.store(upload, request.user)
-    return {
-        "outcome": upload.result["outcome"],
-        "figures": upload.result["preview"]["figures"],
-        "warnings": upload.result["warnings"],
-    }
+    return answer
 
 
 @api.post("/series/{int:pk}/readings", auth=Bearer("data"), response={200: schemas.Stored, **ERRORS})
@@ -115,7 +127,7 @@ def send_readings(request: Request, pk: int, body: schemas.ReadingsIn, key: Key 
     ]
     content = as_csv([["Interval start", "Interval end", "Price ($/MWh)" if target.is_price else "kWh"], *rows])
     file, unsaid = ContentFile(content, "readings from the API"), dict.fromkeys(target.answers, "")
-    return once(request, key, content, lambda: _store(request, target, [file], unsaid))
+    return _store(request, key, content, target, [file], unsaid)
 
 
 @api.post("/series/{int:pk}/files", auth=Bearer("data"), response={200: schemas.Stored, **ERRORS})
@@ -127,12 +139,8 @@ def send_file(
         fetch(request, Series, pk),
         {name.replace("_", "-"): value for name, value in options.dict().items() if value},
     )
-    return once(
-        request,
-        key,
-        json.dumps(given).encode() + b"".join(chunk for one in file for chunk in one.chunks()),
-        lambda: _store(request, target, file, given),
-    )
+    content = json.dumps(given).encode() + b"".join(chunk for one in file for chunk in one.chunks())
+    return _store(request, key, content, target, file, given)
 
 
 @api.post("/runs", auth=Bearer("runs"), response={202: schemas.RunOut, **ERRORS})

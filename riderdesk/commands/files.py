@@ -12,7 +12,8 @@ import click
 
 from metering.readers import accounts, summary
 from metering.readers.files import from_paths
-from metering.readers.findings import Findings
+from metering.readers.findings import Findings, Stop
+from metering.readers.isolation import isolated
 from metering.readers.series import LOAD, PRICE
 from riderdesk import PROGRAMS
 from riderdesk.commands.setup import site
@@ -62,7 +63,7 @@ def check_file(kind: str, paths: tuple[Path, ...], **options: Any) -> None:
     """Read files, folders or zips as an upload would, and store nothing."""
     findings, figures = Findings(_given(options)), {}
     with findings.reading():
-        figures = CHECKS[kind](from_paths(paths, findings), findings)
+        figures = isolated(CHECKS[kind])(from_paths(paths, findings), findings)
     _finish(figures, findings)
 
 
@@ -83,27 +84,22 @@ def import_files(kind: str, paths: tuple[Path, ...], utility: str | None, **opti
     findings, figures = Findings(), {}
     with site(), findings.reading():
         from django.core.files.base import ContentFile
-        from django.db import transaction
 
-        from metering import uploads
+        from metering import direct_uploads, uploads
         from programs.lookups import utility_named
 
-        given, files = (_given(options), [ContentFile(content, name) for name, content in from_paths(paths, findings)])
-        with transaction.atomic():
-            target = uploads.KINDS[kind].locate(utility_named(utility), given)
+        given = _given(options)
+        files = [ContentFile(content, name) for name, content in from_paths(paths, findings)]
+        with direct_uploads.located(kind, utility_named(utility), given) as target:
             upload = uploads.stage(kind, target, files, options=given, by=None)
-            if (findings := uploads.check(upload)).acceptable:
-                uploads.store(upload, None)
-                preview = upload.result["preview"]
-                answers = {option: question.answer for option, question in findings.questions.items()}
-                figures = {
-                    **preview["figures"],
-                    "read_with": answers,
-                    "outcome": upload.result["outcome"],
-                }
-            else:
-                uploads.discard(upload)
-                transaction.set_rollback(True)
+            findings = direct_uploads.check_and_store(upload, None)
+            if not findings.acceptable:
+                raise Stop
+        figures = {
+            **upload.result["preview"]["figures"],
+            "read_with": {option: question.answer for option, question in findings.questions.items()},
+            "outcome": upload.result["outcome"],
+        }
     _finish(figures, findings)
 
 
