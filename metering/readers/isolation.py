@@ -25,7 +25,7 @@ Arguments = ParamSpec("Arguments")
 Content = TypeVar("Content")
 
 MOST_AT_ONCE = 2
-limits = Limits()  # Replaced at start by those in the settings.
+limits = Limits()
 _turns = threading.BoundedSemaphore(MOST_AT_ONCE)
 _idle: list["_Child"] = []
 

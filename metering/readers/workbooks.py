@@ -32,7 +32,11 @@ def open_sheets(file: File, findings: Findings) -> list[Sheet]:
         found = [workbook.get_sheet_by_name(name) for name in shown]
     except (Stop, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException:  # A panic in calamine is not an Exception.
+    except BaseException as error:  # A panic in calamine is not an Exception.
+        if "Cell limit exceeded" in str(error):
+            findings.fail(
+                None, f"A sheet in {file.name} spans too many cells. Clear its stray cells, or save it as CSV."
+            )
         findings.fail(None, f"{file.name} cannot be opened as a workbook. It is damaged, cut off, or has a password.")
     if sum(sheet.height for sheet in found) > MOST_ROWS:
         findings.fail(None, TOO_MANY_ROWS)

@@ -73,8 +73,13 @@ def test_a_sheet_with_strays_keeps_its_line_numbers():
     assert [error.line for error in findings.errors] == [26]
 
 
+def test_a_sheet_that_calamine_finds_too_large_is_not_called_damaged():
+    _, findings = files.read(without_cell_addresses(workbook_with_strays("XFD1048576")))
+    assert "Clear its stray cells" in findings.errors[0].message
+
+
 def test_an_upload_past_the_memory_limit_gets_an_error_and_is_not_retried(grda):
-    file = ContentFile(without_cell_addresses(workbook_with_strays("XFD1048576")), "far.xlsx")
+    file = ContentFile(without_cell_addresses(workbook_with_strays("XFD6000")), "far.xlsx")
     upload = uploads.start("meter", grda.meter, [file], by=grda.billing)
     jobs.run_waiting()
     upload = Upload.objects.get(pk=upload.pk)
