@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -9,13 +10,14 @@ from typing import Any
 from django.http import FileResponse, Http404
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from programs.pages import download
 from programs.rules.sheets import Formula
 
+# A spreadsheet stops reading at the first of these. openpyxl's own list has only the control characters.
+NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -25,7 +27,7 @@ def as_csv(rows: Iterable[Sequence[Any]]) -> bytes:
         [f"'{cell}" if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell for cell in row]
         for row in rows
     )
-    return text.getvalue().encode("utf-8-sig")  # Without the mark, Excel reads UTF-8 as Windows-1252.
+    return text.getvalue().encode("utf-8-sig", "replace")  # Without the mark, Excel reads UTF-8 as Windows-1252.
 
 
 def add_sheet(
@@ -45,7 +47,7 @@ def add_sheet(
         if isinstance(value, Formula):
             made = WriteOnlyCell(sheet, f"={value}")
         elif isinstance(value, str):
-            made = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
+            made = WriteOnlyCell(sheet, NOT_IN_XML.sub("", value))
             made.data_type = "s"
         else:
             made = WriteOnlyCell(sheet, float(value) if isinstance(value, Fraction) else value)

@@ -14,6 +14,7 @@ class SiteConfig(AppConfig):
             "billing.tasks",
             "riderdesk.health",
             "riderdesk.checks",
+            "riderdesk.sessions",
             "riderdesk.api.tokens",
         ):
             import_module(module)

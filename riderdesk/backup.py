@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -17,6 +18,7 @@ from django.core.management import call_command
 from django.db import connection
 from django.db.migrations.loader import MigrationLoader
 from django.db.migrations.recorder import MigrationRecorder
+from psycopg.pq import Conninfo
 
 from billing import guards
 from programs.errors import Refused
@@ -27,16 +29,35 @@ from programs.workflow.models import Document
 MANIFEST, DATABASE, FILES = "riderdesk.json", "database", "files/"
 
 
-def _postgres(tool: str, *arguments: str | Path) -> None:
+def _connection_variables() -> dict[str, str]:
+    """Every option of the connection, as the environment variable that PostgreSQL's tools read it from."""
+    given = connection.get_connection_params()
+    variables = {option.keyword.decode(): option.envvar for option in Conninfo.get_defaults()}
+    return {variable.decode(): str(given[name]) for name, variable in variables.items() if variable and given.get(name)}
+
+
+def _postgres(tool: str, *arguments: str | Path) -> str:
     """The password goes in the environment, where other users of the machine cannot list it."""
     if not shutil.which(tool):
         raise Refused(f"This needs PostgreSQL's {tool} on the path.")
-    database = {**connection.settings_dict["OPTIONS"], **connection.settings_dict}
-    names = {"PGHOST": "HOST", "PGPORT": "PORT", "PGUSER": "USER", "PGPASSWORD": "PASSWORD", "PGSSLMODE": "sslmode"}
-    given = {variable: str(database[name]) for variable, name in names.items() if database.get(name)}
-    command = [tool, "--no-owner", "--no-privileges", "--dbname", database["NAME"], *arguments]
-    if (result := subprocess.run(command, env=os.environ | given, capture_output=True, text=True)).returncode:
-        raise Refused(f"{tool} failed: {result.stderr.strip()}")
+    command = [tool, "--no-owner", "--no-privileges", "--no-comments", *arguments]
+    result = subprocess.run(command, env=os.environ | _connection_variables(), capture_output=True, text=True)
+    if result.returncode:
+        raise Refused(f"{tool} failed: {' '.join(result.stderr.split())}")
+    return result.stdout
+
+
+def _our_entries(snapshot: Path) -> str:
+    """A dump's table of contents, less what belongs to extensions. We use none, and they take a superuser."""
+    entries = _postgres("pg_restore", "--list", snapshot).splitlines()
+    created = {found[1] for entry in entries if (found := re.search(r"\d TABLE (?!DATA )(\S+ \S+)", entry))}
+
+    def is_ours(entry: str) -> bool:
+        if data := re.search(r"\d TABLE DATA (\S+ \S+)", entry):
+            return data[1] in created
+        return not re.search(r"\d (EXTENSION|EVENT TRIGGER) ", entry)
+
+    return "\n".join(filter(is_ours, entries))
 
 
 def _copy_sqlite(source: Path, target: Path) -> None:
@@ -128,7 +149,10 @@ def _load(snapshot: Path) -> None:
             settings.CACHES["default"]["LOCATION"],
         ]:
             cursor.execute(f'DROP TABLE IF EXISTS "{table}" CASCADE')
-    _postgres("pg_restore", "--single-transaction", snapshot)
+    entries = snapshot.with_name("entries")
+    entries.write_text(_our_entries(snapshot))
+    name = connection.settings_dict["NAME"]
+    _postgres("pg_restore", "--single-transaction", "--use-list", entries, "--dbname", name, snapshot)
 
 
 def _is_whole(document: Document) -> bool:

@@ -9,7 +9,8 @@ from celery import current_app, signals
 from django.core.cache import cache
 from django.db import DatabaseError, close_old_connections
 
-from programs.models import Utility
+from programs.rules.exact import count_of
+from programs.workflow import broker, notices
 
 PULSE_SECONDS, SILENT_SECONDS = 15, 60
 
@@ -39,22 +40,23 @@ def _scheduler_has_ticked(**_: Any) -> None:
     pulse("scheduler")
 
 
-def _broker() -> str:
-    try:
-        with current_app.connection_for_write() as connection:
-            connection.ensure_connection(max_retries=0, timeout=2)
-    except Exception:
-        return "does not answer"
-    return "ok"
+def _greet_broker() -> None:
+    with current_app.connection_for_write() as connection:
+        connection.ensure_connection(max_retries=0, timeout=2)
+
+
+def _kept_in_the_database() -> dict[str, str]:
+    found = {name: "ok" if cache.get(f"pulse:{name}") else "silent" for name in ("worker", "scheduler")}
+    if held_up := notices.backlog().count():
+        found["mail"] = f"backlog of {count_of(held_up, 'message')}"
+    return found
 
 
 def states() -> dict[str, str]:
+    """`mail` is there only while it has a backlog."""
     try:
-        Utility.objects.exists()
-        database, others = (
-            "ok",
-            {name: "ok" if cache.get(f"pulse:{name}") else "silent" for name in ("worker", "scheduler")},
-        )
+        database, others = "ok", _kept_in_the_database()
     except DatabaseError:
         database, others = "does not answer", {"worker": "unknown", "scheduler": "unknown"}
-    return {"database": database, "broker": _broker(), **others}
+    answers = broker.call("a health check", _greet_broker)
+    return {"database": database, "broker": "ok" if answers else "does not answer", **others}

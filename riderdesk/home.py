@@ -18,6 +18,7 @@ from programs.roles import ALL_STAFF, Role
 from programs.rules.exact import count_of
 from programs.rules.periods import Month
 from programs.scope import visible
+from programs.workflow import notices
 from programs.workflow.models import Deadline
 from riderdesk import health as services
 from riderdesk.first_run import checklist
@@ -67,6 +68,12 @@ def _billing_work(user: User, today: date) -> list[Item]:
     return items
 
 
+def _mail_trouble(user: User) -> list[Item]:
+    held_up = notices.backlog().filter(utility=user.utility_id).count()
+    title = f"Check the mail server: {count_of(held_up, 'message')} cannot go out"
+    return [Item(title, reverse("admin:workflow_notice_changelist"), Role.ADMINISTRATOR)] if held_up else []
+
+
 def work_queue(request: Request) -> HttpResponse:
     user, today = request.user, request.user.utility.today()
     require(user, ALL_STAFF)
@@ -76,7 +83,8 @@ def work_queue(request: Request) -> HttpResponse:
 
     ours, theirs = deadlines.filter(role__in=roles), deadlines.filter(role__in=[Role.CUSTOMER, Role.PROVIDER])
     billing = _billing_work(user, today) if Role.BILLING in roles else []
-    work: list[Deadline | Item] = [*billing, *ours[:MOST_SHOWN]]
+    mail = _mail_trouble(user) if Role.ADMINISTRATOR in roles else []
+    work: list[Deadline | Item] = [*mail, *billing, *ours[:MOST_SHOWN]]
     return page(
         request,
         "home/staff.html",

@@ -1,15 +1,19 @@
+import sys
 from collections.abc import Callable
 from typing import Any
 
 from allauth.mfa.utils import is_mfa_enabled
+from django.db import OperationalError
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.template.loader import render_to_string
 from django.utils import timezone
 from django.utils.deprecation import MiddlewareMixin
+from django.views import defaults
 
 from metering.readers.files import MOST_UPLOAD_BYTES, TOO_LARGE
 from programs.errors import Refused
+from riderdesk.disk import is_full
 
 View = Callable[[HttpRequest], HttpResponse]
 ROOM_FOR_FORM_BYTES = 1_000_000
@@ -17,15 +21,23 @@ POLICY = (
     "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; object-src 'none'; base-uri 'none'; "
     "form-action 'self'; frame-ancestors 'none'; script-src 'self'"
 )
+CANNOT_SAVE = (
+    "The server cannot save anything just now: its disk is full, or its database does not answer. "
+    "Tell whoever runs Riderdesk, and then try again."
+)
 ON_THE_WAY_IN = ("mfa_activate_totp", "account_reauthenticate", "account_logout", "health")
+
+
+def declared_length(request: HttpRequest) -> int:
+    length = str(request.META.get("CONTENT_LENGTH", ""))
+    return int(length[:20]) if length.isdecimal() else 0
 
 
 def refuse_oversize(respond: View) -> View:
     """Answers from the declared length, before anything is parsed."""
 
     def middleware(request: HttpRequest) -> HttpResponse:
-        length = str(request.META.get("CONTENT_LENGTH", ""))
-        if length.isdecimal() and int(length) > MOST_UPLOAD_BYTES + ROOM_FOR_FORM_BYTES:
+        if declared_length(request) > MOST_UPLOAD_BYTES + ROOM_FOR_FORM_BYTES:
             return _error("Too large", TOO_LARGE, 413)
         return respond(request)
 
@@ -74,6 +86,14 @@ class ShowRefusals(MiddlewareMixin):
 
     def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponse | None:
         return _error("Something is missing", str(exception), 409) if isinstance(exception, Refused) else None
+
+
+def server_error(request: HttpRequest) -> HttpResponse:
+    """Django calls this while it handles the exception, wherever that was raised."""
+    error = sys.exc_info()[1]
+    if isinstance(error, OperationalError) or is_full(error):
+        return _error("Not available", CANNOT_SAVE, 503)
+    return defaults.server_error(request)
 
 
 def _error(title: str, text: str, status: int) -> HttpResponse:

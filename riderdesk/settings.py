@@ -1,34 +1,33 @@
 """Settings come from the environment; docs/running.md lists the variables."""
 
+import os
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 import django_stubs_ext
-import environ
 
-from riderdesk import PROGRAMS
+from riderdesk import PROGRAMS, environment
 from riderdesk.paths import data_folder, secret_key
 
 django_stubs_ext.monkeypatch()
-env = environ.Env()
 
 PACKAGE = Path(__file__).resolve().parent
 ASSETS = PACKAGE / "assets" if (PACKAGE / "assets").is_dir() else PACKAGE.parent  # In a wheel, or a checkout.
 DATA = data_folder()
-DATA.mkdir(mode=0o700, parents=True, exist_ok=True)
+environment.prepare_data_folder(DATA)
 
-DEMO = env.bool("RIDERDESK_DEMO", False)
-DEBUG = env.bool("RIDERDESK_DEBUG", False)
-SECRET_KEY = env.str("SECRET_KEY", "") or secret_key(DATA)
-SITE_URL = env.str("RIDERDESK_URL", "http://127.0.0.1:8000").rstrip("/")
+DEMO = environment.flag("RIDERDESK_DEMO")
+DEBUG = environment.flag("RIDERDESK_DEBUG")
+SECRET_KEY = os.environ.get("SECRET_KEY") or secret_key(DATA)
+SITE_URL = environment.site_url()
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", urlsplit(SITE_URL).hostname]
 CSRF_TRUSTED_ORIGINS = [SITE_URL]
 PRODUCTION = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = SITE_URL.startswith("https:")
 SECURE_HSTS_SECONDS = 365 * 24 * 3600 * PRODUCTION
 SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = PRODUCTION
 SECURE_REDIRECT_EXEMPT = ["^healthz$"]
-PROXY = env.str("RIDERDESK_PROXY", "127.0.0.1" if PRODUCTION else "")  # Whose X-Forwarded headers are believed.
+PROXY = environment.proxy("127.0.0.1" if PRODUCTION else "")  # Whose X-Forwarded headers are believed.
 
 INSTALLED_APPS = [
     "riderdesk",
@@ -58,6 +57,7 @@ MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "riderdesk.middleware.content_policy",
+    "riderdesk.api.errors.always_json",
     "riderdesk.middleware.refuse_oversize",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
@@ -91,8 +91,7 @@ TEMPLATES = [
 ]
 FORM_RENDERER = "django.forms.renderers.TemplatesSetting"
 
-_database = env.db_url_config(env.str("DATABASE_URL", "")) if env.str("DATABASE_URL", "") else {}
-_database = _database or {"ENGINE": "django.db.backends.sqlite3", "NAME": DATA / "riderdesk.sqlite3"}
+_database = environment.database(DATA)
 if "sqlite" in _database["ENGINE"]:
     # Concurrent writes need all three: WAL, immediate transactions and a timeout.
     _database["OPTIONS"] = {"init_command": "PRAGMA journal_mode=WAL", "transaction_mode": "IMMEDIATE", "timeout": 60}
@@ -100,21 +99,21 @@ DATABASES = {"default": {"CONN_MAX_AGE": 60, "CONN_HEALTH_CHECKS": True, **_data
 # In the database, so that every process counts the same failed sign-ins.
 CACHES = {
     "default": {
-        "BACKEND": "django.core.cache.backends.db.DatabaseCache",
+        "BACKEND": "riderdesk.cache.DatabaseCache",
         "LOCATION": "riderdesk_cache",
         "OPTIONS": {"MAX_ENTRIES": 100_000},
     }
 }
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
-REDIS_URL = env.str("REDIS_URL", "")
+REDIS_URL = environment.redis_url()
 CELERY_BROKER_URL = REDIS_URL or "memory://localhost/"
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any] = (
-    {"socket_connect_timeout": 2, "max_retries": 1} if REDIS_URL else {"polling_interval": 0.05}
+    {"socket_connect_timeout": 2, "socket_timeout": 2, "max_retries": 0} if REDIS_URL else {"polling_interval": 0.05}
 )
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
-CELERY_TASK_DEFAULT_QUEUE = env.str("RIDERDESK_QUEUE", "riderdesk")
+CELERY_TASK_DEFAULT_QUEUE = environment.text("RIDERDESK_QUEUE", "riderdesk")
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"  # Every task is safe to repeat, so beat keeps no file.
@@ -152,13 +151,9 @@ MFA_TOTP_ISSUER = "Riderdesk"
 MFA_TOTP_TOLERANCE = 1
 MFA_ALLOW_UNVERIFIED_EMAIL = True  # An address is proved by its invitation.
 
-if env.str("EMAIL_URL", ""):
-    vars().update(env.email_url("EMAIL_URL"))
-else:
-    EMAIL_BACKEND = "django.core.mail.backends.filebased.EmailBackend"
-    EMAIL_FILE_PATH = DATA / "mail"
+vars().update(environment.mail(DATA))
 EMAIL_TIMEOUT = 20
-DEFAULT_FROM_EMAIL = env.str("RIDERDESK_FROM", "Riderdesk <riderdesk@localhost>")
+DEFAULT_FROM_EMAIL = environment.sender()
 
 STATIC_URL = "/static/"
 STATICFILES_DIRS = [ASSETS / "static"]

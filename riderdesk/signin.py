@@ -5,17 +5,12 @@ from urllib.parse import urlsplit
 
 from allauth.account import views as allauth
 from allauth.account.adapter import DefaultAccountAdapter
-from allauth.mfa.signals import authenticator_added
 from django.conf import settings
-from django.contrib.auth import SESSION_KEY
 from django.contrib.auth.decorators import login_not_required
-from django.contrib.sessions.models import Session
 from django.core.exceptions import PermissionDenied
-from django.dispatch import receiver
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
-from django.utils import timezone
 
 from programs.models import User
 from programs.workflow import notices
@@ -59,11 +54,3 @@ def console_door(request: HttpRequest) -> HttpResponse:
     if request.user.is_authenticated and not request.user.is_staff:
         raise PermissionDenied
     return redirect(f"{reverse('account_login')}?{request.GET.urlencode()}")
-
-
-@receiver(authenticator_added)
-def _end_other_sessions(sender: Any, request: HttpRequest, user: User, **_: Any) -> None:
-    """They got in on the password alone, and would otherwise pass for having given a code."""
-    for session in Session.objects.filter(expire_date__gt=timezone.now()).exclude(pk=request.session.session_key):
-        if session.get_decoded().get(SESSION_KEY) == str(user.pk):
-            session.delete()

@@ -22,6 +22,7 @@ ACCOUNT_PAGES = (
 console, app_name, namespace = admin.site.urls
 console = [url for url in console if getattr(url, "name", "") != "view_on_site"]
 
+handler500 = "riderdesk.middleware.server_error"
 urlpatterns = [
     path("", home.home, name="home"),
     path("healthz", home.health, name="health"),

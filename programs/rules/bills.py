@@ -5,7 +5,6 @@ serves `riderdesk verify`, `riderdesk calc bill`, the workbook and what-ifs.
 """
 
 import json
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -15,13 +14,13 @@ from typing import Any, Literal, Self
 from pydantic import TypeAdapter, ValidationError
 
 from programs.rules import rates
+from programs.rules.bounds import UNREAL, holds_endless_number
 from programs.rules.cases import BadCase, explain, result
 from programs.rules.lines import Line
 from programs.rules.plans import Plan, PlanCells, Rated
 from programs.rules.sheets import Book
 
 _adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
-_ENDLESS = re.compile(rb'[:\[,][\s"]*[-+]?[\d._]+[eE][-+]?[\d_]{3,}[\s"]*[,\]}]')  # Exact arithmetic on 1e999999999.
 
 
 @dataclass(frozen=True)
@@ -67,8 +66,12 @@ class BillInputs:
     @classmethod
     def read(cls, content: bytes) -> Self:
         """A file from anywhere."""
-        if _ENDLESS.search(content):
-            raise BadCase("A number is too large or too small to be real.")
+        try:
+            endless = holds_endless_number(json.loads(content, parse_float=str))
+        except (ValueError, RecursionError) as error:
+            raise BadCase(f"The case cannot be read: {error}") from None
+        if endless:
+            raise BadCase(f"A number {UNREAL}.")
         return cls.load(content)
 
     @classmethod

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from programs.rules.bounds import UNREAL, is_real, json_number
 from programs.rules.exact import fixed
 from programs.rules.lines import Line, with_rounding
 from programs.rules.periods import Month
@@ -25,15 +26,18 @@ def _not_a_flag(value: object) -> object:
 
 
 def _sized(value: Decimal) -> Decimal:
-    # Exact arithmetic on 1e999999999 would never finish.
-    if value and not -30 <= value.adjusted() <= 15:
-        raise ValueError("is too large or too small to be real")
+    if not is_real(value):
+        raise ValueError(UNREAL)
     return value or Decimal()
+
+
+def _sized_whole(value: int) -> int:
+    return int(_sized(Decimal(value)))
 
 
 Signed = Annotated[Decimal, BeforeValidator(_not_a_flag), AfterValidator(_sized)]
 Amount = Annotated[Signed, Field(ge=0)]
-Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag), AfterValidator(_sized_whole)]
 MonthText = Annotated[Month, BeforeValidator(lambda text: Month.parse(str(text)))]
 
 
@@ -52,7 +56,7 @@ class Case(Part):
     @classmethod
     def read(cls, content: bytes) -> Self:
         try:
-            fields = json.loads(content, parse_float=Decimal, object_pairs_hook=_no_repeats)
+            fields = json.loads(content, parse_float=json_number, object_pairs_hook=_no_repeats)
             return cls.model_validate(fields)
         except ValidationError as error:
             raise BadCase("\n".join(explain(problem) for problem in error.errors())) from None

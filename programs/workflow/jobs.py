@@ -15,6 +15,7 @@ from django.utils import timezone
 
 from programs.errors import Refused
 from programs.models import Utility
+from programs.workflow import broker
 from programs.workflow.models import Job
 
 log = logging.getLogger(__name__)
@@ -32,10 +33,7 @@ def handler(kind: str) -> Callable[[Handler], Handler]:
 
 
 def _publish(task: str, arguments: tuple[Any, ...], **options: Any) -> None:
-    try:
-        current_app.tasks[task].apply_async(arguments, retry=False, **options)
-    except Exception as error:
-        log.warning("The broker did not take %s: %s", task, error)
+    broker.call(task, lambda: current_app.tasks[task].apply_async(arguments, retry=False, **options))
 
 
 def ring(task: str, *arguments: Any) -> None:

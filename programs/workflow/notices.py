@@ -4,10 +4,11 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
+from smtplib import SMTPDataError, SMTPRecipientsRefused
 
 from django.conf import settings
 from django.core.mail import EmailMessage
-from django.db.models import F, Q
+from django.db.models import F, Q, QuerySet
 from django.utils import timezone
 
 from programs.models import Customer, Provider, User
@@ -20,6 +21,8 @@ from programs.workflow.models import Notice
 
 log = logging.getLogger(__name__)
 MOST_MINUTES_BETWEEN_ATTEMPTS = 60
+LATE_AFTER = timedelta(minutes=10)
+SERVER_FAILED = "The mail server failed:"
 
 
 def audience(
@@ -96,9 +99,23 @@ def deliver_due() -> None:
             EmailMessage(notice.subject, body, to=[notice.recipient.email]).send()
         except Exception as error:
             log.warning("Mail to %s did not go out: %s", notice.recipient.email, error)
+            if _is_the_servers_fault(error):
+                reason = f"{SERVER_FAILED} {error}"[:500]
+                row.update(error=reason)
+                due.exclude(error=reason).update(error=reason)
+                return  # The rest would each wait as long, to fail in the same way.
             row.update(error=str(error)[:500])
-            if isinstance(error, TimeoutError):
-                return  # A server that does not answer would hold a worker this long for every notice.
         else:
             kept = "" if notice.secret and not settings.DEMO else notice.link
             row.update(sent_at=timezone.now(), next_attempt_at=None, error="", link=kept)
+
+
+def _is_the_servers_fault(error: Exception) -> bool:
+    """Every error of smtplib is an OSError. Only these two are about one message."""
+    return isinstance(error, OSError) and not isinstance(error, SMTPRecipientsRefused | SMTPDataError)
+
+
+def backlog() -> QuerySet[Notice]:
+    """Mail that is held up. One address that the server refuses is not a backlog."""
+    waiting = Notice.objects.filter(next_attempt_at__isnull=False)
+    return waiting.filter(Q(error__startswith=SERVER_FAILED) | Q(next_attempt_at__lt=timezone.now() - LATE_AFTER))

@@ -3,7 +3,7 @@
 from celery import shared_task
 
 from programs.models import Utility
-from programs.workflow import jobs, notices
+from programs.workflow import courier, jobs
 from programs.workflow.daily import run_daily
 
 
@@ -14,7 +14,7 @@ def run_job(job_id: int) -> None:
 
 @shared_task(name="riderdesk.deliver_notices")
 def deliver_notices() -> None:
-    notices.deliver_due()
+    courier.wake()
 
 
 @shared_task(name="riderdesk.sweep")

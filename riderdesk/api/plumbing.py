@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from decimal import Decimal
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
@@ -17,6 +16,7 @@ from ninja.security import HttpBearer
 
 from programs.errors import Refused
 from programs.pages import Request
+from programs.rules.bounds import json_number
 from programs.rules.cases import BadCase
 from riderdesk.api.models import Receipt, Token, digest
 
@@ -42,7 +42,7 @@ class Bearer(HttpBearer):
 
 class ExactParser(Parser):
     def parse_body(self, request: HttpRequest) -> Any:
-        return json.loads(request.body, parse_float=Decimal)
+        return json.loads(request.body, parse_float=json_number)
 
 
 class After(PaginationBase):

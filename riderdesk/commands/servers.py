@@ -93,8 +93,11 @@ def serve(port: int, host: str) -> None:
 def _celery(*arguments: str) -> None:
     if not os.environ.get("REDIS_URL"):
         raise click.UsageError("This needs REDIS_URL. Without it, `riderdesk serve` does the work itself.")
+    import django
+
     from riderdesk.celery import app
 
+    django.setup()  # A bad setting is refused here. Celery would bury it in a traceback.
     app.start(list(arguments))
 
 

@@ -1,10 +1,12 @@
 import os
+import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import click
 
 from programs.errors import Refused
+from riderdesk.disk import is_full
 from riderdesk.paths import data_folder
 
 
@@ -31,6 +33,16 @@ def site(*, migrate: bool = False, current: bool = True) -> Iterator[None]:
         yield
     except (Refused, TimeoutError, PermissionError) as error:
         raise click.ClickException(str(error)) from None
-    except (OperationalError, BrokerError) as error:
-        service = "database" if isinstance(error, OperationalError) else "broker"
-        raise click.ClickException(f"The {service} cannot be reached: {error}") from None
+    except BrokerError as error:
+        raise click.ClickException(f"The broker cannot be reached: {_one_line(error)}") from None
+    except (OperationalError, sqlite3.OperationalError) as error:
+        problem = "The disk is full" if is_full(error) else "The database cannot be reached"
+        raise click.ClickException(f"{problem}: {_one_line(error)}") from None
+    except OSError as error:
+        if not is_full(error):
+            raise
+        raise click.ClickException(f"The disk is full: {_one_line(error)}") from None
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split())
