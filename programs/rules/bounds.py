@@ -34,6 +34,6 @@ def holds_endless_number(parsed: Any) -> bool:
     if isinstance(parsed, list):
         return any(map(holds_endless_number, parsed))
     if isinstance(parsed, int):
-        return abs(parsed) >= 2**63
+        return abs(parsed) >= 10**MOST_DIGITS
     found = _NUMBER_AS_TEXT.fullmatch(parsed) if isinstance(parsed, str) else None
     return found is not None and (len(parsed) > LONGEST_FRACTION or len(found["power"] or "") > 2)

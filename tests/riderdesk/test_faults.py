@@ -1,10 +1,10 @@
 """Real processes, broken in mid-work. Each fault must end with one right bill for each good account."""
 
+import json
+import os
 import re
 import signal
-import socketserver
 import subprocess
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from decimal import Decimal
@@ -12,6 +12,7 @@ from decimal import Decimal
 import pytest
 import redis
 
+from tests.mail_servers import mail_server
 from tests.servers import PASSWORD, Site, Visitor, free_port, wait_until
 
 ACCOUNTS = 300
@@ -144,17 +145,22 @@ def test_redis_restarting_empty(site):
         assert_closed(site)
 
 
-class Mailbox(socketserver.StreamRequestHandler):
-    def handle(self):
-        self.wfile.write(b"220 ready\r\n")
-        for line in self.rfile:
-            if line.upper().startswith(b"RCPT"):
-                recipient = line
-            if line.upper().startswith(b"DATA"):
-                self.wfile.write(b"354 go on\r\n")
-                if b": Issued" in b"".join(iter(self.rfile.readline, b".\r\n")):
-                    self.server.received.append(recipient)
-            self.wfile.write(b"221 bye\r\n" if line.upper().startswith(b"QUIT") else b"250 ok\r\n")
+@pytest.mark.services
+def test_pages_go_on_while_redis_is_stalled(site):
+    port = free_port()
+    site.env["REDIS_URL"] = f"redis://127.0.0.1:{port}/0"
+    with own_redis(port, site.folder) as broker:
+        staff, redis_process = sign_in(site.start("serve")), broker.info()["process_id"]
+        os.kill(redis_process, signal.SIGSTOP)
+        with ThreadPoolExecutor(12) as pool:  # More than the server has threads.
+            healths = list(pool.map(site.get, ["/healthz"] * 12))
+        assert {json.loads(health)["broker"] for health in healths} == {"does not answer"}
+        compute(staff)
+        assert "June 2024" in staff.get("/billing/2024-06/")
+
+        os.kill(redis_process, signal.SIGCONT)
+        finish(site)
+    assert count(site, "billing_bill") == ACCOUNTS
 
 
 def test_two_browsers_at_once_a_corrupt_account_and_no_mail_server(site):
@@ -172,10 +178,8 @@ def test_two_browsers_at_once_a_corrupt_account_and_no_mail_server(site):
     assert "could not be read" in browsers[0].get("/billing/2024-06/")
     wait_until(lambda: not count(site, "workflow_notice WHERE error = ''"))
     assert count(site, "workflow_notice WHERE sent_at IS NOT NULL") == 0
-    with socketserver.ThreadingTCPServer(("127.0.0.1", port), Mailbox) as server:
-        server.received = []
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+    with mail_server(port=port) as server:
         site.sql(f"UPDATE workflow_notice SET next_attempt_at = {LONG_AGO} WHERE sent_at IS NULL")
         wait_until(lambda: not count(site, "workflow_notice WHERE sent_at IS NULL"))
-        server.shutdown()
-    assert len(server.received) == len(set(server.received)) == ACCOUNTS - 1
+    told = [recipient for recipient, message in server.received if b": Issued" in message]
+    assert len(told) == len(set(told)) == ACCOUNTS - 1
