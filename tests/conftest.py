@@ -6,10 +6,11 @@ from datetime import UTC, datetime
 import pytest
 import time_machine
 from django.core.cache import cache
+from django.db import transaction
 from django.test import Client, TransactionTestCase
 from hypothesis import settings as hypothesis_settings
 
-from tests import world
+from tests import snapshots, world
 from tests.databases import DatabaseOfThisProcess
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -28,6 +29,12 @@ NEEDS = {
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a browser or service test that cannot run")
     parser.addoption("--install", action="store_true", help="also build the package and install it afresh")
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        snapshots.open_run()
+        config.add_cleanup(snapshots.close_run)
 
 
 def pytest_collection_modifyitems(config, items):
@@ -55,10 +62,14 @@ def pytest_runtest_makereport(item, call):
     return report
 
 
+def at_noon_today():
+    return time_machine.travel(datetime(*world.TODAY.timetuple()[:3], 12, tzinfo=UTC))
+
+
 @pytest.fixture
 def clock():
     """Stands at noon UTC on world.TODAY; `clock.move_to` moves it."""
-    with time_machine.travel(datetime(*world.TODAY.timetuple()[:3], 12, tzinfo=UTC)) as traveler:
+    with at_noon_today() as traveler:
         yield traveler
 
 
@@ -89,6 +100,24 @@ def django_db_setup(django_test_environment, django_db_blocker):
     with pytest.MonkeyPatch.context() as patch:
         # The triggers would refuse a flush, and a new copy is quicker.
         patch.setattr(TransactionTestCase, "_fixture_teardown", lambda test: database.reset())
-        yield
+        yield database
     with django_db_blocker.unblock():
         database.drop()
+
+
+@pytest.fixture(scope="module")
+def build_once(django_db_setup, django_db_blocker):
+    """For a module's own fixture: runs a slow function and keeps its rows for every test in the module.
+
+    A test's changes are rolled back as usual. Give each test a `deepcopy` of the objects that were built.
+    """
+
+    def build(function):
+        with django_db_blocker.unblock(), at_noon_today():
+            django_db_setup.reset()  # PostgreSQL's IDs would otherwise run on from earlier tests.
+            with transaction.atomic():
+                return function()
+
+    yield build
+    with django_db_blocker.unblock():
+        django_db_setup.reset()

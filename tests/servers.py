@@ -10,10 +10,11 @@ import time
 import urllib.request
 import uuid
 from contextlib import closing, suppress
-from urllib.parse import urlsplit
 
 import psycopg
 import requests
+
+from tests.databases import POSTGRES_URL, Database
 
 PASSWORD = "a crowd's password"
 
@@ -33,20 +34,21 @@ def wait_until(condition, seconds=120, every=0.1):
 
 
 class Site:
-    def __init__(self, folder, command=(sys.executable, "-m", "riderdesk")):
+    def __init__(self, folder, command=(sys.executable, "-m", "riderdesk"), start_from=None):
+        """`start_from` is one of tests/snapshots.py. Without it the database has no tables."""
         self.folder, self.command, self.processes = folder, command, []
         self.name, self.port = f"riderdesk_{uuid.uuid4().hex}", free_port()
         self.url, self.log = f"http://127.0.0.1:{self.port}", folder / "log"
         self.env = {name: value for name, value in os.environ.items() if name != "DJANGO_SETTINGS_MODULE"}
         self.env.update(RIDERDESK_DATA=str(folder / "data"), RIDERDESK_QUEUE=self.name, RIDERDESK_URL=self.url)
-        self.postgres = os.environ.get("DATABASE_URL", "")
+        self.postgres = POSTGRES_URL
+        self.database = Database(folder / "data", self.name if self.postgres else "riderdesk")
         if self.postgres:
-            self._administer(f"CREATE DATABASE {self.name}")
-            self.env["DATABASE_URL"] = urlsplit(self.postgres)._replace(path=f"/{self.name}").geturl()
-
-    def _administer(self, statement):
-        with psycopg.connect(self.postgres, autocommit=True) as database:
-            database.execute(statement)
+            self.env["DATABASE_URL"] = self.database.url
+        if start_from:
+            start_from.copy_to(self)
+        else:
+            self.database.create()
 
     def spawn(self, *arguments):
         with self.log.open("a") as log:
@@ -71,9 +73,9 @@ class Site:
             timeout=120,
         )
 
-    def do(self, code):
+    def do(self, code, *options):
         """Runs Python with the site's settings."""
-        result = self.run("shell", "--no-imports", "-c", code)
+        result = self.run(*options, "shell", "--no-imports", "-c", code)
         assert result.returncode == 0, result.stderr
         return result.stdout
 
@@ -81,7 +83,7 @@ class Site:
         if self.postgres:
             database = psycopg.connect(self.env["DATABASE_URL"], autocommit=True)
         else:
-            database = sqlite3.connect(self.folder / "data" / "riderdesk.sqlite3", timeout=60, isolation_level=None)
+            database = sqlite3.connect(self.database.path, timeout=60, isolation_level=None)
         with closing(database):
             cursor = database.execute(statement)
             return cursor.fetchall() if cursor.description else []
@@ -121,7 +123,7 @@ class Site:
     def __exit__(self, *_):
         self.kill()
         if self.postgres:
-            self._administer(f"DROP DATABASE {self.name} WITH (FORCE)")
+            self.database.drop()
 
 
 class Visitor:

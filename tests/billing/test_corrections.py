@@ -106,3 +106,14 @@ def test_verify_reports_an_adjustment_that_was_measured_from_a_slip(june, grda):
     assert ["-$6,049,395.00" in fault, "is $5,555.00" in fault] == [True, True]
     settle(grda, retype(grda, june, 60_500), "adjust")
     assert (july_adjustments(grda), faults(grda)) == (555_500, [])
+
+
+def test_verify_reports_a_bill_that_was_tampered_with(grda):
+    grda.enter()
+    bill = grda.issue()
+    guards.lift()
+    bill.lines[1]["amount"] = "435000.01"
+    Bill.objects.update(lines=bill.lines, total_cents=bill.total_cents + 1, sequence=2)
+    said = " ".join(verify.problems(grda.utility))
+    for expected in ("Capacity is $435,000.01, and its inputs give $435,000.00", "the numbers run to 2", "triggers"):
+        assert expected in said

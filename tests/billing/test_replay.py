@@ -3,26 +3,41 @@
 import io
 import json
 import subprocess
+from copy import deepcopy
 from datetime import date, datetime
 from decimal import Decimal
 
 import pytest
 from openpyxl import load_workbook
 
-from billing import guards, verify
-from billing.models import Bill
+from billing import verify
 from enrollment.buy_through.operations import deliveries
 from enrollment.wp_dg.operations import register
 from programs.rules.periods import Month
 from tests import crowd
 from tests.conftest import NEEDS
 from tests.riderdesk.test_calc import calc
-from tests.world import JUNE, blockers
+from tests.world import JUNE, Wholesale, blockers
+
+
+@pytest.fixture(scope="module")
+def built(build_once):
+    return build_once(_issue_bills)
 
 
 @pytest.fixture
-def bills(grda, clock):
+def bills(built, db, clock):
+    return deepcopy(built[1])
+
+
+@pytest.fixture
+def grda(built, db, clock):
+    return deepcopy(built[0])
+
+
+def _issue_bills():
     """One of each program in June, then one of each in July or with the less usual inputs."""
+    grda = Wholesale()
     users = crowd.one_of_each(grda)
     accounts = [user.customer.accounts.get() for user in users]
     _add_the_less_usual(grda, **grda.parts)
@@ -34,7 +49,7 @@ def bills(grda, clock):
     ]:
         assert not blockers(grda.compute(month, account))
         issued.append(grda.issue(month, account))
-    return issued
+    return grda, issued
 
 
 def _add_the_less_usual(grda, sun, campus, wind, mill, town, home):
@@ -96,17 +111,6 @@ def test_verify_and_calc_need_nothing_but_what_was_kept(bills, grda, visit, tmp_
         result = json.loads(calc("bill", tmp_path / "case.json").stdout)
         assert (Decimal(result["total"]) * 100, result["lines"]) == (bill.total_cents, bill.lines)
         assert visit(grda.auditor).get(bill.get_absolute_url()).status_code == 200
-
-
-def test_verify_reports_a_bill_that_was_tampered_with(grda):
-    grda.enter()
-    bill = grda.issue()
-    guards.lift()
-    bill.lines[1]["amount"] = "435000.01"
-    Bill.objects.update(lines=bill.lines, total_cents=bill.total_cents + 1, sequence=2)
-    said = " ".join(verify.problems(grda.utility))
-    for expected in ("Capacity is $435,000.01, and its inputs give $435,000.00", "the numbers run to 2", "triggers"):
-        assert expected in said
 
 
 @pytest.mark.spreadsheet

@@ -1,6 +1,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests import snapshots
 from tests.browser.people import Person
 from tests.conftest import NEEDS
 from tests.servers import Site
@@ -10,7 +11,7 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    with Site(tmp_path_factory.mktemp("site")) as running:
+    with Site(tmp_path_factory.mktemp("site"), start_from=snapshots.demo) as running:
         yield running.start()
         assert "Traceback" not in running.log.read_text()
 

@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from programs.rules.periods import Month, clock
+from tests import snapshots
 from tests.browser.people import Person, file
 from tests.servers import Site
 
@@ -13,7 +14,7 @@ pytestmark = pytest.mark.browser
 
 def test_from_an_empty_site_to_a_first_bill(chromium, tmp_path):
     month = Month.of(datetime.now(ZoneInfo("America/Chicago")).date()) - 1
-    with Site(tmp_path) as site:
+    with Site(tmp_path, start_from=snapshots.migrated) as site:
         admin = Person(chromium.new_context(base_url=site.start("serve").url).new_page())
         admin.page.goto(re.search(r"/setup/\?code=\w+", site.log.read_text())[0])
         admin.fill(

@@ -10,6 +10,7 @@ from billing.models import BillRun
 from programs.workflow import jobs
 from riderdesk.api import tokens
 from riderdesk.api.models import Token
+from tests import snapshots
 from tests.riderdesk.test_calc import CASES
 from tests.riderdesk.test_faults import right_cents
 from tests.servers import Site
@@ -111,8 +112,7 @@ def test_calculations_are_exact_and_name_a_bad_field(grda):
 
 
 def test_schemathesis_finds_no_server_error(tmp_path):
-    with Site(tmp_path) as site:
-        site.run("migrate")
+    with Site(tmp_path, start_from=snapshots.migrated) as site:
         secret = site.do(
             "from tests import crowd; from riderdesk.api import tokens; crowd.wholesale(3)\n"
             "print(tokens.issue(crowd.User.objects.get(role='billing'), 'Fuzz', tokens.Token.SCOPES))"

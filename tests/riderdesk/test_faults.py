@@ -12,6 +12,7 @@ from decimal import Decimal
 import pytest
 import redis
 
+from tests import snapshots
 from tests.mail_servers import mail_server
 from tests.servers import PASSWORD, Site, Visitor, free_port, wait_until
 
@@ -25,14 +26,18 @@ def right_cents(kw):
     return int((500 + kw * per_kw) * 100 + Decimal("0.5"))
 
 
+@snapshots.Snapshot
+def crowd_of_accounts(site):
+    snapshots.migrated.copy_to(site)
+    site.do(
+        "import time_machine; from tests import crowd\n"
+        f"with time_machine.travel('2024-07-10 12:00'): crowd.wholesale({ACCOUNTS})"
+    )
+
+
 @pytest.fixture
 def site(tmp_path):
-    with Site(tmp_path) as made:
-        made.run("migrate")
-        made.do(
-            f"import time_machine; from tests import crowd\nwith time_machine.travel('2024-07-10 12:00'): "
-            f"crowd.wholesale({ACCOUNTS})"
-        )
+    with Site(tmp_path, start_from=crowd_of_accounts) as made:
         yield made
 
 

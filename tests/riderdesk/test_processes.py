@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from tests import snapshots
 from tests.servers import Site, wait_until
 
 ROOT = Path(__file__).parents[2]
@@ -15,6 +16,12 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.fixture
 def site(tmp_path):
+    with Site(tmp_path, start_from=snapshots.demo) as made:
+        yield made
+
+
+@pytest.fixture
+def empty_site(tmp_path):
     with Site(tmp_path) as made:
         yield made
 
@@ -46,7 +53,8 @@ def test_import_and_bill_beside_a_running_demo(site):
     assert "Traceback" not in site.log.read_text()
 
 
-def test_serve_starts_empty_and_asks_to_be_set_up(site):
+def test_serve_starts_empty_and_asks_to_be_set_up(empty_site):
+    site = empty_site
     assert "riderdesk migrate" in site.run("bill", "2022-02").stderr
     site.start("serve")
     assert "Set up Riderdesk" in site.get("/")

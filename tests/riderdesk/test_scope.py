@@ -9,12 +9,12 @@ import itertools
 import re
 import zipfile
 from contextlib import contextmanager
+from copy import deepcopy
 
 import pytest
 from django.apps import apps
 from django.contrib import admin
 from django.contrib.auth.models import AnonymousUser
-from django.core.management.color import no_style
 from django.db import connection
 from django.urls import URLResolver, get_resolver
 from pypdf import PdfReader
@@ -105,17 +105,14 @@ def no_writes(url):
         yield
 
 
-@pytest.fixture(autouse=True)
-def _count_from_one(db):
-    """PostgreSQL's IDs run on from test to test. When the tables share their IDs, there are far fewer to walk."""
-    with connection.cursor() as cursor:
-        for statement in connection.ops.sequence_reset_sql(no_style(), OURS):
-            cursor.execute(statement)
+@pytest.fixture(scope="module")
+def built_scene(build_once):
+    return build_once(lambda: private.Scene(f"<b>{SECRET}</b>"))
 
 
 @pytest.fixture
-def scene(db, clock):
-    return private.Scene()
+def scene(built_scene, db, clock):
+    return deepcopy(built_scene)
 
 
 def with_token(visit, user):
@@ -159,13 +156,16 @@ def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
 
 
 @pytest.mark.parametrize("who", ["customer", "admin"])
-def test_the_same_walk_does_find_what_belongs_to_the_walker(scene, visit, who):
+def test_the_same_walk_finds_what_belongs_to_the_walker_and_its_markup_stays_text(scene, visit, who):
     client, found = with_token(visit, getattr(scene, who)), []
     for url in dict(urls(owned_ids(scene))):
         response = client.get(url)
         assert response.status_code < 500, url
-        if SECRET.lower() in readable(response):
+        text = readable(response)
+        if SECRET.lower() in text:
             found.append(url)
+        if response.get("Content-Type", "").startswith("text/html"):
+            assert "<b>zz" not in text, url
     for kind in (
         r"\.pdf",
         r"\.xlsx",
@@ -187,15 +187,6 @@ def test_an_auditor_changes_nothing(scene, visit):
         with no_writes(url):
             assert client.get(url).status_code < 500, url
             assert client.post(url, private.ANY_FORM).status_code < 500, url
-
-
-def test_markup_in_names_stays_text(db, clock, visit):
-    scene = private.Scene("<b>Zz</b>")
-    for client in (visit(scene.admin), visit(scene.customer)):
-        for url in dict(urls(owned_ids(scene))):
-            response = client.get(url)
-            if response.get("Content-Type", "").startswith("text/html"):
-                assert "<b>zz" not in readable(response), url
 
 
 def test_a_provider_finds_its_own_deliveries_and_nothing_else(scene, visit):

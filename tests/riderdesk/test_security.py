@@ -7,6 +7,7 @@ from django.core.files.base import ContentFile
 from programs.errors import Refused
 from programs.workflow import documents, notices
 from programs.workflow.models import Notice
+from tests import snapshots
 from tests.riderdesk.test_signin import PASSWORD, signs_in
 from tests.servers import Site
 from tests.world import JUNE, TODAY, Wholesale
@@ -111,7 +112,7 @@ def test_an_auditor_exports_the_history(grda, visit):
 
 
 def test_production_is_clean_and_refuses_a_weak_start(tmp_path):
-    with Site(tmp_path) as site:
+    with Site(tmp_path, start_from=snapshots.migrated) as site:
         site.env["RIDERDESK_URL"] = "https://riderdesk.example"
         assert "no issues" in site.run("check", "--deploy").stdout
         assert "demo's passwords" in site.run("demo", "--port", site.port).stderr

@@ -1,5 +1,6 @@
 import json
 
+from tests import snapshots
 from tests.servers import PASSWORD, Site, Visitor, wait_until
 
 SEED = """
@@ -15,8 +16,10 @@ RELEASED_APPS = ("billing", "buy_through", "metering", "workflow", "programs")
 
 
 def test_a_backup_of_a_running_site_restores_into_an_empty_one(tmp_path_factory):
-    with Site(tmp_path_factory.mktemp("old")) as old, Site(tmp_path_factory.mktemp("new")) as new:
-        old.run("migrate")
+    with (
+        Site(tmp_path_factory.mktemp("old"), start_from=snapshots.migrated) as old,
+        Site(tmp_path_factory.mktemp("new")) as new,
+    ):
         document, archive = old.do(SEED).strip(), old.folder / "backup.zip"
         old.start("serve")
         well = dict.fromkeys(("status", "database", "broker", "worker", "scheduler"), "ok")
@@ -38,8 +41,7 @@ def test_health_names_what_is_silent(db, visit):
 
 
 def test_data_in_the_first_releases_tables_opens_after_an_upgrade(tmp_path):
-    with Site(tmp_path) as site:
-        site.run("migrate")
+    with Site(tmp_path, start_from=snapshots.migrated) as site:
         site.do(
             "from tests import crowd; from tests.enrollment.buy_through.market import Market\ndesk = "
             "crowd.Wholesale(); Market(desk); desk.enter(); desk.issue(); crowd.with_passwords(desk)"
