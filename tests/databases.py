@@ -64,30 +64,30 @@ class PostgresDatabase:
         self.url = urlsplit(POSTGRES_URL)._replace(path=f"/{name}").geturl()
 
     def create(self):
-        _administer(f"CREATE DATABASE {self.name}")
+        administer(f"CREATE DATABASE {self.name}")
 
     def copy_from(self, source):
         self.drop()
-        _administer(f"CREATE DATABASE {self.name} TEMPLATE {source.name}")
+        administer(f"CREATE DATABASE {self.name} TEMPLATE {source.name}")
 
     def rename_to(self, target):
-        _administer(f"ALTER DATABASE {self.name} RENAME TO {target.name}")
+        administer(f"ALTER DATABASE {self.name} RENAME TO {target.name}")
 
     def exists(self):
-        return bool(_administer(f"SELECT 1 FROM pg_database WHERE datname = '{self.name}'"))
+        return bool(administer(f"SELECT 1 FROM pg_database WHERE datname = '{self.name}'"))
 
     def drop(self):
-        _administer(f"DROP DATABASE IF EXISTS {self.name} WITH (FORCE)")
+        administer(f"DROP DATABASE IF EXISTS {self.name} WITH (FORCE)")
 
     def drop_all_with_prefix(self):
-        for (name,) in _administer(f"SELECT datname FROM pg_database WHERE starts_with(datname, '{self.name}')"):
+        for (name,) in administer(f"SELECT datname FROM pg_database WHERE starts_with(datname, '{self.name}')"):
             PostgresDatabase(None, name).drop()
 
 
 Database = PostgresDatabase if POSTGRES_URL else SqliteDatabase
 
 
-def _administer(statement):
+def administer(statement):
     with psycopg.connect(POSTGRES_URL, autocommit=True) as server:
         cursor = server.execute(statement)
         return cursor.fetchall() if cursor.description else []

@@ -13,7 +13,7 @@ from copy import deepcopy
 
 import pytest
 from django.apps import apps
-from django.contrib import admin
+from django.contrib import admin, auth
 from django.contrib.auth.models import AnonymousUser
 from django.db import connection
 from django.urls import URLResolver, get_resolver
@@ -113,6 +113,20 @@ def built_scene(build_once):
 @pytest.fixture
 def scene(built_scene, db, clock):
     return deepcopy(built_scene)
+
+
+@pytest.fixture(autouse=True)
+def _look_each_visitor_up_once(monkeypatch):
+    """Reading the session and the user again would be half of the work in each of a walk's thousands of requests."""
+    known = {}
+
+    def get_user(request):
+        key = request.session.session_key
+        if key not in known:
+            known[key] = auth.get_user(request)
+        return known[key]
+
+    monkeypatch.setattr("django.contrib.auth.middleware.get_user", get_user)
 
 
 def with_token(visit, user):

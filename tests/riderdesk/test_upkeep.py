@@ -1,6 +1,15 @@
 import json
+import os
+import resource
+import subprocess
+import uuid
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+import pytest
 
 from tests import snapshots
+from tests.databases import administer
 from tests.servers import PASSWORD, Site, Visitor, wait_until
 
 SEED = """
@@ -54,3 +63,59 @@ def test_data_in_the_first_releases_tables_opens_after_an_upgrade(tmp_path):
         assert "0 problems. 1 bill kept no inputs" in site.run("verify").stdout
         assert site.sql("SELECT value FROM programs_parameter WHERE name = 'charge_per_kw'") == [("4.15",)]
         assert site.sql("SELECT count(provider_id) FROM buy_through_gsp") == [(2,)]
+
+
+@snapshots.Snapshot
+def one_bill(site):
+    snapshots.migrated.copy_to(site)
+    site.do("from tests import world; desk = world.Wholesale(); desk.enter(); desk.issue()")
+
+
+def test_a_backup_with_no_room_says_so_in_one_line_and_leaves_nothing(tmp_path):
+    def allow_small_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+
+    with Site(tmp_path, start_from=one_bill) as site:
+        (tmp_path / "backups").mkdir()
+        command = [*site.command, "backup", tmp_path / "backups" / "backup.zip"]
+        result = subprocess.run(command, env=site.env, capture_output=True, text=True, preexec_fn=allow_small_files)
+    assert (result.returncode, len(result.stderr.splitlines())) == (1, 1), result.stderr
+    assert list((tmp_path / "backups").iterdir()) == []
+
+
+@contextmanager
+def ordinary_role():
+    name = f"riderdesk_role_{uuid.uuid4().hex}"
+    administer(f"CREATE ROLE {name} LOGIN PASSWORD 'plain'")
+    try:
+        yield name
+    finally:
+        administer(f"DROP ROLE {name}")
+
+
+@pytest.mark.services
+def test_an_ordinary_role_restores_a_database_that_had_an_extension(tmp_path_factory):
+    with (
+        ordinary_role() as role,
+        Site(tmp_path_factory.mktemp("old"), start_from=one_bill) as old,
+        Site(tmp_path_factory.mktemp("new")) as new,
+    ):
+        old.sql("CREATE EXTENSION pg_stat_statements")
+        assert old.run("backup", old.folder / "backup.zip").returncode == 0
+        administer(f"ALTER DATABASE {new.name} OWNER TO {role}")
+        url = urlsplit(new.database.url)
+        new.env["DATABASE_URL"] = url._replace(netloc=f"{role}:plain@{url.netloc.rpartition('@')[2]}").geturl()
+        restored = new.run("restore", old.folder / "backup.zip")
+        assert "Restored" in restored.stdout, restored.stderr
+        assert new.run("verify").stdout == "GRDA: 1 bill recomputed, 0 problems.\n"
+
+
+@pytest.mark.services
+def test_pg_dump_gets_the_connections_options(tmp_path):
+    stand_in = tmp_path / "pg_dump"
+    stand_in.write_text('#!/bin/sh\necho "root certificate $PGSSLROOTCERT" >&2; exit 1\n')
+    stand_in.chmod(0o755)
+    with Site(tmp_path, start_from=one_bill) as site:
+        site.env["DATABASE_URL"] += "?sslmode=disable&sslrootcert=/certificates/root.crt"
+        site.env["PATH"] = f"{tmp_path}:{os.environ['PATH']}"
+        assert "root certificate /certificates/root.crt" in site.run("backup", tmp_path / "backup.zip").stderr
