@@ -16,8 +16,9 @@ from tests.databases import DatabaseOfThisProcess
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 hypothesis_settings.load_profile("seeded")
 
+CHROMIUMS = ("chromium-headless-shell", "chromium", "chromium-browser")  # The lightest first.
 NEEDS = {
-    "browser": (lambda: shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium is not on PATH"),
+    "browser": (lambda: next(filter(None, map(shutil.which, CHROMIUMS)), None), "Chromium is not on PATH"),
     "spreadsheet": (lambda: shutil.which("soffice"), "LibreOffice is not on PATH"),
     "services": (
         lambda: os.environ.get("DATABASE_URL") and os.environ.get("REDIS_URL"),

@@ -7,6 +7,15 @@ from tests.conftest import NEEDS
 from tests.servers import Site
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+# No page lives long enough to repay an optimizing compiler, a process of its own or an emulated graphics card.
+THRIFTY = [
+    "--js-flags=--no-maglev --no-turbofan",
+    "--disable-gpu",
+    "--disable-software-rasterizer",
+    "--disable-site-isolation-trials",
+    "--disable-features=RenderDocument,BackForwardCache,ProactivelySwapBrowsingInstance,SpareRendererForSitePerProcess,"
+    "PaintHolding,Translate,WebUIOmniboxPopup,WebUIOmniboxAimPopup",
+]
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +29,7 @@ def site(tmp_path_factory):
 def chromium():
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=NEEDS["browser"][0](), args=QUIET)
+        yield playwright.chromium.launch(executable_path=NEEDS["browser"][0](), args=QUIET + THRIFTY)
 
 
 @pytest.fixture

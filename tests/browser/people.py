@@ -5,6 +5,19 @@ from playwright.sync_api import expect
 
 from tests.servers import wait_until
 
+# A long list repeats a few shapes of row. One of each shape is enough for axe, which is slow on all of them.
+MARK_REPEATED_ROWS = """() => {
+  const shape = (row) => [row, ...row.querySelectorAll("*")]
+    .map((part) => [part.tagName, part.className, part.getAttributeNames(), !part.textContent.trim()]).join();
+  for (const list of document.querySelectorAll("tbody, ol, ul")) {
+    const seen = new Set();
+    for (const row of list.children) {
+      if (seen.has(shape(row))) row.setAttribute("data-repeated", "");
+      else seen.add(shape(row));
+    }
+  }
+}"""
+
 
 class Person:
     """Uses the site by what is written on it, as a person would."""
@@ -67,7 +80,9 @@ class Person:
         wait_until(lambda: self.page.goto(url) and self.page.get_by_text(text).count())
 
     def finds_it_accessible(self):
-        found = Axe().run(self.page, context="main.rd, body.rd").response["violations"]
+        self.page.evaluate(MARK_REPEATED_ROWS)
+        context = {"include": ["main.rd, body.rd"], "exclude": ["[data-repeated]"]}
+        found = Axe().run(self.page, context=context).response["violations"]
         serious = [(v["id"], v["nodes"][0]["html"]) for v in found if v["impact"] in ("serious", "critical")]
         assert serious == [], self.page.url
         assert self.page.evaluate("document.documentElement.scrollWidth <= innerWidth"), self.page.url

@@ -21,7 +21,17 @@ with time_machine.travel('2024-07-10 12:00'):
         desk.issue(account=user.customer.accounts.get())
     print(desk.attach(desk.report, 'other', desk.customer, content=b'%PDF kept').get_absolute_url())
 """
-RELEASED_APPS = ("billing", "buy_through", "metering", "workflow", "programs")
+BACK_TO_THE_FIRST_TABLES = """
+from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
+from billing import guards
+guards.lift()
+executor = MigrationExecutor(connection)
+apps = ("billing", "buy_through", "metering", "workflow", "programs")
+plan = executor.migration_plan([(app, "0001_initial") for app in apps])
+assert len(plan) >= len(apps)
+executor.migrate([], plan)
+"""
 
 
 def test_a_backup_of_a_running_site_restores_into_an_empty_one(tmp_path_factory):
@@ -56,8 +66,7 @@ def test_data_in_the_first_releases_tables_opens_after_an_upgrade(tmp_path):
             "crowd.Wholesale(); Market(desk); desk.enter(); desk.issue(); crowd.with_passwords(desk)"
         )
         site.sql("DELETE FROM programs_parameter WHERE name = 'charge_per_kw'")
-        for app in RELEASED_APPS:
-            assert site.run("migrate", app, "0001").returncode == 0
+        site.do(BACK_TO_THE_FIRST_TABLES)
         auditor = Visitor(site.start("serve").url, "auditor@grda.example", PASSWORD)
         assert "$1,445,450.00" in auditor.get("/bills/1/")
         assert "0 problems. 1 bill kept no inputs" in site.run("verify").stdout

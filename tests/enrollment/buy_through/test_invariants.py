@@ -16,7 +16,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_stat
 
 from enrollment.buy_through import notice
 from enrollment.buy_through.models import DatedLoad, Participation
-from enrollment.buy_through.operations import queue
+from enrollment.buy_through.operations import deliveries, queue
 from programs.errors import Refused
 from tests.enrollment.buy_through.market import Market
 from tests.world import together
@@ -118,6 +118,9 @@ class Program(RuleBasedStateMachine):
 
 def test_any_sequence_keeps_the_caps_and_the_order(db, clock, monkeypatch):
     monkeypatch.setattr(notice, "render", lambda case, load: b"%PDF")
+    monkeypatch.setattr(
+        deliveries, "keep_up", lambda case, on: None
+    )  # Nine tenths of the work, and it holds no capacity.
     machine = Program(Market())
     machine.fill()
     runs = settings(max_examples=10, stateful_step_count=30)

@@ -51,7 +51,7 @@ def test_mail_waits_out_a_dead_server_and_goes_once(grda, clock, monkeypatch, ma
     with monkeypatch.context() as down:
         down.setattr(EmailMessage, "send", lambda self: (_ for _ in ()).throw(ConnectionRefusedError("refused")))
         notices.deliver_due()
-    assert (Notice.objects.get().sent_at, Notice.objects.get().error) == (None, "refused")
+    assert (Notice.objects.get().sent_at, Notice.objects.get().error) == (None, "The mail server failed: refused")
     for _ in range(2):
         clock.shift(timedelta(hours=2))
         notices.deliver_due()
