@@ -1,11 +1,15 @@
 """The `riderdesk` command. Django's own commands, such as `migrate`, pass through it."""
 
+import gc
 import os
 
 import click
 
 from riderdesk.commands import billing, files, servers, upkeep
 from riderdesk.commands.setup import use_demo
+
+# At Python's own 700, looking for garbage takes a third of the time to start, and half of the time to migrate.
+NEW_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class WithDjangoCommands(click.Group):
@@ -25,6 +29,7 @@ class WithDjangoCommands(click.Group):
 @click.version_option(package_name="riderdesk")
 def main(demo: bool) -> None:
     """A public power utility's customer programs, from application to bill."""
+    gc.set_threshold(NEW_OBJECTS_BETWEEN_COLLECTIONS)
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "riderdesk.settings")
     if demo:
         use_demo()

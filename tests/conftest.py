@@ -16,6 +16,7 @@ from tests.databases import DatabaseOfThisProcess
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 hypothesis_settings.load_profile("seeded")
 
+LONGEST = ("tests/browser/", "test_scope", "test_upkeep", "test_faults", "test_any_order", "test_api")
 CHROMIUMS = ("chromium-headless-shell", "chromium", "chromium-browser")  # The lightest first.
 NEEDS = {
     "browser": (lambda: next(filter(None, map(shutil.which, CHROMIUMS)), None), "Chromium is not on PATH"),
@@ -41,6 +42,7 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--install"):
         items[:] = [item for item in items if not item.get_closest_marker("install")]
+    items.sort(key=lambda item: not any(part in item.nodeid for part in LONGEST))  # So that no worker ends alone.
 
 
 def pytest_collection_finish():
@@ -80,16 +82,16 @@ def grda(db, clock):
     return world.Wholesale()
 
 
+def client_for(user=None):
+    client = Client()
+    if user:
+        client.force_login(user)
+    return client
+
+
 @pytest.fixture
 def visit():
     """A test client for a user, or for nobody."""
-
-    def client_for(user=None):
-        client = Client()
-        if user:
-            client.force_login(user)
-        return client
-
     return client_for
 
 

@@ -6,7 +6,6 @@ import os
 import sqlite3
 import uuid
 from contextlib import closing, contextmanager
-from pathlib import Path
 from urllib.parse import urlsplit
 
 import psycopg
@@ -14,18 +13,7 @@ from django.conf import settings
 from django.core.management import call_command
 from django.db import connection
 
-ROOT = Path(__file__).resolve().parents[1]
-CACHE = ROOT / ".test_cache"
 POSTGRES_URL = os.environ.get("DATABASE_URL", "")
-# Everything that decides what `migrate` leaves in an empty database.
-SCHEMA_SOURCES = (
-    "[!.]*/migrations/*.py",
-    "[!.]*/*/migrations/*.py",
-    "programs/fields.py",
-    "billing/guards.py",
-    "constraints.txt",
-    "tests/databases.py",
-)
 
 
 class SqliteDatabase:
@@ -42,12 +30,6 @@ class SqliteDatabase:
         with closing(sqlite3.connect(source.path)) as original, closing(sqlite3.connect(self.path)) as copy:
             copy.execute("PRAGMA synchronous = OFF")
             original.backup(copy)
-
-    def rename_to(self, target):
-        self.path.rename(target.path)
-
-    def exists(self):
-        return self.path.exists()
 
     def drop(self):
         for path in self.path.parent.glob(f"{self.path.name}*"):  # With its write-ahead log.
@@ -69,12 +51,6 @@ class PostgresDatabase:
     def copy_from(self, source):
         self.drop()
         administer(f"CREATE DATABASE {self.name} TEMPLATE {source.name}")
-
-    def rename_to(self, target):
-        administer(f"ALTER DATABASE {self.name} RENAME TO {target.name}")
-
-    def exists(self):
-        return bool(administer(f"SELECT 1 FROM pg_database WHERE datname = '{self.name}'"))
 
     def drop(self):
         administer(f"DROP DATABASE IF EXISTS {self.name} WITH (FORCE)")
@@ -110,35 +86,16 @@ def _point_django_at(database):
     connection.settings_dict["NAME"] = settings.DATABASES["default"]["NAME"] = database.name
 
 
-def _replay_migrations(database):
-    database.create()
-    _point_django_at(database)
-    call_command("migrate", run_syncdb=True, verbosity=0)  # `run_syncdb` turns off the short cut for an empty database.
-    connection.close()
-
-
-def _migrated():
-    """An empty database after every migration. It is kept from run to run, until one of its sources changes."""
-    sources = [path.read_bytes() for pattern in SCHEMA_SOURCES for path in sorted(ROOT.glob(pattern))]
-    prefix = f"riderdesk_migrated_{digest(ROOT)}_"  # Checkouts may share a PostgreSQL server.
-    migrated = Database(CACHE, prefix + digest(sources, settings.INSTALLED_APPS, settings.CACHES))
-    if not migrated.exists():
-        Database(CACHE, prefix).drop_all_with_prefix()
-        unfinished = Database(CACHE, f"{prefix}unfinished")
-        _replay_migrations(unfinished)
-        unfinished.rename_to(migrated)
-    return migrated
-
-
 class DatabaseOfThisProcess:
     """Where Django's connection leads during the tests. It starts as a copy of the migrated database."""
 
     def __init__(self):
         self.name = f"riderdesk_test_{uuid.uuid4().hex}"
-        self.fresh = Database(settings.DATA, f"{self.name}_fresh")  # Another run may replace the one in the cache.
+        self.fresh = Database(settings.DATA, f"{self.name}_fresh")
         self.in_use = Database(settings.DATA, self.name)
-        with one_process_at_a_time(CACHE / f"{connection.vendor}.lock"):
-            self.fresh.copy_from(_migrated())
+        self.fresh.create()
+        _point_django_at(self.fresh)
+        call_command("migrate", verbosity=0)
         _point_django_at(self.in_use)
         self.reset()
 

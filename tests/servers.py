@@ -41,6 +41,8 @@ class Site:
         self.url, self.log = f"http://127.0.0.1:{self.port}", folder / "log"
         self.env = {name: value for name, value in os.environ.items() if name != "DJANGO_SETTINGS_MODULE"}
         self.env.update(RIDERDESK_DATA=str(folder / "data"), RIDERDESK_QUEUE=self.name, RIDERDESK_URL=self.url)
+        if start_from:
+            self.env["DJANGO_SETTINGS_MODULE"] = "tests.site_settings"
         self.postgres = POSTGRES_URL
         self.database = Database(folder / "data", self.name if self.postgres else "riderdesk")
         if self.postgres:

@@ -45,6 +45,7 @@ class Snapshot:
     def _build(self, folder, database):
         folder.mkdir(exist_ok=True)
         with Site(folder) as site:
+            site.env["DJANGO_SETTINGS_MODULE"] = "tests.site_settings"
             self.fill(site)
             database.copy_from(site.database)
             site.database.drop()

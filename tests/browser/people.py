@@ -1,6 +1,6 @@
 import re
 
-from axe_playwright_python.sync_playwright import Axe
+from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import expect
 
 from tests.servers import wait_until
@@ -19,12 +19,22 @@ MARK_REPEATED_ROWS = """() => {
 }"""
 
 
+# Sent to the browser once, and not for each page. It is compiled only on the pages that are checked.
+OFFER_AXE = f"window.loadAxe = function () {{ {AXE_SCRIPT}\n}};"
+RUN_AXE = """async (context) => {
+  loadAxe();
+  const found = await axe.run(context, {resultTypes: ["violations"], selectors: false});
+  return found.violations.map(({id, impact, nodes}) => ({id, impact, nodes: [{html: nodes[0].html}]}));
+}"""
+
+
 class Person:
     """Uses the site by what is written on it, as a person would."""
 
     def __init__(self, page, mailbox=None):
         self.page, self.faults = page, []
         page.set_default_timeout(60_000)
+        page.add_init_script(OFFER_AXE)
         page.on("pageerror", lambda error: self.faults.append(str(error)))
         page.on("response", lambda reply: reply.status >= 400 and self.faults.append(f"{reply.status} {reply.url}"))
         page.on(
@@ -82,7 +92,7 @@ class Person:
     def finds_it_accessible(self):
         self.page.evaluate(MARK_REPEATED_ROWS)
         context = {"include": ["main.rd, body.rd"], "exclude": ["[data-repeated]"]}
-        found = Axe().run(self.page, context=context).response["violations"]
+        found = self.page.evaluate(RUN_AXE, context)
         serious = [(v["id"], v["nodes"][0]["html"]) for v in found if v["impact"] in ("serious", "critical")]
         assert serious == [], self.page.url
         assert self.page.evaluate("document.documentElement.scrollWidth <= innerWidth"), self.page.url

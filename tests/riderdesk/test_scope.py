@@ -15,7 +15,7 @@ import pytest
 from django.apps import apps
 from django.contrib import admin, auth
 from django.contrib.auth.models import AnonymousUser
-from django.db import connection
+from django.db import connection, transaction
 from django.urls import URLResolver, get_resolver
 from pypdf import PdfReader
 
@@ -26,6 +26,7 @@ from riderdesk import PROGRAMS
 from riderdesk.api import tokens
 from riderdesk.api.models import Token
 from tests import private
+from tests.conftest import client_for
 from tests.private import SECRET
 from tests.world import JUNE
 
@@ -46,38 +47,58 @@ def routes(resolver=None, prefix=""):
         yield from routes(entry, route) if isinstance(entry, URLResolver) else [route]
 
 
-def urls(ids):
-    """Every route, with every value that its parameters could take for the first customer."""
+def table_read_by(client, url):
+    """The model in which the page looks for the ID that is nobody's. None if that does not show."""
+    tables = []
+
+    def note(execute, sql, parameters, *arguments):
+        if {NOBODYS, str(NOBODYS)} & set(map(str, parameters or ())):
+            tables.append(re.search(r'FROM "(\w+)"', sql)[1])
+        return execute(sql, parameters, *arguments)
+
+    with connection.execute_wrapper(note):
+        client.get(url)
+    return next((model for model in OURS if [model._meta.db_table] == tables[:1]), None)
+
+
+def fillings(route, kind):
+    """The route with every value of its other parameters, and `{pk}` for its ID."""
+    names = [*kind.COSTS] if "/costs/" in route else [*kind.steps()] if "/steps/" in route else []
+    words = {
+        "kind": [kind and kind._meta.label_lower],
+        "name": names or ["x"],
+        "month": [JUNE],
+        "extension": ["csv", "xlsx", "json"],
+        "app_label": [config.label for config in apps.get_app_configs()],
+        "action": ["stop"],
+        "key": PROGRAMS,
+        "first": [0],
+        "count": [1],
+    }
+    pools = []
+    for _, name in PARAMETER.findall(route):
+        pools.append(words.get(name, [1] if ["{pk}"] in pools else ["{pk}"]))
+    return ["/" + PARAMETER.sub("{}", route).format(*values) for values in itertools.product(*pools)]
+
+
+def urls(ids, admins_client):
+    """Every route, with every value that its parameters could take for the first customer.
+
+    Each comes with the same URL for a row that does not exist.
+    """
+    any_id = sorted({pk for pks in ids.values() for pk in pks})
     for route in sorted(set(routes())):
         if "logout" in route or "/2fa/" in route:  # Those pages are about the visitor's own sign-in, and take no ID.
             continue
         in_console = [m for m in OURS if f"/{m._meta.app_label}/{m._meta.model_name}/" in route]
         for kind in CASES if "<case:" in route else in_console or [None]:
-            words = {
-                "pk": ids[kind] if kind else sorted({pk for pks in ids.values() for pk in pks}),
-                "kind": [kind and kind._meta.label_lower],
-                "name": [*kind.steps(), *kind.COSTS] if kind in CASES else ["x"],
-                "month": [JUNE],
-                "extension": ["csv", "xlsx", "json"],
-                "app_label": [config.label for config in apps.get_app_configs()],
-                "action": ["stop"],
-                "key": PROGRAMS,
-                "first": [0],
-                "count": [1],
-            }
-            pools = [words.get(name, words["pk"]) for _, name in PARAMETER.findall(route)]
-            pools = [
-                pool if n == 0 or pool is not words["pk"] or pools[0] is not pool else [1]
-                for n, pool in enumerate(pools)
-            ]
-            for values in itertools.product(*pools):
-                yield (
-                    "/" + PARAMETER.sub("{}", route).format(*values),
-                    "/"
-                    + PARAMETER.sub("{}", route).format(
-                        *(NOBODYS if pool is words["pk"] else value for value, pool in zip(values, pools, strict=True))
-                    ),
-                )
+            for pattern in fillings(route, kind):
+                blank = pattern.format(pk=NOBODYS)
+                pks = ids[kind] if kind else any_id
+                if not kind and blank != pattern and (model := table_read_by(admins_client, blank)):
+                    pks = model._base_manager.filter(pk__in=any_id).values_list("pk", flat=True)
+                for pk in pks:
+                    yield pattern.format(pk=pk), blank
     for model in admin.site._registry:
         for field in (field for field in model._meta.fields if field.is_relation):
             owner = f"app_label={model._meta.app_label}&model_name={model._meta.model_name}"
@@ -107,7 +128,14 @@ def no_writes(url):
 
 @pytest.fixture(scope="module")
 def built_scene(build_once):
-    return build_once(lambda: private.Scene(f"<b>{SECRET}</b>"))
+    def build():
+        scene = private.Scene(f"<b>{SECRET}</b>")
+        with transaction.atomic():
+            scene.urls = dict(urls(owned_ids(scene), with_token(client_for, scene.admin)))
+            transaction.set_rollback(True)
+        return scene
+
+    return build_once(build)
 
 
 @pytest.fixture
@@ -154,7 +182,7 @@ def test_every_model_has_a_scope_and_an_example(scene):
 @pytest.mark.parametrize("who", ["nobody", "other_customer", "other_staff", "other_provider"])
 def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
     client, blanks, telling = with_token(visit, getattr(scene, who, None)), {}, []
-    for url, blank in dict(urls(owned_ids(scene))).items():
+    for url, blank in scene.urls.items():
         response = client.get(url, {"q": SECRET[:3], "s": SECRET[:3], "term": ""} if "?" not in url else None)
         assert response.status_code < 500, url
         assert SECRET.lower() not in readable(response), url
@@ -172,7 +200,7 @@ def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
 @pytest.mark.parametrize("who", ["customer", "admin"])
 def test_the_same_walk_finds_what_belongs_to_the_walker_and_its_markup_stays_text(scene, visit, who):
     client, found = with_token(visit, getattr(scene, who)), []
-    for url in dict(urls(owned_ids(scene))):
+    for url in scene.urls:
         response = client.get(url)
         assert response.status_code < 500, url
         text = readable(response)
@@ -197,7 +225,7 @@ def test_the_same_walk_finds_what_belongs_to_the_walker_and_its_markup_stays_tex
 
 def test_an_auditor_changes_nothing(scene, visit):
     client = with_token(visit, scene.auditor)
-    for url in dict(urls(owned_ids(scene))):
+    for url in scene.urls:
         with no_writes(url):
             assert client.get(url).status_code < 500, url
             assert client.post(url, private.ANY_FORM).status_code < 500, url
@@ -205,7 +233,7 @@ def test_an_auditor_changes_nothing(scene, visit):
 
 def test_a_provider_finds_its_own_deliveries_and_nothing_else(scene, visit):
     client = with_token(visit, scene.provider)
-    found = [url for url in dict(urls(owned_ids(scene))) if SECRET.lower() in readable(client.get(url))]
+    found = [url for url in scene.urls if SECRET.lower() in readable(client.get(url))]
     own = r"/$|/messages/|/uploads/|/api/v1/deadlines|/buy-through/(deliveries|sheets)/|/cases/buy_through\.delivery/"
     assert [url for url in found if not re.match(own, url)] == []
     assert any("/deliveries/" in url for url in found)

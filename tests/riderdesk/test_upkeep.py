@@ -22,15 +22,8 @@ with time_machine.travel('2024-07-10 12:00'):
     print(desk.attach(desk.report, 'other', desk.customer, content=b'%PDF kept').get_absolute_url())
 """
 BACK_TO_THE_FIRST_TABLES = """
-from django.db import connection
-from django.db.migrations.executor import MigrationExecutor
-from billing import guards
-guards.lift()
-executor = MigrationExecutor(connection)
-apps = ("billing", "buy_through", "metering", "workflow", "programs")
-plan = executor.migration_plan([(app, "0001_initial") for app in apps])
-assert len(plan) >= len(apps)
-executor.migrate([], plan)
+from tests.old_tables import go_back_to
+go_back_to(**dict.fromkeys(("billing", "buy_through", "metering", "workflow", "programs"), "0001_initial"))
 """
 
 
@@ -46,6 +39,7 @@ def test_a_backup_of_a_running_site_restores_into_an_empty_one(tmp_path_factory)
         assert old.run("backup", archive).returncode == 0
         assert "already holds a utility" in old.run("restore", archive).stderr
         old.kill()
+        new.env["DJANGO_SETTINGS_MODULE"] = old.env["DJANGO_SETTINGS_MODULE"]
         assert "not a Riderdesk backup" in new.run("restore", old.log).stderr
         new.run("migrate")
         assert "nothing to back up" in new.run("backup", new.folder / "empty.zip").stderr

@@ -2,7 +2,7 @@
 
 Replaying the migrations takes a quarter of a minute, because each of their operations redraws every model that is
 related to a utility. Making the tables straight from the models takes under a second. `./run lint` checks that the
-two agree, and the tests' own database is made the long way.
+two agree.
 """
 
 from typing import Any
