@@ -8,7 +8,7 @@ class BillingConfig(AppConfig):
     name = "billing"
 
     def ready(self) -> None:
-        for module in ("operations", "corrections", "forms"):
+        for module in ("operations", "corrections", "forms", "mending"):
             import_module(f"billing.{module}")
         import_module("billing.changes").watch()
         guards = import_module("billing.guards")

@@ -4,6 +4,7 @@ The note is written in the transaction that makes the change, so neither can be 
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import reduce
 from importlib import import_module
 from itertools import groupby
@@ -21,8 +22,9 @@ from programs.models import Account, Customer, User, Utility
 from programs.registry import PROGRAMS
 from programs.roles import BILLING_STAFF
 from programs.rules.periods import Month
-from programs.workflow import jobs
+from programs.workflow import causes, jobs, trials
 from programs.workflow.cases import Taken, effect_of, lock
+from programs.workflow.causes import Cause, with_causes
 from programs.workflow.models import Job
 from programs.workflow.steps import authorize
 
@@ -32,6 +34,7 @@ SHARED_INPUTS = (
     models.RateSchedule, models.RateVersion,
 )  # fmt: skip
 SETTINGS_ON_BILLS = ("name", "federal_holidays", "peak_holidays")
+PLACES = ("month", "effective_from", "day", "account_id", "can_be_billed")
 BILLS_A_JOB, CHANGES_A_PASS = 100, 900
 
 
@@ -40,7 +43,7 @@ def watch() -> None:
     for model in (*SHARED_INPUTS, *(model for inputs in own for model in inputs)):
         signals.pre_save.connect(_note_as_it_was, model)
         signals.post_save.connect(_note, model)
-        signals.pre_delete.connect(_note, model)
+        signals.pre_delete.connect(_note_deletion, model)
     signals.pre_save.connect(_note_settings, Utility)
 
 
@@ -65,12 +68,18 @@ def _customer_id(row: Any) -> int | None:
     return next((owner.pk for owner in owners if isinstance(owner, Customer)), None)
 
 
-def note(utility: Utility, customer_id: int | None, first: Month | None, last: Month | None) -> None:
-    Change.objects.create(utility=utility, customer_id=customer_id, first_month=first, last_month=last)
+def note(
+    utility: Utility, customer_id: int | None, first: Month | None, last: Month | None, cause: Cause | None = None
+) -> None:
+    change = Change(utility=utility, customer_id=customer_id, first_month=first, last_month=last, cause=cause or {})
+    change.save()
+    trials.current().reaches.append(change)
     jobs.ring_soon("riderdesk.check_bills")
 
 
-def _note(sender: type[Model], instance: Any, update_fields: Any = None, **_: Any) -> None:
+def _note(
+    sender: type[Model], instance: Any, update_fields: Any = None, created: bool = False, verb: str = "", **_: Any
+) -> None:
     """Marking a charge as billed changes no amount.
 
     A model can say that a row is not yet one to bill, with `can_be_billed`, and name a later month that rests on it,
@@ -79,22 +88,30 @@ def _note(sender: type[Model], instance: Any, update_fields: Any = None, **_: An
     if update_fields == {"billed_in"} or not getattr(instance, "can_be_billed", True):
         return
     utility, customer_id = _follow(instance, instance.scope.utility), _customer_id(instance)
-    note(utility, customer_id, *_reach(instance))
+    cause = causes.cause_of_writing(instance, verb or ("added" if created else "changed"))
+    note(utility, customer_id, *_reach(instance), cause)
     if later := getattr(instance, "also_billed_in", None):
-        note(utility, customer_id, later, None)
+        note(utility, customer_id, later, None, cause)
+
+
+def _note_deletion(sender: type[Model], instance: Any, **_: Any) -> None:
+    if not isinstance(instance, Customer):  # One that can be deleted has no bills.
+        _note(sender, instance, verb="deleted")
 
 
 def _note_as_it_was(sender: type[Model], instance: Any, **details: Any) -> None:
-    """A row that is moved to another month or account also changes the bills that it leaves."""
-    movable = any(hasattr(instance, name) for name in ("month", "effective_from", "day"))
-    if movable and not instance._state.adding and (old := sender._base_manager.filter(pk=instance.pk).first()):
+    """A row that is moved to another month or account, or is no longer billed, changes the bills that it leaves."""
+    places = [name for name in PLACES if hasattr(sender, name)]
+    if not places or instance._state.adding or not (old := sender._base_manager.filter(pk=instance.pk).first()):
+        return
+    if any(getattr(old, name) != getattr(instance, name) for name in places):
         _note(sender, old, **details)
 
 
 def _note_settings(instance: Utility, **_: Any) -> None:
     as_saved = {name: getattr(instance, name) for name in SETTINGS_ON_BILLS}
     if not instance._state.adding and Utility.objects.filter(pk=instance.pk).exclude(**as_saved).exists():
-        note(instance, None, None, None)
+        note(instance, None, None, None, causes.cause_of_writing(instance, "changed"))
 
 
 @effect_of(Bill.issue, Correction.adjust)
@@ -102,7 +119,7 @@ def _note_the_billed_peak(case: Bill | Correction, taken: Taken) -> None:
     """The hour of a month's peak, as it was billed, sets the solar factor a year later."""
     year_later = (case if isinstance(case, Bill) else case.bill).month + 12
     if year_later <= Month.of(case.utility.today()):
-        note(case.utility, case.customer_id, year_later, None)
+        note(case.utility, case.customer_id, year_later, None, causes.cause_of_writing(case, "changed"))
 
 
 def ask_for_check(utility: Utility, month: Month, *, by: User) -> None:
@@ -124,24 +141,49 @@ def queue_checks() -> None:
             pass
 
 
+def _by_span(changes: Sequence[Change]) -> dict[tuple[Month | None, Month | None], dict[int | None, list[Cause]]]:
+    """For each span of months, the causes by customer. None stands for every customer."""
+    spans: dict[Any, dict[int | None, list[Cause]]] = defaultdict(lambda: defaultdict(list))
+    for change in changes:
+        known = spans[change.first_month, change.last_month][change.customer_id]
+        if change.cause and change.cause not in known:
+            known.append(change.cause)
+    return spans
+
+
+def reached(utility: Utility, changes: Sequence[Change]) -> dict[tuple[Month, int], list[Cause]]:
+    """The causes, by the month and the ID of each bill that these changes could reach."""
+    found: dict[tuple[Month, int], list[Cause]] = defaultdict(list)
+    for (first, last), by_customer in _by_span(changes).items():
+        whose = Q(utility=utility) if None in by_customer else Q(account__customer__in=list(by_customer))
+        bills = Bill.objects.filter(Bill.LIVE, whose).order_by()
+        bills = bills.filter(Q(month__gte=first) if first else Q(), Q(month__lte=last) if last else Q())
+        for month, pk, customer_id in bills.values_list("month", "pk", "account__customer"):
+            own = [*by_customer.get(customer_id, ()), *by_customer.get(None, ())]
+            found[month, pk] = with_causes(found[month, pk], own)
+    return found
+
+
+def _start_new_drafts(utility: Utility, changes: Sequence[Change]) -> None:
+    """For accounts that a change has given something to settle, in a month that has been run."""
+    for (first, last), by_customer in _by_span(changes).items():
+        if first and first == last and BillRun.objects.filter(utility=utility, month=first, account=None).exists():
+            billed = Bill.objects.filter(Bill.LIVE, utility=utility, month=first).values("account")
+            due = billable(utility, first).filter(customer__in=set(by_customer) - {None})
+            for account in due.exclude(pk__in=billed):
+                start_run(utility, first, account=account, by=None)
+
+
 @transaction.atomic
 def _queue_some(utility: Utility) -> bool:
     lock(utility)
-    changes, customers = list(Change.objects.filter(utility=utility)[:CHANGES_A_PASS]), defaultdict(set)
-    for change in changes:
-        customers[change.first_month, change.last_month].add(change.customer_id)
-    reached: set[tuple[Month, int]] = set()
-    for (first, last), ids in customers.items():
-        bills = Bill.objects.filter(Bill.LIVE, Q(utility=utility) if None in ids else Q(customer__in=ids))
-        bills = bills.filter(Q(month__gte=first) if first else Q(), Q(month__lte=last) if last else Q())
-        reached.update(bills.order_by().values_list("month", "pk"))
-        if first and first == last and BillRun.objects.filter(utility=utility, month=first, account=None).exists():
-            billed = Bill.objects.filter(Bill.LIVE, utility=utility, month=first).values("account")
-            for account in billable(utility, first).filter(customer__in=ids - {None}).exclude(pk__in=billed):
-                start_run(utility, first, account=account, by=None)  # The change has given it something to settle.
-    for _, group in groupby(sorted(reached, reverse=True), key=lambda pair: pair[0]):
+    changes = list(Change.objects.filter(utility=utility).order_by("pk")[:CHANGES_A_PASS])
+    found = reached(utility, changes)
+    _start_new_drafts(utility, changes)
+    for month, group in groupby(sorted(found, reverse=True), key=lambda pair: pair[0]):
         pks = [pk for _, pk in group]
         for n in range(0, len(pks), BILLS_A_JOB):
-            jobs.enqueue("billing.check", utility, items=pks[n : n + BILLS_A_JOB])
+            items = pks[n : n + BILLS_A_JOB]
+            jobs.enqueue("billing.check", utility, items=items, causes=[found[month, pk] for pk in items])
     Change.objects.filter(pk__in=[change.pk for change in changes]).delete()
     return len(changes) == CHANGES_A_PASS

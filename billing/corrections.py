@@ -1,7 +1,7 @@
 """Marks the bills whose inputs have changed, and settles each difference once."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
 from typing import Any
@@ -17,6 +17,7 @@ from programs.models import OneOffCharge, User
 from programs.roles import BILLING_STAFF, CUSTOMERS
 from programs.workflow import jobs
 from programs.workflow.cases import Taken, condition_of, effect_of, lock
+from programs.workflow.causes import Cause, with_causes
 from programs.workflow.models import Job
 from programs.workflow.steps import authorize, open_case, record, take_step
 
@@ -26,28 +27,33 @@ FOUND = ("lines", "notes", "blockers", "inputs", "total_cents")
 
 @jobs.handler("billing.check")
 @transaction.atomic
-def _check(job: Job, items: list[int]) -> None:
+def _check(job: Job, items: list[int], causes: Sequence[list[Cause]] = ()) -> None:
     lock(job.utility)  # Before anything is read, so that of two checks the later one stands.
-    check(list(Bill.objects.filter(Bill.LIVE, pk__in=items).select_related("utility")))
+    check(
+        list(Bill.objects.filter(Bill.LIVE, pk__in=items).select_related("utility")),
+        dict(zip(items, causes, strict=False)),
+    )
 
 
-def check(bills: Sequence[Bill]) -> None:
-    """For bills of one month, with their utility locked."""
+def check(bills: Sequence[Bill], causes: Mapping[int, list[Cause]] | None = None) -> None:
+    """For bills of one month, with their utility locked. `causes` are by the bill's ID."""
     earlier = defaultdict(list)
     for correction in corrections_of(bills) if bills else ():
         earlier[correction.bill.account_id].append(correction)
     for bill, now in recomputed(bills).items():
         if not bill.is_draft:
             assert now
-            _correct(bill, now, earlier[bill.account_id], bill.utility.today())
+            _correct(bill, now, earlier[bill.account_id], (causes or {}).get(bill.pk, []))
         elif bill.stale != (now != bill.computed()):
             Bill.objects.filter(pk=bill.pk).update(stale=not bill.stale)
 
 
-def _correct(bill: Bill, now: dict[str, Any], earlier: Sequence[Correction], today: date) -> None:
-    so_far = charged(bill, earlier)
+def _correct(bill: Bill, now: dict[str, Any], earlier: Sequence[Correction], causes: list[Cause]) -> None:
+    so_far, today = charged(bill, earlier), bill.utility.today()
     standing = next((one for one in earlier if one.state == State.OPEN), None)
     correction = standing or Correction(utility=bill.utility, customer_id=bill.customer_id, bill=bill)
+    if not correction.causes or (correction.total_cents, correction.blockers) != (now["total_cents"], now["blockers"]):
+        correction.causes = with_causes(correction.causes, causes)
     for name in FOUND:
         setattr(correction, name, now[name])
     correction.before = so_far.lines

@@ -13,24 +13,30 @@ REFUSAL = "Issued bills and the history cannot be changed"
 PREFIX = "rd_guard_"
 
 
+def _rest_is_same(table: str) -> str:
+    """The condition that an update changes nothing but the state."""
+    with connection.cursor() as cursor:
+        columns = [column.name for column in connection.introspection.get_table_description(cursor, table)]
+    equals = "IS" if connection.vendor == "sqlite" else "IS NOT DISTINCT FROM"
+    return " AND ".join(f'NEW."{name}" {equals} OLD."{name}"' for name in columns if name != "state")
+
+
 def _rules() -> Iterator[tuple[str, str, str]]:
     """Each table, with the conditions under which an update and a delete are refused."""
     tables = connection.introspection.table_names()
     for table in tables:
-        if "_historical" in table or table == "django_fsm_log_statelog":
+        if "_historical" in table or table in ("django_fsm_log_statelog", "workflow_mend"):
             yield table, "1 = 1", "1 = 1"
     if "billing_correction" not in tables:
         return
-    yield "billing_correction", "OLD.state <> 'open'", "1 = 1"
-    with connection.cursor() as cursor:
-        columns = [column.name for column in connection.introspection.get_table_description(cursor, "billing_bill")]
-    equals = "IS" if connection.vendor == "sqlite" else "IS NOT DISTINCT FROM"
-    rest_is_same = " AND ".join(f'NEW."{name}" {equals} OLD."{name}"' for name in columns if name != "state")
+    taking_back = "OLD.state IN ('waived', 'adjusted') AND NEW.state = 'void'"
+    only_taken_back = f"{taking_back} AND {_rest_is_same('billing_correction')}"
+    yield "billing_correction", f"OLD.state <> 'open' AND NOT ({only_taken_back})", "1 = 1"
     is_replaced = (
         "EXISTS (SELECT 1 FROM billing_bill b WHERE b.account_id = OLD.account_id AND b.month = OLD.month AND "
         "b.revision > OLD.revision)"
     )
-    canceling = f"OLD.state = 'issued' AND NEW.state = 'canceled' AND {rest_is_same} AND {is_replaced}"
+    canceling = f"OLD.state = 'issued' AND NEW.state = 'canceled' AND {_rest_is_same('billing_bill')} AND {is_replaced}"
     leaves_a_gap = (
         "NEW.sequence > 1 AND NOT EXISTS (SELECT 1 FROM billing_bill b WHERE b.utility_id = NEW.utility_id AND "
         "b.sequence = NEW.sequence - 1)"

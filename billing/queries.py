@@ -7,10 +7,11 @@ from typing import Any
 from django.db.models import Count, Q, QuerySet, Sum
 
 from billing.models import Bill, BillRun
+from enrollment.buy_through.models import Sheet
 from metering import queries as series_queries
 from metering.models import SeriesMonth
 from metering.readers.series import LOAD
-from programs.models import Utility
+from programs.models import User, Utility
 from programs.rules.exact import dollars, number, percent, scaled
 from programs.rules.lines import RATE_PLACES
 from programs.rules.periods import Month
@@ -116,3 +117,15 @@ def compared(before: Sequence[Mapping[str, Any]], after: Sequence[Mapping[str, A
             row[side] += scaled(Decimal(line["amount"]), 2)
             row[f"{side}_formula"] = line["formula"]
     return [{**row, "difference": row["after"] - row["before"]} for row in rows.values()]
+
+
+def is_withheld(bill: Bill, user: User) -> bool:
+    """Whether the bill's hourly data may be another party's. It then gets no charts, workbook or case file."""
+    if user.is_staff:
+        return False
+    readings = set(bill.sources.get("metering.seriesmonth", []))
+    own = Q(series__account__customer=bill.customer_id) | Q(series__account=None)
+    if SeriesMonth.objects.filter(own, pk__in=readings, withdrawn=False).count() < len(readings):
+        return True
+    sheets = bill.sources.get("buy_through.sheet", [])
+    return bool(sheets) and Sheet.objects.filter(pk__in=sheets).count() < len(set(sheets))

@@ -1,4 +1,5 @@
 from fractions import Fraction
+from typing import Any
 
 from django.core.paginator import Paginator
 from django.db.models import Count, Q
@@ -11,7 +12,8 @@ from billing.models import Bill, BillRun, Correction, EnteredQuantity
 from billing.schedules import in_force
 from programs import pages
 from programs.exports import table_download
-from programs.models import Account
+from programs.mending import remedies
+from programs.models import Account, User
 from programs.pages import Request, attempt, bound, fetch, form_page, page, progress_poll, require
 from programs.roles import ALL_STAFF, BILLING_STAFF, WORKING_STAFF
 from programs.rules.exact import count_of, dollars
@@ -99,12 +101,20 @@ def bills(request: Request) -> HttpResponse:
     )
 
 
+def _questions(bill: Bill, user: User) -> list[Any]:
+    questions: list[Any] = list(bill.questions.all())
+    for question in questions:
+        question.remedies = remedies.links(question, user)
+    return questions
+
+
 def bill(request: Request, pk: int) -> HttpResponse:
     found = fetch(request, Bill, pk)
     runs = list(queries.unfinished_runs(found.utility, found.month)) if found.is_draft else []
     progress = queries.progress(runs)
     if polled := progress_poll(request, progress.done, progress.total, working=progress.working):
         return polled
+    withheld = queries.is_withheld(found, request.user)
     return case_page(
         request,
         found,
@@ -113,7 +123,8 @@ def bill(request: Request, pk: int) -> HttpResponse:
         tone=found.tone,
         seen={"reviewed_cents": found.total_cents or 0},
         lines=queries.shown_lines(found),
-        charts=[] if found.blockers else [*queries.program_charts(found), *queries.load_charts(found)],
+        withheld=withheld,
+        charts=[] if found.blockers or withheld else [*queries.program_charts(found), *queries.load_charts(found)],
         progress=progress,
         may_bill=request.user.role in BILLING_STAFF and found.is_draft,
         may_answer=request.user.role in WORKING_STAFF,
@@ -123,7 +134,7 @@ def bill(request: Request, pk: int) -> HttpResponse:
         confirmed=found.preliminary
         and found.corrections.exists()
         and not found.corrections.exclude(state=Correction.State.GONE).exists(),
-        questions=found.questions.all(),
+        questions=_questions(found, request.user),
     )
 
 
@@ -134,6 +145,8 @@ def bill_pdf(request: Request, pk: int) -> FileResponse:
 def bill_file(request: Request, pk: int, extension: str) -> FileResponse:
     found = fetch(request, Bill, pk)
     writers = {"pdf": pdf.render, "xlsx": workbook.render, "json": lambda bill: bill.case_file}
+    if extension != "pdf" and queries.is_withheld(found, request.user):
+        raise Http404
     if found.blockers or extension not in writers or not (content := writers[extension](found)):
         raise Http404
     return pages.download(content, f"{found.number or 'Draft'} {found.month}.{extension}")

@@ -11,9 +11,12 @@ from metering.readers.files import Named
 from metering.readers.findings import Findings, quoted
 from metering.readers.isolation import isolated
 from metering.readers.tables import key
-from programs.models import RateSchedule, User, Utility
+from programs.mending import deleting
+from programs.models import Account, Customer, RateSchedule, User, Utility
 from programs.roles import WORKING_STAFF, Roles
 from programs.rules.exact import count_of
+from programs.workflow import trials
+from programs.workflow.cases import Taken
 
 Rows = list[dict[str, Any]]
 
@@ -23,6 +26,16 @@ def _schedule(text: str, schedules: Sequence[RateSchedule]) -> RateSchedule | No
     exact = [one for one in schedules if one.code.casefold() == text.casefold()]
     found = exact or [one for one in schedules if text and key(text) in (key(one.code), key(one.name))]
     return found[0] if len(found) == 1 else None
+
+
+def _added_in_format_1(upload: Upload) -> dict[str, list[int]]:
+    """Nothing could be deleted then, so its rows are the next ones after those that its preview counted."""
+    added = {}
+    for position, (name, model) in enumerate({"accounts": Account, "customers": Customer}.items()):
+        made = model.history.filter(utility=upload.utility_id, history_type="+").order_by("id")  # type: ignore[attr-defined]
+        first = upload.result["basis"][position]
+        added[name] = list(made.values_list("id", flat=True)[first : first + upload.result["preview"]["figures"][name]])
+    return added
 
 
 class AccountsUpload(uploads.UploadKind):
@@ -97,9 +110,11 @@ class AccountsUpload(uploads.UploadKind):
     def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
         utility, rows = upload.target, json.loads(packed)
         customers = {customer.name.casefold(): customer for customer in utility.customers.all()}
+        added = upload.result["added"] = {"accounts": [], "customers": []}
         for row in rows:
             if (name := row["customer"].casefold()) not in customers:
                 customers[name] = utility.customers.create(name=row["customer"], address=row["address"])
+                added["customers"].append(customers[name].pk)
             account = utility.accounts.create(
                 customer=customers[name],
                 number=row["number"],
@@ -108,9 +123,19 @@ class AccountsUpload(uploads.UploadKind):
                 starts_on=row["starts_on"],
                 ends_on=row["ends_on"],
             )
+            added["accounts"].append(account.pk)
             if row["meter"] or row["schedule"]:
                 utility.series.create(account=account, name=row["meter"] or f"Meter for {row['number']}")
         return f"Added {count_of(len(rows), 'account')}."
+
+    def undo(self, upload: Upload, taken: Taken) -> None:
+        """A customer stays if it has since been given something else."""
+        utility, added = upload.target, upload.result.get("added") or _added_in_format_1(upload)
+        accounts = list(utility.accounts.select_related("customer").in_bulk(added["accounts"]).values())
+        deleting.remove(accounts, taken)
+        customers = [one for one in Customer.objects.in_bulk(added["customers"]).values() if not deleting.uses([one])]
+        deleting.remove(customers, taken)
+        trials.say(f"{count_of(len(accounts), 'account')} and {count_of(len(customers), 'customer')} are deleted")
 
     def locate(self, utility: Utility, names: Mapping[str, str]) -> Utility:
         return utility

@@ -10,3 +10,4 @@ class MeteringConfig(AppConfig):
     def ready(self) -> None:
         import_module("metering.series_upload")
         import_module("metering.accounts_upload")
+        import_module("metering.mending")

@@ -20,7 +20,7 @@ from programs.registry import PROGRAMS
 from programs.roles import BILLING_STAFF, CUSTOMERS, WORKING_STAFF, Roles
 from programs.rules.periods import Month, Period
 from programs.scope import Scope
-from programs.workflow.models import Job, stored_name
+from programs.workflow.models import ALL, Job, NotVoid, stored_name
 
 
 class Series(models.Model):
@@ -42,9 +42,12 @@ class Series(models.Model):
     staff_only = models.BooleanField(default=False, editable=False)  # A generator that the utility itself reads.
     outlives_account = models.BooleanField(default=False, editable=False)  # It is billed on the customer's next one.
     answers = models.JSONField(default=dict, editable=False)  # To what its files leave open.
+    void = models.BooleanField(default=False, editable=False)  # The case that it was made for has been taken back.
 
+    objects = NotVoid()
     history = HistoricalRecords(excluded_fields=["answers"])
     scope = Scope(customer="account__customer")
+    DERIVED = ("account", "nameplate_w", "starts_on", "ends_on", "outlives_account", "answers")  # From its case.
 
     class Meta:
         verbose_name = "meter or price series"
@@ -53,6 +56,7 @@ class Series(models.Model):
         constraints = [
             models.UniqueConstraint(
                 fields=["account", "name"],
+                condition=Q(void=False),
                 name="one_meter_a_name",
                 violation_error_message="This account already has a meter with this name.",
             ),
@@ -87,6 +91,11 @@ class Series(models.Model):
     @property
     def owner(self) -> Customer | None:
         return self.account.customer if self.account else None
+
+    @property
+    def why_in_use(self) -> str | None:
+        in_use = self.months.filter(current=True).exists()
+        return f"{self} has readings. Undo its uploads first, or correct the facts instead." if in_use else None
 
     @property
     def uploaders(self) -> Roles:
@@ -138,6 +147,12 @@ class PriceChoice(Dated):
 class SeriesMonth(models.Model):
     """One version of a month's readings, packed. Its readings never change: a new version replaces it."""
 
+    class Origin(models.TextChoices):
+        """Blank is for the first version, and for one that builds on the version before it."""
+
+        AFRESH = "afresh"  # An undo had left the month empty.
+        REPLAYED = "replayed"  # An undo made it, from the uploads and reviews that remain.
+
     series = models.ForeignKey(Series, models.PROTECT, related_name="months")
     channel = models.CharField(max_length=10, default=MAIN)
     month = MonthField()
@@ -156,8 +171,16 @@ class SeriesMonth(models.Model):
     note = models.CharField(max_length=1000)
     created_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     created_at = models.DateTimeField(default=timezone.now)
+    upload = models.ForeignKey("Upload", models.PROTECT, null=True, related_name="versions")
+    origin = models.CharField(max_length=10, choices=Origin, blank=True)
+    withdrawn = models.BooleanField(default=False)  # It holds readings from an upload that has been undone.
 
-    scope = Scope(utility="series__utility", customer="series__account__customer")
+    scope = Scope(
+        utility="series__utility",
+        customer="series__account__customer",
+        customer_only=Q(withdrawn=False, series__void=False),
+    )
+    DERIVED = ALL
     PACKED = ("packed_values", "packed_flags", "packed_uploaded")
 
     class Meta:
@@ -182,6 +205,29 @@ class SeriesMonth(models.Model):
         return MonthData(self.month, zone, self.minutes, values, uploaded, unpack(self.packed_flags))
 
 
+class Arrival(models.Model):
+    """What an upload itself said about a month that already had readings. Undoing another upload replays it."""
+
+    upload = models.ForeignKey("Upload", models.PROTECT, related_name="arrivals")
+    onto = models.ForeignKey(SeriesMonth, models.CASCADE, related_name="arrivals")  # The version that it met.
+    minutes = models.PositiveSmallIntegerField()
+    packed_values = models.BinaryField()
+    packed_flags = models.BinaryField()
+
+    scope = Scope(utility="upload__utility")
+    DERIVED = ALL
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return f"Readings that met {self.onto}"
+
+    def data(self, zone: Any) -> MonthData:
+        values, empty = unpack(self.packed_values), MonthData.empty(self.onto.month, zone, self.minutes)
+        return MonthData(empty.month, empty.zone, self.minutes, values, values, unpack(self.packed_flags))
+
+
 class Upload(models.Model):
     """Files that are being checked. Nothing else changes until the user confirms them."""
 
@@ -198,15 +244,20 @@ class Upload(models.Model):
     created_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     created_at = models.DateTimeField(default=timezone.now)
     stored_at = models.DateTimeField(null=True)
+    undone_at = models.DateTimeField(null=True)
 
-    scope = Scope(customer="customer", provider="created_by__provider")
+    scope = Scope(customer="customer", customer_only=Q(undone_at=None), provider="created_by__provider")
+    DERIVED = ALL
+
+    class Meta:
+        indexes = [models.Index(fields=["target_type", "target_id"])]
 
     def __str__(self) -> str:
         names = [file.name for file in self.files.all()]
         return ", ".join(names) if len(names) <= 2 else f"{names[0]} and {len(names) - 1} more files"
 
     def get_absolute_url(self) -> str:
-        return reverse("upload", args=[self.pk])
+        return reverse("stored_upload" if self.stored_at else "upload", args=[self.pk])
 
 
 class UploadedFile(models.Model):
@@ -214,7 +265,8 @@ class UploadedFile(models.Model):
     name = models.CharField(max_length=200)
     file = models.FileField(upload_to=stored_name)
 
-    scope = Scope(utility="upload__utility", customer="upload__customer")
+    scope = Scope(utility="upload__utility", customer="upload__customer", customer_only=Q(upload__undone_at=None))
+    DERIVED = ALL
 
     class Meta:
         ordering = ["pk"]

@@ -1,16 +1,18 @@
 """Storing readings, and staff's review of them. Every change is a new version."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 from django.db import transaction
+from django.db.models import Max
 from django.dispatch import Signal
 
 from metering import queries
 from metering.estimates import Estimator
-from metering.models import Series, SeriesMonth
+from metering.models import Series, SeriesMonth, Upload
 from metering.months import Merge, MonthData, merge, pack
 from metering.readers import summary
 from metering.readers.checks import DOUBTS, REVIEWED, Flag
@@ -21,6 +23,7 @@ from programs.errors import Refused
 from programs.models import User
 from programs.roles import BILLING_STAFF
 from programs.rules.periods import Mask
+from programs.workflow import causes
 from programs.workflow.cases import lock
 from programs.workflow.steps import authorize
 
@@ -32,44 +35,59 @@ class Change:
     channel: str
     before: SeriesMonth | None
     merge: Merge
+    new: MonthData | None = None  # What came, by itself.
 
     @property
     def changes_anything(self) -> bool:
         return bool(self.merge.added or self.merge.replaced)
 
 
-def plan(series: Series, channels: Mapping[str, Readings]) -> list[Change]:
-    """What storing these readings would do, month by month."""
-    zone, changes = series.utility.zone, []
+def arriving(series: Series, channels: Mapping[str, Readings]) -> Iterator[tuple[str, list[MonthData], bool]]:
+    """Each channel's months, and whether they only cancel what is on file."""
+    zone = series.utility.zone
     is_net = series.kind == LOAD and list(channels) == [MAIN] and bool((channels[MAIN].values < 0).any())
     if is_net:  # Its readings already take off what was received, so a received channel on file must not again.
         channels = {**channels, RECEIVED: replace(channels[MAIN], values=np.zeros_like(channels[MAIN].values))}
     for channel, readings in channels.items():
-        months = [month for month, _, _ in summary.months(readings, zone)]
-        on_file = queries.stored([series], months, channel)
-        for month in months:
-            new = MonthData.cut(readings, month, zone)
-            before = on_file.get((series.pk, month))
-            if new.present.any() and (before or channel == MAIN or not is_net):
-                changes.append(
-                    Change(channel, before, merge(before.data(zone) if before else None, new, mean=series.is_price))
-                )
+        months = [MonthData.cut(readings, month, zone) for month, _, _ in summary.months(readings, zone)]
+        yield channel, [data for data in months if data.present.any()], is_net and channel != MAIN
+
+
+def plan(series: Series, channels: Mapping[str, Readings]) -> list[Change]:
+    """What storing these readings would do, month by month."""
+    zone, changes = series.utility.zone, []
+    for channel, months, only_cancels in arriving(series, channels):
+        on_file = queries.stored([series], [data.month for data in months], channel)
+        for new in months:
+            before = on_file.get((series.pk, new.month))
+            if before or not only_cancels:
+                merged = merge(before.data(zone) if before else None, new, mean=series.is_price)
+                changes.append(Change(channel, before, merged, new))
     return changes
 
 
-def _version(
-    series: Series, channel: str, before: SeriesMonth | None, data: MonthData, note: str, by: User | None
+def add_version(
+    series: Series,
+    channel: str,
+    before: SeriesMonth | None,
+    data: MonthData,
+    note: str,
+    by: User | None,
+    **provenance: Any,
 ) -> SeriesMonth:
     if not series.is_price:
         data = data.checked(load=series.kind == LOAD, nameplate_w=series.nameplate_w)
     if before:
         SeriesMonth.objects.filter(pk=before.pk).update(current=False)
+        last = before.version
+    elif last := series.months.filter(channel=channel, month=data.month).aggregate(n=Max("version", default=0))["n"]:
+        provenance.setdefault("origin", SeriesMonth.Origin.AFRESH)
     present = data.present
     return SeriesMonth.objects.create(
         series=series,
         channel=channel,
         month=data.month,
-        version=before.version + 1 if before else 1,
+        version=last + 1,
         minutes=data.minutes,
         packed_values=pack(data.values),
         packed_flags=pack(data.flags),
@@ -82,18 +100,26 @@ def _version(
         estimated=int(data.has(Flag.ESTIMATED).sum()),
         note=note[:1000],
         created_by=by,
+        **provenance,
     )
 
 
+def keep_arrival(upload: Upload, onto: SeriesMonth, new: MonthData) -> None:
+    upload.arrivals.create(onto=onto, minutes=new.minutes, packed_values=pack(new.values), packed_flags=pack(new.flags))
+
+
 @transaction.atomic
-def store(series: Series, channels: Mapping[str, Readings], *, note: str, by: User | None) -> list[SeriesMonth]:
+def store(
+    series: Series, channels: Mapping[str, Readings], *, note: str, by: User | None, upload: Upload | None = None
+) -> list[SeriesMonth]:
     """Returns the months that changed."""
-    series = lock(series)
-    versions = [
-        _version(series, change.channel, change.before, change.merge.data, note, by)
-        for change in plan(series, channels)
-        if change.changes_anything
-    ]
+    series, versions = lock(series), []
+    for change in plan(series, channels):
+        if upload and change.before and change.new:
+            keep_arrival(upload, change.before, change.new)
+        if change.changes_anything:
+            data = change.merge.data
+            versions.append(add_version(series, change.channel, change.before, data, note, by, upload=upload))
     if versions:
         readings_changed.send(Series, series=series)
     return versions
@@ -143,7 +169,9 @@ def review(
     else:
         values[chosen], flag, what = value, Flag.CORRECTED, "Corrected"
     reviewed = replace(data, values=values, flags=np.where(chosen, data.flags & ~int(REVIEWED) | flag, data.flags))
-    version = _version(series, row.channel, row, reviewed, f"{what} ({queries.describe(data, chosen)}): {reason}", by)
+    note = f"{what} ({queries.describe(data, chosen)}): {reason}"
+    with causes.because(lambda: f"{series}, {row.month.label}. {note}", row):
+        version = add_version(series, row.channel, row, reviewed, note, by)
     readings_changed.send(Series, series=series)
     return version
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from django.db.models import Max
 
-from metering import operations, queries, uploads
+from metering import operations, queries, uploads, withdrawing
 from metering.models import Series, Upload
 from metering.months import MonthData
 from metering.readers import summary
@@ -24,6 +24,7 @@ from programs.models import User, Utility
 from programs.roles import Roles
 from programs.rules.exact import count_of
 from programs.rules.periods import moment_label
+from programs.workflow.cases import Taken
 
 Channels = dict[str, Readings]
 
@@ -96,9 +97,9 @@ class MeterUpload(uploads.UploadKind):
             name, _, part = key.partition(".")
             parts[name][part] = array if array.ndim else int(array)
         channels = {name: Readings(**values) for name, values in parts.items()}
-        versions = operations.store(series, channels, note=f"Uploaded {upload}", by=by)
-        # A choice between conflicting values is about one file, and says nothing about the next.
-        answers = {q["option"]: q["answer"] for q in upload.result["questions"] if q["option"] != "duplicates"}
+        versions = operations.store(series, channels, note=f"Uploaded {upload}", by=by, upload=upload)
+        upload.result["has_arrivals"] = True
+        answers = uploads.answers_to_remember(upload)
         Series.objects.filter(pk=series.pk).update(answers={**series.answers, **answers})
         months = len({version.month for version in versions})
         return (
@@ -106,6 +107,9 @@ class MeterUpload(uploads.UploadKind):
             if months
             else "These readings were already on file. Nothing changed."
         )
+
+    def undo(self, upload: Upload, taken: Taken) -> None:
+        withdrawing.withdraw(upload, upload.target, taken)
 
     def locate(self, utility: Utility, names: Mapping[str, str]) -> Series:
         meters = utility.series.exclude(kind=PRICE)

@@ -4,18 +4,23 @@ from collections.abc import Callable
 from typing import Any
 
 from django.contrib import messages
+from django.core.paginator import Paginator
+from django.db.models import Q, QuerySet
 from django.http import FileResponse, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 
 from metering import uploads
 from metering.forms import AnswersForm, FilesForm
-from metering.models import Upload
+from metering.models import Upload, UploadedFile
 from metering.readers import accounts
 from programs.exports import table_download
+from programs.mending import remedies
 from programs.models import Utility
-from programs.pages import Request, bound, fetch, form_page, owned, page, progress_poll, require
-from programs.roles import WORKING_STAFF
+from programs.pages import Request, bound, fetch, form_page, owned, page, progress_poll, require, search_text
+from programs.roles import ALL_STAFF, WORKING_STAFF
+from programs.scope import visible
+from programs.workflow.models import Mend
 
 
 def choose_files(
@@ -37,6 +42,9 @@ def choose_files(
 
 def upload(request: Request, pk: int) -> HttpResponse:
     found = fetch(request, Upload, pk)
+    fetch(request, found.target_type.model_class(), found.target_id)  # type: ignore[arg-type]
+    if found.undone_at:
+        return redirect(found)
     kind, job = uploads.KINDS[found.kind], found.job
     require(request.user, kind.roles(found.target))
     working = bool(job and not job.finished)
@@ -60,6 +68,34 @@ def upload(request: Request, pk: int) -> HttpResponse:
         working=working,
         **found.result,
     )
+
+
+def stored_upload(request: Request, pk: int) -> HttpResponse:
+    found = fetch(request, Upload.objects.exclude(stored_at=None), pk)
+    require(request.user, ALL_STAFF)
+    return page(
+        request,
+        "metering/stored_upload.html",
+        f"Upload {found.pk}",
+        status="Undone" if found.undone_at else "",
+        upload=found,
+        undoing=Mend.objects.filter(utility=found.utility_id, url=found.get_absolute_url()).first(),
+        remedies=remedies.links(found, request.user),
+    )
+
+
+def stored_uploads(request: Request) -> HttpResponse:
+    require(request.user, ALL_STAFF)
+    rows = visible(Upload, request.user).exclude(stored_at=None).order_by("-stored_at", "-pk")
+    if search := search_text(request):
+        named = UploadedFile.objects.filter(name__icontains=search).values("upload")
+        rows = rows.filter(Q(pk__in=named) | Q(customer__name__icontains=search))
+    shown = Paginator(with_details(rows), 50).get_page(request.GET.get("page"))
+    return page(request, "metering/uploads.html", "Uploads", rows=shown, search=search)
+
+
+def with_details(rows: QuerySet[Upload]) -> QuerySet[Upload]:
+    return rows.select_related("created_by", "customer").prefetch_related("files", "target")
 
 
 def import_accounts(request: Request, pk: int) -> HttpResponse:

@@ -2,26 +2,29 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import partial
 from pathlib import PurePath
 from typing import Any
 
+from django.contrib.contenttypes.models import ContentType
 from django.core.files import File
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from metering.models import Upload
 from metering.readers.files import MOST_UPLOAD_BYTES, TOO_LARGE, Named
 from metering.readers.findings import Findings
 from programs.errors import Refused
+from programs.mending.frame import locked, mending
 from programs.models import User, Utility
 from programs.roles import Roles
 from programs.rules.periods import Month
-from programs.workflow import jobs
-from programs.workflow.cases import lock
+from programs.workflow import causes, jobs, notices, trials
+from programs.workflow.cases import Taken, lock
 from programs.workflow.models import Job
 from programs.workflow.steps import authorize
 
@@ -60,6 +63,10 @@ class UploadKind:
     def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
         """Stores it, and says what that did."""
         raise NotImplementedError
+
+    def undo(self, upload: Upload, taken: Taken) -> None:
+        """Leaves the locked target as it would be had this upload never come. It is already marked as undone."""
+        raise Refused("Uploads of this kind cannot be undone.")
 
     def locate(self, utility: Utility, names: Mapping[str, str]) -> Any:
         """The target that `riderdesk import` names."""
@@ -161,12 +168,16 @@ def store_if_current(upload: Upload, by: User | None) -> bool:
     with transaction.atomic():
         if lock(upload).stored_at:
             return True
-        upload.target = upload.target.locked() if hasattr(upload.target, "locked") else lock(upload.target)
+        upload.target = locked(upload.target)
+        if getattr(upload.target, "void", False) or getattr(upload.target, "is_void", False):
+            raise Refused(f"{upload.target} is void, so nothing was stored.")
         if upload.result["acceptable"] and kind.basis(upload.target) == upload.result["basis"]:
-            with default_storage.open(upload.prepared.name) as prepared:
+            upload.stored_at = timezone.now()
+            cause = causes.because(lambda: f"Upload {upload.pk} for {upload.target}: {upload}", upload)
+            with cause, default_storage.open(upload.prepared.name) as prepared:
                 upload.result["outcome"] = kind.store(upload, prepared.read(), by)
             transaction.on_commit(partial(default_storage.delete, upload.prepared.name), robust=True)
-            upload.stored_at, upload.prepared = timezone.now(), ""
+            upload.prepared = ""
             upload.save(update_fields=["result", "stored_at", "prepared"])
             return True
     return False
@@ -180,6 +191,43 @@ def store(upload: Upload, by: User | None) -> None:
     raise Refused(
         "What is on file changed after the preview was made, so nothing was stored. Look again, then confirm."
     )
+
+
+def stored_for(target: Any) -> QuerySet[Upload]:
+    kind = ContentType.objects.get_for_model(target)
+    return Upload.objects.filter(target_type=kind, target_id=target.pk).exclude(stored_at=None)
+
+
+def answers_to_remember(upload: Upload) -> dict[str, str]:
+    """A choice between conflicting values is about one file, and says nothing about the next."""
+    return {one["option"]: one["answer"] for one in upload.result["questions"] if one["option"] != "duplicates"}
+
+
+def undo(upload: Upload, *, reason: str, by: User | None, on: date) -> list[str]:
+    """Says what that did. The files are kept, for staff alone."""
+    with (
+        trials.listening() as said,
+        mending(upload, f"Upload {upload.pk} undone: {upload}", reason=reason, by=by, on=on) as taken,
+    ):
+        upload = lock(upload)
+        if not upload.stored_at:
+            raise Refused(f"Upload {upload.pk} was never stored, so there is nothing to undo.")
+        if upload.undone_at:
+            raise Refused(f"Upload {upload.pk} has already been undone.")
+        upload.undone_at = timezone.now()
+        upload.save(update_fields=["undone_at"])
+        if upload.target:  # Otherwise it has been deleted, with all that it held.
+            upload.target = locked(upload.target)
+            KINDS[upload.kind].undo(upload, taken)
+        _tell_its_sender(upload, taken)
+    return said.changes
+
+
+def _tell_its_sender(upload: Upload, taken: Taken) -> None:
+    sender = upload.created_by
+    if sender and sender != taken.by and sender.is_active:
+        text = f"Your upload of {upload} has been undone, and counts for nothing.\n\n{taken.note}"
+        notices.send([sender], f"Upload undone: {upload}", text)
 
 
 @jobs.handler("upload.check")

@@ -12,5 +12,7 @@ urlpatterns = [
     path("data/versions/<int:pk>.<slug:extension>", views.download, name="download_readings"),
     path("import/<int:pk>/", upload_views.import_accounts, name="import_accounts"),
     path("import/template.<slug:extension>", upload_views.accounts_template, name="accounts_template"),
+    path("uploads/", upload_views.stored_uploads, name="stored_uploads"),
+    path("uploads/<int:pk>/record/", upload_views.stored_upload, name="stored_upload"),
     path("uploads/<int:pk>/", upload_views.upload, name="upload"),
 ]

@@ -8,15 +8,16 @@ from django.core.paginator import Paginator
 from django.db.models import Q
 from django.http import FileResponse, Http404, HttpResponse
 
-from metering import operations, queries
+from metering import operations, queries, uploads
 from metering.forms import ReviewAllForm, ReviewForm
 from metering.models import Series, SeriesMonth
 from metering.readers.checks import DOUBTS, LABELS, Flag, runs
 from metering.readers.summary import per_mwh, span_label
 from metering.readers.timing import DAILY
 from metering.readers.tracks import MAIN, RECEIVED
-from metering.upload_views import choose_files
+from metering.upload_views import choose_files, with_details
 from programs.exports import table_download
+from programs.mending import remedies
 from programs.pages import Request, bound, fetch, form_page, month_asked, owned, page, require, search_text
 from programs.roles import BILLING_STAFF, WORKING_STAFF
 from programs.rules.exact import kilo, rounded
@@ -24,6 +25,7 @@ from programs.rules.periods import Month, Period, day_label
 from programs.scope import visible
 
 MOST_STRETCHES = 100
+MOST_UPLOADS = 12
 REVIEWED = "Saved as a new version. Compute the month's bill again to use it."
 
 
@@ -80,6 +82,8 @@ def series(request: Request, pk: int) -> HttpResponse:
         months=months,
         chart=queries.chart(found, recent) if recent else None,
         may_upload=request.user.role in found.uploaders,
+        uploads=with_details(uploads.stored_for(found).order_by("-pk"))[:MOST_UPLOADS] if request.user.is_staff else [],
+        remedies=remedies.links(found, request.user),
     )
 
 
@@ -119,7 +123,8 @@ def _readings(row: SeriesMonth, days: Period) -> Iterator[dict[str, Any]]:
 
 def month(request: Request, pk: int, month: Month) -> HttpResponse:
     found = _series(request, pk)
-    versions = list(found.months.filter(month=month).select_related("created_by").order_by("channel", "-version"))
+    own = visible(found.months.filter(month=month), request.user)
+    versions = list(own.select_related("created_by").order_by("channel", "-version"))
     row, received = (next((v for v in versions if v.current and v.channel == c), None) for c in (MAIN, RECEIVED))
     if received and request.GET.get("channel") == RECEIVED:
         row, received = received, None

@@ -11,7 +11,8 @@ from django.shortcuts import redirect
 from unfold.admin import ModelAdmin, TabularInline
 from unfold.widgets import INPUT_CLASSES
 
-from programs.fields import DayInput, ExactField, MonthField, ScaledInput
+from programs.fields import input_for
+from programs.mending import remedies
 from programs.models import User
 from programs.pages import Request, page
 from programs.roles import NOBODY, Roles
@@ -47,15 +48,7 @@ class Scoped:
         return super().formfield_for_foreignkey(db_field, request, **kwargs)  # type: ignore[misc]
 
     def formfield_for_dbfield(self, db_field: Any, request: Request, **kwargs: Any) -> Any:
-        places = {"w": 3, "cents": 2}.get(db_field.name.rpartition("_")[2])
-        if places:
-            label = db_field.verbose_name[0].upper() + db_field.verbose_name[1:]
-            field = ScaledInput(places=places, label=label, required=not db_field.blank, help_text=db_field.help_text)
-        elif isinstance(db_field, MonthField | ExactField):
-            field = db_field.formfield()  # type: ignore[assignment]
-        elif isinstance(db_field, models.DateField):
-            field = db_field.formfield(form_class=DayInput)  # type: ignore[assignment]
-        else:
+        if not (field := input_for(db_field)):
             field = super().formfield_for_dbfield(db_field, request, **kwargs)  # type: ignore[misc]
             for shortcut in ("add", "change", "delete", "view") if field else ():
                 setattr(field.widget, f"can_{shortcut}_related", False)
@@ -91,6 +84,12 @@ class ScopedAdmin(Scoped, ModelAdmin):
     list_per_page = 50
     show_full_result_count = False
     fixed_after_adding: tuple[str, ...] = ()
+    change_form_after_template = "mending/console_links.html"
+
+    def render_change_form(self, request: Request, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
+        row = kwargs.get("obj")
+        context["remedies"] = remedies.links(row, request.user) if row else []
+        return super().render_change_form(request, context, *args, **kwargs)
 
     def get_queryset(self, request: Request) -> QuerySet[Any]:
         """A column is drawn without the request, so each row says whether to offer links that change things."""

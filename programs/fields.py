@@ -7,6 +7,7 @@ from django import forms
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
+from django.utils.text import capfirst
 
 from programs.rules.periods import FIRST_YEAR, LAST_YEAR, Month
 
@@ -130,3 +131,23 @@ class ExactField(_TextBacked):
 
 
 HOUR_ENDING = [MinValueValidator(1), MaxValueValidator(24)]
+
+
+def input_for(model_field: Any) -> forms.Field | None:
+    """Our own input for a model's field, where Django's would not be exact or forgiving. Otherwise None."""
+    places = {"w": 3, "cents": 2}.get(model_field.name.rpartition("_")[2])
+    if places:
+        return ScaledInput(
+            places=places,
+            label=capfirst(model_field.verbose_name),
+            required=not model_field.blank,
+            help_text=model_field.help_text,
+            min_value=Decimal(0) if places == 3 else None,
+        )
+    if isinstance(model_field, MonthField | ExactField):
+        return model_field.formfield()
+    if isinstance(model_field, models.DateTimeField):
+        return model_field.formfield(form_class=MomentInput)
+    if isinstance(model_field, models.DateField):
+        return model_field.formfield(form_class=DayInput)
+    return None

@@ -9,15 +9,16 @@ from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
-from django.http import FileResponse, HttpRequest, HttpResponse
+from django.http import FileResponse, Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
 from django_htmx.http import HttpResponseClientRefresh
 
 from programs.errors import Refused
 from programs.models import Program, User
 from programs.roles import Roles
 from programs.rules.periods import Month
-from programs.scope import M, visible
+from programs.scope import VOID, M, visible
 
 
 class Request(HttpRequest):
@@ -36,9 +37,20 @@ class MonthConverter:
         return str(value)
 
 
+class IsVoid(Http404):
+    """The case is void. Staff are led to its record, whose URL this carries."""
+
+
 def fetch(request: Request, rows: type[M] | QuerySet[M], pk: int) -> M:
     """A row out of scope is a 404, the same as one that does not exist."""
-    return get_object_or_404(visible(rows, request.user), pk=pk)
+    rows = visible(rows, request.user)
+    try:
+        return get_object_or_404(rows, pk=pk)
+    except Http404:
+        every = getattr(rows.model, "with_void", None)
+        if every and request.user.is_staff and visible(every.filter(pk=pk, state=VOID), request.user).exists():
+            raise IsVoid(reverse("void_case", args=[rows.model._meta.label_lower, pk])) from None
+        raise
 
 
 def require(user: User, roles: Roles) -> None:

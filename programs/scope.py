@@ -1,6 +1,7 @@
 """Who may see which rows. Every page, download and drop-down asks `visible`."""
 
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, TypeVar
 
 from django.db.models import Model, Q, QuerySet
@@ -8,6 +9,7 @@ from django.db.models import Model, Q, QuerySet
 from programs.roles import ALL_STAFF, Role
 
 M = TypeVar("M", bound=Model)
+VOID = "void"  # The state of a case that should never have existed.
 
 
 @dataclass(frozen=True)
@@ -23,12 +25,25 @@ class Scope:
     provider: str | None = None
 
 
+@cache
+def _cases_above(model: Any) -> list[str]:
+    """The lookups to each case on the way from a row to its utility."""
+    found, names = [], model.scope.utility.split("__")[:-1]
+    for depth, name in enumerate(names, 1):
+        model = model._meta.get_field(name).related_model
+        if hasattr(model, "with_void"):
+            found.append("__".join(names[:depth]))
+    return found
+
+
 def visible(rows: type[M] | QuerySet[M], user: Any) -> QuerySet[M]:
     """The rows this user may see. A model that declares no scope shows nothing."""
     rows = rows if isinstance(rows, QuerySet) else rows._default_manager.all()
     scope: Scope | None = getattr(rows.model, "scope", None)
     if scope is None or not user.is_authenticated or not user.is_active:
         return rows.none()
+    for case in _cases_above(rows.model):
+        rows = rows.exclude(**{f"{case}__state": VOID})
     if user.role in ALL_STAFF:
         return rows.filter(**{scope.utility: user.utility_id})
     if user.role == Role.CUSTOMER and scope.customer:

@@ -34,7 +34,8 @@ class SpanForm(forms.Form):
 
 def _steps(model: type[Case], user: User, span: Span) -> Iterator[list[Any]]:
     ours = StateLog.objects.filter(
-        content_type=ContentType.objects.get_for_model(model), object_id__in=visible(model, user).values("pk")
+        content_type=ContentType.objects.get_for_model(model),
+        object_id__in=visible(model.with_void.all(), user).values("pk"),
     )
     steps = model.steps()
     for entry in (

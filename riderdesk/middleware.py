@@ -13,6 +13,7 @@ from django.views import defaults
 
 from metering.readers.files import MOST_UPLOAD_BYTES, TOO_LARGE
 from programs.errors import Refused
+from programs.pages import IsVoid
 from riderdesk.disk import is_full
 
 View = Callable[[HttpRequest], HttpResponse]
@@ -85,6 +86,8 @@ class ShowRefusals(MiddlewareMixin):
     """A page that cannot be drawn for a reason that staff can mend says the reason."""
 
     def process_exception(self, request: HttpRequest, exception: Exception) -> HttpResponse | None:
+        if isinstance(exception, IsVoid):
+            return redirect(str(exception))
         return _error("Something is missing", str(exception), 409) if isinstance(exception, Refused) else None
 
 

@@ -27,6 +27,7 @@ BILLING = [
     MenuItem("Corrections", "difference", "admin:billing_correction_changelist"),
     MenuItem("What if", "science", "proposals"),
     MenuItem("Meter data and prices", "monitoring", "data_grid"),
+    MenuItem("Uploads", "upload_file", "stored_uploads"),
     MenuItem("Monthly values", "calendar_month", "admin:programs_monthlyvalue_changelist"),
     MenuItem("One-off charges", "request_quote", "admin:programs_oneoffcharge_changelist"),
 ]
@@ -42,6 +43,7 @@ SETUP = [
     MenuItem("Utility", "bolt", "admin:programs_utility_changelist"),
     MenuItem("Mail", "mail", "admin:workflow_notice_changelist"),
     MenuItem("History", "history", "history"),
+    MenuItem("Mistakes put right", "undo", "mends"),
     MenuItem("API tokens", "key", "tokens"),
     MenuItem("Two-factor sign-in", "lock", "mfa_index"),
     MenuItem("Getting started", "flag", "setup"),

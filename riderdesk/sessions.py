@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from allauth.account.models import EmailAddress
+from allauth.mfa.models import Authenticator
 from allauth.mfa.signals import authenticator_added
 from django.contrib.auth import SESSION_KEY
 from django.contrib.sessions.models import Session
@@ -10,7 +12,9 @@ from django.dispatch import receiver
 from django.http import HttpRequest
 from django.utils import timezone
 
+from programs.mending.frame import after_mending
 from programs.models import User
+from programs.workflow.cases import Taken
 
 
 def end_sessions(user: User, *, keep: str | None = None) -> None:
@@ -30,3 +34,15 @@ def _end_with_the_user(sender: Any, instance: User, **_: Any) -> None:
     """On reactivation too, for a user whom an earlier release or a bulk update deactivated."""
     if instance.pk and User.objects.filter(pk=instance.pk).exclude(is_active=instance.is_active).exists():
         end_sessions(instance)
+
+
+@after_mending(User)
+def _forget_the_old_address(user: User, before: User, taken: Taken) -> None:
+    if user.email == before.email:
+        return
+    EmailAddress.objects.filter(user=user).delete()  # django-allauth would still sign it in, and reset its password.
+    if user != taken.by:
+        Authenticator.objects.filter(user=user).delete()
+        for token in user.tokens.filter(revoked_at=None):
+            token.revoked_at = timezone.now()
+            token.save(update_fields=["revoked_at"])

@@ -3,12 +3,14 @@ from django.contrib import admin
 from django.urls import include, path, register_converter
 from django.views.generic import RedirectView
 
+from programs.mending.views import RecordConverter
 from programs.pages import MonthConverter
 from programs.workflow.views import CaseConverter
 from riderdesk import PROGRAMS, audit, first_run, home, search, signin
 
 register_converter(MonthConverter, "month")
 register_converter(CaseConverter, "case")
+register_converter(RecordConverter, "record")
 
 # Users are invited and staff keep their addresses, so allauth's sign-up and email pages are left out.
 ACCOUNT_PAGES = (
@@ -41,6 +43,7 @@ urlpatterns = [
     path("console/password_change/", RedirectView.as_view(pattern_name="account_change_password")),
     path("console/", (console, app_name, namespace)),
     path("", include("programs.workflow.urls")),
+    path("", include("programs.mending.urls")),
     path("", include("metering.urls")),
     path("", include("billing.urls")),
     *(path(f"{program.replace('_', '-')}/", include(f"enrollment.{program}.urls")) for program in PROGRAMS),

@@ -17,7 +17,7 @@ from programs.rules.periods import Hour
 from programs.rules.rates import QUANTITY_LABELS
 from programs.scope import Scope
 from programs.workflow.cases import AUTOMATIC, CustomerCase, Taken, lock, state_field, step
-from programs.workflow.models import Job
+from programs.workflow.models import ALL, Job
 
 
 class BillRun(models.Model):
@@ -33,6 +33,7 @@ class BillRun(models.Model):
     started_at = models.DateTimeField(default=timezone.now)
 
     scope = Scope()
+    DERIVED = ALL
 
     class Meta:
         constraints = [
@@ -46,6 +47,12 @@ class BillRun(models.Model):
         if self.account_id and (bill := Bill.objects.filter(Bill.LIVE, account=self.account, month=self.month).first()):
             return bill.get_absolute_url()
         return reverse("billing_month", args=[self.month])
+
+
+NEVER_CHANGES = (
+    "An issued bill never changes. Put its inputs right, and a correction follows. "
+    "For a wrong name or address, reissue it."
+)
 
 
 def _is_complete(bill: "Bill", on: date) -> str | None:
@@ -81,6 +88,8 @@ class Bill(CustomerCase):
     stale = models.BooleanField(default=False)
     previous_cents = models.BigIntegerField(null=True)  # The month before's total, for comparison.
 
+    VOIDABLE = False
+    DERIVED = ALL
     LIVE = ~Q(state="canceled")
 
     COMPUTED = ("heading", "lines", "notes", "blockers", "sources", "total_cents", "inputs", "preliminary", "title")
@@ -159,19 +168,35 @@ class Bill(CustomerCase):
         done="Issued",
         roles=BILLING_STAFF,
         conditions=[_is_complete],
+        way_back=NEVER_CHANGES,
     )
     def issue(self, taken: Taken, reviewed_cents: int | None = None) -> None:
         if reviewed_cents not in (None, self.total_cents):
             raise Refused("The bill was computed again after you opened it, and its total changed. Review it again.")
         if self.utility.second_person and taken.by and taken.by.pk == self.computed_by_id:
             raise Refused("You computed this draft, so someone else must issue it.")
+        self._take_a_number(taken)
+
+    @step(State.DRAFT, State.ISSUED, label="Reissue", done="Reissued", roles=AUTOMATIC, way_back=NEVER_CHANGES)
+    def issue_copy(self, taken: Taken) -> None:
+        """It has the lines of the bill that it replaces, whatever the inputs now say."""
+        self._take_a_number(taken)
+
+    def _take_a_number(self, taken: Taken) -> None:
         self.stale = False
         self.sequence = (Bill.objects.filter(utility=self.utility).aggregate(last=Max("sequence"))["last"] or 0) + 1
         self.number, self.issued_on = f"{self.utility.code.upper()}-{self.sequence:06}", taken.on
 
-    @step(State.ISSUED, State.CANCELED, label="Cancel", done="Canceled, and a new one will follow", roles=AUTOMATIC)
+    @step(
+        State.ISSUED,
+        State.CANCELED,
+        label="Cancel",
+        done="Canceled, and a new one will follow",
+        roles=AUTOMATIC,
+        way_back="A canceled bill stays canceled. Put right the one that replaces it.",
+    )
     def cancel(self, taken: Taken) -> None:
-        """Only as part of a rebill. The database allows no other change to an issued bill."""
+        """Only as part of a rebill or a reissue. The database allows no other change to an issued bill."""
 
 
 class LedgerCode(models.Model):

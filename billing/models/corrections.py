@@ -15,6 +15,9 @@ from programs.roles import BILLING_STAFF, WORKING_STAFF, Role
 from programs.rules.exact import dollars
 from programs.scope import Scope
 from programs.workflow.cases import AUTOMATIC, CustomerCase, Taken, Todo, lock, state_field, step
+from programs.workflow.models import ALL
+
+TAKE_IT_BACK = "An administrator can take this decision back, until an adjustment has gone out on a bill."
 
 
 class Change(models.Model):
@@ -24,8 +27,10 @@ class Change(models.Model):
     customer = models.ForeignKey(Customer, models.CASCADE, null=True, related_name="+")
     first_month = MonthField(null=True)
     last_month = MonthField(null=True)
+    cause = models.JSONField(default=dict)
 
     scope = Scope()
+    DERIVED = ALL
 
     def __str__(self) -> str:
         return f"Change {self.pk}"
@@ -63,6 +68,10 @@ class Correction(CustomerCase):
     difference_cents = models.BigIntegerField(null=True)
     left_before_cents = models.BigIntegerField(default=0)  # What staff had left as billed, or forgiven, before it.
     forgiven_cents = models.BigIntegerField(default=0)  # Of an adjustment or a rebill. It has the difference's sign.
+    causes = models.JSONField(default=list)  # The uploads and edits that led to it. They are for staff.
+
+    VOIDABLE = False
+    DERIVED = ALL
 
     scope = Scope(customer="customer", customer_only=Q(state__in=["adjusted", "rebilled"]))
 
@@ -111,6 +120,7 @@ class Correction(CustomerCase):
         done="Adjustment made for the next bill",
         roles=BILLING_STAFF,
         conditions=[_has_a_figure],
+        way_back=TAKE_IT_BACK,
         needs_note="Why",
     )
     def adjust(self, taken: Taken, reviewed_cents: int | None = None, forgive_cents: int | None = None) -> None:
@@ -124,6 +134,7 @@ class Correction(CustomerCase):
         done="Bill canceled for a rebill",
         roles=BILLING_STAFF,
         conditions=[_has_a_figure, _is_unadjusted],
+        way_back="A canceled bill stays canceled. Put the inputs right, and compute the new draft again.",
         needs_note="Why",
         secondary=True,
     )
@@ -136,6 +147,7 @@ class Correction(CustomerCase):
         State.WAIVED,
         label="Leave it as billed",
         done="Left as billed",
+        way_back=TAKE_IT_BACK,
         roles=BILLING_STAFF,
         needs_note="Why",
         secondary=True,
@@ -143,7 +155,14 @@ class Correction(CustomerCase):
     def waive(self, taken: Taken, reviewed_cents: int | None = None) -> None:
         self._as_reviewed(reviewed_cents)
 
-    @step(State.OPEN, State.GONE, label="Close", done="The difference went away", roles=AUTOMATIC)
+    @step(
+        State.OPEN,
+        State.GONE,
+        label="Close",
+        done="The difference went away",
+        roles=AUTOMATIC,
+        way_back="If the inputs change again, a new correction opens.",
+    )
     def vanish(self, taken: Taken) -> None:
         pass
 
@@ -168,6 +187,8 @@ class Question(CustomerCase):
         return f"Question on {self.bill.number}, {self.line}"
 
     def get_absolute_url(self) -> str:
+        if self.is_void:
+            return reverse("void_case", args=[self, self.pk])
         return f"{self.bill.get_absolute_url()}#questions"
 
     def todos(self, on: date) -> list[Todo]:

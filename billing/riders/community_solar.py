@@ -26,7 +26,7 @@ class Rider(BaseRider):
 
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         super().__init__(parameters, accounts)
-        operating = Project.objects.filter(account__in=accounts, state=Project.State.OPERATING)
+        operating = Project.objects.filter(account__in=accounts, state__in=Project.BUILT)
         found = [
             p
             for p in operating.select_related("account", "meter", "prices", "repa").prefetch_related("repa__prices")
@@ -38,8 +38,7 @@ class Rider(BaseRider):
         self.rows = queries.stored({series for p in found for series in (p.meter, p.prices) if series}, [self.month])
 
     def _days(self, project: Project) -> Period:
-        assert project.repa
-        days = project.account.service_in(self.month).through(project.starts_on, project.repa.ends_on)
+        days = project.account.service_in(self.month).through(project.starts_on, project.last_day)
         return days.through(self.parameters.program.starts_on, self.parameters.program.ends_on)
 
     def _output(self, sheet: Worksheet, project: Project) -> MonthData | None:

@@ -50,7 +50,7 @@ class Rider(BaseRider):
             resource.enrollment = enrolled[resource.enrollment_id]
             if supply := resource.supply_in(month):
                 self.supplying[resource.enrollment.account_id].append((resource, *supply))
-                series += [*resource.bss, *filter(None, [resource.meter])]
+                series += resource.own_meters()
         waiting = SupplyNotice.objects.filter(
             resource__in=resources, state=SupplyNotice.State.RECEIVED, first_day__lte=month.first_day
         )

@@ -49,7 +49,7 @@ class Rider(BaseRider):
         self.trued_up: dict[Supplier, bill.TrueUp] = {}
         if self.shares:
             self.trued_up = queries.as_it_stands(shares[0].true_up, shares).shares
-        self.known = set(Supplier.objects.filter(account__in=accounts).values_list("account", flat=True))
+        self.known = set(Supplier.with_void.filter(account__in=accounts).values_list("account", flat=True))
 
     def add_load(self, sheet: Worksheet) -> None:
         if sheet.account.pk in self.known and not sheet.account.schedule:

@@ -10,12 +10,14 @@ from itertools import groupby
 from django.db.models import Q, QuerySet
 
 from enrollment.buy_through.models import DatedLoad, Participation, Window
-from programs.models import Program
+from programs.models import Customer, Program
 from programs.parameters import terms_on
 from programs.rules.buy_through.allocation import later_offer
 from programs.rules.buy_through.dates import most_held_kw
 from programs.rules.buy_through.terms import Terms
 from programs.rules.lines import Figure
+from programs.rules.periods import Month
+from programs.workflow.cases import Held
 
 
 class Capacity:
@@ -61,6 +63,18 @@ class Capacity:
 
     def room_kw(self, customer_id: int) -> int:
         return max(int(self.terms.customer_cap_kw) - self.by_customer[customer_id], 0)
+
+    def held_with(self, customer: Customer) -> list[Held]:
+        """Next month counts too, since a review may already have given out what a cancellation will free by then."""
+        later = Capacity(self.program, (Month.of(self.on) + 1).first_day)
+        found = []
+        for capacity, when in ((self, ""), (later, ", from next month")):
+            held, terms = capacity.by_customer, capacity.terms
+            found += [
+                Held(f"Buy-Through{when}", held.total(), int(terms.program_cap_kw), shown=not when),
+                Held(f"The load of {customer}{when}", held[customer.pk], int(terms.customer_cap_kw), shown=False),
+            ]
+        return found
 
     @property
     def waiting(self) -> QuerySet[Participation]:

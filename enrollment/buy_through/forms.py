@@ -78,7 +78,7 @@ class CommitForm(StepForm):
         self.initial.setdefault("previewed", found["digest"])
         self.intro = (
             f"This allocates {kw(found['totals']['load_kw'])} to {count_of(len(found['rows']), 'account')}, and sends "
-            "each customer its notice. It cannot be undone."
+            "each customer its notice."
         )
 
 

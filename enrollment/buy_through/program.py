@@ -1,6 +1,6 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.buy_through import delivery_forms, delivery_queries, forms, queries  # noqa: F401 - the forms attach themselves to steps.
+from enrollment.buy_through import delivery_forms, delivery_queries, forms, mending, queries  # noqa: F401 - they declare themselves.
 from enrollment.buy_through.operations import deliveries, participation, window  # noqa: F401 - they add to steps.
 from enrollment.buy_through.sheet_upload import KINDS, SheetUpload
 from metering import uploads

@@ -10,7 +10,7 @@ from django.db.models import Max
 
 from enrollment.buy_through.models import Delivery, Sheet
 from enrollment.buy_through.models.delivery import SCHEDULERS
-from enrollment.buy_through.operations import deliveries
+from enrollment.buy_through.operations import deliveries, withdrawing
 from enrollment.buy_through.readers import read_hours
 from metering import uploads
 from metering.models import Upload
@@ -25,6 +25,7 @@ from programs.roles import BILLING_STAFF, Roles
 from programs.rules.exact import fixed, kilo
 from programs.rules.periods import moment_label
 from programs.rules.plans import hour_labels
+from programs.workflow.cases import Taken
 
 Hours = list[int | None]
 
@@ -95,7 +96,14 @@ class SheetUpload(uploads.UploadKind):
             by=by,
             received_at=datetime.fromisoformat(received_at) if received_at else None,
         )
+        upload.result["sheet"] = sheet.pk
         return f"{sheet} received{'' if not sheet.due_at else ', late' if sheet.is_late else ', on time'}."
+
+    def undo(self, upload: Upload, taken: Taken) -> None:
+        """Format 1 did not note the sheet. It is the first after the one that the preview rested on."""
+        later = Sheet._base_manager.filter(delivery=upload.target, pk__gt=upload.result["basis"][0])
+        sheet = Sheet._base_manager.get(pk=upload.result["sheet"]) if "sheet" in upload.result else later.earliest("pk")
+        withdrawing.withdraw_sheet(sheet, taken)
 
     def locate(self, utility: Utility, names: Mapping[str, str]) -> Delivery:
         months = Delivery.objects.filter(utility=utility, month=uploads.month_named(names))

@@ -66,6 +66,24 @@ def signed(project: Project, kind: str, terms: str, taken: Taken, *facts: tuple[
     )
 
 
+def corrected_dri(project: Project, taken: Taken) -> None:
+    """It says that the utility corrected it, and claims no new signature."""
+    facts = [
+        ("Approved price range", price_range(project)),
+        ("Signer", f"{project.dri['signer']}, {project.dri['title']}, on {project.dri['on']}"),
+        ("Corrected", f"By {taken.by}, on {day_label(taken.on)}: {taken.note}"),
+    ]
+    _keep(
+        project,
+        "dri",
+        taken,
+        _site(project),
+        pdf.text("Terms", "heading"),
+        pdf.text(DRI_TERMS, "paragraph"),
+        pdf.facts(facts),
+    )
+
+
 def board_packet(tranche: Tranche, projects: Sequence[Project], taken: Taken) -> None:
     rows = [(p.customer.name, p.name, megawatts(p.approved_w or 0), price_range(p)) for p in projects]
     total = ("Total", "", megawatts(sum(p.approved_w or 0 for p in projects)), "")

@@ -1,6 +1,6 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.community_solar import forms, queries  # noqa: F401 - the forms attach themselves to steps.
+from enrollment.community_solar import forms, mending, queries  # noqa: F401 - they declare themselves.
 from enrollment.community_solar.operations import projects, tranches  # noqa: F401 - they add to steps.
 from programs.registry import MenuItem, ProgramSpec, register
 from programs.rules.community_solar.terms import EFFECTIVE, Terms

@@ -55,7 +55,7 @@ def self_supply(project: Project, on: date) -> dict[str, Fraction]:
     others = (
         Project.objects.filter(customer=project.customer_id, class_one=True)
         .exclude(pk=project.pk)
-        .exclude(state__in=Project.OUT)
+        .exclude(state__in=[*Project.OUT, Project.State.ENDED])
     )
     return {
         "This project": kilo(project.approved_w or 0),
@@ -134,7 +134,7 @@ def ledger(project: Project) -> list[LedgerMonth]:
     attested = dict(project.attested.values_list("month").annotate(Sum("wh")))
     months = []
     for row in series_queries.current().filter(series=project.meter).order_by("month"):
-        data, days = row.data(project.utility.zone), row.month.period.through(project.starts_on, project.repa.ends_on)
+        data, days = row.data(project.utility.zone), row.month.period.through(project.starts_on, project.last_day)
         if days.days or row.month in attested:
             metered_wh = int(data.only(days).as_output().values.sum()) if data.is_sound(days) else None
             months.append(LedgerMonth(row.month, metered_wh, attested.get(row.month, 0)))

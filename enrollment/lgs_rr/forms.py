@@ -128,7 +128,7 @@ class SubmitForm(SignedForm):
 
 @form_for(Resource.approve)
 class ApproveForm(SignedForm):
-    intro = "This countersigns the form for the utility. It can never be changed afterward."
+    intro = "This countersigns the form for the utility. After that, only an administrator can correct it."
 
     def prepare(self, case: Resource) -> None:
         if twin := case.twin():

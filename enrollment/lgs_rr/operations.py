@@ -15,12 +15,13 @@ from metering.models import Series
 from metering.operations import readings_changed
 from metering.readers.series import GENERATION
 from programs.errors import Refused
+from programs.mending.frame import keep_meter
 from programs.models import Account, Program, User
 from programs.roles import BILLING_STAFF, CUSTOMERS, FILERS, WORKING_STAFF
 from programs.rules.exact import dollars, number
 from programs.rules.lgs_rr import notices
 from programs.rules.periods import Month, day_label, first_of_month_from
-from programs.workflow import deadlines, documents
+from programs.workflow import deadlines, documents, journal
 from programs.workflow.cases import Taken, effect_of, lock
 from programs.workflow.steps import authorize, open_case, record, take_step
 
@@ -96,8 +97,15 @@ def _freeze(resource: Resource, taken: Taken) -> None:
             f"{twin} has the same name or node. Say in the note why this is not the same energy twice, or a way "
             f"around the wait before a restart."
         )
-    resource.day_ahead_bss = _series(resource, "day-ahead BSS") if resource.day_ahead else None
-    resource.real_time_bss = _series(resource, "real-time BSS") if resource.real_time else None
+    put_in_force(resource, taken)
+
+
+def put_in_force(resource: Resource, taken: Taken) -> None:
+    """Gives each of its market products a series, and freezes the form."""
+    if resource.day_ahead and not resource.day_ahead_bss:
+        resource.day_ahead_bss = _series(resource, "day-ahead BSS")
+    if resource.real_time and not resource.real_time_bss:
+        resource.real_time_bss = _series(resource, "real-time BSS")
     resource.save(update_fields=["day_ahead_bss", "real_time_bss"])
     name = f"Exhibit 1, {resource.name.replace('/', '-')}.pdf"
     documents.keep(resource, "form", ContentFile(exhibit.render(resource), name), by=taken.by)
@@ -183,18 +191,22 @@ def give_notice(
 
 @effect_of(SupplyNotice.confirm, SupplyNotice.accept, SupplyNotice.set_aside, SupplyNotice.withdraw)
 def _expect_data(notice: SupplyNotice, taken: Taken) -> None:
-    resource = Resource.objects.get(pk=notice.resource_id)
-    if periods := resource.timeline():
+    follow_the_notices(Resource.objects.get(pk=notice.resource_id), taken.on)
+
+
+def follow_the_notices(resource: Resource, on: date) -> None:
+    """Its series expect data on the days of supply."""
+    for series in resource.own_meters():
         first, last = resource.bss_days
-        first, last = max(periods[0].first_day, first), min(periods[-1].last_day or last, last)
-        for series in [*resource.bss, *filter(None, [resource.meter])]:
-            series.starts_on, series.ends_on = first, max(first, last)
-            series.save(update_fields=["starts_on", "ends_on"])
-    deadlines.sync(resource, taken.on)
-    deadlines.refresh(resource.enrollment, taken.on)
+        if periods := resource.timeline():
+            first, last = max(periods[0].first_day, first), min(periods[-1].last_day or last, last)
+        place = {"account": resource.enrollment.account, "nameplate_w": resource.nameplate_w}
+        keep_meter(series, starts_on=first, ends_on=max(first, last), **place)
+    deadlines.sync(resource, on)
+    deadlines.refresh(resource.enrollment, on)
 
 
-@transaction.atomic
+@journal.undoable()
 def set_registry_total(resource: Resource, month: Month, *, kwh: Decimal, registry: str, by: User, on: date) -> None:
     authorize(resource, by, SENDERS)
     resource = resource.locked()
@@ -207,7 +219,7 @@ def set_registry_total(resource: Resource, month: Month, *, kwh: Decimal, regist
     deadlines.sync(resource.enrollment, on)
 
 
-@transaction.atomic
+@journal.undoable()
 def set_settlement(
     enrollment: Enrollment, month: Month, *, revenue_cents: int, costs_cents: int, statement: str, by: User, on: date
 ) -> None:

@@ -1,6 +1,6 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.lgs_rr import forms, operations, queries  # noqa: F401 - the forms attach themselves to steps.
+from enrollment.lgs_rr import forms, mending, operations, queries  # noqa: F401 - they declare themselves.
 from programs.registry import MenuItem, ProgramSpec, register
 from programs.rules.lgs_rr.terms import EFFECTIVE, TARIFF, Terms
 

@@ -211,4 +211,4 @@ class ApproveForm(StepForm):
 
     def prepare(self, case: TrueUp) -> None:
         self.initial.setdefault("previewed", queries.preview(case).digest)
-        self.intro = f"Each supplier's amount goes on its statement for {case.applied_in.label}. This cannot be undone."
+        self.intro = f"Each supplier's amount goes on its statement for {case.applied_in.label}."

@@ -23,6 +23,10 @@ from programs.models import Program, User, Utility
 from programs.roles import Roles
 from programs.rules.exact import count_of, fixed, number
 from programs.rules.periods import Month
+from programs.workflow import trials
+from programs.workflow.cases import Taken
+
+BY_AN_UNDO = "An upload was undone"
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,12 @@ class Matched:
     month: Month
     kwh: dict[Supplier, Decimal]
     left_out: int
+
+
+def _saved_by(upload: Upload) -> list[Any]:
+    """Its lines in the readings' history. They are the next ones after that which its preview rested on."""
+    later = Reading.history.filter(supplier__program=upload.target_id, pk__gt=upload.result["basis"])
+    return list(later.order_by("history_id")[: upload.result["preview"]["figures"]["suppliers"]])
 
 
 class KwhUpload(uploads.UploadKind):
@@ -100,6 +110,31 @@ class KwhUpload(uploads.UploadKind):
         }
         operations.save_month(upload.target, month, rates={}, kwh=kwh, by=by)
         return f"Saved {count_of(len(kwh), 'reading')} for {month.label}."
+
+    def undo(self, upload: Upload, taken: Taken) -> None:
+        """Each reading goes back to the last word on it that still stands."""
+        month = uploads.month_named(upload.options)
+        undone = uploads.stored_for(upload.target).filter(kind=upload.kind).exclude(undone_at=None)
+        withdrawn = {line.history_id for one in undone for line in _saved_by(one)}
+        lines = Reading.history.filter(supplier__program=upload.target, month=month).order_by("history_id")
+        standing = {
+            line.supplier_id: None if line.history_type == "-" else line.kwh
+            for line in lines
+            if line.history_id not in withdrawn and line.history_change_reason != BY_AN_UNDO
+        }
+        on_file = {one.supplier_id: one for one in Reading.objects.filter(supplier__program=upload.target, month=month)}
+        changed = 0
+        for supplier_id in {line.supplier_id for line in _saved_by(upload)} & set(on_file):
+            reading, kwh = on_file[supplier_id], standing.get(supplier_id)
+            if kwh == reading.kwh:
+                continue
+            changed += 1
+            reading._change_reason, reading.kwh = BY_AN_UNDO, reading.kwh if kwh is None else kwh  # type: ignore[attr-defined]
+            if kwh is None:
+                reading.delete()
+            else:
+                reading.save()
+        trials.say(f"{count_of(changed, 'reading goes', 'readings go')} back to what {month.label} had without it")
 
     def locate(self, utility: Utility, names: Mapping[str, str]) -> Program:
         if not (program := utility.programs.filter(key="small_supplier").first()):

@@ -19,10 +19,15 @@ from programs.parameters import ParameterBook, terms_on
 from programs.roles import ADMINISTRATORS, Role
 from programs.rules.exact import kilo, number
 from programs.rules.periods import Month
-from programs.rules.small_supplier.terms import TARIFF, WORKED_OUT_IN
-from programs.workflow import invitations
+from programs.rules.small_supplier.terms import TARIFF, WORKED_OUT_IN, Terms
+from programs.workflow import invitations, journal
 from programs.workflow.cases import Taken, condition_of, effect_of, lock
 from programs.workflow.steps import authorize, open_case, record
+
+
+def check_size(nameplate_w: int, terms: Terms) -> None:
+    if not 0 < nameplate_w <= terms.most_kw * 1000:
+        raise Refused(f"This program is for systems of up to {number(terms.most_kw)} kW.")
 
 
 @transaction.atomic
@@ -31,8 +36,7 @@ def apply(
 ) -> Supplier:
     authorize(account, by, EITHER)
     lock(account)
-    if nameplate_w > (most := terms_on(program, on, account.pk).most_kw) * 1000:
-        raise Refused(f"This program is for systems of up to {number(most)} kW.")
+    check_size(nameplate_w, terms_on(program, on, account.pk))
     if Supplier.objects.filter(account=account, state__in=Supplier.LIVE).exists():
         raise Refused("This account has already applied.")
     if on > min(program.ends_on or on, account.ends_on or on):
@@ -145,7 +149,7 @@ def open_true_up(program: Program, year: int, *, by: User | None, on: date) -> T
     return found or open_case(TrueUp(utility=program.utility, program=program, year=year), by=by, on=on)
 
 
-@transaction.atomic
+@journal.undoable()
 def save_figures(true_up: TrueUp, figures: Mapping[str, Decimal | None], *, by: User, reason: str = "") -> None:
     """A figure that an approved amount rests on changes only with an administrator's reason."""
     authorize(true_up, by, CLERKS)

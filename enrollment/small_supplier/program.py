@@ -1,6 +1,6 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.small_supplier import forms, operations, queries  # noqa: F401 - the forms attach themselves to steps.
+from enrollment.small_supplier import forms, mending, operations, queries  # noqa: F401 - they declare themselves.
 from enrollment.small_supplier.kwh_upload import KwhUpload
 from metering import uploads
 from programs.registry import MenuItem, ProgramSpec, register

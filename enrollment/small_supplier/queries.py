@@ -47,7 +47,7 @@ def selling(program: Program, month: Month) -> QuerySet[Supplier]:
 
 def accounts_due(program: Program, month: Month | None) -> Any:
     if month is None:
-        return Supplier.objects.filter(program=program).values("account")
+        return Supplier.with_void.filter(program=program).values("account")  # A void one may have money to return.
     trued_up = TrueUpShare.objects.filter(true_up__program=program, month=month).values("supplier")
     return Supplier.objects.filter(Q(pk__in=selling(program, month).values("pk")) | Q(pk__in=trued_up)).values(
         "account"

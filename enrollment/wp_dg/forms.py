@@ -137,10 +137,8 @@ class AuthorizeForm(StepForm):
     separate = forms.BooleanField(label="It is separate from every facility in the register", required=False)
 
     def prepare(self, case: Interconnection) -> None:
-        large = case.enrollment.facilities.filter(
-            nameplate_w__gt=case.enrollment.terms(self.today).review_above_kw * 1000
-        )
-        unlinked = large.filter(retired_on=None, interconnections=None)
+        least_w = case.enrollment.terms(self.today).review_above_kw * 1000
+        unlinked = case.enrollment.unrequested_facilities().filter(nameplate_w__gt=least_w)
         offer(self, "facility", unlinked)
         if case.facility:
             self.intro = ""

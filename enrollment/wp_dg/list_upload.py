@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from enrollment.wp_dg import flags
+from enrollment.wp_dg import flags, mending
 from enrollment.wp_dg.matching import Plan
 from enrollment.wp_dg.models import AnnualReport, Enrollment
 from enrollment.wp_dg.models.register import TECHNOLOGIES
@@ -23,6 +23,7 @@ from programs.models import User, Utility
 from programs.roles import FILERS, Roles
 from programs.rules.exact import count_of
 from programs.rules.wp_dg.register import Entry
+from programs.workflow.cases import Taken
 
 MOST_DATED_SINGLY = 20
 
@@ -123,6 +124,9 @@ class ListUpload(UploadKind):
     def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
         reports.set_list(upload.target, packed, upload.result["preview"], upload=upload, by=by)
         return f"The list is on the {upload.target}. The register changes when the report is accepted."
+
+    def undo(self, upload: Upload, taken: Taken) -> None:
+        mending.withdraw_list(upload, taken)
 
     def locate(self, utility: Utility, names: Mapping[str, str]) -> AnnualReport:
         customer, today = customer_named(utility, names.get("customer")), utility.today()

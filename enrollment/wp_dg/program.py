@@ -1,6 +1,6 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.wp_dg import forms, queries  # noqa: F401 - the forms attach themselves to steps.
+from enrollment.wp_dg import forms, mending, queries  # noqa: F401 - they declare themselves.
 from enrollment.wp_dg.list_upload import ListUpload
 from enrollment.wp_dg.operations import interconnections, reports  # noqa: F401 - they add effects to steps.
 from metering import uploads

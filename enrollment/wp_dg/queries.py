@@ -31,7 +31,7 @@ def cards(user: User) -> list[Card]:
 
 
 def generation_kw(customer_id: int, day: date) -> Fraction:
-    facilities = Facility.objects.filter(connected(day), enrollment__customer=customer_id)
+    facilities = Facility.objects.filter(connected(day), enrollment__in=Enrollment.objects.filter(customer=customer_id))
     return kilo(facilities.aggregate(watts=Sum(size_on(day), default=0))["watts"])
 
 

@@ -1,6 +1,12 @@
+from importlib import import_module
+
 from django.apps import AppConfig
 
 
 class WorkflowConfig(AppConfig):
     name = "programs.workflow"
     verbose_name = "Work"
+
+    def ready(self) -> None:
+        import_module("programs.workflow.journal").watch()
+        import_module("programs.mending.setup")

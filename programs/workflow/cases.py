@@ -11,11 +11,12 @@ from django_fsm import FSMField, State, transition
 from programs.errors import Refused
 from programs.models import Customer, Provider, User, Utility
 from programs.roles import NOBODY, Roles
-from programs.scope import Scope
+from programs.scope import VOID, Scope
 from programs.workflow.models import Document
 
 SCHEDULER = "scheduler"  # The role of the daily job, and of a step that another step takes.
 AUTOMATIC: Roles = frozenset({SCHEDULER})
+NOT_VOID = ~models.Q(state=VOID)  # For a case's unique constraints: a void one leaves room for another.
 Method = TypeVar("Method", bound=Callable[..., Any])
 Condition = Callable[[Any, date], str | None]  # Says what is missing, or returns None.
 
@@ -50,6 +51,16 @@ class Todo:
 
 
 @dataclass(frozen=True)
+class Held:
+    """How much of a cap is in use. Putting a mistake right never takes it further beyond the cap."""
+
+    label: str
+    kw: int
+    cap_kw: int
+    shown: bool = True
+
+
+@dataclass(frozen=True)
 class DocumentKind:
     label: str
     roles: Roles = NOBODY  # Who may attach one.
@@ -69,6 +80,7 @@ class Step:
     secondary: bool
     form: Any = None
     effects: list[Callable[..., None]] = field(default_factory=list)
+    way_back: str = ""
 
     def allows(self, user: User | None) -> bool:
         return (user.role if user else SCHEDULER) in self.roles
@@ -87,15 +99,18 @@ def step(
     conditions: Sequence[Condition] = (),
     needs_note: str = "",
     secondary: bool = False,
+    way_back: str = "",
 ) -> Callable[[Method], Method]:
     """Declares a transition. `label` is its button, `done` its line in the history.
 
     With no `target`, the case stays in its state. `needs_note` makes the note compulsory, and labels its field.
+    A step can be undone, unless it has a `way_back`, which says what to do instead.
     """
 
     def declare(method: Method) -> Method:
         sources = [str(source)] if isinstance(source, str) else [str(state) for state in source]
         spec = Step(method.__name__, sources, target, label, done, roles, list(conditions), needs_note, secondary)
+        spec.way_back = way_back
         method.step = spec  # type: ignore[attr-defined]
         for state in sources:
             method = transition(
@@ -143,7 +158,13 @@ def form_for(*methods: Any) -> Callable[[Method], Method]:
 
 
 def state_field(states: type[models.TextChoices], first: str) -> Any:
-    return FSMField("status", choices=states.choices, default=first, protected=True, editable=False, db_index=True)
+    choices = [*states.choices, (VOID, "Void")]
+    return FSMField("status", choices=choices, default=first, protected=True, editable=False, db_index=True)
+
+
+class LiveCases(models.Manager[Any]):
+    def get_queryset(self) -> models.QuerySet[Any]:
+        return super().get_queryset().exclude(state=VOID)
 
 
 class Case(models.Model):
@@ -155,6 +176,11 @@ class Case(models.Model):
     CUSTOMER_WORDING: ClassVar[Mapping[str, str]] = {}
     DOCUMENTS: ClassVar[Mapping[str, DocumentKind]] = {}
     COSTS: ClassVar[Mapping[str, tuple[str, str]]] = {}  # What it can pass through to a bill: a label and a clause.
+
+    VOIDABLE: ClassVar[bool] = True
+
+    objects = LiveCases()
+    with_void = models.Manager()
 
     scope = Scope()
 
@@ -197,6 +223,35 @@ class Case(models.Model):
         self.lock_first()
         return lock(self)
 
+    def put_in_state(self, state: str) -> None:
+        """With no step. Only for putting a mistake right, under the case's lock."""
+        self.__dict__["state"] = str(state)
+        self.save(update_fields=["state"])
+
+    @property
+    def is_void(self) -> bool:
+        return self.state == VOID
+
+    def family(self) -> list["Case"]:
+        """The case, and all those under it that are not void."""
+        found: list[Case] = [self]
+        for relation in self._meta.get_fields(include_hidden=True):
+            if isinstance(relation, models.ManyToOneRel) and issubclass(relation.related_model, Case):
+                for child in relation.related_model.objects.filter(**{relation.field.name: self}):
+                    found += child.family()
+        return found
+
+    def own_meters(self) -> list[Any]:
+        """Those that were made for it, and become void with it."""
+        return []
+
+    def capacity(self, on: date) -> list[Held]:
+        """The caps that it counts toward."""
+        return []
+
+    def why_not_void(self) -> str | None:
+        return None
+
     def todos(self, on: date) -> list[Todo]:
         return []
 
@@ -207,7 +262,7 @@ class Case(models.Model):
 
     def document(self, kind: str) -> Document | None:
         """The latest of its kind."""
-        return Document.objects.of(self).filter(kind=kind).first()
+        return Document.objects.of(self).filter(kind=kind, void=False).first()
 
 
 class CustomerCase(Case):

@@ -4,18 +4,17 @@ from fractions import Fraction
 from typing import Any
 
 from django.contrib.contenttypes.models import ContentType
-from django.db import transaction
 from django.db.models import QuerySet
 
 from programs.models import OneOffCharge, User
 from programs.roles import WORKING_STAFF
 from programs.rules.exact import dollars
 from programs.rules.periods import Month
-from programs.workflow import notices
+from programs.workflow import journal, notices
 from programs.workflow.steps import authorize, record
 
 
-@transaction.atomic
+@journal.undoable()
 def pass_through(case: Any, kind: str, *, month: Month, description: str, amount_cents: int, by: User) -> OneOffCharge:
     """The case has an `account`, and `kind` is one of its COSTS."""
     authorize(case, by, WORKING_STAFF)

@@ -19,7 +19,7 @@ def sync(case: Case, on: date, *, is_new: bool = False) -> list[Todo]:
     """Makes the stored deadlines say what the case is waiting for. Returns the new ones worth a notice."""
     stored = {} if is_new else {deadline.key: deadline for deadline in Deadline.objects.of(case)}
     opened = []
-    for todo in case.todos(on):
+    for todo in [] if case.is_void else case.todos(on):
         values = {
             "title": todo.title[:300],
             "role": todo.role,

@@ -1,4 +1,4 @@
-"""Documents on cases. They are only ever added: a newer one of a kind stands above the older."""
+"""Documents on cases. They are only ever added: a newer one of a kind stands above the older, or it is void."""
 
 import hashlib
 import re
@@ -7,11 +7,10 @@ from pathlib import PurePath
 from typing import Any
 
 from django.core.files import File
-from django.db import transaction
 
 from programs.errors import Refused
 from programs.models import User
-from programs.workflow import deadlines
+from programs.workflow import deadlines, journal, trials
 from programs.workflow.cases import Case
 from programs.workflow.models import Document
 from programs.workflow.steps import authorize, record
@@ -41,7 +40,7 @@ def attachable(case: Case, user: User) -> dict[str, str]:
     }
 
 
-@transaction.atomic
+@journal.undoable()
 def attach(case: Case, kind: str, file: File[Any], *, by: User, on: date) -> Document:
     authorize(case, by, case.DOCUMENTS[kind].roles)
     case = case.locked()
@@ -64,7 +63,7 @@ def keep(case: Case, kind: str, file: File[Any], *, by: User | None) -> Document
     digest = hashlib.sha256()
     for chunk in file.chunks():
         digest.update(chunk)
-    return Document.objects.create(
+    document = Document.objects.create(
         case=case,
         utility_id=case.utility_id,
         customer=case.owner,
@@ -76,3 +75,5 @@ def keep(case: Case, kind: str, file: File[Any], *, by: User | None) -> Document
         sha256=digest.hexdigest(),
         added_by=by,
     )
+    trials.current().files.append(document.file.name)
+    return document

@@ -14,6 +14,15 @@ from programs.models import Customer, Provider, User, Utility
 from programs.roles import Role
 from programs.scope import Scope
 
+ALL = ("*",)  # As a model's DERIVED: its rows follow from others, and an undo does not put them back.
+
+
+class NotVoid(models.Manager[Any]):
+    """For a model with a `void` flag. A void row is kept for the record, and counts for nothing."""
+
+    def get_queryset(self) -> models.QuerySet[Any]:
+        return super().get_queryset().filter(void=False)
+
 
 class AttachedRows(models.QuerySet[Any]):
     def of(self, case: models.Model) -> Self:
@@ -48,6 +57,7 @@ class Deadline(Attached):
     provider = models.ForeignKey(Provider, models.PROTECT, null=True, related_name="+")  # If it waits for one.
 
     scope = Scope(customer="customer", customer_only=Q(role=Role.CUSTOMER), provider="provider")
+    DERIVED = ALL
 
     class Meta:
         ordering = [models.F("due_on").asc(nulls_last=True), "pk"]
@@ -72,8 +82,11 @@ class Document(Attached):
     sha256 = models.CharField(max_length=64)
     added_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     added_at = models.DateTimeField(default=timezone.now)
+    void = models.BooleanField(default=False)  # What made or brought it has been undone.
+    withheld = models.BooleanField(default=False)  # It should never have been here, and may be another party's.
 
-    scope = Scope(customer="customer")
+    scope = Scope(customer="customer", customer_only=Q(withheld=False))
+    DERIVED = ("customer",)
 
     class Meta:
         ordering = ["-pk"]
@@ -84,6 +97,58 @@ class Document(Attached):
 
     def get_absolute_url(self) -> str:
         return reverse("document", args=[self.pk])
+
+
+class Act(Attached):
+    """A step or an entry on a case, with what it wrote. See `journal`."""
+
+    what = models.CharField(max_length=255)
+    key = models.CharField(max_length=100, blank=True)  # By which its maker can find it again.
+    in_order = models.BooleanField()  # Such acts are undone the last first. The others, at any time.
+    part_of = models.ForeignKey("self", models.PROTECT, null=True, related_name="parts")  # An act on another case.
+    entries = models.JSONField()  # Its lines in the case's history.
+    packed_changes = models.BinaryField(default=b"")
+    undone_at = models.DateTimeField(null=True)
+
+    scope = Scope()
+    DERIVED = ALL
+
+    class Meta:
+        verbose_name = "step"
+        ordering = ["-pk"]
+        indexes = [models.Index(fields=["case_type", "case_id"])]
+
+    def __str__(self) -> str:
+        return self.what
+
+    def get_absolute_url(self) -> str:
+        return str(self.case.get_absolute_url())
+
+    @property
+    def owner(self) -> Customer | None:
+        return self.case.owner  # type: ignore[no-any-return]
+
+
+class Mend(models.Model):
+    """A mistake that was put right. These are only ever added."""
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    what = models.CharField(max_length=500)
+    url = models.CharField(max_length=300, blank=True)
+    details = models.JSONField(default=list)
+    reason = models.TextField()
+    by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")  # None from the command line.
+    at = models.DateTimeField(default=timezone.now)
+
+    scope = Scope()
+    DERIVED = ALL
+
+    class Meta:
+        verbose_name = "mistake put right"
+        ordering = ["-pk"]
+
+    def __str__(self) -> str:
+        return self.what
 
 
 class Notice(models.Model):
@@ -103,6 +168,7 @@ class Notice(models.Model):
     error = models.CharField(max_length=500, blank=True)
 
     scope = Scope()
+    DERIVED = ALL
 
     class Meta:
         verbose_name = "message"
@@ -142,6 +208,7 @@ class Job(models.Model):
     seen_at = models.DateTimeField(default=timezone.now)
 
     scope = Scope()
+    DERIVED = ALL
 
     class Meta:
         ordering = ["-pk"]

@@ -15,6 +15,7 @@ from programs.models import Customer, Provider, User
 from programs.roles import Role
 from programs.rules.periods import day_label
 from programs.scope import visible
+from programs.workflow import trials
 from programs.workflow.cases import Case, Todo
 from programs.workflow.jobs import ring_soon
 from programs.workflow.models import Notice
@@ -65,6 +66,7 @@ def send(
         for user in recipients
     ]
     if notices:
+        trials.will_tell(notice.recipient for notice in notices)
         Notice.objects.bulk_create(notices, ignore_conflicts=bool(once_key))
         ring_soon("riderdesk.deliver_notices")
 

@@ -1,5 +1,6 @@
 """The one way a case changes state, for the console, the portal and scheduled jobs alike."""
 
+from contextlib import nullcontext
 from datetime import date
 from typing import Any, TypeVar
 
@@ -12,8 +13,9 @@ from programs.errors import Refused
 from programs.models import User
 from programs.roles import Roles
 from programs.scope import visible
-from programs.workflow import deadlines, notices
+from programs.workflow import causes, deadlines, journal, notices
 from programs.workflow.cases import Case, Taken
+from programs.workflow.models import Act
 
 C = TypeVar("C", bound=Case)
 CARRIED_OVER = "Recorded from the utility's earlier records"
@@ -41,11 +43,13 @@ def take_step(case: C, name: str, *, by: User | None, on: date, note: str = "", 
     if step.needs_note and not note.strip():
         raise Refused(f"This is needed: {step.needs_note}.")
     taken = Taken(by, on, note.strip(), arguments)
-    with FSMLogDescriptor(case, "by", by), FSMLogDescriptor(case, "description", taken.note):
-        getattr(case, name)(taken, **arguments)
-    case.save()
-    for effect in step.effects:
-        effect(case, taken)
+    kept = nullcontext() if step.way_back else journal.act(case, key=name)
+    with kept, causes.because(lambda: f"{case}: {step.done}", case):
+        with FSMLogDescriptor(case, "by", by), FSMLogDescriptor(case, "description", taken.note):
+            getattr(case, name)(taken, **arguments)
+        case.save()
+        for effect in step.effects:
+            effect(case, taken)
     opened = deadlines.sync(case, on)
     notices.announce(case, step.done, note=taken.note, by=by, opened=opened)
     return case
@@ -70,7 +74,8 @@ def is_carried_over(case: Case) -> bool:
 
 
 def history(case: Case) -> list[dict[str, Any]]:
-    steps = case.steps()
+    steps, acts = case.steps(), Act.objects.of(case).defer("packed_changes")
+    act_of = {entry: act for act in acts for entry in act.entries}
     return [
         {
             "when": entry.timestamp,
@@ -78,6 +83,9 @@ def history(case: Case) -> list[dict[str, Any]]:
             "what": steps[entry.transition].done if entry.transition in steps else entry.transition,
             "note": entry.description or "",
             "is_step": entry.transition in steps,
+            "way_back": steps[entry.transition].way_back if entry.transition in steps else "",
+            "act": act_of.get(entry.pk),
+            "leads_act": entry.pk in act_of and act_of[entry.pk].entries[0] == entry.pk,
         }
         for entry in StateLog.objects.for_(case).select_related("by").order_by("-pk")
     ]

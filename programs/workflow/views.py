@@ -10,6 +10,7 @@ from django.http import FileResponse, Http404, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse, reverse_lazy
 
+from programs.mending import remedies
 from programs.models import User
 from programs.pages import Request, bound, download, fetch, form_page, owned, page, require
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
@@ -54,6 +55,21 @@ def _path(case: Case, user: User) -> list[dict[str, Any]]:
     ]
 
 
+def _history(case: Case, user: User) -> list[dict[str, Any]]:
+    """An administrator also sees the way back from each entry that has one of its own."""
+    entries = steps.history(case)
+    may_undo = user.role in ADMINISTRATORS and not case.is_void
+    latest_step = next((entry for entry in entries if entry["is_step"]), None)
+    for entry in entries:
+        act = entry["act"]
+        entry["undone"] = bool(act and act.undone_at)
+        if may_undo and entry["leads_act"] and not (act.in_order or act.undone_at):
+            entry["undo_url"] = remedies.url_for(act.part_of or act, "undo")
+        if not (may_undo and entry is latest_step):
+            entry["way_back"] = ""
+    return entries
+
+
 def case_page(
     request: Request, case: Case, template: str, *, seen: dict[str, Any] | None = None, **context: Any
 ) -> HttpResponse:
@@ -83,13 +99,14 @@ def case_page(
         waits=[wait for wait in Deadline.objects.of(case) if user.is_staff or wait.role == user.role or wait.due_on],
         offered=offered,
         documents=visible(Document.objects.of(case), user).select_related("added_by"),
-        attach_url=documents.attachable(case, user) and reverse("attach", args=[case, case.pk]),
-        history=steps.history(case),
+        attach_url=not case.is_void and documents.attachable(case, user) and reverse("attach", args=[case, case.pk]),
+        history=_history(case, user),
+        remedies=remedies.links(case, user),
         costs=charges.passed_through(case) if case.COSTS else [],
         cost_links=[
             (label, reverse("pass_through", args=[case, case.pk, name]))
             for name, (label, _) in case.COSTS.items()
-            if user.role in WORKING_STAFF
+            if user.role in WORKING_STAFF and not case.is_void
         ],
         **context,
     )
@@ -149,8 +166,9 @@ def pass_through(request: Request, kind: type[Case], pk: int, name: str) -> Http
 
 def document(request: Request, pk: int) -> FileResponse:
     found = fetch(request, Document, pk)
-    fetch(request, type(found.case), found.case_id)
-    return download(found.file.open("rb"), found.name)
+    if not request.user.is_staff:
+        fetch(request, type(found.case), found.case_id)
+    return download(found.file.open("rb"), f"VOID {found.name}" if found.void else found.name)
 
 
 def invite(request: Request) -> HttpResponse:

@@ -88,6 +88,22 @@ class Stored(Schema):
     outcome: str
     figures: dict[str, Any]
     warnings: list[dict[str, Any]]
+    upload: int | None = Field(None, description="Its ID, by which it can be undone.")
+
+
+class UndoIn(Schema):
+    model_config = ConfigDict(extra="forbid")
+    reason: PlainText
+    dry_run: bool = Field(False, description="Say what would follow, and change nothing.")
+
+
+class Undone(Schema):
+    upload: int
+    undone: bool
+    changes: list[str]
+    bills: list[dict[str, str | None]] = Field(description="Those whose total changes. A null total is blocked.")
+    more_bills_to_check: int
+    told: list[str]
 
 
 class RunIn(Schema):

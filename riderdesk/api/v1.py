@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from datetime import timedelta
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from django.apps import apps
@@ -15,17 +16,19 @@ from ninja.pagination import paginate
 from billing import operations, views
 from billing.models import Bill, BillRun
 from metering import direct_uploads, uploads
-from metering.models import Series
+from metering.models import Series, Upload
 from programs.exports import as_csv
 from programs.models import Account, Program
-from programs.pages import Request, fetch, fetch_program
+from programs.pages import Request, fetch, fetch_program, require
 from programs.registry import PROGRAMS
+from programs.roles import ADMINISTRATORS
 from programs.rules.periods import FIRST_YEAR, LAST_YEAR, Month
 from programs.scope import visible
 from programs.workflow.models import Deadline
 from riderdesk.api import schemas
 from riderdesk.api.plumbing import After, Bearer, ExactParser, Unreadable, earlier_answer, explain_errors, once
 from riderdesk.calculations import calculations
+from riderdesk.undo_upload import undo_and_describe
 
 api = NinjaAPI(
     title="Riderdesk",
@@ -105,6 +108,7 @@ def _store(
                 "outcome": upload.result["outcome"],
                 "figures": upload.result["preview"]["figures"],
                 "warnings": upload.result["warnings"],
+                "upload": upload.pk,
             }
 
         answer.update(once(request, key, content, store_and_describe))
@@ -141,6 +145,15 @@ def send_file(
     )
     content = json.dumps(given).encode() + b"".join(chunk for one in file for chunk in one.chunks())
     return _store(request, key, content, target, file, given)
+
+
+@api.post("/uploads/{int:pk}/undo", auth=Bearer("data"), response={200: schemas.Undone, **ERRORS})
+def undo_upload(request: Request, pk: int, body: schemas.UndoIn, key: Key = None) -> dict[str, Any]:
+    """For an administrator's token. Everything returns to what it would be had the upload never come."""
+    upload = fetch(request, Upload, pk)
+    require(request.user, ADMINISTRATORS)
+    undo = partial(undo_and_describe, upload, reason=body.reason, by=request.user, dry_run=body.dry_run)
+    return once(request, key, body.model_dump_json().encode(), undo)
 
 
 @api.post("/runs", auth=Bearer("runs"), response={202: schemas.RunOut, **ERRORS})

@@ -1,4 +1,4 @@
-"""`check-file` and `import`."""
+"""`check-file`, `import` and `undo-upload`."""
 
 import json
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from metering.readers.files import from_paths
 from metering.readers.findings import Findings, Stop
 from metering.readers.isolation import isolated
 from metering.readers.series import LOAD, PRICE
+from programs.errors import Refused
 from riderdesk import PROGRAMS
 from riderdesk.commands.setup import site
 
@@ -99,8 +100,24 @@ def import_files(kind: str, paths: tuple[Path, ...], utility: str | None, **opti
             **upload.result["preview"]["figures"],
             "read_with": {option: question.answer for option, question in findings.questions.items()},
             "outcome": upload.result["outcome"],
+            "upload": upload.pk,
         }
     _finish(figures, findings)
 
 
-COMMANDS = [check_file, import_files]
+@click.command("undo-upload")
+@click.argument("upload_id", metavar="ID", type=click.IntRange(1, 2**63 - 1))
+@click.option("--reason", required=True, help="It goes in the history.")
+@click.option("--dry-run", is_flag=True, help="Show what would follow, and change nothing.")
+def undo_upload(upload_id: int, reason: str, dry_run: bool) -> None:
+    """Undo an upload, by the ID that `import` printed."""
+    with site():
+        from metering.models import Upload
+        from riderdesk.undo_upload import undo_and_describe
+
+        if not (upload := Upload.objects.filter(pk=upload_id).first()):
+            raise Refused(f"There is no upload {upload_id}. The console lists them under Uploads.")
+        click.echo(json.dumps(undo_and_describe(upload, reason=reason, by=None, dry_run=dry_run), indent=2))
+
+
+COMMANDS = [check_file, import_files, undo_upload]

@@ -17,7 +17,7 @@ from programs.roles import BILLING_STAFF, PROVIDERS, WORKING_STAFF, Role
 from programs.rules.buy_through.terms import Terms
 from programs.rules.periods import Clock, Mask, clock, day_label
 from programs.scope import Scope
-from programs.workflow.cases import AUTOMATIC, CustomerCase, Taken, Todo, lock, state_field, step
+from programs.workflow.cases import AUTOMATIC, NOT_VOID, CustomerCase, Taken, Todo, lock, state_field, step
 
 SCHEDULERS = PROVIDERS | WORKING_STAFF  # Staff can enter what came by email.
 
@@ -51,6 +51,7 @@ class Delivery(CustomerCase):
     invoice_cents = models.BigIntegerField(null=True)
     paid_directly = models.BooleanField(default=False)
 
+    DERIVED = ("is_served",)
     PATH = (State.OPEN, State.TAGGED, State.FINAL)
     DETOURS = {State.DISPUTED: State.TAGGED}
 
@@ -60,7 +61,11 @@ class Delivery(CustomerCase):
         verbose_name = "month of deliveries"
         verbose_name_plural = "deliveries"
         ordering = ["-month", "pk"]
-        constraints = [models.UniqueConstraint(fields=["participation", "gsp", "month"], name="one_delivery_a_month")]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["participation", "gsp", "month"], condition=NOT_VOID, name="one_delivery_a_month"
+            )
+        ]
 
     def __str__(self) -> str:
         return f"Deliveries for account {self.participation.account.number}, {self.month.label}"
@@ -70,6 +75,10 @@ class Delivery(CustomerCase):
 
     def lock_first(self) -> None:
         lock(self.participation)
+
+    def why_not_void(self) -> str | None:
+        served = self.hours.any()
+        return "The provider serves the account in this month. Correct or end its contract first." if served else None
 
     @property
     def provider(self) -> Provider | None:
@@ -147,7 +156,14 @@ class Delivery(CustomerCase):
         if tags and self.tags and tags != self.tags.pk:
             raise Refused("The tags were replaced after you opened them. Go back and look at the new ones.")
 
-    @step(State.values, State.TAGGED, label="Send the tags", done="Tagged deliveries uploaded", roles=AUTOMATIC)
+    @step(
+        State.values,
+        State.TAGGED,
+        label="Send the tags",
+        done="Tagged deliveries uploaded",
+        roles=AUTOMATIC,
+        way_back="Undo the upload of the tags.",
+    )
     def send_tags(self, taken: Taken) -> None:
         self.answered_on = None
 

@@ -10,6 +10,7 @@ from programs.fields import ExactField
 from programs.models import User, Utility
 from programs.rules.buy_through import dates
 from programs.scope import Scope
+from programs.workflow.models import NotVoid
 
 OF_DELIVERY = Scope(utility="delivery__utility", customer="delivery__customer", provider="delivery__gsp__provider")
 
@@ -80,6 +81,9 @@ class Sheet(Stamped):
     kind = models.CharField(max_length=10, choices=Kind)
     wh = models.JSONField()  # For each hour of the month. None where this version says nothing.
     about = models.CharField(max_length=300)
+    void = models.BooleanField(default=False)
+
+    objects = NotVoid()
 
     def __str__(self) -> str:
         return self.get_kind_display()

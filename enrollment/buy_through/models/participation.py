@@ -27,6 +27,7 @@ from programs.workflow.cases import (
     AUTOMATIC,
     CustomerCase,
     DocumentKind,
+    Held,
     Taken,
     Todo,
     lock,
@@ -100,6 +101,7 @@ class Participation(CustomerCase):
     # A plan that is not eligible, on which staff have decided to keep it.
     kept_on_plan = models.ForeignKey(RateSchedule, models.PROTECT, null=True, related_name="+")
 
+    DERIVED = ("available_on",)
     PATH = (*WAITING, State.INVITED, State.ACTIVE)
     CUSTOMER_WORDING = {
         State.VERIFIED: "Confirmed, waiting",
@@ -124,7 +126,7 @@ class Participation(CustomerCase):
             models.UniqueConstraint(fields=["program", "ticket"], name="one_application_a_ticket"),
             models.UniqueConstraint(
                 fields=["account"],
-                condition=~Q(state__in=["resupply", "ended", "lapsed", "declined", "rejected"]),
+                condition=~Q(state__in=["resupply", "ended", "lapsed", "declined", "rejected", "void"]),
                 name="one_live_application_an_account",
             ),
         ]
@@ -194,6 +196,11 @@ class Participation(CustomerCase):
         excessive = {found.month: found for found in self.imbalances.filter(excessive=True)}
         month = repeated_in(excessive, self.terms(on)) if excessive else None
         return month if month and not excessive[month].considered else None
+
+    def capacity(self, on: date) -> list[Held]:
+        from enrollment.buy_through.capacity import Capacity  # It reads this model.
+
+        return Capacity(self.program, on).held_with(self.customer)
 
     def todos(self, on: date) -> list[Todo]:
         return waits.todos(self, on)

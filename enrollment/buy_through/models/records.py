@@ -112,7 +112,7 @@ class Contract(models.Model):
 
 
 class DatedLoad(models.Model):
-    """A load and the peak that it is a share of. Rows are only added, so past months keep theirs."""
+    """A load and the peak that it is a share of. A change is a new row, so past months keep theirs."""
 
     participation = models.ForeignKey("Participation", models.PROTECT, related_name="loads")
     effective_on = models.DateField()
@@ -167,8 +167,9 @@ class ImbalanceMonth(models.Model):
     excessive = models.BooleanField()
     considered = models.BooleanField(default=False)  # Staff have decided not to cancel over it.
     history = HistoricalRecords()
-
     scope = OF_PARTICIPATION
+    DERIVED = ("tier_two_hours", "excessive")
+    MADE_AS_NEEDED = True
 
     class Meta:
         ordering = ["month"]

@@ -10,6 +10,7 @@ from programs.models import Program
 from programs.roles import PROGRAM_STAFF, Role
 from programs.rules.periods import day_label
 from programs.workflow.cases import (
+    NOT_VOID,
     Case,
     Taken,
     Todo,
@@ -28,7 +29,7 @@ class Window(Case):
         SET = "set", "Not yet allocated"
         COMMITTED = "committed", "Allocated"
 
-    program = models.OneToOneField(Program, models.PROTECT, related_name="+")
+    program = models.ForeignKey(Program, models.PROTECT, related_name="+")
     state = state_field(State, State.SET)
     opens_on = models.DateField("applications open on")
     closes_on = models.DateField("last day to apply")
@@ -37,11 +38,12 @@ class Window(Case):
 
     class Meta:
         constraints = [
+            models.UniqueConstraint(fields=["program"], condition=NOT_VOID, name="one_window_a_program"),
             models.CheckConstraint(
                 condition=Q(opens_on__lte=F("closes_on"), closes_on__lt=F("notices_due_on")),
                 name="window_dates_in_order",
                 violation_error_message="The window must open, then close, and then its notices fall due.",
-            )
+            ),
         ]
 
     def __str__(self) -> str:
@@ -52,6 +54,9 @@ class Window(Case):
 
     def lock_first(self) -> None:
         lock(self.program)
+
+    def why_not_void(self) -> str | None:
+        return "It has given out capacity. Undo the allocation first." if self.state == self.State.COMMITTED else None
 
     def todos(self, on: date) -> list[Todo]:
         waiting = self.state == self.State.SET

@@ -16,7 +16,7 @@ from programs.errors import Refused
 from programs.models import Program, User
 from programs.roles import BILLING_STAFF, WORKING_STAFF
 from programs.rules.periods import HOUR, Hour, Month, day_label
-from programs.workflow import deadlines
+from programs.workflow import deadlines, journal
 from programs.workflow.cases import Taken, effect_of, lock
 from programs.workflow.steps import authorize, open_case, record, take_step
 
@@ -131,6 +131,7 @@ def file_sheet(
     return sheet
 
 
+@journal.undoable()
 def change_day(
     delivery: Delivery, day: date, mw: Sequence[int], *, by: User, received_at: datetime | None = None
 ) -> Sheet:
@@ -144,7 +145,7 @@ def change_day(
     return file_sheet(delivery, Sheet.Kind.DAILY, hours, about=day_label(day), by=by, received_at=received_at)
 
 
-@transaction.atomic
+@journal.undoable()
 def file_path(
     delivery: Delivery,
     *,
@@ -178,7 +179,7 @@ def file_path(
     return filing
 
 
-@transaction.atomic
+@journal.undoable()
 def interrupt(
     delivery: Delivery, *, kind: str, starts_at: datetime, ends_at: datetime, mw: Decimal | None, reason: str, by: User
 ) -> Interruption:
@@ -196,7 +197,7 @@ def interrupt(
     return found
 
 
-@transaction.atomic
+@journal.undoable(case_of=lambda interruption: interruption.delivery)
 def withdraw(interruption: Interruption, *, by: User) -> None:
     authorize(interruption, by, WORKING_STAFF)
     delivery, interruption.withdrawn = interruption.delivery.locked(), True

@@ -3,12 +3,12 @@
 from datetime import date, datetime, time
 
 from django.db import transaction
-from django.db.models import Max
 
 from enrollment.buy_through.capacity import Capacity
 from enrollment.buy_through.eligibility import plan_of
-from enrollment.buy_through.models import Contract, Gsp, Participation
+from enrollment.buy_through.models import Gsp, Participation
 from enrollment.buy_through.operations import deliveries, queue
+from enrollment.buy_through.operations.participation import contracts_of
 from programs.errors import Refused
 from programs.models import Account, Program, User
 from programs.roles import ADMINISTRATORS
@@ -45,7 +45,7 @@ def record(
     authorize(gsp, by, ADMINISTRATORS)
     capacity = Capacity(lock(program), on)
     most_kw = min(capacity.free_kw, capacity.room_kw(account.customer_id), int(capacity.terms.account_cap_kw), peak_kw)
-    rivals = Contract.objects.filter(participation__customer=account.customer_id).exclude(gsp=gsp)
+    rivals = contracts_of(account.customer_id).exclude(gsp=gsp)
     for fails, why in [
         (
             capacity.cases.filter(account=account, state__in=Participation.APPLIED).exists(),
@@ -80,7 +80,7 @@ def record(
         account=account,
         state=Participation.State.ACTIVE.value,
         received_at=datetime.combine(executed_on, time(), account.utility.zone),
-        ticket=(capacity.cases.aggregate(last=Max("ticket"))["last"] or 0) + 1,
+        ticket=queue.next_ticket(program),
         baseline_kw=peak_kw,
         invited_on=executed_on,
         executed_on=executed_on,

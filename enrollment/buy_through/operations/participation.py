@@ -3,7 +3,7 @@
 from datetime import date, timedelta
 from typing import Any
 
-from django.db.models import Max, Q
+from django.db.models import Max, Q, QuerySet
 from django.db.models.signals import post_save
 from django.dispatch import receiver
 
@@ -17,11 +17,27 @@ from programs.rules.buy_through.allocation import Claim, kw, later_offer
 from programs.rules.exact import number, percent
 from programs.rules.lines import Figure
 from programs.rules.periods import Month, Period, add_months, day_label, first_of_month_from
+from programs.scope import VOID
 from programs.workflow import deadlines
 from programs.workflow.cases import Taken, condition_of, effect_of
 from programs.workflow.steps import record
 
 P = Participation
+
+
+def contracts_of(customer_id: int) -> QuerySet[Contract]:
+    own = Contract.objects.filter(participation__customer=customer_id).exclude(participation__state=VOID)
+    return own.select_related("gsp", "participation")
+
+
+def check_one_provider(case: Participation, gsp: Gsp, days: Period, *, but_for: Contract | None = None) -> None:
+    for other in contracts_of(case.customer_id):
+        clash = other.obligation.within(days.start, days.end)
+        if other != but_for and clash.days and (other.gsp != gsp or other.participation == case):
+            raise Refused(
+                f"{other.gsp} serves account {other.participation.account.number} on {day_label(clash.start)}. "
+                "A customer has one provider at a time (1.7). End that contract first, or begin this one later."
+            )
 
 
 def _new_contract(
@@ -47,16 +63,7 @@ def _new_contract(
         )
     if first_day >= (case.canceled_from or date.max):
         raise Refused(f"Deliveries would begin on {day_label(first_day)}, after the cancellation takes effect.")
-    days = Period(first_day, last_day + timedelta(days=1))
-    for other in Contract.objects.filter(participation__customer=case.customer_id).select_related(
-        "gsp", "participation"
-    ):
-        clash = other.obligation.within(days.start, days.end)
-        if clash.days and (other.gsp != gsp or other.participation == case):
-            raise Refused(
-                f"{other.gsp} serves account {other.participation.account.number} on {day_label(clash.start)}. "
-                "A customer has one provider at a time (1.7). End that contract first, or begin this one later."
-            )
+    check_one_provider(case, gsp, Period(first_day, last_day + timedelta(days=1)))
     return case.contracts.create(
         gsp=gsp, delivery_point=delivery_point, executed_on=executed_on, first_day=first_day, last_day=last_day
     )
@@ -165,8 +172,12 @@ def _flag_a_change_of_plan(instance: Account, created: bool, **_: Any) -> None:
 def _number_the_notice(case: Participation, taken: Taken) -> None:
     if case.notice_on and case.executed_on and case.notice_on < case.executed_on:
         raise Refused("The notice cannot be from before the account enrolled.")
+    number_the_notice(case)
+
+
+def number_the_notice(case: Participation) -> None:
     if not case.notice_number:
-        case.notice_number = (P.objects.filter(program=case.program).aggregate(n=Max("notice_number"))["n"] or 0) + 1
+        case.notice_number = (P.with_void.filter(program=case.program).aggregate(n=Max("notice_number"))["n"] or 0) + 1
         case.save(update_fields=["notice_number"])
 
 

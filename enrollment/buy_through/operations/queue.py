@@ -53,6 +53,10 @@ def why_not_apply(capacity: Capacity, account: Account, found: eligibility.Eligi
     return f"The account does not pass: {', '.join(test.name for test in found.failed)}." if found.failed else None
 
 
+def next_ticket(program: Program) -> int:
+    return int(Participation.with_void.filter(program=program).aggregate(last=Max("ticket", default=0))["last"]) + 1
+
+
 def apply(
     program: Program, account: Account, *, by: User, on: date, received_at: datetime | None = None
 ) -> Participation:
@@ -73,7 +77,7 @@ def apply(
             program=program,
             account=account,
             received_at=received_at or timezone.now(),  # Read under the lock, so times follow the tickets.
-            ticket=(capacity.cases.aggregate(last=Max("ticket"))["last"] or 0) + 1,
+            ticket=next_ticket(program),
             baseline_kw=None if found.peak_kw is None else scaled(found.peak_kw, 0),
         )
         if (received_at or not capacity.has_run_out) and _would_be_offered(case, capacity):

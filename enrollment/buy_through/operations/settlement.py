@@ -19,7 +19,7 @@ from programs.roles import BILLING_STAFF, Role
 from programs.rules.buy_through.imbalance import Imbalance
 from programs.rules.exact import dollars, number, percent
 from programs.rules.periods import Month
-from programs.workflow import deadlines, notices
+from programs.workflow import deadlines, journal, notices
 from programs.workflow.cases import Taken, condition_of, effect_of, lock
 from programs.workflow.steps import authorize, record
 
@@ -36,6 +36,7 @@ def is_heading_over(imbalance: Imbalance) -> bool:
 def review(case: Participation, on: date) -> None:
     """Counts each month on the figures now on file. It is safe to repeat."""
     lock(case)
+    counted = []
     recent = case.deliveries.filter(month__lte=Month.of(on), month__gte=Month.of(on) - MONTHS_REVIEWED)
     for month in sorted(set(recent.values_list("month", flat=True))):
         if not (found := flows.imbalance_so_far(case, month)):
@@ -43,6 +44,7 @@ def review(case: Participation, on: date) -> None:
         imbalance, month_flows = found
         if on > month.last_day and (imbalance.served == month_flows.served).all():
             _count(case, month, imbalance, month_flows.preliminary)
+            counted.append(month)
         elif on <= month.last_day and is_heading_over(imbalance):
             share = percent(Fraction(imbalance.tier_two_hours, int(imbalance.served.sum())), 1)
             text = (
@@ -50,6 +52,10 @@ def review(case: Participation, on: date) -> None:
                 f"of the month's is an Excessive Imbalance."
             )
             _tell(case, month, "Imbalance is running high", text, once_key=f"imbalance:{case.pk}:{month}")
+    # The figures that these rested on have been taken back.
+    case.imbalances.filter(month__gte=Month.of(on) - MONTHS_REVIEWED, month__lt=Month.of(on)).exclude(
+        month__in=counted
+    ).delete()
     deadlines.sync(case, on)
 
 
@@ -99,7 +105,7 @@ def _load_changed(sender: Any, series: Series, **_: Any) -> None:
             review(case, series.utility.today())
 
 
-@transaction.atomic
+@journal.undoable()
 def set_fppam(case: Participation, fields: dict[str, Any], *, by: User, on: date) -> None:
     authorize(case, by, BILLING_STAFF)
     case = case.locked()

@@ -14,6 +14,7 @@ from enrollment.community_solar.models.conditions import (
     deadline_passed,
     has,
     in_time,
+    is_over,
     may_still_confirm,
     may_still_sign,
     tranche_at,
@@ -54,6 +55,7 @@ class Project(CustomerCase):
         BOUND = "bound"
         CONTRACTED = "contracted"
         OPERATING = "operating"
+        ENDED = "ended", "Operation ended"
         WITHDRAWN = "withdrawn"
         LAPSED = "lapsed"
         EXCLUDED = "excluded", "Excluded by price"
@@ -62,6 +64,7 @@ class Project(CustomerCase):
     EDITABLE = (State.DRAFT, State.RETURNED)
     BEFORE_DRI = (*EDITABLE, State.SUBMITTED, State.ACCEPTED, State.DRI_DUE)
     IN_TRANCHE = (State.ACCEPTED, State.DRI_DUE, State.COMMITTED, State.ASKED, State.BOUND, State.CONTRACTED)
+    BUILT = (State.OPERATING, State.ENDED)
     OUT = (State.WITHDRAWN, State.LAPSED, State.EXCLUDED, State.CLOSED)
 
     tranche = models.ForeignKey(Tranche, models.PROTECT, related_name="projects")
@@ -86,6 +89,8 @@ class Project(CustomerCase):
     interconnection_point = models.CharField(max_length=200, blank=True)
     class_one = models.BooleanField(null=True)
     class_test = models.JSONField(default=list)
+    tested_peak_kw = ExactField(null=True)  # These two are what the class was tested on.
+    tested_owned_kw = ExactField(null=True)
     ppsa_ends_on = models.DateField(null=True)
     diagram_reviewed_on = models.DateField(null=True)
     study_on = models.DateField(null=True)
@@ -96,6 +101,7 @@ class Project(CustomerCase):
     meter = models.OneToOneField(Series, models.PROTECT, null=True, related_name="+")
     prices = models.ForeignKey(Series, models.PROTECT, null=True, related_name="+")  # For Class II's Avoided Cost.
     starts_on = models.DateField(null=True)
+    ends_on = models.DateField(null=True)  # The last day, if it stops before its REPA does.
     repriced_after = models.PositiveBigIntegerField(default=0)  # The last document from before a price was taken back.
 
     PATH = (
@@ -152,6 +158,14 @@ class Project(CustomerCase):
         """An amendment that was signed at another firm price no longer counts."""
         found = super().document(kind)
         return None if found and kind == "amendment" and found.pk <= self.repriced_after else found
+
+    @property
+    def last_day(self) -> date:
+        assert self.repa
+        return min(self.repa.ends_on, self.ends_on or date.max)
+
+    def own_meters(self) -> list[Series]:
+        return [self.meter] if self.meter else []
 
     def todos(self, on: date) -> list[Todo]:
         return waits.todos(self)
@@ -404,7 +418,11 @@ class Project(CustomerCase):
     def abandon(self, taken: Taken) -> None:
         """It then no longer counts toward the customer's Class I limit."""
 
-    @step(State.OPERATING, None, label="Attest the certificates", done="Certificates attested", roles=STAFF)
+    @step(State.OPERATING, State.ENDED, label="Finish", done="Operation ended", roles=AUTOMATIC, conditions=[is_over])
+    def finish(self, taken: Taken) -> None:
+        """The day after its last."""
+
+    @step(BUILT, None, label="Attest the certificates", done="Certificates attested", roles=STAFF)
     def attest(self, taken: Taken, **attestation: Any) -> None:
         """VII."""
 

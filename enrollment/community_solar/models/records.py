@@ -11,7 +11,7 @@ from programs.rules.periods import Month
 from programs.scope import Scope
 from programs.workflow.models import Document
 
-_TAKING_PART = ("accepted", "dri_due", "committed", "asked", "bound", "contracted", "operating")
+_TAKING_PART = ("accepted", "dri_due", "committed", "asked", "bound", "contracted", "operating", "ended")
 # One filter joins each bid to one project, so these conditions all speak of the user's own.
 _MAY_SEE_BID = Q(tranche__evaluation_begun=True, tranche__projects__state__in=_TAKING_PART) & (
     Q(confidential=False) | Q(tranche__projects__confidentiality_on__isnull=False)

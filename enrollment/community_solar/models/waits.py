@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 from programs.roles import Role
-from programs.workflow.cases import Todo
+from programs.rules.periods import day_label
+from programs.workflow.cases import SCHEDULER, Todo
 
 if TYPE_CHECKING:
     from enrollment.community_solar.models.project import Project
@@ -45,6 +46,9 @@ def todos(project: "Project") -> list[Todo]:
             return [Todo("papers", title, CUSTOMER, tranche.contracts_due_on)]
         case states.CONTRACTED:
             return _before_operation(project)
+        case states.OPERATING if project.ends_on:
+            title = f"The last day of operation is {day_label(project.ends_on)}"
+            return [Todo("end", title, SCHEDULER, project.ends_on, lapse_step="finish")]
     return []
 
 

@@ -39,7 +39,9 @@ def record(
     utility, earlier = lock(program).utility, Tranche.objects.filter(program=program, state=Tranche.State.OPERATION)
     if (
         starts_on > on
-        or Project.objects.filter(account=account, name__iexact=name).exclude(state__in=Project.OUT).exists()
+        or Project.objects.filter(account=account, name__iexact=name, ends_on=None)
+        .exclude(state__in=Project.OUT)
+        .exists()
     ):
         raise Refused("It must already be in operation, and the account must have no other project of this name.")
     if starts_on < (earliest := max(program.starts_on, account.starts_on)):

@@ -1,6 +1,7 @@
 """Starting a request, and what a project's steps freeze, decide and attest."""
 
 from datetime import date
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -12,10 +13,10 @@ from metering.readers.series import GENERATION
 from programs.errors import Refused
 from programs.models import User
 from programs.roles import FILERS
-from programs.rules.exact import dollars
+from programs.rules.exact import dollars, fixed
 from programs.rules.metering_classes import Metering, by_size
 from programs.rules.periods import day_label
-from programs.workflow import deadlines
+from programs.workflow import deadlines, journal
 from programs.workflow.cases import Taken, condition_of, effect_of, lock
 from programs.workflow.steps import authorize, open_case, record, take_step
 
@@ -35,7 +36,7 @@ def start(tranche: Tranche, *, by: User, on: date, **fields: Any) -> Project:
     )
 
 
-@transaction.atomic
+@journal.undoable(in_order=True)
 def edit(project: Project, *, by: User, on: date, **fields: Any) -> None:
     authorize(project, by, FILERS)
     if (project := project.locked()).state not in Project.EDITABLE:
@@ -96,7 +97,9 @@ def _fix_class(project: Project, taken: Taken) -> None:
             f"The test gives Class {'I' if project.class_one else 'II'}, and the amendment must agree. {figures}"
         )
     project.class_test = [(figure.label, figure.value) for figure in working]
-    project.save(update_fields=["class_one", "class_test"])
+    project.tested_peak_kw = Decimal(fixed(peak_kw, 3))
+    project.tested_owned_kw = Decimal(given.get("owned_kw", 0))
+    project.save(update_fields=["class_one", "class_test", "tested_peak_kw", "tested_owned_kw"])
 
 
 def required_metering(project: Project, on: date) -> Metering:
@@ -106,12 +109,11 @@ def required_metering(project: Project, on: date) -> Metering:
     return Metering.INTERVAL if needed == Metering.NONE else needed
 
 
-@effect_of(Project.operate, Project.correct)
-def begin_operation(project: Project, taken: Taken) -> None:
+def check_operation(project: Project, on: date) -> None:
     repa, starts_on = project.repa, project.starts_on
     if not (repa and starts_on and project.agreement_on):
         raise Refused("The REPA, the agreement and the first day are all needed.")
-    if project.metering not in (Metering.TELEMETRY, needed := required_metering(project, taken.on)):
+    if project.metering not in (Metering.TELEMETRY, needed := required_metering(project, on)):
         raise Refused(f"A project of this size needs {needed} metering (VI).")
     if (
         not (earliest := max(repa.starts_on, project.agreement_on, project.tranche.decided_on or starts_on))
@@ -125,8 +127,15 @@ def begin_operation(project: Project, taken: Taken) -> None:
         project.prices and project.prices.is_price and project.prices.utility == project.utility
     ):
         raise Refused("Class II needs the day-ahead price series for its Avoided Cost credit.")
+    if project.ends_on and project.ends_on < starts_on:
+        raise Refused("The last day is before the first.")
+
+
+@effect_of(Project.operate, Project.correct)
+def begin_operation(project: Project, taken: Taken) -> None:
+    check_operation(project, taken.on)
     if project.meter:
-        project.meter.starts_on = starts_on
+        project.meter.starts_on = project.starts_on
         project.meter.save()
         return
     project.meter = project.account.meters.create(
@@ -134,8 +143,8 @@ def begin_operation(project: Project, taken: Taken) -> None:
         name=f"{project.name} (Community Solar {project.pk})",
         kind=GENERATION,
         nameplate_w=project.approved_w,
-        starts_on=starts_on,
-        ends_on=repa.ends_on,
+        starts_on=project.starts_on,
+        ends_on=project.last_day,
     )
     project.save(update_fields=["meter"])
     if project.tranche.state == Tranche.State.DEVELOPMENT:

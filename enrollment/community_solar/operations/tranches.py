@@ -16,7 +16,7 @@ from programs.roles import PROGRAM_STAFF, Role
 from programs.rules.community_solar.terms import at_firm_price
 from programs.rules.exact import count_of, dollars
 from programs.rules.periods import Month, day_label
-from programs.workflow import deadlines, notices
+from programs.workflow import deadlines, journal, notices
 from programs.workflow.cases import Taken, condition_of, effect_of
 from programs.workflow.steps import authorize, open_case, record, take_step
 
@@ -45,7 +45,7 @@ AGREEING = (T.CONTRACTING, T.DEVELOPMENT, T.OPERATION)
 COVERABLE = (P.ASKED, P.BOUND, P.CONTRACTED)
 
 
-@transaction.atomic
+@journal.undoable()
 def save_bid(tranche: Tranche, fields: dict[str, Any], *, bid: Bid | None = None, by: User) -> Bid:
     tranche = _locked_at(tranche, BIDDING, by)
     saved = Bid(pk=bid.pk if bid else None, tranche=tranche, **fields)
@@ -54,7 +54,7 @@ def save_bid(tranche: Tranche, fields: dict[str, Any], *, bid: Bid | None = None
     return saved
 
 
-@transaction.atomic
+@journal.undoable(in_order=True)
 def add_repa(
     tranche: Tranche, *, name: str, projects: Iterable[Project], starts_on: date, ends_on: date, by: User, on: date
 ) -> Repa:
@@ -70,12 +70,14 @@ def add_repa(
     assert tranche.chosen_bid
     repa = tranche.repas.create(developer=tranche.chosen_bid.developer, name=name, starts_on=starts_on, ends_on=ends_on)
     repa.prices.create(effective_from=Month.of(starts_on), per_mwh=prices.pop(), reason="The firm price")
-    covered.update(repa=repa)
+    for project in covered:
+        project.repa = repa
+        project.save(update_fields=["repa"])
     record(tranche, f"REPA entered: {name}, through {day_label(ends_on)}", by=by, note=", ".join(map(str, covered)))
     return repa
 
 
-@transaction.atomic
+@journal.undoable(case_of=lambda repa: repa.tranche)
 def set_repa_price(
     repa: Repa, *, effective_from: Month, per_mwh: Decimal, reason: str = "", by: User, on: date
 ) -> None:

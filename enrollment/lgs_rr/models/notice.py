@@ -59,6 +59,9 @@ class SupplyNotice(CustomerCase):
             return f"The last day of supply is {day_label(self.first_day - timedelta(days=1))}"
         return f"Supply is at {number(self.percent, 6)}% from {day_label(self.first_day)}"
 
+    def why_not_void(self) -> str | None:
+        return None if self.state == self.State.WITHDRAWN else _is_the_latest(self, self.received_on)
+
     def todos(self, on: date) -> list[Todo]:
         title = f"Confirm that settlement is in place for {self.resource}"
         return [Todo("confirm", title, Role.PROGRAM, self.first_day)] * (self.state == self.State.RECEIVED)
@@ -81,7 +84,14 @@ class SupplyNotice(CustomerCase):
             )
             self.reasons = [*self.reasons, late]
 
-    @step(State.RECEIVED, State.ACCEPTED, label="Accept", done="Accepted", roles=AUTOMATIC)
+    @step(
+        State.RECEIVED,
+        State.ACCEPTED,
+        label="Accept",
+        done="Accepted",
+        roles=AUTOMATIC,
+        way_back="Set the notice aside, or void it.",
+    )
     def accept(self, taken: Taken) -> None:
         """A stop or a change needs nobody's approval."""
 

@@ -131,6 +131,9 @@ class Resource(CustomerCase):
     def bss(self) -> list[Series]:
         return [series for series in (self.day_ahead_bss, self.real_time_bss) if series]
 
+    def own_meters(self) -> list[Series]:
+        return [*self.bss, *filter(None, [self.meter])]
+
     @property
     def bss_days(self) -> tuple[date, date]:
         """The first and the last."""
@@ -162,7 +165,7 @@ class Resource(CustomerCase):
         return (supply.percent, within) if within.any() else None
 
     def lacks(self, month: Month) -> bool:
-        on_file = {pk for pk, _ in queries.stored([*self.bss, *filter(None, [self.meter])], [month])}
+        on_file = {pk for pk, _ in queries.stored(self.own_meters(), [month])}
         verified = self.meter_id in on_file or self.registry_totals.filter(month=month).exists()
         return not verified or any(series.pk not in on_file for series in self.bss)
 

@@ -15,7 +15,7 @@ from programs.rules.periods import Month
 from programs.rules.small_supplier import bill
 from programs.rules.small_supplier.terms import APPLIED_IN, WORKED_OUT_IN
 from programs.scope import Scope
-from programs.workflow.cases import Case, DocumentKind, Taken, Todo, state_field, step
+from programs.workflow.cases import NOT_VOID, Case, DocumentKind, Taken, Todo, state_field, step
 
 OF_SUPPLIER = Scope(utility="supplier__utility", customer="supplier__customer")
 AS_JSON = TypeAdapter(bill.TrueUp)
@@ -77,7 +77,9 @@ class TrueUp(Case):
 
     class Meta:
         ordering = ["-year"]
-        constraints = [models.UniqueConstraint(fields=["program", "year"], name="one_true_up_a_year")]
+        constraints = [
+            models.UniqueConstraint(fields=["program", "year"], condition=NOT_VOID, name="one_true_up_a_year")
+        ]
 
     def __str__(self) -> str:
         return f"True-up for {self.year}"
@@ -96,6 +98,9 @@ class TrueUp(Case):
     @property
     def can_be_billed(self) -> bool:
         return self.shares.exists()
+
+    def why_not_void(self) -> str | None:
+        return "Households are in it. Undo its approval first." if self.shares.exists() else None
 
     def todos(self, on: date) -> list[Todo]:
         title, due_on = (

@@ -67,7 +67,9 @@ class Supplier(CustomerCase):
         ordering = ["account__number", "pk"]
         constraints = [
             models.UniqueConstraint(
-                fields=["account"], condition=~Q(state__in=["ended", "declined"]), name="one_live_supplier_an_account"
+                fields=["account"],
+                condition=~Q(state__in=["ended", "declined", "void"]),
+                name="one_live_supplier_an_account",
             )
         ]
 
@@ -86,6 +88,9 @@ class Supplier(CustomerCase):
 
     def rate_in(self, month: Month) -> "SupplierRate | None":
         return next((rate for rate in reversed(list(self.rates.all())) if rate.effective_from <= month), None)
+
+    def own_meters(self) -> list[Series]:
+        return [self.meter] if self.meter else []
 
     def todos(self, on: date) -> list[Todo]:
         if self.state == self.State.APPLIED:
@@ -160,12 +165,28 @@ class Supplier(CustomerCase):
         self._set_rate(Month.of(starts_on), avoided_kw, self.wants_demand)
 
     def _start(self, starts_on: date) -> None:
-        others = Supplier.objects.filter(account=self.account).exclude(pk=self.pk)
-        if others.filter(ends_on__gte=Month.of(starts_on).first_day).exists():
-            raise Refused("This account's earlier sales run into that month. Choose a later one.")
-        if starts_on < (earliest := max(self.account.starts_on, self.program.starts_on)):
-            raise Refused(f"The account and the program are both in place only from {day_label(earliest)}.")
         self.starts_on = starts_on
+        self.check_days()
+
+    def check_days(self) -> None:
+        assert self.starts_on
+        if (self.ends_on or self.starts_on) < self.starts_on:
+            raise Refused("The last day is before the first.")
+        others = Supplier.objects.filter(account=self.account).exclude(pk=self.pk).exclude(starts_on=None)
+        others = others.exclude(ends_on__lt=Month.of(self.starts_on).first_day)
+        if others.filter(starts_on__lte=Month.of(self.ends_on).last_day if self.ends_on else date.max).exists():
+            raise Refused("This account's earlier sales run into that month. Choose a later one.")
+        if self.starts_on < (earliest := max(self.account.starts_on, self.program.starts_on)):
+            raise Refused(f"The account and the program are both in place only from {day_label(earliest)}.")
+
+    def follow_the_first_day(self) -> None:
+        """It has a rate from its first month, and a demand credit only once its meter is there."""
+        assert self.starts_on
+        first = self.rates.all()[0]
+        if Month.of(self.starts_on) < first.effective_from:
+            first.effective_from = Month.of(self.starts_on)
+            first.save()
+        self.check_demand_meter()
 
     @step(
         SELLING,
@@ -177,14 +198,9 @@ class Supplier(CustomerCase):
         secondary=True,
     )
     def correct_dates(self, taken: Taken, starts_on: date, ends_on: date | None = None) -> str:
-        if ends_on and ends_on < starts_on:
-            raise Refused("The last day is before the first.")
+        self.ends_on = ends_on
         self._start(starts_on)
-        self.ends_on, first = ends_on, self.rates.all()[0]
-        if Month.of(starts_on) < first.effective_from:
-            first.effective_from = Month.of(starts_on)
-            first.save()
-        self.check_demand_meter()
+        self.follow_the_first_day()
         return (self.State.ENDING if ends_on else self.State.ACTIVE).value
 
     @step(

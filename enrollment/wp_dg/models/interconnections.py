@@ -166,7 +166,7 @@ class Interconnection(OfEnrollment):
             raise Refused("That facility is in another register.")
         if not self.facility and (connected_on is None or connected_on < earliest):
             raise Refused(f"Give a connection date from {day_label(earliest)}, when it was approved and agreed.")
-        alike = self.enrollment.facilities.filter(nameplate_w=self.nameplate_w, retired_on=None, interconnections=None)
+        alike = self.enrollment.unrequested_facilities().filter(nameplate_w=self.nameplate_w)
         if not (self.facility or separate) and (twin := alike.first()):
             raise Refused(f"{twin} has the same size. Choose it, or confirm that this is a separate facility.")
         self.connected_on = self.facility.connected_on if self.facility else connected_on

@@ -23,7 +23,7 @@ from programs.rules.periods import Month, Period, day_label
 from programs.rules.wp_dg.register import Entry, Split, split
 from programs.rules.wp_dg.terms import Credential, Technology, Terms
 from programs.scope import Scope
-from programs.workflow.cases import CustomerCase, DocumentKind, Taken, Todo, state_field, step
+from programs.workflow.cases import NOT_VOID, CustomerCase, DocumentKind, Taken, Todo, state_field, step
 
 TECHNOLOGIES = {t.value: "Other zero-emission" if t == Technology.OTHER else t.title() for t in Technology}
 METERINGS = {Metering.NONE.value: "None", Metering.INTERVAL.value: "Interval", Metering.TELEMETRY.value: "Telemetry"}
@@ -50,19 +50,20 @@ class Enrollment(CustomerCase):
         ENDED = "ended"
 
     program = models.ForeignKey(Program, models.PROTECT, related_name="+")
-    account = models.OneToOneField(Account, models.PROTECT, related_name="+")
+    account = models.ForeignKey(Account, models.PROTECT, related_name="+")
     state = state_field(State, State.ACTIVE)
     starts_on = models.DateField("first day")
     ends_on = models.DateField("last day", null=True)
     threshold_reviewed_on = models.DateField(null=True)
     revision = models.PositiveIntegerField(default=0)  # Counts changes to the register.
 
+    DERIVED = ("revision",)
     DOCUMENTS = {"other": DocumentKind("Other document", FILERS)}
     COSTS = {"study": ("SPP study", "Rider WP-DG, Interconnection 8")}
 
     class Meta:
         verbose_name = "register"
-        constraints = [models.UniqueConstraint(fields=["customer"], name="one_register_a_customer")]
+        constraints = [models.UniqueConstraint(fields=["customer"], condition=NOT_VOID, name="one_register_a_customer")]
 
     def __str__(self) -> str:
         return "Distributed generation register"
@@ -107,6 +108,14 @@ class Enrollment(CustomerCase):
         accounts = Account.objects.filter(pk__in=[placement.account.pk for placement in self.placements()])
         last = accounts.aggregate(last=Max("bills__month", filter=~Q(bills__state="draft")))["last"]
         return (last + 1).first_day if last else None
+
+    def own_meters(self) -> list[Series]:
+        return list(Series.objects.filter(pk__in=self.facilities.values("meter")))
+
+    def unrequested_facilities(self) -> "models.QuerySet[Facility]":
+        """Those in service that no interconnection request names."""
+        requested = self.interconnections.exclude(facility=None).values("facility")
+        return self.facilities.filter(retired_on=None).exclude(pk__in=requested)
 
     def entries(self) -> list[Entry]:
         return [Entry(*row) for row in self.facilities.order_by("pk").values_list("pk", *Entry._fields[1:])]
@@ -243,6 +252,7 @@ class Facility(models.Model):
     meter = models.OneToOneField(Series, models.PROTECT, null=True, related_name="+")
 
     scope = Scope(utility="enrollment__utility", customer="enrollment__customer")
+    DERIVED = ("meter",)
 
     class Meta:
         verbose_name_plural = "facilities"

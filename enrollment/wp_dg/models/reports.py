@@ -11,7 +11,7 @@ from programs.errors import Refused
 from programs.models import User
 from programs.roles import FILERS, PROGRAM_STAFF, Role
 from programs.rules.wp_dg.terms import report_due
-from programs.workflow.cases import DocumentKind, Taken, Todo, needs_document, state_field, step
+from programs.workflow.cases import NOT_VOID, DocumentKind, Taken, Todo, needs_document, state_field, step
 
 ATTESTATION = (
     "Every facility listed is owned by the end-use customer that it serves, and generates zero-emission power."
@@ -57,7 +57,9 @@ class AnnualReport(OfEnrollment):
 
     class Meta:
         ordering = ["-year", "customer__name"]
-        constraints = [models.UniqueConstraint(fields=["enrollment", "year"], name="one_report_a_year")]
+        constraints = [
+            models.UniqueConstraint(fields=["enrollment", "year"], condition=NOT_VOID, name="one_report_a_year")
+        ]
 
     def __str__(self) -> str:
         return f"{self.year} annual report"
@@ -89,6 +91,9 @@ class AnnualReport(OfEnrollment):
             return False
         staff = user is None or user.is_staff
         return self.state in self.UNFILED or (staff and self.list_is_stale)
+
+    def why_not_void(self) -> str | None:
+        return "It has changed the register. Undo its acceptance first." if self.state == self.State.ACCEPTED else None
 
     def todos(self, on: date) -> list[Todo]:
         if self.state == self.State.SUBMITTED:

@@ -17,12 +17,13 @@ from metering.models import Series
 from metering.operations import readings_changed
 from metering.readers.series import GENERATION
 from programs.errors import Refused
+from programs.mending.frame import keep_meter
 from programs.models import Account, User
 from programs.roles import BILLING_STAFF, CUSTOMERS, FILERS, WORKING_STAFF, Role
 from programs.rules.exact import kilo, number
 from programs.rules.periods import Month, day_label
 from programs.rules.wp_dg.register import Entry
-from programs.workflow import deadlines, notices
+from programs.workflow import deadlines, journal, notices
 from programs.workflow.cases import lock
 from programs.workflow.steps import authorize, record
 
@@ -31,6 +32,13 @@ COLUMNS = Entry._fields[1:]
 
 def register_changed(enrollment: Enrollment, what: str, *, by: User | None, on: date, note: str = "") -> None:
     """Ends every change to the facilities. The caller holds the register's lock."""
+    next_revision(enrollment, on)
+    record(enrollment, what, by=by, note=note)
+    if opened := deadlines.sync(enrollment, on):
+        notices.announce(enrollment, what, by=by, opened=opened)
+
+
+def next_revision(enrollment: Enrollment, on: date) -> None:
     Enrollment.objects.filter(pk=enrollment.pk).update(revision=F("revision") + 1)
     enrollment.refresh_from_db()
     metered = enrollment.facilities.filter(
@@ -38,9 +46,6 @@ def register_changed(enrollment: Enrollment, what: str, *, by: User | None, on: 
     )
     for facility in metered.select_related("meter"):
         _match_meter(facility, enrollment)
-    record(enrollment, what, by=by, note=note)
-    if opened := deadlines.sync(enrollment, on):
-        notices.announce(enrollment, what, by=by, opened=opened)
 
 
 def _match_meter(facility: Facility, enrollment: Enrollment) -> Series:
@@ -61,10 +66,7 @@ def _match_meter(facility: Facility, enrollment: Enrollment) -> Series:
             account=accounts[0], name=name, kind=GENERATION, defaults={"utility": enrollment.utility, **wanted}
         )
         facility.save(update_fields=["meter"])
-    elif any(getattr(facility.meter, name) != value for name, value in wanted.items()):
-        for name, value in wanted.items():
-            setattr(facility.meter, name, value)
-        facility.meter.save()
+    keep_meter(facility.meter, **wanted)
     return facility.meter
 
 
@@ -108,11 +110,12 @@ def date_sizes(enrollment: Enrollment, new_w: Mapping[int, int], changed_on: dat
     for size in EarlierSize.objects.filter(facility__enrollment=enrollment, changed_on__gte=day):
         if size.facility_id in keys:
             size.delete()
-    kept = EarlierSize.objects.bulk_create(
-        EarlierSize(facility_id=row.pk, nameplate_w=row.before_w, changed_on=day)
-        for row in resized
-        if row.connected_on < day and row.before_w != new_w[row.pk]
-    )
+    with journal.in_bulk(EarlierSize.objects.filter(facility__enrollment=enrollment), changing=[]):
+        kept = EarlierSize.objects.bulk_create(
+            EarlierSize(facility_id=row.pk, nameplate_w=row.before_w, changed_on=day)
+            for row in resized
+            if row.connected_on < day and row.before_w != new_w[row.pk]
+        )
     return day if kept else None
 
 
@@ -123,7 +126,8 @@ def apply_plan(enrollment: Enrollment, plan: Plan) -> None:
     def values(entries: Sequence[Entry], last: int | None) -> list[tuple[Any, ...]]:
         return [(*e[1:5], day(e.connected_on), day(e.retired_on), *e[7:], last or e.key) for e in entries]
 
-    with connection.cursor() as cursor:
+    changing = [entry.key for entry in [*plan.changed, *plan.removed]]
+    with journal.in_bulk(enrollment.facilities.all(), changing), connection.cursor() as cursor:
         assignments = ", ".join(f"{column} = %s" for column in COLUMNS)
         cursor.executemany(
             f"UPDATE {table} SET {assignments} WHERE id = %s", values([*plan.changed, *plan.removed], None)
@@ -147,7 +151,7 @@ def _tell_the_other_side(enrollment: Enrollment, facility: Facility, what: str, 
     )
 
 
-@transaction.atomic
+@journal.undoable()
 def save_facility(
     enrollment: Enrollment,
     fields: dict[str, Any],
@@ -209,7 +213,7 @@ def describe_change(old: Entry, new: Entry) -> str:
     )
 
 
-@transaction.atomic
+@journal.undoable()
 def set_solar_factor(
     enrollment: Enrollment,
     month: Month,
@@ -237,7 +241,7 @@ def set_solar_factor(
     record(enrollment, f"Solar factor for {month.label}: {what}", by=by, note=reason)
 
 
-@transaction.atomic
+@journal.undoable()
 def set_estimates(
     enrollment: Enrollment,
     facilities: Sequence[Facility],
@@ -272,7 +276,7 @@ def set_estimates(
 
 @receiver(readings_changed)
 def _review_late_data(series: Series, **_: Any) -> None:
-    if series.kind == GENERATION and (facility := Facility.objects.filter(meter=series).first()):
+    if series.kind == GENERATION and (facility := Facility.objects.filter(meter=series, meter__void=False).first()):
         enrollment, today = facility.enrollment, series.utility.today()
         # After the commit, because a change to the register takes these two locks in the other order.
         transaction.on_commit(lambda: deadlines.refresh(enrollment, today), robust=True)

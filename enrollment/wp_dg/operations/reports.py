@@ -26,7 +26,7 @@ from programs.roles import FILERS, PROGRAM_STAFF
 from programs.rules.exact import fixed
 from programs.rules.periods import day_label
 from programs.rules.wp_dg.register import Entry, split
-from programs.workflow import deadlines, documents
+from programs.workflow import deadlines, documents, journal
 from programs.workflow.cases import Taken, effect_of, lock
 from programs.workflow.steps import authorize, open_case, record, take_step
 
@@ -127,6 +127,7 @@ def _dates(entry: Entry) -> str:
     return ", ".join(f"{what} {day_label(day)}" for what, day in days.items() if day)
 
 
+@journal.undoable(in_order=True)
 def set_list(
     report: AnnualReport, packed_plan: bytes, summary: dict[str, Any], *, upload: Upload | None, by: User | None
 ) -> None:

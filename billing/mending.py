@@ -1,0 +1,175 @@
+"""Billing's part in putting mistakes right: what would happen to bills, reissuing, and taking a decision back."""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+from fractions import Fraction
+from itertools import groupby
+from typing import Any
+
+from django.db.models import Q
+from django.db.models.fields.json import KeyTransform
+
+from billing import changes, corrections
+from billing.charged import corrections_of
+from billing.compute import recomputed
+from billing.models import Bill, BillRun, Correction, LedgerCode
+from programs.errors import Refused
+from programs.mending import voiding
+from programs.mending.deleting import deletable, goes_along, use_of
+from programs.mending.frame import after_mending, mending
+from programs.mending.remedies import REMEDIES, Remedy
+from programs.models import Account, MonthlyValue, Parameter, RateVersion, User
+from programs.rules.exact import dollars
+from programs.workflow import deadlines, notices, trials
+from programs.workflow.cases import Taken
+from programs.workflow.charges import passed_through
+from programs.workflow.steps import take_step
+from programs.workflow.trials import BillEffect, Trial
+
+MOST_BILLS_TRIED = 120
+NAMES = {"utility": "Utility", "customer": "Customer", "address": "Address", "account": "Account", "site": "Site"}
+
+deletable(LedgerCode)
+goes_along(Bill, Q(state=Bill.State.DRAFT))
+goes_along(BillRun)
+
+
+def _totals(bills: Sequence[Bill]) -> dict[Bill, int | None]:
+    """What each comes to on the inputs as they stand."""
+    totals: dict[Bill, int | None] = {}
+    for _, own in groupby(bills, key=lambda bill: bill.month):
+        totals |= {bill: now["total_cents"] if now else 0 for bill, now in recomputed(list(own)).items()}
+    return totals
+
+
+def _watch_the_bills(trial: Trial) -> Callable[[], None]:
+    reached = changes.reached(trial.reaches[0].utility, trial.reaches) if trial.reaches else {}
+    pks = [pk for _, pk in sorted(reached, reverse=True)]
+    trial.bills_not_tried = max(len(pks) - MOST_BILLS_TRIED, 0)
+    tried = Bill.objects.filter(pk__in=pks[:MOST_BILLS_TRIED]).select_related("utility")
+    after = _totals(list(tried))
+
+    def compare() -> None:
+        for bill, before in _totals(list(tried.all())).items():
+            if bill in after and after[bill] != before:
+                name, url = bill.number or "Draft", bill.get_absolute_url()
+                trial.bills.append(BillEffect(name, bill.account.number, bill.month, url, before, after[bill]))
+
+    return compare
+
+
+trials.OBSERVERS.append(_watch_the_bills)
+
+
+@use_of(MonthlyValue, Parameter, RateVersion)
+def _is_on_a_bill(row: Any) -> str | None:
+    months = Q(month=row.month) if isinstance(row, MonthlyValue) else Q(month__gte=row.effective_from)
+    key = row._meta.label_lower
+    issued = Bill.objects.filter(months, state=Bill.State.ISSUED, sources__has_key=key)
+    for number, used in issued.values_list("number", KeyTransform(key, "sources")).iterator(1000):
+        if row.pk in used:
+            return f"issued bills, such as {number}"
+    return None
+
+
+@after_mending(Account)
+def _move_the_drafts(account: Account, before: Account, taken: Taken) -> None:
+    account.bills.filter(state=Bill.State.DRAFT).update(customer=account.customer)
+
+
+def reissue(bill: Bill, *, reason: str, by: User, on: date) -> Bill:
+    """Cancels the bill for a copy that has today's name and address, and a new number."""
+    with mending(bill, f"Reissued: {bill.number}", reason=reason, by=by, on=on) as taken:
+        old = bill.locked()
+        if not old.is_issued:
+            raise Refused(f"Only an issued bill can be reissued. The status is: {old.state_label()}.")
+        new = _copy_with_todays_names(old, by)
+        take_step(old, "cancel", by=None, on=on, note=taken.note)
+        new = take_step(new, "issue_copy", by=None, on=on, note=f"It replaces {old.number}, with the same amounts.")
+        for correction in old.corrections.filter(state=Correction.State.OPEN):
+            correction.bill, correction.customer = new, new.customer
+            correction.save(update_fields=["bill", "customer"])
+            deadlines.sync(correction, on)
+        total = dollars(Fraction(old.total_cents or 0, 100))
+        trials.say(f"{old.number} is canceled. A new bill for the same {total} is issued at once")
+    return new
+
+
+def _copy_with_todays_names(old: Bill, by: User) -> Bill:
+    account = old.account
+    names = {
+        "utility": old.utility.name,
+        "customer": account.customer.name,
+        "address": account.customer.address,
+        "account": account.number,
+        "site": account.name,
+    }
+    wrong = [name for name, value in names.items() if value != old.heading.get(name, "")]
+    if not wrong:
+        raise Refused("Its names and address are the ones on file. Correct the customer or the account first.")
+    trials.say(*(f"{NAMES[name]}: {names[name] or 'none'} (was {old.heading.get(name) or 'none'})" for name in wrong))
+    return Bill.objects.create(
+        **{**old.computed(), "heading": {**old.heading, **names}},
+        utility=old.utility,
+        customer=account.customer,
+        account=account,
+        month=old.month,
+        revision=old.revision + 1,
+        computed_at=old.computed_at,
+        computed_by=by,
+        previous_cents=old.previous_cents,
+    )
+
+
+def _is_a_decision(row: Any) -> bool:
+    return isinstance(row, Correction) and row.state in (Correction.State.WAIVED, Correction.State.ADJUSTED)
+
+
+def take_back(correction: Correction, *, reason: str, by: User, on: date) -> None:
+    """Makes a decision to adjust, or to leave a bill as it is, void. The difference is then open again."""
+    with mending(correction, f"Decision taken back: {correction}", reason=reason, by=by, on=on) as taken:
+        correction = correction.locked()
+        if why := _why_it_stands(correction):
+            raise Refused(why)
+        trials.say(f"“{correction.state_label()}” is void")
+        notices.announce(correction, "Taken back", by=by, note=taken.note)
+        voiding.make_void(correction, taken)
+        bill = correction.bill.account.bills.get(Bill.LIVE, month=correction.bill.month)
+        corrections.check([bill], {bill.pk: correction.causes})
+        if reopened := bill.corrections.filter(state=Correction.State.OPEN).first():
+            cents = reopened.difference_cents
+            about = "" if cents is None else f" of {dollars(Fraction(cents, 100))}"
+            trials.say(f"A new correction{about} opens on {bill.number}, to be settled")
+
+
+def _why_it_stands(correction: Correction) -> str | None:
+    if not _is_a_decision(correction):
+        return f"There is no decision to take back. The status is: {correction.state_label()}."
+    if billed := passed_through(correction).exclude(billed_in=None).first():
+        return (
+            f"The adjustment is already on the bill for {billed.billed_in}. Put the month's inputs right, and a new "
+            "correction follows. To give back a part of it, add a one-off charge."
+        )
+    if any(one.pk > correction.pk and one.is_settled for one in corrections_of([correction.bill])):
+        return "A later correction to this month has been settled. Take that one back first."
+    return None
+
+
+REMEDIES += [
+    Remedy(
+        "reissue",
+        "Reissue it with the right name and address",
+        "Correct the customer or the account first. The amounts stay as they are.",
+        "It is reissued.",
+        lambda row: isinstance(row, Bill) and row.is_issued,
+        reissue,
+    ),
+    Remedy(
+        "take-back",
+        "Take the decision back",
+        "This correction is kept, and marked void. If the bill still differs, a new one opens.",
+        "The decision is taken back.",
+        _is_a_decision,
+        take_back,
+    ),
+]

@@ -1,0 +1,56 @@
+"""The ways back for meters, price sources and uploads."""
+
+from collections.abc import Iterator
+
+from django.db import models
+from django.db.models import Q
+
+from metering import operations, uploads
+from metering.models import PriceChoice, Series, SeriesMonth, Upload
+from metering.readers.series import PRICE
+from programs.errors import Refused
+from programs.mending.deleting import deletable, goes_along
+from programs.mending.facts import Facts, facts_of
+from programs.mending.remedies import REMEDIES, Remedy
+from programs.workflow.cases import Taken
+
+deletable(PriceChoice, Series)
+goes_along(Series)
+goes_along(SeriesMonth, Q(withdrawn=True))
+
+
+@facts_of(PriceChoice)
+def _price_source(choice: PriceChoice) -> Iterator[Facts]:
+    yield Facts(choice, {"effective_from": "In force from"})
+
+
+@facts_of(Series)
+def _meter(series: Series) -> Iterator[Facts]:
+    if not series.is_price:
+        labels, kinds = (
+            {"account": "Account", "kind": "Measures"},
+            {k: v for k, v in Series.KINDS.items() if k != PRICE},
+        )
+        yield Facts(series, labels, choices={"kind": kinds}, then=_move, help="Its readings go with it.")
+
+
+def _move(series: Series, before: Series, taken: Taken) -> None:
+    for relation in Series._meta.get_fields(include_hidden=True):
+        if isinstance(relation, models.OneToOneRel):
+            owners = relation.related_model._base_manager.filter(**{relation.field.name: series})  # type: ignore[union-attr]
+            if owner := owners.first():
+                raise Refused(f"This meter was made for {owner}, and follows it. Correct the account there.")
+    for one in (before, series):
+        operations.readings_changed.send(Series, series=one)
+
+
+REMEDIES.append(
+    Remedy(
+        "undo",
+        "Undo this upload",
+        "Everything returns to what it would be had this upload never come. Later uploads and reviews are kept.",
+        "The upload is undone.",
+        lambda row: isinstance(row, Upload) and bool(row.stored_at) and not row.undone_at,
+        uploads.undo,
+    )
+)

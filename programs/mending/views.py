@@ -1,0 +1,107 @@
+"""One page for every way back: it shows what would follow, and then takes a confirmation."""
+
+from typing import Any
+
+from django.apps import apps
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.http import Http404, HttpResponse
+from django.shortcuts import redirect
+from django.urls import NoReverseMatch, reverse
+
+from programs.errors import Refused
+from programs.mending import remedies
+from programs.mending.words import name_of
+from programs.pages import Request, bound, fetch, owned, page, require
+from programs.roles import ADMINISTRATORS, ALL_STAFF
+from programs.scope import VOID, visible
+from programs.workflow import trials
+from programs.workflow.cases import Case
+from programs.workflow.models import Act, Mend
+from programs.workflow.views import case_page
+
+STAND_IN_REASON = "Not yet given"
+OUTDATED = "What would follow has changed since you looked. Read it again, and then confirm."
+
+
+class RecordConverter:
+    """Any kind of row that has a scope, such as `programs.account`."""
+
+    regex = r"\w+\.\w+"
+
+    def to_python(self, value: str) -> Any:
+        try:
+            model = apps.get_model(value)
+        except LookupError:
+            raise ValueError(value) from None
+        if not hasattr(model, "scope"):
+            raise ValueError(value)
+        return model
+
+    def to_url(self, value: str) -> str:
+        return value
+
+
+def _console_url(row: Any, view: str, *arguments: Any) -> str:
+    try:
+        return reverse(f"admin:{row._meta.app_label}_{row._meta.model_name}_{view}", args=arguments)
+    except NoReverseMatch:
+        return reverse("mends")
+
+
+def _page_of(row: Any) -> str:
+    return row.get_absolute_url() if hasattr(row, "get_absolute_url") else _console_url(row, "change", row.pk)
+
+
+def mend(request: Request, kind: Any, pk: int, action: str) -> HttpResponse:
+    row, user = fetch(request, kind, pk), request.user
+    require(user, ADMINISTRATORS)
+    if not (remedy := remedies.for_row(row).get(action)):
+        raise Http404
+    form, back, today = remedy.form(row, user, **bound(request)), _page_of(row), user.utility.today()
+    trial, obstacle = None, ""
+    is_valid = form.is_bound and form.is_valid()
+    arguments = form.arguments() if is_valid else {"reason": STAND_IN_REASON}
+    try:
+        if is_valid or form.asks_only_why:
+            trial = trials.try_out(lambda: remedy.run(row, by=user, on=today, **arguments))
+        if is_valid and trial and request.POST.get("confirm") == trial.digest:
+            remedy.run(row, by=user, on=today, **arguments)
+            messages.success(request, remedy.done)
+            return redirect(back if kind._base_manager.filter(pk=pk).exists() else _console_url(row, "changelist"))
+    except Refused as refusal:
+        trial, obstacle = None, str(refusal)
+    return page(
+        request,
+        "mending/mend.html",
+        f"Undo: {row}" if isinstance(row, Act) else remedy.label,
+        about=_about(row),
+        about_url=back,
+        remedy=remedy,
+        form=form,
+        trial=trial,
+        obstacle=obstacle,
+        outdated=OUTDATED if is_valid and trial and "confirm" in request.POST else "",
+        others=remedies.links(row.case if isinstance(row, Act) else row, user) if obstacle else [],
+        back=back,
+    )
+
+
+def _about(row: Any) -> str:
+    row = row.case if isinstance(row, Act) else row
+    return owned(row) if isinstance(row, Case) else name_of(row)
+
+
+def void_case(request: Request, kind: type[Case], pk: int) -> HttpResponse:
+    require(request.user, ALL_STAFF)
+    if not (case := visible(kind.with_void.filter(pk=pk), request.user).first()):
+        raise Http404
+    if case.state != VOID:
+        return redirect(case)
+    return case_page(request, case, "mending/void.html", tone="bad")
+
+
+def mends(request: Request) -> HttpResponse:
+    require(request.user, ALL_STAFF)
+    rows = Paginator(visible(Mend, request.user).select_related("by"), 50).get_page(request.GET.get("page"))
+    return page(request, "mending/mends.html", "Mistakes put right", rows=rows)
