@@ -5,7 +5,9 @@ from typing import Any
 
 from django import forms
 
+from billing.doubts import about_swings
 from billing.models import Bill, Correction, EnteredQuantity, Question
+from programs.doubts import Doubts
 from programs.fields import DayInput, MonthInput, NumberInput, ScaledInput
 from programs.models import Charge, RateVersion
 from programs.rules.exact import dollars
@@ -32,6 +34,9 @@ class IssueForm(StepForm):
         if case.total_cents is not None:
             total = dollars(Fraction(case.total_cents, 100))
             self.intro = f"The total is {total}. The customer is told at once, and an issued bill never changes."
+
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        return about_swings(Bill.objects.filter(pk=self.case.pk), self.case.utility)
 
 
 class QuantitiesForm(forms.Form):

@@ -7,7 +7,7 @@ from django.http import FileResponse, Http404, HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from billing import changes, close, forms, ledger, operations, pdf, queries, workbook
+from billing import changes, close, doubts, forms, ledger, operations, pdf, queries, workbook
 from billing.models import Bill, BillRun, Correction, EnteredQuantity
 from billing.schedules import in_force
 from programs import pages
@@ -83,6 +83,7 @@ def issue_all(request: Request, month: Month) -> HttpResponse:
         request,
         forms.IssueAllForm(initial={"reviewed": queries.digest(ready)}, **bound(request)),
         lambda data: operations.issue_drafts(user.utility, month, by=user, **data),
+        doubts=lambda data: doubts.about_swings(visible(Bill, user).filter(queries.READY, month=month), user.utility),
         title=f"Issue the {user.utility.bill_word}s for {month.label}",
         intro=f"{count_of(len(ready), 'draft')}, {total} in all. Customers are told at once, and an issued bill "
         "never changes. Blocked and stale drafts stay behind.",
@@ -185,6 +186,9 @@ def quantities(request: Request, month: Month, pk: int) -> HttpResponse:
         form,
         lambda data: operations.enter_quantities(
             account, month, form.quantities(), reason=data["reason"], by=request.user
+        ),
+        doubts=lambda data: doubts.about_quantities(
+            account, month, {name: value for name, (value, _) in form.quantities().items()}
         ),
         title=f"Billing quantities for {month.label}",
         about=account,

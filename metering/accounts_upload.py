@@ -110,7 +110,8 @@ class AccountsUpload(uploads.UploadKind):
     def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
         utility, rows = upload.target, json.loads(packed)
         customers = {customer.name.casefold(): customer for customer in utility.customers.all()}
-        added = upload.result["added"] = {"accounts": [], "customers": []}
+        added: dict[str, list[int]] = {"accounts": [], "customers": []}
+        upload.result["added"] = added
         for row in rows:
             if (name := row["customer"].casefold()) not in customers:
                 customers[name] = utility.customers.create(name=row["customer"], address=row["address"])

@@ -9,7 +9,7 @@ from metering import operations, uploads
 from metering.models import PriceChoice, Series, SeriesMonth, Upload
 from metering.readers.series import PRICE
 from programs.errors import Refused
-from programs.mending.deleting import deletable, goes_along
+from programs.mending.deleting import deletable, goes_along, lets_go
 from programs.mending.facts import Facts, facts_of
 from programs.mending.remedies import REMEDIES, Remedy
 from programs.workflow.cases import Taken
@@ -17,6 +17,7 @@ from programs.workflow.cases import Taken
 deletable(PriceChoice, Series)
 goes_along(Series)
 goes_along(SeriesMonth, Q(withdrawn=True))
+lets_go(Upload, "customer")
 
 
 @facts_of(PriceChoice)
@@ -37,7 +38,7 @@ def _meter(series: Series) -> Iterator[Facts]:
 def _move(series: Series, before: Series, taken: Taken) -> None:
     for relation in Series._meta.get_fields(include_hidden=True):
         if isinstance(relation, models.OneToOneRel):
-            owners = relation.related_model._base_manager.filter(**{relation.field.name: series})  # type: ignore[union-attr]
+            owners = relation.related_model._base_manager.filter(**{relation.field.name: series})
             if owner := owners.first():
                 raise Refused(f"This meter was made for {owner}, and follows it. Correct the account there.")
     for one in (before, series):

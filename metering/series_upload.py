@@ -9,6 +9,7 @@ import numpy as np
 from django.db.models import Max
 
 from metering import operations, queries, uploads, withdrawing
+from metering.doubts import about_readings
 from metering.models import Series, Upload
 from metering.months import MonthData
 from metering.readers import summary
@@ -65,6 +66,7 @@ class MeterUpload(uploads.UploadKind):
                 )
         return {
             "figures": summary.figures(channels, series.kind),
+            "doubts": uploads.doubted(about_readings(series, own), findings),
             "span": summary.span_label(main.start, main.end, main.minutes, zone),
             "peak_at": moment_label(main.at(summary.peak_slot(main)), zone),
             "chart": queries.chart(series, own),

@@ -14,6 +14,7 @@ from metering import uploads
 from metering.forms import AnswersForm, FilesForm
 from metering.models import Upload, UploadedFile
 from metering.readers import accounts
+from programs.doubts import question
 from programs.exports import table_download
 from programs.mending import remedies
 from programs.models import Utility
@@ -54,7 +55,8 @@ def upload(request: Request, pk: int) -> HttpResponse:
         messages.success(request, found.result["outcome"])
         return redirect(found.target)
     form = AnswersForm(found.result.get("questions", []), **bound(request))
-    if form.is_valid():
+    doubts = question(request.POST, found.result.get("preview", {}).get("doubts", ()))
+    if form.is_valid() and not (doubts and "confirm" in request.POST):
         return redirect(uploads.respond(found, form.answers(), confirm="confirm" in request.POST, by=request.user))
     return page(
         request,
@@ -66,6 +68,7 @@ def upload(request: Request, pk: int) -> HttpResponse:
         kind=kind,
         form=form,
         working=working,
+        doubts=doubts,
         **found.result,
     )
 

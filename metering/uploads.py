@@ -18,6 +18,7 @@ from django.utils import timezone
 from metering.models import Upload
 from metering.readers.files import MOST_UPLOAD_BYTES, TOO_LARGE, Named
 from metering.readers.findings import Findings
+from programs.doubts import Doubts
 from programs.errors import Refused
 from programs.mending.frame import locked, mending
 from programs.models import User, Utility
@@ -29,6 +30,7 @@ from programs.workflow.models import Job
 from programs.workflow.steps import authorize
 
 KEPT_UNCONFIRMED = timedelta(days=14)
+MOST_DOUBTS = 20
 
 
 class UploadKind:
@@ -81,6 +83,14 @@ def month_named(names: Mapping[str, str]) -> Month:
         return Month.parse(names.get("month", ""))
     except ValueError:
         raise Refused("Say which month with --month YYYY-MM.") from None
+
+
+def doubted(doubts: Doubts, findings: Findings) -> list[str]:
+    """For a preview's `doubts`, about which its page asks again. The command and the API get them as warnings."""
+    found = list(filter(None, doubts))
+    for doubt in found:
+        findings.warn(None, doubt)
+    return found[:MOST_DOUBTS]
 
 
 def _authorize(upload: Upload, by: User | None) -> None:

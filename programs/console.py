@@ -11,6 +11,7 @@ from django.shortcuts import redirect
 from unfold.admin import ModelAdmin, TabularInline
 from unfold.widgets import INPUT_CLASSES
 
+from programs.doubts import Doubts, question
 from programs.fields import input_for
 from programs.mending import remedies
 from programs.models import User
@@ -28,6 +29,15 @@ class ScopedForm(forms.ModelForm):
         super().__init__(*args, **kwargs)
         if getattr(self.instance, "utility_id", 0) is None:
             self.instance.utility = self.user.utility
+
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        """What to ask again about."""
+        return ()
+
+    def _post_clean(self) -> None:
+        super()._post_clean()  # type: ignore[misc]
+        if not self.errors and (html := question(self.data, self.doubts(self.cleaned_data))):
+            self.add_error(None, html)
 
     def _get_validation_exclusions(self) -> set[str]:
         return super()._get_validation_exclusions() - {"utility"}  # type: ignore[misc]

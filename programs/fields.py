@@ -1,5 +1,6 @@
 """Model and form fields for months and exact numbers."""
 
+from datetime import datetime
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -37,6 +38,10 @@ class DayInput(forms.DateField):
 
 class MomentInput(forms.DateTimeField):
     widget = forms.DateTimeInput(attrs={"type": "datetime-local"}, format="%Y-%m-%dT%H:%M")
+
+    def has_changed(self, initial: Any, data: Any) -> bool:
+        """The page shows no seconds."""
+        return super().has_changed(initial.replace(second=0) if isinstance(initial, datetime) else initial, data)
 
     def validate(self, value: Any) -> None:
         super().validate(value)

@@ -7,13 +7,14 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
+from django.core.exceptions import PermissionDenied, ValidationError
 from django.db.models import QuerySet
 from django.http import FileResponse, Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django_htmx.http import HttpResponseClientRefresh
 
+from programs.doubts import Doubts, ask_again
 from programs.errors import Refused
 from programs.models import Program, User
 from programs.roles import Roles
@@ -81,16 +82,20 @@ def form_page(
     follow: bool = False,
     template: str = "form.html",
     when_drawn: Callable[[], dict[str, Any]] = dict,
+    doubts: Callable[[dict[str, Any]], Doubts] = lambda data: (),
     **context: Any,
 ) -> HttpResponse:
     """Shows a form, and hands valid input to one operation. A refusal keeps the input on the page.
 
     Success leads back, or with `follow` to whatever the operation returned. `when_drawn` gives context that is
-    too slow to work out for a page that may not be drawn.
+    too slow to work out for a page that may not be drawn. `doubts` says what to ask again about.
     """
     if form.is_bound and form.is_valid():
         try:
+            ask_again(request.POST, doubts(form.cleaned_data))
             result = action(form.cleaned_data)
+        except ValidationError as error:
+            form.add_error(None, error)
         except Refused as refusal:
             form.add_error(None, str(refusal))
         else:

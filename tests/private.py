@@ -12,7 +12,8 @@ from enrollment.buy_through.operations import deliveries
 from enrollment.buy_through.operations.window import current_preview
 from enrollment.wp_dg.operations import interconnections, register
 from metering import uploads
-from metering.models import PriceChoice
+from metering.models import PriceChoice, Upload
+from programs.mending import voiding
 from programs.models import User
 from programs.roles import Role
 from programs.workflow import jobs
@@ -24,6 +25,7 @@ from tests.enrollment.buy_through.running import Running
 from tests.enrollment.community_solar.solar import Solar
 from tests.enrollment.lgs_rr.campus import Campus
 from tests.enrollment.small_supplier.town import Town
+from tests.enrollment.wp_dg.test_interconnections import DAIRY
 from tests.world import JUNE, START, TODAY, Desk, Wholesale
 
 SECRET = "Zzyzx"
@@ -50,6 +52,7 @@ class Scene(Wholesale):
         self._community_solar(secret)
         self._lgs_rr(secret)
         self._small_supplier(secret)
+        self._mistakes(secret)
         tokens.issue(self.customer, secret, ["read"])
         Receipt.objects.create(user=self.customer, key=secret)
 
@@ -130,3 +133,10 @@ class Scene(Wholesale):
         supplier = town.selling(secret, since=date(2023, 12, 1), account=self.account)
         town.month(JUNE - 6, {supplier: 100})
         town.step(town.true_up({"energy-2023-12": "0.03"}), "approve")
+
+    def _mistakes(self, secret):
+        self.readings(self.meter, JUNE, 1001)
+        uploads.undo(Upload.objects.latest("pk"), reason=secret, by=self.admin, on=TODAY)
+        request = interconnections.start(self.enrollment, {**DAIRY, "name": secret}, by=self.customer, on=TODAY)
+        self.attach(request, "other", self.customer, f"{secret}.pdf")
+        voiding.void(request, reason=secret, by=self.admin, on=TODAY)

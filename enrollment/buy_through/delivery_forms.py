@@ -1,4 +1,5 @@
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from django import forms
@@ -6,6 +7,7 @@ from django import forms
 from enrollment.buy_through.models import Delivery, Interruption
 from enrollment.buy_through.readers import MOST_MW
 from metering.forms import FilesForm
+from programs.doubts import Doubts, far_from
 from programs.fields import DayInput, MomentInput, NumberInput, ScaledInput
 from programs.models import User
 from programs.rules.exact import kilo, number
@@ -132,6 +134,11 @@ class AnswerForm(ReceivedForm):
 
 @form_for(Delivery.record_invoice)
 class InvoiceForm(StepForm):
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        earlier = self.case.participation.deliveries.exclude(invoice_cents=None)[:12]
+        given = data["invoice_cents"] and Fraction(data["invoice_cents"], 100)
+        yield far_from("The invoice, in dollars,", given, [Fraction(one.invoice_cents, 100) for one in earlier])
+
     invoice_cents = ScaledInput(
         places=2, label="Amount that the utility pays the provider ($)", min_value=LEAST_DOLLARS, required=False
     )

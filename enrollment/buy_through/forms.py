@@ -9,6 +9,7 @@ from enrollment.buy_through import eligibility
 from enrollment.buy_through.models import Contract, Gsp, Participation, Standing, Window
 from enrollment.buy_through.operations.queue import offer_for
 from enrollment.buy_through.operations.window import current_preview
+from programs.doubts import Doubts, far_from
 from programs.fields import DayInput, MomentInput, NumberInput, ScaledInput
 from programs.models import Account, User
 from programs.rules.buy_through import dates
@@ -165,6 +166,10 @@ class ReviewForm(StepForm):
             "the wait list."
         )
 
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        peaks = self.case.loads.values_list("peak_kw", flat=True)
+        yield far_from("The peak, in kW,", data["peak_kw"], peaks, than="the one on file", ratio=2)
+
 
 @form_for(Participation.change_concurrent)
 class ConcurrentForm(StepForm):
@@ -202,8 +207,8 @@ class NoticeForm(ReceivedForm):
     def prepare(self, case: Participation) -> None:
         terms = case.terms(self.today)
         self.intro = (
-            f"A notice received today takes effect on {day_label(dates.cancellation_period_ends(self.today, terms))}, "
-            f"and cannot be taken back. The customer is then barred for {terms.barred_months} months."
+            f"A notice received today takes effect on {day_label(dates.cancellation_period_ends(self.today, terms))}. "
+            f"The customer cannot take it back, and is then barred for {terms.barred_months} months."
         )
 
 

@@ -9,9 +9,10 @@ from enrollment.community_solar.operations.projects import required_metering
 from enrollment.community_solar.operations.tranches import COVERABLE
 from metering.models import Series
 from metering.readers.series import PRICE
+from programs.doubts import Doubts, far_from
 from programs.fields import DayInput, MomentInput, MonthInput, NumberInput, ScaledInput
 from programs.models import Account, User
-from programs.rules.exact import dollars, number
+from programs.rules.exact import dollars, kilo, number
 from programs.rules.periods import Month
 from programs.scope import visible
 from programs.workflow.cases import form_for
@@ -116,6 +117,10 @@ class PricingForm(StepForm):
         label="Other terms", max_length=2000, required=False, widget=forms.Textarea(attrs={"rows": 3})
     )
 
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        bid = self.case.chosen_bid
+        yield far_from("The price", data["expected_per_mwh"], [bid and bid.price_per_mwh], than="the chosen bid")
+
 
 @form_for(Tranche.approve, Tranche.refuse)
 class BoardForm(StepForm):
@@ -139,6 +144,10 @@ class FirmPriceForm(StepForm):
         given = {project.pk: self.cleaned_data.pop(name, None) for name, project in self.sites.items()}
         return {**self.cleaned_data, "site_prices": {pk: price for pk, price in given.items() if price is not None}}
 
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        for price in (data["price"], *data["site_prices"].values()):
+            yield far_from("A firm price", price, [self.case.expected_per_mwh], than="the negotiated price")
+
 
 @form_for(Tranche.reopen)
 class ReopenForm(StepForm):
@@ -161,6 +170,9 @@ class AcceptForm(StepForm):
     def prepare(self, case: Project) -> None:
         self.initial["approved_w"] = case.desired_w
 
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        yield far_from("The size, in kW,", kilo(data["approved_w"]), [kilo(self.case.desired_w)], than="was asked for")
+
 
 @form_for(Project.keep_confidence)
 class ConfidentialityForm(SignedForm):
@@ -177,6 +189,12 @@ class DriForm(SignedForm):
         self.intro = (
             f"The negotiated price is {dollars(case.tranche.expected_per_mwh or 0, 4)} per MWh. {papers.DRI_TERMS}"
         )
+
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        negotiated = [self.case.tranche.expected_per_mwh]
+        yield far_from("The highest price", data["most_per_mwh"], negotiated, than="the negotiated price")
+        if data["least_per_mwh"] > (negotiated[0] or 0):
+            yield far_from("The lowest price", data["least_per_mwh"], negotiated, than="the negotiated price")
 
 
 @form_for(Project.contract)

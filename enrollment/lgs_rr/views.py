@@ -1,4 +1,5 @@
 from contextlib import nullcontext, suppress
+from fractions import Fraction
 
 from django import forms as django_forms
 from django.core.paginator import Paginator
@@ -10,6 +11,7 @@ from django.views.decorators.http import require_POST
 
 from enrollment.lgs_rr import exhibit, forms, operations, queries
 from enrollment.lgs_rr.models import Enrollment, Resource, SupplyNotice
+from programs.doubts import far_from
 from programs.errors import Refused
 from programs.models import Account
 from programs.pages import Request, attempt, bound, fetch, fetch_program, form_page, owned, page, require, search_text
@@ -175,6 +177,9 @@ def registry(request: Request, pk: int, month: Month) -> HttpResponse:
         request,
         forms.RegistryForm(initial=model_to_dict(stored) if stored else {}, **bound(request)),
         lambda data: operations.set_registry_total(found, month, by=user, on=user.utility.today(), **data),
+        doubts=lambda data: [
+            far_from("The total, in kWh,", data["kwh"], found.registry_totals.values_list("kwh", flat=True))
+        ],
         title=f"Registry total for {month.label}",
         about=owned(found),
         intro="It verifies the BSS if the month has no complete hourly meter data. The percentage is applied to it.",
@@ -188,10 +193,12 @@ def settlement(request: Request, pk: int, month: Month) -> HttpResponse:
     case, user = fetch(request, Enrollment, pk), request.user
     require(user, BILLING_STAFF)
     stored = case.settlements.filter(month=month).first()
+    earlier = [Fraction(one.revenue_cents, 100) for one in case.settlements.order_by("-month")[:12]]
     return form_page(
         request,
         forms.SettlementForm(initial=model_to_dict(stored) if stored else {}, **bound(request)),
         lambda data: operations.set_settlement(case, month, by=user, on=user.utility.today(), **data),
+        doubts=lambda data: [far_from("The revenue, in dollars,", Fraction(data["revenue_cents"], 100), earlier)],
         title=f"BSS settlement for {month.label}",
         about=owned(case),
         intro="For all of the account's resources together. The BSS Credit is the revenue less the costs.",

@@ -10,6 +10,7 @@ from typing import Any
 from django.db.models import Max
 
 from enrollment.small_supplier import operations, queries
+from enrollment.small_supplier.doubts import about_readings
 from enrollment.small_supplier.models import Reading, Supplier
 from enrollment.small_supplier.models.supplier import CLERKS
 from enrollment.small_supplier.readers import read_kwh
@@ -86,6 +87,7 @@ class KwhUpload(uploads.UploadKind):
         return {
             "figures": {"suppliers": len(matched.kwh), "total_kwh": fixed(sum(matched.kwh.values()), 3)},
             "month": matched.month.label,
+            "doubts": uploads.doubted(about_readings(program, matched.month, matched.kwh), findings),
             "left_out": matched.left_out,
             "rows": [
                 [

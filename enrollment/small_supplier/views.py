@@ -6,7 +6,7 @@ from django.shortcuts import redirect
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from enrollment.small_supplier import forms, operations, queries
+from enrollment.small_supplier import doubts, forms, operations, queries
 from enrollment.small_supplier.models import Supplier, TrueUp
 from enrollment.small_supplier.models.supplier import CLERKS, EITHER
 from metering.upload_views import choose_files
@@ -35,6 +35,7 @@ def apply(request: Request) -> HttpResponse:
         lambda data: (operations.add_household if user.is_staff else operations.apply)(
             program, by=user, on=today, **data
         ),
+        doubts=lambda data: doubts.about_size(program, data["nameplate_w"]) if user.is_staff else (),
         title="Add a supplier" if user.is_staff else "Apply to sell your solar power",
         submit="Add the supplier" if user.is_staff else "Send the application",
         back=reverse("home"),
@@ -86,6 +87,10 @@ def month(request: Request, month: Month) -> HttpResponse:
         request,
         form,
         lambda data: operations.save_month(program, month, by=user, **form.changes()),
+        doubts=lambda data: [
+            *doubts.about_rates(program, form.changes()["rates"]),
+            *doubts.about_readings(program, month, form.changes()["kwh"]),
+        ],
         title=f"Readings for {month.label}",
         template="small_supplier/month.html",
         submit="Save",
@@ -161,6 +166,7 @@ def figures(request: Request, pk: int) -> HttpResponse:
         request,
         forms.FiguresForm(queries.preview(case), approved=case.shares.exists(), initial=case.figures, **bound(request)),
         lambda data: operations.save_figures(case, data, reason=data.pop("reason", ""), by=request.user),
+        doubts=lambda data: doubts.about_final_figures(case, data),
         title=f"Duke's final rates for {case.year}",
         intro="From Duke's yearly workpapers. A blank month takes the rate above it. ",
         submit="Save and preview",

@@ -6,10 +6,12 @@ from typing import Any
 from django import forms
 from django.contrib import admin
 from django.urls import reverse
+from unfold.forms import PaginationInlineFormSet
 from unfold.widgets import UnfoldAdminSelectWidget
 
 from programs.admin.organizations import links
 from programs.console import ScopedAdmin, ScopedForm, ScopedInline
+from programs.doubts import Doubts, ask_again, far_from
 from programs.errors import Refused
 from programs.models import (
     Charge,
@@ -91,6 +93,11 @@ class ParameterForm(DatedForm):
             ]
             self.fields["name"] = forms.ChoiceField(label="Parameter", choices=choices, widget=UnfoldAdminSelectWidget)
 
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        if "value" in self.changed_data:
+            earlier = Parameter.objects.filter(program=data["program"], name=data["name"])
+            yield far_from("The value", data["value"], earlier.values_list("value", flat=True), than="its others")
+
 
 @admin.register(Parameter)
 class ParameterAdmin(DatedAdmin):
@@ -128,7 +135,30 @@ class WindowInline(ScopedInline):
     verbose_name_plural = "on-peak and shoulder hours (all others are off-peak)"
 
 
+class ChargeFormSet(PaginationInlineFormSet):
+    def clean(self) -> None:
+        super().clean()
+        if not any(self.errors):
+            ask_again(
+                self.data,
+                (
+                    self._doubt(form.cleaned_data)
+                    for form in self.forms
+                    if "rate" in form.changed_data or form.instance._state.adding
+                ),
+            )
+
+    def _doubt(self, data: dict[str, Any]) -> str | None:
+        if data.get("DELETE") or "name" not in data:
+            return None
+        alike = {name: data[name] for name in ("kind", "hours", "season")}
+        earlier = Charge.objects.filter(version__schedule=self.instance.schedule_id, name__iexact=data["name"], **alike)
+        rates = earlier.order_by("-version__effective_from").values_list("rate", flat=True)[:3]
+        return far_from(f"The rate of “{data['name']}”", data["rate"], rates, than="it has been")
+
+
 class ChargeInline(ScopedInline):
+    formset = ChargeFormSet
     model = Charge
     editors = BILLING_STAFF
     fields = ["name", "kind", "hours", "component", "rate", "monthly_value", "season", "clause"]
@@ -144,8 +174,15 @@ class RateVersionAdmin(DatedAdmin):
     inlines = [ChargeInline, WindowInline]
 
 
+class MonthlyValueForm(ScopedForm):
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        if "value" in self.changed_data:
+            yield far_from(data["name"], data["value"], MonthlyValue.recent(self.user.utility, data["name"]))
+
+
 @admin.register(MonthlyValue)
 class MonthlyValueAdmin(ScopedAdmin):
+    form = MonthlyValueForm
     editors = BILLING_STAFF
     fields = list_display = ["name", "month", "value", "illustrative"]
     search_fields = ["name", "month"]

@@ -21,6 +21,7 @@ ROWS_AT_ONCE = 500
 
 DELETABLE: set[type] = set()
 _goes_along: dict[type, Q] = {}
+_let_go: set[tuple[Any, str]] = set()
 _afterwards: dict[type, list[Callable[[Any, Taken], None]]] = defaultdict(list)
 _other_uses: dict[type, list[Callable[[Any], str | None]]] = defaultdict(list)
 
@@ -44,6 +45,11 @@ def goes_along(kind: type, only: Q | None = None) -> None:
     _goes_along[kind] = only or Q(pk__isnull=False)
 
 
+def lets_go(kind: type, field_name: str) -> None:
+    """This reference is no use of the record. It is cleared when the record is deleted."""
+    _let_go.add((kind, field_name))
+
+
 def use_of(*kinds: type) -> Callable[[Method], Method]:
     """Adds a use that no foreign key shows. The function says what it is, or returns None."""
 
@@ -60,6 +66,8 @@ def _referring(rows: Sequence[Any]) -> Iterator[tuple[QuerySet[Any], QuerySet[An
     for relation in rows[0]._meta.get_fields(include_hidden=True):
         if isinstance(relation, models.ManyToOneRel) and relation.on_delete in (models.PROTECT, models.SET_NULL):
             kind: Any = relation.related_model
+            if (kind, relation.field.name) in _let_go:
+                continue
             found = kind._base_manager.filter(**{f"{relation.field.name}__in": rows})
             along = _goes_along.get(kind, Q(pk__in=[]))
             yield found.filter(along), found.exclude(along)
@@ -93,6 +101,9 @@ def _delete(rows: Sequence[Any], taken: Taken) -> None:
     for along, _ in _referring(rows):
         if going := list(along):
             _delete(going, taken)
+    for kind, name in _let_go:
+        if kind._meta.get_field(name).related_model is type(rows[0]):
+            kind._base_manager.filter(**{f"{name}__in": rows}).update(**{name: None})
     for row in rows:
         give_reason(row, taken)
         row.delete()

@@ -49,4 +49,4 @@ def end(case: Case, last_day: date, *, reason: str, by: User, on: date) -> Case:
             with checked([case], taken, catch_up=True):
                 _declared[type(case)].apply(case, last_day, taken)
             tell(case, what, taken)
-    return fresh(case)  # type: ignore[no-any-return]
+    return fresh(case)

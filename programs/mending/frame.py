@@ -108,9 +108,10 @@ def follow_the_account(case: Case) -> None:
     """A case belongs to its account's customer. So do its documents and the cases under it."""
     if not (account := getattr(case, "account", None)):
         return
-    for member in case.family():
+    members: list[Any] = case.family()
+    for member in members:
         if member.owner != account.customer:
-            member.customer = account.customer  # type: ignore[attr-defined]
+            member.customer = account.customer
             member.save(update_fields=["customer"])
         for attached in (Document, Deadline):
             attached.objects.of(member).update(customer=account.customer)

@@ -88,5 +88,11 @@ def _shut_out_the_old_address(user: User, before: User, taken: Taken) -> None:
     user.set_unusable_password()
     user.save(update_fields=["password"])
     if user.is_active:
-        place = {"customer": user.customer, "provider": user.provider}
-        invitations.invite(email=user.email, name=user.name, role=user.role, by=taken.by, **place)
+        invitations.invite(
+            email=user.email,
+            name=user.name,
+            role=user.role,
+            by=taken.by,
+            customer=user.customer,
+            provider=user.provider,
+        )

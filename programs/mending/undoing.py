@@ -30,7 +30,7 @@ def last_act(case: Case) -> Act | None:
 def undo(act: Act, *, reason: str, by: User, on: date) -> Case:
     with mending(act, f"Undone on {act.case}: {act}", reason=reason, by=by, on=on) as taken:
         reverse(act, taken)
-    return fresh(act.case)  # type: ignore[no-any-return]
+    return fresh(act.case)
 
 
 def undo_last(case: Case, *, reason: str, by: User, on: date) -> Case:
@@ -95,7 +95,7 @@ def _set_back(row: Any, change: RowChange, now: journal.Values) -> list[str]:
     assert change.before
     assert change.after
     differences = []
-    for name, field in journal.columns(type(row)).items():
+    for name, field in journal.columns(change.model).items():
         if name not in change.before:
             continue
         if now[name] not in (change.after[name], change.before[name]):

@@ -1,6 +1,7 @@
 """The programs a utility runs, their dated parameters, and values that change every month."""
 
 from datetime import date
+from decimal import Decimal
 
 from django.core.exceptions import ValidationError
 from django.db import models
@@ -144,6 +145,11 @@ class MonthlyValue(models.Model):
 
     def __str__(self) -> str:
         return f"{self.name} for {self.month.label}"
+
+    @classmethod
+    def recent(cls, utility: Utility, name: str) -> list[Decimal]:
+        own = cls.objects.filter(utility=utility, name__iexact=name.strip())
+        return list(own.order_by("-month").values_list("value", flat=True)[:12])
 
     def why_fixed(self) -> str | None:
         reasons = (one.spec.why_value_is_fixed(one, self.name, self.month) for one in self.utility.programs.all())

@@ -226,7 +226,7 @@ class Case(models.Model):
     def put_in_state(self, state: str) -> None:
         """With no step. Only for putting a mistake right, under the case's lock."""
         self.__dict__["state"] = str(state)
-        self.save(update_fields=["state"])
+        self.save(update_fields=["state"])  # type: ignore[misc]
 
     @property
     def is_void(self) -> bool:

@@ -4,6 +4,7 @@ from typing import Any
 from django import forms
 from django.db.models import QuerySet
 
+from programs.doubts import Doubts, far_ahead
 from programs.fields import DayInput, MonthInput, ScaledInput
 from programs.models import Customer, Provider, User
 from programs.roles import ADMINISTRATORS, ALL_STAFF, Role
@@ -25,6 +26,7 @@ class StepForm(forms.Form):
 
     def __init__(self, *, case: Case, step: Step, user: User, **kwargs: Any) -> None:
         super().__init__(**kwargs)
+        self.case: Any = case
         self.user, self.today = user, user.utility.today()
         note = self.fields["note"] = self.fields.pop("note")
         note.label, note.required = step.needs_note or "Note", bool(step.needs_note)
@@ -33,6 +35,12 @@ class StepForm(forms.Form):
 
     def prepare(self, case: Any) -> None:
         """Fits the fields and the intro to the case."""
+
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        """What to ask again about."""
+        yield far_ahead("The first day", data.get("starts_on") or data.get("first_day"), self.today)
+        yield far_ahead("The last day", data.get("last_day"), self.today)
+        yield far_ahead("The deadline", data.get("due_on"), self.today)
 
 
 class ReceivedForm(StepForm):

@@ -90,7 +90,8 @@ def from_json(model: Any, name: str, value: Any) -> Any:
 
 
 def _values(rows: QuerySet[Any]) -> dict[int, Values]:
-    fields = columns(rows.model)
+    model: Any = rows.model
+    fields = columns(model)
     return {
         pk: {name: _as_json(item, value) for (name, item), value in zip(fields.items(), values, strict=True)}
         for pk, *values in rows.values_list("pk", *fields)

@@ -126,7 +126,7 @@ class Act(Attached):
 
     @property
     def owner(self) -> Customer | None:
-        return self.case.owner  # type: ignore[no-any-return]
+        return self.case.owner
 
 
 class Mend(models.Model):

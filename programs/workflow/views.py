@@ -125,6 +125,7 @@ def take_step(request: Request, kind: type[Case], pk: int, name: str) -> HttpRes
         title=step.label,
         about=owned(case),
         intro=form.intro,
+        doubts=form.doubts,
         submit=step.label,
         back=case.get_absolute_url(),
         done=f"{step.done}.",

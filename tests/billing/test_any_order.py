@@ -9,16 +9,21 @@ from django.db import transaction
 
 from billing import verify
 from billing.compute import recomputed
+from billing.mending import take_back
 from billing.models import Bill, Correction
 from enrollment.community_solar.models import Repa
 from enrollment.community_solar.operations.tranches import set_repa_price
 from enrollment.small_supplier import operations as small_supplier
+from metering import uploads
+from metering.models import Upload
 from programs.errors import Refused
+from programs.mending import undoing
 from programs.workflow.charges import passed_through
+from programs.workflow.models import Act
 from tests import crowd
 from tests.world import JUNE, TODAY
 
-SEEDS, MOVES = range(4), 25
+SEEDS, MOVES = range(4), 30
 
 
 class Books:
@@ -27,13 +32,16 @@ class Books:
     def __init__(self, desk, accounts, seed):
         self.desk, self.accounts, self.random = desk, accounts, random.Random(seed)
         self.forgiven = Counter()
+        self.forgiven_before = {}
         self.happened = Counter()
+        self.last_act, self.last_upload = Act.objects.latest("pk").pk, Upload.objects.latest("pk").pk
 
     def change_an_input(self):
         """Each has three values, so that a figure often goes back to one that it had."""
         desk, parts, n = self.desk, self.desk.parts, self.random.randrange(3)
         changes = [
             lambda: desk.factor(30 + 20 * n),
+            lambda: desk.readings(parts["mill"].meter, JUNE, 24_000 + 500 * n, 30),
             lambda: desk.enter(kw=str(60_000 + 1_000 * n)),
             lambda: set_repa_price(
                 Repa.objects.get(), effective_from=JUNE, per_mwh=Decimal("41.5") + n, by=desk.admin, on=JUNE.first_day
@@ -52,6 +60,21 @@ class Books:
         pca.value = value
         pca.save()
 
+    def undo_something(self):
+        """An entry, an upload or a decision, of those made since the bills were issued."""
+        why = {"reason": "Why", "by": self.desk.admin, "on": TODAY}
+        acts = Act.objects.filter(pk__gt=self.last_act, undone_at=None)
+        stored = Upload.objects.filter(pk__gt=self.last_upload, undone_at=None)
+        decisions = Correction.objects.filter(state__in=["waived", "adjusted"])
+        if not (rows := [*acts, *stored, *decisions]):
+            return
+        row = self.random.choice(rows)
+        with suppress(Refused):
+            {Act: undoing.undo, Upload: uploads.undo, Correction: take_back}[type(row)](row, **why)
+            self.happened[type(row)] += 1
+            if isinstance(row, Correction):
+                self.forgiven[row.bill.account] = self.forgiven_before[row]
+
     def settle_one(self):
         if not (waiting := list(Correction.objects.filter(state="open"))):
             return
@@ -66,6 +89,7 @@ class Books:
             if how == "rebill":
                 self.desk.issue(JUNE, account)
             assert self.charged(account) == before + shown - forgiven
+            self.forgiven_before[correction] = self.forgiven[account]
             self.forgiven[account] = forgiven
             self.happened[how] += 1
             self.happened[account] += 1
@@ -91,7 +115,7 @@ class Books:
 
     def wander(self):
         for _ in range(MOVES):
-            self.random.choice([self.change_an_input, self.settle_one])()
+            self.random.choice([self.change_an_input, self.settle_one] * 2 + [self.undo_something])()
             if self.random.random() < 0.7:  # Otherwise the next move comes before the worker has looked.
                 self.check()
         self.check()
@@ -114,4 +138,6 @@ def test_what_is_charged_and_forgiven_adds_up_to_a_fresh_computation(grda):
             assert list(verify.problems(grda.utility)) == []
             transaction.set_rollback(True)
         happened += books.happened
-    assert [what for what in ("adjust", "rebill", "waive", *accounts) if not happened[what]] == []
+    assert [
+        what for what in ("adjust", "rebill", "waive", Act, Upload, Correction, *accounts) if not happened[what]
+    ] == []

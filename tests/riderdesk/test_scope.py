@@ -19,6 +19,7 @@ from django.db import connection, transaction
 from django.urls import URLResolver, get_resolver
 from pypdf import PdfReader
 
+from programs.mending import remedies
 from programs.models import User
 from programs.scope import visible
 from programs.workflow.cases import Case
@@ -61,7 +62,7 @@ def table_read_by(client, url):
     return next((model for model in OURS if [model._meta.db_table] == tables[:1]), None)
 
 
-def fillings(route, kind):
+def fillings(route, kind, actions=()):
     """The route with every value of its other parameters, and `{pk}` for its ID."""
     names = [*kind.COSTS] if "/costs/" in route else [*kind.steps()] if "/steps/" in route else []
     words = {
@@ -70,7 +71,7 @@ def fillings(route, kind):
         "month": [JUNE],
         "extension": ["csv", "xlsx", "json"],
         "app_label": [config.label for config in apps.get_app_configs()],
-        "action": ["stop"],
+        "action": actions or ["stop"],
         "key": PROGRAMS,
         "first": [0],
         "count": [1],
@@ -81,6 +82,14 @@ def fillings(route, kind):
     return ["/" + PARAMETER.sub("{}", route).format(*values) for values in itertools.product(*pools)]
 
 
+def ways_back(route, ids):
+    """For the first row of every kind: each way back that it has, or one that it has not."""
+    for model, pks in ids.items():
+        for row in model._base_manager.filter(pk__in=pks[:1]):
+            for pattern in fillings(route, model, list(remedies.for_row(row))):
+                yield pattern.format(pk=row.pk), pattern.format(pk=NOBODYS)
+
+
 def urls(ids, admins_client):
     """Every route, with every value that its parameters could take for the first customer.
 
@@ -89,6 +98,9 @@ def urls(ids, admins_client):
     any_id = sorted({pk for pks in ids.values() for pk in pks})
     for route in sorted(set(routes())):
         if "logout" in route or "/2fa/" in route:  # Those pages are about the visitor's own sign-in, and take no ID.
+            continue
+        if "<record:" in route:
+            yield from ways_back(route, ids)
             continue
         in_console = [m for m in OURS if f"/{m._meta.app_label}/{m._meta.model_name}/" in route]
         for kind in CASES if "<case:" in route else in_console or [None]:
@@ -169,7 +181,11 @@ def with_token(visit, user):
 
 def owned_ids(scene):
     return {
-        model: list(visible(model, scene.admin).filter(pk__lt=private.OUTSIDERS_FROM).values_list("pk", flat=True)[:3])
+        model: list(
+            visible(getattr(model, "with_void", model._default_manager).all(), scene.admin)
+            .filter(pk__lt=private.OUTSIDERS_FROM)
+            .values_list("pk", flat=True)[:3]
+        )
         for model in OURS
     } | {User: [scene.customer.pk]}
 

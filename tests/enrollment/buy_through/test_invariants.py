@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 from copy import copy
-from datetime import date
+from datetime import date, timedelta
 from functools import reduce
 from operator import or_
 
@@ -18,6 +18,8 @@ from enrollment.buy_through import notice
 from enrollment.buy_through.models import DatedLoad, Participation
 from enrollment.buy_through.operations import deliveries, queue
 from programs.errors import Refused
+from programs.mending import ending, facts, undoing, voiding
+from programs.workflow.models import Act
 from tests.enrollment.buy_through.market import Market
 from tests.world import together
 
@@ -28,6 +30,7 @@ def taken_kw(day):
     """By customer, worked out from the stored rows and not by the code under test."""
     latest = {}
     rows = DatedLoad.objects.filter(effective_on__lte=day, participation__closed_on=None).order_by("effective_on")
+    rows = rows.exclude(participation__state="void")
     for case, customer, until, load_kw in rows.values_list(
         "participation", "participation__customer", "participation__canceled_from", "load_kw"
     ):
@@ -97,6 +100,32 @@ class Program(RuleBasedStateMachine):
             "cancel", pick, ["active"], lambda c: self.srp.step(c, "cancel" if by_utility else "give_notice", **soon)
         )
 
+    def mend(self, name, pick, action, *arguments):
+        """On a case in any state, the latest changed first."""
+        cases = dict.fromkeys(act.case for act in Act.objects.filter(in_order=True)[:30])
+        with suppress(Refused):
+            action(list(cases)[pick % len(cases)], *arguments, reason="Why", by=self.srp.desk.admin, on=self.srp.today)
+            self.happened[name] += 1
+
+    @rule(pick=PICK)
+    def undo(self, pick):
+        self.mend("undo", pick, undoing.undo_last)
+
+    @rule(pick=PICK, at_once=st.booleans())
+    def take_out(self, pick, at_once):
+        if at_once:
+            self.mend("void", pick, voiding.void)
+        else:
+            self.mend("end", pick, ending.end, self.srp.today - timedelta(days=1))
+
+    @rule(pick=PICK, load_kw=st.sampled_from([5_000, 30_000, 50_000]))
+    def correct(self, pick, load_kw):
+        def set_the_load(case, **why):
+            for load in [] if case.is_void else case.loads.reverse()[:1]:
+                facts.correct(case, {facts.key_of(load, name): load_kw for name in ("load_kw", "peak_kw")}, **why)
+
+        self.mend("correct", pick, set_the_load)
+
     @rule(days=st.sampled_from([1, 25, 91, 400]))
     def wait(self, days):
         self.srp.go_to(days)
@@ -131,11 +160,16 @@ def test_any_sequence_keeps_the_caps_and_the_order(db, clock, monkeypatch):
         lambda: machine.invite(0),
         lambda: machine.review(0, peak_kw=6_000),
         lambda: machine.cancel(1, by_utility=True),
+        lambda: machine.undo(0),
+        lambda: machine.correct(0, 5_000),
+        lambda: machine.take_out(0, at_once=False),
+        lambda: machine.take_out(0, at_once=True),
         lambda: machine.wait(91),
     ):
         act()
         machine.caps_hold_today_and_on_every_coming_day()
-    assert all(Program.happened[name] for name in ("invite", "answer", "review", "cancel", "lapse")), Program.happened
+    names = ("invite", "answer", "review", "cancel", "lapse", "undo", "correct", "end", "void")
+    assert [name for name in names if not Program.happened[name]] == []
 
 
 @pytest.fixture
@@ -173,3 +207,18 @@ def test_50_invitations_at_once_and_double_clicks_act_once(transactional_db, clo
     account = srp.account("Late")
     results = together(*[lambda: queue.apply(srp.program, account, by=srp.staff, on=srp.today)] * 2)
     assert sorted(type(result).__name__ for result in results) == ["Participation", "Refused"]
+
+
+def test_undoing_and_inviting_at_once_never_oversell(transactional_db, clock):
+    srp = Market()
+    declined = [srp.step(srp.invite(srp.request(name, 40_000)), "decline") for name in "ABCDE"]
+    waiting = [srp.request(name, 40_000) for name in "FGHIJ"]
+    why = {"reason": "Why", "by": srp.desk.admin, "on": srp.today}
+
+    results = together(
+        *[lambda case=case: undoing.undo_last(case, **why) for case in declined * 2],
+        *[lambda case=case: srp.invite(case) for case in waiting * 2],
+    )
+
+    assert [result for result in results if not isinstance(result, Participation | Refused)] == []
+    assert taken_kw(srp.today).total() == 200_000

@@ -1,0 +1,36 @@
+"""Whether readings look as if they belong to another meter."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from metering import queries
+from metering.models import Series
+from metering.months import MonthData
+from metering.readers.series import LOAD
+from programs.doubts import FAR_RATIO, Doubts, far_from
+from programs.rules.exact import kilo, rounded
+
+MONTHS_COMPARED = 24
+LOAD_RATIO = 2  # A load is steadier than a generator's output.
+
+
+def _average_kw(wh: int, minutes: int) -> Fraction:
+    return Fraction(rounded(kilo(wh) * 60 / minutes, 2))
+
+
+def about_readings(series: Series, months: Sequence[MonthData]) -> Doubts:
+    months = [data for data in months if data.present.any()]
+    if series.is_price or not months:
+        return
+    on_file = queries.current().filter(series=series).order_by("-month").values_list("total", "present", "minutes")
+    usual = [_average_kw(total, present * minutes) for total, present, minutes in on_file[:MONTHS_COMPARED]]
+    wh = sum(int(data.values.sum()) for data in months)
+    average = _average_kw(wh, sum(int(data.present.sum()) * data.minutes for data in months))
+    ratio = LOAD_RATIO if series.kind == LOAD else FAR_RATIO
+    yield far_from("The file's average, in kW,", average, usual, than="is usual for this meter", ratio=ratio)
+
+    last = months[-1]
+    alike = queries.current().filter(month=last.month, total=int(last.values.sum()), peak=int(last.values.max()))
+    twins = alike.filter(series__account=series.account_id, series__void=False, total__gt=0).exclude(series=series)
+    if twin := twins.values_list("series__name", flat=True).first():
+        yield f"{last.month.label} has the same total and peak as on {twin}. This may be that meter's file."

@@ -1,0 +1,56 @@
+"""Catching slips on the way in: a page asks again before it takes a figure that is far from what is usual."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from statistics import median_low
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.template.loader import render_to_string
+
+from programs.rules.exact import number
+from programs.rules.periods import day_label
+
+Amount = int | Decimal | Fraction
+Doubts = Iterable[str | None]
+FAR_RATIO = 3
+FAR_YEARS = 5
+
+
+def far_from(
+    what: str, value: Amount | None, others: Iterable[Amount | None], *, than: str = "usual", ratio: int = FAR_RATIO
+) -> str | None:
+    """Says so if the value is `ratio` times the median of the others, or that many times smaller."""
+    known = [Fraction(other) for other in others if other]
+    if not (value and known):
+        return None
+    usual = median_low(known)
+    times = abs(Fraction(value) / usual)
+    if 1 / Fraction(ratio) < times < ratio:
+        return None
+    how = f"{number(times, 1)} times as much as" if times > 1 else f"{number(1 / times, 1)} times less than"
+    return f"{what} is {number(value, 6)}. That is {how} {than}: {number(usual, 6)}."
+
+
+def far_ahead(what: str, day: date | None, today: date) -> str | None:
+    years = (day - today).days // 365 if day else 0
+    return f"{what} is {day_label(day)}, which is {years} years from now." if day and years >= FAR_YEARS else None
+
+
+def question(submitted: Mapping[str, Any], doubts: Doubts) -> str:
+    """The doubts with a box to tick, as HTML. Empty if there are none, or if the box was ticked for these."""
+    found = list(dict.fromkeys(filter(None, doubts)))
+    digest = hashlib.sha256(repr(found).encode()).hexdigest()[:16]
+    ticked = submitted.getlist("sure") if hasattr(submitted, "getlist") else []
+    if not found or digest in ticked:
+        return ""
+    return render_to_string("parts/doubts.html", {"doubts": found, "digest": digest})
+
+
+def ask_again(submitted: Mapping[str, Any], doubts: Doubts) -> None:
+    """For a form's validation. The error carries its own box, so it works in any form."""
+    if html := question(submitted, doubts):
+        raise ValidationError(html)
