@@ -54,8 +54,8 @@ def _page_of(row: Any) -> str:
 
 
 def mend(request: Request, kind: Any, pk: int, action: str) -> HttpResponse:
+    require(request.user, ADMINISTRATORS)
     row, user = fetch(request, kind, pk), request.user
-    require(user, ADMINISTRATORS)
     if not (remedy := remedies.for_row(row).get(action)):
         raise Http404
     form, back, today = remedy.form(row, user, **bound(request)), _page_of(row), user.utility.today()

@@ -8,7 +8,9 @@ from billing import operations as billing
 from billing import queries as billing_queries
 from enrollment.small_supplier import operations, queries
 from enrollment.small_supplier.models import Supplier
-from programs.models import Program
+from metering import uploads
+from programs.mending import facts
+from programs.models import Program, User
 from programs.parameters import start_program
 from programs.roles import Role
 from programs.rules.periods import Month
@@ -53,6 +55,19 @@ def load() -> None:
             )
             jobs.run_waiting()
     operations.open_true_up(program, year, by=clerk, on=today)
+    _two_slips(program, clerk, last)
+
+
+def _two_slips(program: Program, clerk: User, month: Month) -> None:
+    """Both have been put right."""
+    supplier, today = Supplier.objects.filter(program=program).latest("pk"), program.utility.today()
+    rows = [["Account", "kWh"], [supplier.account.number, "12"]]
+    samples.upload("supplier-kwh", program, "Water meters (sample).csv", rows, by=clerk, options={"month": str(month)})
+    uploads.undo(
+        uploads.stored_for(program).latest("pk"), reason="This was the water meters' file.", by=clerk, on=today
+    )
+    right = {"site": "130 Sample Lane"}
+    facts.correct(supplier, right, reason="Two digits were the wrong way round.", by=clerk, on=today)
 
 
 def _selling(

@@ -51,13 +51,15 @@ def test_rates_saved_for_the_wrong_month(grda):
     grda.readings(grda.meter, JUNE, 1000)
     right = outcome(grda.utility)
     version = grda.schedule.versions.create(effective_from=JUNE)
-    version.charges.create(name="Basic", kind="fixed", rate="900")
+    for charge in grda.rates.charges.values("name", "kind", "hours", "component", "rate", "monthly_value"):
+        version.charges.create(**charge | ({"rate": "900"} if charge["name"] == "Basic" else {}))
+    version.windows.create(weekdays="Mon-Fri", first_hour_ending=7, last_hour_ending=22)
     issued = grda.issue()
     assert issued.number in obstacle(grda.admin, version, "delete")
 
     (bill,) = mend(grda.admin, version, "correct", {"In force from": "2024-09"}).bills
 
-    assert (outcome(grda.utility), bill.before_cents) == (right, 90_000)
+    assert (outcome(grda.utility), bill.difference_cents) == (right, -40_000)
     assert "already" in obstacle(grda.admin, version, "correct", {"In force from": "2021-01"})
 
 

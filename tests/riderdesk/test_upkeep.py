@@ -27,6 +27,23 @@ go_back_to(**dict.fromkeys(("billing", "buy_through", "metering", "workflow", "p
 """
 
 
+OLD_UPLOADS = """
+from metering.models import Upload
+from tests import world
+from tests.enrollment.community_solar.solar import Solar
+from tests.old_tables import go_back_to
+desk = world.Wholesale()
+for kw in (1000, 7000, lambda at: 7000 if at.day == 9 else None):
+    desk.readings(desk.meter, world.JUNE, kw)
+for upload in Upload.objects.all():
+    del upload.result["has_arrivals"]
+    upload.save()
+sun = Solar(desk)
+sun.contract(sun.bound())
+go_back_to(metering="0004_outlives_account", community_solar="0001_initial")
+"""
+
+
 def test_a_backup_of_a_running_site_restores_into_an_empty_one(tmp_path_factory):
     with (
         Site(tmp_path_factory.mktemp("old"), start_from=snapshots.migrated) as old,
@@ -66,6 +83,20 @@ def test_data_in_the_first_releases_tables_opens_after_an_upgrade(tmp_path):
         assert "0 problems. 1 bill kept no inputs" in site.run("verify").stdout
         assert site.sql("SELECT value FROM programs_parameter WHERE name = 'charge_per_kw'") == [("4.15",)]
         assert site.sql("SELECT count(provider_id) FROM buy_through_gsp") == [(2,)]
+
+
+def test_an_upload_from_before_an_upgrade_is_undone_from_the_command_line(tmp_path):
+    with Site(tmp_path, start_from=snapshots.migrated) as site:
+        site.do(OLD_UPLOADS)
+        assert site.run("migrate").returncode == 0
+
+        undone = json.loads(site.run("undo-upload", "2", "--reason", "Not ours").stdout)
+        again = site.run("undo-upload", "2", "--reason", "Not ours")
+
+        # The third upload repeated the second's 7,000 kW for one day, and that stays.
+        assert undone["changes"] == ["June 2024 goes from 5,040,000 kWh to 864,000 kWh"]
+        assert (again.returncode, "already been undone" in again.stdout + again.stderr) == (1, True)
+        assert site.sql("SELECT tested_peak_kw FROM community_solar_project") == [("60000",)]
 
 
 @snapshots.Snapshot

@@ -10,7 +10,7 @@ from operator import or_
 
 import pytest
 from django.db import transaction
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
@@ -103,8 +103,9 @@ class Program(RuleBasedStateMachine):
     def mend(self, name, pick, action, *arguments):
         """On a case in any state, the latest changed first."""
         cases = dict.fromkeys(act.case for act in Act.objects.filter(in_order=True)[:30])
+        cases = [case for case in cases if name == "undo" or not case.is_void]
         with suppress(Refused):
-            action(list(cases)[pick % len(cases)], *arguments, reason="Why", by=self.srp.desk.admin, on=self.srp.today)
+            action(cases[pick % len(cases)], *arguments, reason="Why", by=self.srp.desk.admin, on=self.srp.today)
             self.happened[name] += 1
 
     @rule(pick=PICK)
@@ -121,7 +122,7 @@ class Program(RuleBasedStateMachine):
     @rule(pick=PICK, load_kw=st.sampled_from([5_000, 30_000, 50_000]))
     def correct(self, pick, load_kw):
         def set_the_load(case, **why):
-            for load in [] if case.is_void else case.loads.reverse()[:1]:
+            for load in case.loads.reverse()[:1]:
                 facts.correct(case, {facts.key_of(load, name): load_kw for name in ("load_kw", "peak_kw")}, **why)
 
         self.mend("correct", pick, set_the_load)
@@ -152,7 +153,7 @@ def test_any_sequence_keeps_the_caps_and_the_order(db, clock, monkeypatch):
     )  # Nine tenths of the work, and it holds no capacity.
     machine = Program(Market())
     machine.fill()
-    runs = settings(max_examples=10, stateful_step_count=30)
+    runs = settings(max_examples=10, stateful_step_count=30, phases=[Phase.generate])
     run_state_machine_as_test(lambda: Program(machine.srp, machine.order), settings=runs)
     # A random run may miss a kind of step, so one fixed run shows that each of the rules can take effect.
     for act in (

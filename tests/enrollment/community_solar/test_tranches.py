@@ -58,7 +58,8 @@ PROJECT = {
     "operate": ("contracted", STAFF),
     "correct": ("operating", ADMIN),
     "abandon": ("contracted", STAFF),
-    "attest": ("operating", STAFF),
+    "finish": ("operating", AUTO),
+    "attest": ("operating ended", STAFF),
     "withdraw": ("draft returned submitted accepted dri_due", FILERS),
     "close": ("draft returned submitted accepted dri_due committed asked bound contracted", AUTO),
 }
