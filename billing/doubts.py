@@ -48,9 +48,10 @@ def about_swings(drafts: QuerySet[Bill], utility: Utility) -> Doubts:
     for bill in swinging.order_by(Abs(F("total_cents") - F("previous_cents")).desc(), "pk")[:MOST_NAMED]:
         now, before = bill.total_cents or 0, bill.previous_cents or 0
         share = f" {abs(now - before) * 100 // abs(before):,}%" if before else ""
-        yield (
-            f"{bill.customer}, account {bill.account.number}: {dollars(Fraction(now, 100))} is "
-            f"{'up' if now > before else 'down'}{share} from {dollars(Fraction(before, 100))}."
-        )
+        how = "is up" if now > before else "is down"
+        if min(now, before) < 0:  # A larger credit is neither.
+            how = "differs by" if share else "differs"
+        amounts = f"{dollars(Fraction(now, 100))} {how}{share} from {dollars(Fraction(before, 100))}"
+        yield f"{bill.customer}, account {bill.account.number}: {amounts}."
     if (more := swinging.count() - MOST_NAMED) > 0:
         yield f"{more:,} more have changed by over {utility.swing_percent}%. The month's page lists them."

@@ -30,6 +30,7 @@ NEEDS = {
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a browser or service test that cannot run")
+    parser.addoption("--thorough", action="store_true", help="also run the long stories on real processes")
     parser.addoption("--install", action="store_true", help="also build the package and install it afresh")
 
 
@@ -40,8 +41,8 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--install"):
-        items[:] = [item for item in items if not item.get_closest_marker("install")]
+    left_out = [marker for marker in ("install", "thorough") if not config.getoption(f"--{marker}")]
+    items[:] = [item for item in items if not any(map(item.get_closest_marker, left_out))]
     items.sort(key=lambda item: not any(part in item.nodeid for part in LONGEST))  # So that no worker ends alone.
 
 

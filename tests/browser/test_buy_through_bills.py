@@ -7,7 +7,7 @@ import pytest
 from programs.rules.periods import Month
 from tests.browser.people import file
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.thorough]
 
 
 def test_from_a_schedule_to_a_preliminary_bill_to_its_reconciliation(as_role):

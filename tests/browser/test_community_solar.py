@@ -5,7 +5,7 @@ import pytest
 
 from tests.browser.people import PAPER, file
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.thorough]
 DAILY = """
 from datetime import date
 from programs.models import Utility

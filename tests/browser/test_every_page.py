@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.thorough]
 PHONE = {"viewport": {"width": 375, "height": 700}}
 NOT_PAGES = re.compile(r"\.(csv|xlsx|pdf|json)$|/documents/\d|/api/|/console/.")  # The last are the admin theme's own.
 

@@ -9,7 +9,7 @@ from tests import snapshots
 from tests.browser.people import Person, file
 from tests.servers import Site
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.thorough]
 
 
 def test_from_an_empty_site_to_a_first_bill(chromium, tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from programs.rules.periods import Month
 from tests.browser.people import file
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.thorough]
 
 
 def test_from_a_blank_form_to_a_credit_on_a_bill(as_role):

@@ -5,7 +5,7 @@ import pytest
 
 from programs.rules.periods import Month
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.thorough]
 
 
 def test_from_an_application_to_a_july_statement_with_a_true_up(as_role):
@@ -40,6 +40,9 @@ def test_from_an_application_to_a_july_statement_with_a_true_up(as_role):
         "Issue 4 drafts",
         "Issue 4 statements",
     )
+    clerk.sees("differs by")  # July has the true-up.
+    clerk.fill({"I have checked": True})
+    clerk.press("Issue 4 statements")
     clerk.sees("4 issued", "Payment list")
 
     home.press("Statements", july.label)

@@ -75,6 +75,7 @@ def run_march_2022(staff, name):
     staff.press(name)
 
 
+@pytest.mark.thorough
 def test_from_a_customers_upload_to_its_bill(as_role):
     admin = as_role("admin")
     customer = new_customer(admin, as_role, "Birch")
@@ -142,6 +143,7 @@ def test_the_portal_fits_a_phone(as_role, path):
 
 
 @pytest.mark.skipif(not REAL.is_dir(), reason="needs the real public files")
+@pytest.mark.thorough
 def test_whole_bills_on_real_files(as_role):
     admin, load = as_role("admin"), REAL / "grda-hourly-load.csv"
     for name, facilities, answers in [

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 
@@ -111,6 +112,7 @@ def test_calculations_are_exact_and_name_a_bad_field(grda):
     assert (bad.status_code, bad.json()) == (422, {"detail": "color: unknown field"})
 
 
+@pytest.mark.thorough
 def test_schemathesis_finds_no_server_error(tmp_path):
     with Site(tmp_path, start_from=snapshots.migrated) as site:
         secret = site.do(

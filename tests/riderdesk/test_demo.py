@@ -7,6 +7,7 @@ from riderdesk import demo
 
 # New Year's Day, and the day that is furthest from a whole 30-day month.
 @pytest.mark.parametrize("moment", ["2027-01-01 07:30+00:00", "2028-04-30 15:00+00:00"])
+@pytest.mark.thorough
 def test_the_demo_loads_once_on_any_day(db, clock, moment):
     clock.move_to(moment)
     demo.load_once()

@@ -88,6 +88,7 @@ def time_passes(site):
     site.sql(f"UPDATE workflow_job SET seen_at = {LONG_AGO} WHERE status = 'running'")
 
 
+@pytest.mark.thorough
 def test_killing_the_whole_server_while_it_computes_and_while_it_issues(site):
     for act, kind in ((compute, "billing.compute"), (issue, "billing.issue")):
         worker = site.start("serve").processes[1 if site.postgres else 0]
@@ -168,6 +169,7 @@ def test_pages_go_on_while_redis_is_stalled(site):
     assert count(site, "billing_bill") == ACCOUNTS
 
 
+@pytest.mark.thorough
 def test_two_browsers_at_once_a_corrupt_account_and_no_mail_server(site):
     port = free_port()
     site.env["EMAIL_URL"] = f"smtp://127.0.0.1:{port}"

@@ -44,6 +44,7 @@ go_back_to(metering="0004_outlives_account", community_solar="0001_initial")
 """
 
 
+@pytest.mark.thorough
 def test_a_backup_of_a_running_site_restores_into_an_empty_one(tmp_path_factory):
     with (
         Site(tmp_path_factory.mktemp("old"), start_from=snapshots.migrated) as old,
@@ -70,6 +71,7 @@ def test_health_names_what_is_silent(db, visit):
     assert (reply.status_code, reply.json()["worker"], reply.json()["database"]) == (503, "silent", "ok")
 
 
+@pytest.mark.thorough
 def test_data_in_the_first_releases_tables_opens_after_an_upgrade(tmp_path):
     with Site(tmp_path, start_from=snapshots.migrated) as site:
         site.do(
@@ -85,6 +87,7 @@ def test_data_in_the_first_releases_tables_opens_after_an_upgrade(tmp_path):
         assert site.sql("SELECT count(provider_id) FROM buy_through_gsp") == [(2,)]
 
 
+@pytest.mark.thorough
 def test_an_upload_from_before_an_upgrade_is_undone_from_the_command_line(tmp_path):
     with Site(tmp_path, start_from=snapshots.migrated) as site:
         site.do(OLD_UPLOADS)
