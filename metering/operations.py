@@ -125,6 +125,14 @@ def store(
     return versions
 
 
+def keep_meter(meter: Series | None, **wanted: Any) -> None:
+    """Brings a case's own meter, if it has one, in step with the case."""
+    if meter and any(getattr(meter, name) != value for name, value in wanted.items()):
+        for name, value in wanted.items():
+            setattr(meter, name, value)
+        meter.save(update_fields=list(wanted))
+
+
 class Action(StrEnum):
     ACCEPT = "accept"
     ESTIMATE = "estimate"

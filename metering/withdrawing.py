@@ -39,11 +39,12 @@ def withdraw(upload: Upload, series: Series, taken: Taken) -> None:
 def _reached(upload: Upload, series: Series) -> dict[str, set[Month]]:
     """By channel: its own months, and those beside them with estimates, which may have drawn on it."""
     months = defaultdict(set)
-    own = series.months.filter(Q(upload=upload) | Q(arrivals__upload=upload))
-    for channel, month in own.values_list("channel", "month"):
+    own_versions = series.months.filter(Q(upload=upload) | Q(arrivals__upload=upload))
+    own = set(own_versions.values_list("channel", "month"))
+    for channel, month in own:
         months[channel].add(month)
     for channel, month in series.months.filter(estimated__gt=0).values_list("channel", "month").distinct():
-        if {month - 1, month + 1} & {one for other, one in own.values_list("channel", "month") if other == channel}:
+        if own & {(channel, month - 1), (channel, month + 1)}:
             months[channel].add(month)
     return months
 

@@ -8,7 +8,6 @@ from fractions import Fraction
 from statistics import median_low
 from typing import Any
 
-from django.core.exceptions import ValidationError
 from django.template.loader import render_to_string
 
 from programs.rules.exact import number
@@ -41,16 +40,13 @@ def far_ahead(what: str, day: date | None, today: date) -> str | None:
 
 
 def question(submitted: Mapping[str, Any], doubts: Doubts) -> str:
-    """The doubts with a box to tick, as HTML. Empty if there are none, or if the box was ticked for these."""
+    """The doubts with a box to tick, as HTML that any form can show as an error.
+
+    Empty if there are none, or if the box was ticked for these.
+    """
     found = list(dict.fromkeys(filter(None, doubts)))
     digest = hashlib.sha256(repr(found).encode()).hexdigest()[:16]
     ticked = submitted.getlist("sure") if hasattr(submitted, "getlist") else []
     if not found or digest in ticked:
         return ""
     return render_to_string("parts/doubts.html", {"doubts": found, "digest": digest})
-
-
-def ask_again(submitted: Mapping[str, Any], doubts: Doubts) -> None:
-    """For a form's validation. The error carries its own box, so it works in any form."""
-    if html := question(submitted, doubts):
-        raise ValidationError(html)

@@ -6,15 +6,16 @@ from collections.abc import Callable
 from typing import Any
 
 from django import forms
+from django.apps import apps
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied, ValidationError
+from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import FileResponse, Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django_htmx.http import HttpResponseClientRefresh
 
-from programs.doubts import Doubts, ask_again
+from programs.doubts import Doubts, question
 from programs.errors import Refused
 from programs.models import Program, User
 from programs.roles import Roles
@@ -36,6 +37,27 @@ class MonthConverter:
 
     def to_url(self, value: Month | str) -> str:
         return str(value)
+
+
+class RecordConverter:
+    """A kind of row in a URL, such as `programs.account`."""
+
+    regex = r"\w+\.\w+"
+
+    def accepts(self, model: Any) -> bool:
+        return hasattr(model, "scope")
+
+    def to_python(self, value: str) -> Any:
+        try:
+            model = apps.get_model(value)
+        except LookupError:
+            raise ValueError(value) from None
+        if not self.accepts(model):
+            raise ValueError(value)
+        return model
+
+    def to_url(self, value: Any) -> str:
+        return value if isinstance(value, str) else value._meta.label_lower
 
 
 class IsVoid(Http404):
@@ -90,12 +112,11 @@ def form_page(
     Success leads back, or with `follow` to whatever the operation returned. `when_drawn` gives context that is
     too slow to work out for a page that may not be drawn. `doubts` says what to ask again about.
     """
-    if form.is_bound and form.is_valid():
+    if form.is_valid() and (html := question(request.POST, doubts(form.cleaned_data))):
+        form.add_error(None, html)
+    if form.is_valid():
         try:
-            ask_again(request.POST, doubts(form.cleaned_data))
             result = action(form.cleaned_data)
-        except ValidationError as error:
-            form.add_error(None, error)
         except Refused as refusal:
             form.add_error(None, str(refusal))
         else:

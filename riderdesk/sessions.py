@@ -15,6 +15,7 @@ from django.utils import timezone
 from programs.mending.frame import after_mending
 from programs.models import User
 from programs.workflow.cases import Taken
+from riderdesk.api.tokens import revoke
 
 
 def end_sessions(user: User, *, keep: str | None = None) -> None:
@@ -44,5 +45,4 @@ def _forget_the_old_address(user: User, before: User, taken: Taken) -> None:
     if user != taken.by:
         Authenticator.objects.filter(user=user).delete()
         for token in user.tokens.filter(revoked_at=None):
-            token.revoked_at = timezone.now()
-            token.save(update_fields=["revoked_at"])
+            revoke(token)

@@ -3,8 +3,7 @@ from django.contrib import admin
 from django.urls import include, path, register_converter
 from django.views.generic import RedirectView
 
-from programs.mending.views import RecordConverter
-from programs.pages import MonthConverter
+from programs.pages import MonthConverter, RecordConverter
 from programs.workflow.views import CaseConverter
 from riderdesk import PROGRAMS, audit, first_run, home, search, signin
 

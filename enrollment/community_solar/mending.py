@@ -8,12 +8,13 @@ from enrollment.community_solar import papers, queries
 from enrollment.community_solar.models import Developer, Project, Repa, RepaPrice, Tranche
 from enrollment.community_solar.operations.projects import check_operation
 from metering.models import Series
+from metering.operations import keep_meter
 from metering.readers.series import PRICE
 from programs.errors import Refused
 from programs.mending.deleting import deletable
 from programs.mending.ending import ending_of
 from programs.mending.facts import Facts, facts_of
-from programs.mending.frame import after_mending, keep_meter, void_document
+from programs.mending.frame import after_mending, void_document
 from programs.rules.community_solar.terms import at_firm_price
 from programs.rules.exact import dollars
 from programs.rules.metering_classes import Metering

@@ -55,15 +55,12 @@ def signed(project: Project, kind: str, terms: str, taken: Taken, *facts: tuple[
         received_on = taken.received(taken.arguments.get("received_on"))
         how = f"On paper, received {day_label(received_on)}. Recorded by {taken.by}, {when}"
     signature = [("Signer", taken.arguments["signer"]), ("Title", taken.arguments["title"]), ("Executed", how)]
-    _keep(
-        project,
-        kind,
-        taken,
-        _site(project),
-        pdf.text("Terms", "heading"),
-        pdf.text(terms, "paragraph"),
-        pdf.facts([*facts, *signature]),
-    )
+    _agreement(project, kind, terms, taken, [*facts, *signature])
+
+
+def _agreement(project: Project, kind: str, terms: str, taken: Taken, facts: list[tuple[str, str]]) -> None:
+    story = [_site(project), pdf.text("Terms", "heading"), pdf.text(terms, "paragraph"), pdf.facts(facts)]
+    _keep(project, kind, taken, *story)
 
 
 def corrected_dri(project: Project, taken: Taken) -> None:
@@ -73,15 +70,7 @@ def corrected_dri(project: Project, taken: Taken) -> None:
         ("Signer", f"{project.dri['signer']}, {project.dri['title']}, on {project.dri['on']}"),
         ("Corrected", f"By {taken.by}, on {day_label(taken.on)}: {taken.note}"),
     ]
-    _keep(
-        project,
-        "dri",
-        taken,
-        _site(project),
-        pdf.text("Terms", "heading"),
-        pdf.text(DRI_TERMS, "paragraph"),
-        pdf.facts(facts),
-    )
+    _agreement(project, "dri", DRI_TERMS, taken, facts)
 
 
 def board_packet(tranche: Tranche, projects: Sequence[Project], taken: Taken) -> None:

@@ -11,7 +11,8 @@ from programs.mending import deleting
 from programs.mending.ending import ending_of
 from programs.mending.facts import Facts, facts_of
 from programs.mending.frame import after_mending, void_document
-from programs.rules.periods import Month, day_label
+from programs.models.organizations import sharing_a_month
+from programs.rules.periods import day_label
 from programs.workflow.cases import Taken
 
 E, R, N = Enrollment.State, Resource.State, SupplyNotice.State
@@ -69,9 +70,8 @@ def _settle_the_enrollment(case: Enrollment, before: Enrollment, taken: Taken) -
 def _check_its_days(case: Enrollment, starts_on: date) -> None:
     if (case.ends_on or starts_on) < starts_on:
         raise Refused("The last day is before the first.")
-    others = Enrollment.objects.filter(account=case.account).exclude(pk=case.pk).exclude(starts_on=None)
-    others = others.exclude(ends_on__lt=Month.of(starts_on).first_day)
-    if others.filter(starts_on__lte=Month.of(case.ends_on).last_day if case.ends_on else date.max).exists():
+    others = Enrollment.objects.filter(account=case.account).exclude(pk=case.pk)
+    if others.filter(sharing_a_month(starts_on, case.ends_on)).exists():
         raise Refused(
             "Another of the account's enrollments shares a month with it. Void that one, or correct its days."
         )

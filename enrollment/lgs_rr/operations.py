@@ -12,10 +12,9 @@ from django.dispatch import receiver
 from enrollment.lgs_rr import exhibit, queries
 from enrollment.lgs_rr.models import Enrollment, Resource, SupplyNotice
 from metering.models import Series
-from metering.operations import readings_changed
+from metering.operations import keep_meter, readings_changed
 from metering.readers.series import GENERATION
 from programs.errors import Refused
-from programs.mending.frame import keep_meter
 from programs.models import Account, Program, User
 from programs.roles import BILLING_STAFF, CUSTOMERS, FILERS, WORKING_STAFF
 from programs.rules.exact import dollars, number
@@ -196,12 +195,13 @@ def _expect_data(notice: SupplyNotice, taken: Taken) -> None:
 
 def follow_the_notices(resource: Resource, on: date) -> None:
     """Its series expect data on the days of supply."""
-    for series in resource.own_meters():
+    if meters := resource.own_meters():
         first, last = resource.bss_days
         if periods := resource.timeline():
             first, last = max(periods[0].first_day, first), min(periods[-1].last_day or last, last)
         place = {"account": resource.enrollment.account, "nameplate_w": resource.nameplate_w}
-        keep_meter(series, starts_on=first, ends_on=max(first, last), **place)
+        for series in meters:
+            keep_meter(series, starts_on=first, ends_on=max(first, last), **place)
     deadlines.sync(resource, on)
     deadlines.refresh(resource.enrollment, on)
 

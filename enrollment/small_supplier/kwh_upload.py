@@ -131,10 +131,11 @@ class KwhUpload(uploads.UploadKind):
             if kwh == reading.kwh:
                 continue
             changed += 1
-            reading._change_reason, reading.kwh = BY_AN_UNDO, reading.kwh if kwh is None else kwh  # type: ignore[attr-defined]
+            reading._change_reason = BY_AN_UNDO  # type: ignore[attr-defined]
             if kwh is None:
                 reading.delete()
             else:
+                reading.kwh = kwh
                 reading.save()
         trials.say(f"{count_of(changed, 'reading goes', 'readings go')} back to what {month.label} had without it")
 

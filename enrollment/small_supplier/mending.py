@@ -8,11 +8,12 @@ from typing import Any
 from enrollment.small_supplier import operations, queries
 from enrollment.small_supplier.forms import FiguresForm
 from enrollment.small_supplier.models import Supplier, SupplierRate, TrueUp
+from metering.operations import keep_meter
 from programs.errors import Refused
 from programs.mending.ending import ending_of
 from programs.mending.facts import Facts, facts_of, those_set
 from programs.mending.forms import ReasonForm
-from programs.mending.frame import after_mending, keep_meter, mending
+from programs.mending.frame import after_mending, mending
 from programs.mending.remedies import REMEDIES, Remedy
 from programs.models import User
 from programs.rules.exact import kilo, number

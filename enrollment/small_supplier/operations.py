@@ -12,6 +12,7 @@ from enrollment.small_supplier.models import Supplier, TrueUp
 from enrollment.small_supplier.models.records import AS_JSON
 from enrollment.small_supplier.models.supplier import CLERKS, EITHER
 from metering.models import Series
+from metering.operations import keep_meter
 from metering.readers.series import GENERATION
 from programs.errors import Refused
 from programs.models import Account, Program, User
@@ -93,9 +94,7 @@ def meter_for(supplier: Supplier, *, by: User) -> Series:
 
 @effect_of(Supplier.give_notice, Supplier.correct_dates)
 def _date_the_meter(supplier: Supplier, taken: Taken) -> None:
-    if meter := supplier.meter:
-        meter.starts_on, meter.ends_on = supplier.starts_on, supplier.ends_on
-        meter.save(update_fields=["starts_on", "ends_on"])
+    keep_meter(supplier.meter, starts_on=supplier.starts_on, ends_on=supplier.ends_on)
 
 
 def why_impossible(supplier: Supplier, month: Month, kwh: Decimal) -> str:

@@ -12,12 +12,13 @@ from enrollment.wp_dg.models import AnnualReport, EarlierSize, Enrollment, Facil
 from enrollment.wp_dg.operations.register import next_revision, register_changed
 from metering import uploads
 from metering.models import Series, Upload
+from metering.operations import keep_meter
 from programs.errors import Refused
 from programs.mending import undoing
 from programs.mending.deleting import after_deleting, deletable, goes_along, use_of
 from programs.mending.ending import ending_of
 from programs.mending.facts import Facts, facts_of
-from programs.mending.frame import after_mending, checked, fresh, keep_meter, tell
+from programs.mending.frame import after_mending, checked, fresh, tell
 from programs.rules.periods import day_label
 from programs.workflow import deadlines, trials
 from programs.workflow.cases import Taken

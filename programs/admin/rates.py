@@ -11,7 +11,7 @@ from unfold.widgets import UnfoldAdminSelectWidget
 
 from programs.admin.organizations import links
 from programs.console import ScopedAdmin, ScopedForm, ScopedInline
-from programs.doubts import Doubts, ask_again, far_from
+from programs.doubts import Doubts, far_from, question
 from programs.errors import Refused
 from programs.models import (
     Charge,
@@ -138,15 +138,11 @@ class WindowInline(ScopedInline):
 class ChargeFormSet(PaginationInlineFormSet):
     def clean(self) -> None:
         super().clean()
-        if not any(self.errors):
-            ask_again(
-                self.data,
-                (
-                    self._doubt(form.cleaned_data)
-                    for form in self.forms
-                    if "rate" in form.changed_data or form.instance._state.adding
-                ),
-            )
+        if any(self.errors):
+            return
+        typed = [form for form in self.forms if "rate" in form.changed_data or form.instance._state.adding]
+        if html := question(self.data, [self._doubt(form.cleaned_data) for form in typed]):
+            raise forms.ValidationError(html)
 
     def _doubt(self, data: dict[str, Any]) -> str | None:
         if data.get("DELETE") or "name" not in data:

@@ -117,14 +117,6 @@ def follow_the_account(case: Case) -> None:
             attached.objects.of(member).update(customer=account.customer)
 
 
-def keep_meter(meter: Any, **wanted: Any) -> None:
-    """Brings a case's own meter in step with the case."""
-    if meter and any(getattr(meter, name) != value for name, value in wanted.items()):
-        for name, value in wanted.items():
-            setattr(meter, name, value)
-        meter.save(update_fields=list(wanted))
-
-
 def void_document(case: Case, kind: str) -> None:
     """The latest of its kind, before it is frozen again on corrected facts."""
     if document := case.document(kind):

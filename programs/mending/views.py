@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from django.apps import apps
 from django.contrib import messages
 from django.core.paginator import Paginator
 from django.http import Http404, HttpResponse
@@ -22,24 +21,6 @@ from programs.workflow.views import case_page
 
 STAND_IN_REASON = "Not yet given"
 OUTDATED = "What would follow has changed since you looked. Read it again, and then confirm."
-
-
-class RecordConverter:
-    """Any kind of row that has a scope, such as `programs.account`."""
-
-    regex = r"\w+\.\w+"
-
-    def to_python(self, value: str) -> Any:
-        try:
-            model = apps.get_model(value)
-        except LookupError:
-            raise ValueError(value) from None
-        if not hasattr(model, "scope"):
-            raise ValueError(value)
-        return model
-
-    def to_url(self, value: str) -> str:
-        return value
 
 
 def _console_url(row: Any, view: str, *arguments: Any) -> str:

@@ -263,4 +263,10 @@ class EarlierSchedule(models.Model):
 
 def running_in(month: Month) -> Q:
     """Rows whose `starts_on` to `ends_on`, both counted, touch the month."""
-    return Q(starts_on__lte=month.last_day) & (Q(ends_on=None) | Q(ends_on__gte=month.first_day))
+    return sharing_a_month(month.first_day, month.last_day)
+
+
+def sharing_a_month(first_day: date, last_day: date | None) -> Q:
+    """Rows whose `starts_on` to `ends_on` touch any month of these days. With no last day, they run on."""
+    has_begun = Q(starts_on__lte=Month.of(last_day).last_day if last_day else date.max)
+    return has_begun & (Q(ends_on=None) | Q(ends_on__gte=Month.of(first_day).first_day))

@@ -291,3 +291,8 @@ def lock(row: Row) -> Row:
 
 def needs_document(kind: str, reason: str) -> Condition:
     return lambda case, on: None if case.document(kind) else reason
+
+
+def is_over(case: Any, on: date) -> str | None:
+    """For a case whose `ends_on` is its last day."""
+    return None if case.ends_on and on > case.ends_on else "The last day has not passed."

@@ -103,7 +103,7 @@ class Act(Attached):
     """A step or an entry on a case, with what it wrote. See `journal`."""
 
     what = models.CharField(max_length=255)
-    key = models.CharField(max_length=100, blank=True)  # By which its maker can find it again.
+    key = models.CharField(max_length=100, blank=True)  # The step's name, if it is a step.
     in_order = models.BooleanField()  # Such acts are undone the last first. The others, at any time.
     part_of = models.ForeignKey("self", models.PROTECT, null=True, related_name="parts")  # An act on another case.
     entries = models.JSONField()  # Its lines in the case's history.

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from django.apps import apps
 from django.conf import settings
 from django.contrib.auth.views import PasswordResetConfirmView
 from django.core.paginator import Paginator
@@ -12,7 +11,7 @@ from django.urls import reverse, reverse_lazy
 
 from programs.mending import remedies
 from programs.models import User
-from programs.pages import Request, bound, download, fetch, form_page, owned, page, require
+from programs.pages import RecordConverter, Request, bound, download, fetch, form_page, owned, page, require
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
 from programs.rules.periods import Month
 from programs.scope import visible
@@ -22,22 +21,11 @@ from programs.workflow.forms import CostForm, DocumentForm, InviteForm, StepForm
 from programs.workflow.models import Deadline, Document, Notice
 
 
-class CaseConverter:
+class CaseConverter(RecordConverter):
     """A kind of case in a URL, such as `wp_dg.annualreport`."""
 
-    regex = r"\w+\.\w+"
-
-    def to_python(self, value: str) -> type[Case]:
-        try:
-            model = apps.get_model(value)
-        except LookupError:
-            raise ValueError(value) from None
-        if not issubclass(model, Case):
-            raise ValueError(value)
-        return model
-
-    def to_url(self, value: Any) -> str:
-        return value if isinstance(value, str) else value._meta.label_lower
+    def accepts(self, model: Any) -> bool:
+        return issubclass(model, Case)
 
 
 def _path(case: Case, user: User) -> list[dict[str, Any]]:

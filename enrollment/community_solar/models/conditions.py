@@ -36,10 +36,6 @@ def deadline_passed(project: "Project", on: date) -> str | None:
     return None if due_on and on > due_on else "The deadline has not passed."
 
 
-def is_over(project: "Project", on: date) -> str | None:
-    return None if project.ends_on and on > project.ends_on else "The last day has not passed."
-
-
 def may_still_sign(project: "Project", on: date) -> str | None:
     return "This project lapsed after its DRI." if project.state == project.State.LAPSED and project.dri else None
 

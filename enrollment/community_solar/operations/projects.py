@@ -9,6 +9,7 @@ from django.db import transaction
 
 from enrollment.community_solar import papers, queries
 from enrollment.community_solar.models import Project, Tranche
+from metering.operations import keep_meter
 from metering.readers.series import GENERATION
 from programs.errors import Refused
 from programs.models import User
@@ -135,8 +136,7 @@ def check_operation(project: Project, on: date) -> None:
 def begin_operation(project: Project, taken: Taken) -> None:
     check_operation(project, taken.on)
     if project.meter:
-        project.meter.starts_on = project.starts_on
-        project.meter.save()
+        keep_meter(project.meter, starts_on=project.starts_on)
         return
     project.meter = project.account.meters.create(
         utility=project.utility,

@@ -12,12 +12,23 @@ from django_fsm import RETURN_VALUE
 from metering.models import Series
 from programs.errors import Refused
 from programs.models import Account, Program
+from programs.models.organizations import sharing_a_month
 from programs.parameters import check_backdating, terms_on
 from programs.roles import CUSTOMERS, WORKING_STAFF, Role
 from programs.rules.exact import kilo, number
 from programs.rules.periods import Month, Period, day_label
 from programs.rules.small_supplier.terms import Terms
-from programs.workflow.cases import AUTOMATIC, SCHEDULER, CustomerCase, DocumentKind, Taken, Todo, state_field, step
+from programs.workflow.cases import (
+    AUTOMATIC,
+    SCHEDULER,
+    CustomerCase,
+    DocumentKind,
+    Taken,
+    Todo,
+    is_over,
+    state_field,
+    step,
+)
 
 if TYPE_CHECKING:
     from enrollment.small_supplier.models.records import SupplierRate
@@ -29,10 +40,6 @@ EITHER = CLERKS | CUSTOMERS
 def _has_its_meter(supplier: "Supplier", on: date) -> str | None:
     lacking = supplier.wants_demand and not supplier.demand_meter_on
     return "The demand credit needs a demand meter that the town has installed." if lacking else None
-
-
-def _is_over(supplier: "Supplier", on: date) -> str | None:
-    return None if supplier.ends_on and on > supplier.ends_on else "The last day has not passed."
 
 
 class Supplier(CustomerCase):
@@ -172,9 +179,8 @@ class Supplier(CustomerCase):
         assert self.starts_on
         if (self.ends_on or self.starts_on) < self.starts_on:
             raise Refused("The last day is before the first.")
-        others = Supplier.objects.filter(account=self.account).exclude(pk=self.pk).exclude(starts_on=None)
-        others = others.exclude(ends_on__lt=Month.of(self.starts_on).first_day)
-        if others.filter(starts_on__lte=Month.of(self.ends_on).last_day if self.ends_on else date.max).exists():
+        others = Supplier.objects.filter(account=self.account).exclude(pk=self.pk)
+        if others.filter(sharing_a_month(self.starts_on, self.ends_on)).exists():
             raise Refused("This account's earlier sales run into that month. Choose a later one.")
         if self.starts_on < (earliest := max(self.account.starts_on, self.program.starts_on)):
             raise Refused(f"The account and the program are both in place only from {day_label(earliest)}.")
@@ -240,7 +246,7 @@ class Supplier(CustomerCase):
             raise Refused(f"With this notice, the earliest last day is {day_label(earliest)}.")
         self.ends_on = last_day or earliest
 
-    @step(State.ENDING, State.ENDED, label="Finish", done="Sales ended", roles=AUTOMATIC, conditions=[_is_over])
+    @step(State.ENDING, State.ENDED, label="Finish", done="Sales ended", roles=AUTOMATIC, conditions=[is_over])
     def finish(self, taken: Taken) -> None:
         pass
 

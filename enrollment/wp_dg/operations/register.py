@@ -14,10 +14,9 @@ from enrollment.wp_dg.matching import Plan
 from enrollment.wp_dg.models import EarlierSize, Enrollment, Facility, FacilityEstimate, SolarSetting
 from enrollment.wp_dg.models.register import size_on, sizes_during
 from metering.models import Series
-from metering.operations import readings_changed
+from metering.operations import keep_meter, readings_changed
 from metering.readers.series import GENERATION
 from programs.errors import Refused
-from programs.mending.frame import keep_meter
 from programs.models import Account, User
 from programs.roles import BILLING_STAFF, CUSTOMERS, FILERS, WORKING_STAFF, Role
 from programs.rules.exact import kilo, number
