@@ -84,6 +84,7 @@ def obstacle(user, row, action, changes=None):
 def mend(user, row, action, changes=None):
     """Looks, confirms, and returns what the page said would follow."""
     response, sent = look(user, row, action, changes)
+    assert remedies.url_for(row, action) in client_for(user).get(response.context["back"], follow=True).text
     trial = response.context["trial"]
     assert trial, (response.context["obstacle"], response.context["form"].errors)
     confirmed = client_for(user).post(remedies.url_for(row, action), sent | {"confirm": trial.digest})

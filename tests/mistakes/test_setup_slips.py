@@ -10,7 +10,7 @@ from programs.mending.frame import fresh
 from programs.models import Customer
 from programs.workflow.models import Mend, Notice
 from tests.enrollment.small_supplier.town import Town
-from tests.mistakes.desk import fill_in, mend, obstacle, outcome, take, ticked
+from tests.mistakes.desk import as_shown, fill_in, mend, obstacle, outcome, take, ticked
 from tests.world import JUNE, START
 
 
@@ -47,13 +47,18 @@ def test_a_duplicate_customer(grda):
     assert Customer.history.filter(history_type="-").get().history_user == grda.admin
 
 
-def test_rates_saved_for_the_wrong_month(grda):
+def test_rates_saved_for_the_wrong_month(grda, visit):
     grda.readings(grda.meter, JUNE, 1000)
     right = outcome(grda.utility)
-    version = grda.schedule.versions.create(effective_from=JUNE)
-    for charge in grda.rates.charges.values("name", "kind", "hours", "component", "rate", "monthly_value"):
-        version.charges.create(**charge | ({"rate": "900"} if charge["name"] == "Basic" else {}))
-    version.windows.create(weekdays="Mon-Fri", first_hour_ending=7, last_hour_ending=22)
+    url = reverse("admin:programs_rateversion_change", args=[grda.rates.pk])
+    shown = visit(grda.admin).get(url).context
+    sent = as_shown(shown["adminform"].form)
+    for inline in shown["inline_admin_formsets"]:
+        for form in (inline.formset.management_form, *inline.formset):
+            sent |= as_shown(form)
+    sent |= {"effective_from": str(JUNE), "charges-0-rate": "900", "reason": "New rates", "_saveasnew": ""}
+    assert visit(grda.admin).post(url, sent).status_code == 302
+    version = grda.schedule.versions.get(effective_from=JUNE)
     issued = grda.issue()
     assert issued.number in obstacle(grda.admin, version, "delete")
 
@@ -64,7 +69,8 @@ def test_rates_saved_for_the_wrong_month(grda):
 
 
 def test_a_users_email_address(grda, visit):
-    wrong = grda.customer
+    fill_in(grda.admin, reverse("invite"), name="Clerk", email="wrong@alder.example", customer=grda.account.customer)
+    wrong = grda.utility.users.get(email="wrong@alder.example")
     wrong.set_password("whoever got the invitation chose this")
     wrong.save()
     stranger = visit(wrong)
@@ -73,7 +79,7 @@ def test_a_users_email_address(grda, visit):
     mend(grda.admin, wrong, "correct", {"Email": "Right@Alder.example"})
 
     assert stranger.get("/").status_code == 302
-    assert Notice.objects.filter(secret=True).get().recipient.email == "right@alder.example"
+    assert [notice.recipient.email for notice in Notice.objects.filter(secret=True)] == ["right@alder.example"] * 2
 
 
 def test_a_bill_is_reissued_with_the_right_name(grda):

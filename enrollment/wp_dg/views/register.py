@@ -13,6 +13,7 @@ from enrollment.wp_dg.operations import register as operations
 from enrollment.wp_dg.operations import reports
 from enrollment.wp_dg.resources import FacilityResource
 from programs.exports import table_download
+from programs.mending import remedies
 from programs.pages import Request, bound, fetch, form_page, page, require, search_text
 from programs.roles import CUSTOMERS, FILERS, PROGRAM_STAFF, WORKING_STAFF
 from programs.rules.periods import Month
@@ -80,6 +81,7 @@ def facility(request: Request, pk: int) -> HttpResponse:
         may_file=role in FILERS,
         may_request=role in FILERS and needs_review(found.nameplate_w, enrollment.terms(today)),
         may_require=role in PROGRAM_STAFF,
+        remedies=remedies.links(found, request.user),
         may_upload=role in WORKING_STAFF | CUSTOMERS,
     )
 
