@@ -17,6 +17,7 @@ from billing.schedules import in_force
 from metering.models import Series
 from metering.readers.series import GENERATION, LOAD, PRICE
 from metering.readers.tracks import MAIN
+from programs.display import WARN, Badge
 from programs.models import Utility
 from programs.models.organizations import running_in
 from programs.rules.periods import Month
@@ -103,5 +104,24 @@ def rows(pks: list[int], utility: Utility) -> list[dict[str, Any]]:
             change = bill.total_cents - before
         large = bill.is_draft and abs(change or 0) * 100 > abs(before or 0) * utility.swing_percent
         share = f"{change / abs(before):+.0%}" if before and change is not None else ""
-        found.append({"bill": bill, "change": change, "share": share, "large": large, "changed": bill.pk in changed})
+        found.append(
+            {
+                "bill": bill,
+                "change": change,
+                "share": share,
+                "large": large,
+                "changed": bill.pk in changed,
+                "badges": _badges(bill, has_changed=bill.pk in changed),
+                "missing": [] if bill.stale else [blocker["message"] for blocker in bill.blockers],
+            }
+        )
     return found
+
+
+def _badges(bill: Bill, *, has_changed: bool) -> list[Badge]:
+    badges = [Badge(bill.status, bill.tone)]
+    if bill.preliminary:
+        badges.append(Badge("Preliminary"))
+    if has_changed:
+        badges.append(Badge("Inputs changed", WARN))
+    return badges

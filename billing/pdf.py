@@ -3,7 +3,7 @@ from fractions import Fraction
 from reportlab.platypus import Flowable, Spacer
 
 from billing.models import Bill
-from billing.queries import shown_lines
+from billing.queries import column_names, shown_lines
 from programs import pdf
 from programs.rules.exact import dollars
 from programs.rules.periods import day_label
@@ -11,7 +11,10 @@ from programs.rules.periods import day_label
 
 def render(bill: Bill) -> bytes:
     """From the bill's own copy of its contents, so it is the same every time."""
-    heading, lines, total = bill.heading, shown_lines(bill), dollars(Fraction(bill.total_cents or 0, 100))
+    heading = bill.heading
+    lines = shown_lines(bill)
+    total = dollars(Fraction(bill.shown_cents, 100))
+    names = column_names(bill)
     title = f"{bill} ({bill.number or 'draft, not issued'})"
     facts = {
         "Customer": f"{heading['customer']}\n{heading['address']}".strip(),
@@ -32,7 +35,7 @@ def render(bill: Bill) -> bytes:
         Spacer(0, 14),
         pdf.table(
             [
-                ["Charge" if bill.title == "Bill" else "Item", "Quantity", "Rate", "Amount"],
+                [names["item"], "Quantity", "Rate", names["amount"]],
                 *rows,
                 ["Total", "", "", total],
             ],

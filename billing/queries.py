@@ -2,6 +2,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from django.db.models import Count, Q, QuerySet, Sum
@@ -72,18 +73,52 @@ def by_month(bills: QuerySet[Bill]) -> QuerySet[Any, Any]:
     )
 
 
+def quantity_text(line: Mapping[str, Any]) -> str:
+    if line["quantity"] is None:
+        return ""
+    quantity = Decimal(line["quantity"])
+    return dollars(quantity) if line["unit"] == "$" else f"{number(quantity)} {line['unit']}"
+
+
+def rate_text(line: Mapping[str, Any], bill: Bill) -> str:
+    if line["rate"] is None:
+        return ""
+    rate = Fraction(line["rate"])
+    return percent(rate, 6) if line["unit"] == "$" else dollars(bill.shown_sign * rate, RATE_PLACES)
+
+
+def _is_written_as_a_credit(line: Mapping[str, Any]) -> bool:
+    amount = Decimal(line["amount"])
+    whole_dollars = f"-${int(abs(Decimal(line['unrounded']))):,}."
+    return line["code"] == "rounding" or (amount < 0 and whole_dollars in line["formula"].rpartition("=")[2])
+
+
+def formula_text(line: Mapping[str, Any], bill: Bill) -> str:
+    """On a statement, what is earned is worked out with no minus signs."""
+    is_turned = bill.is_statement and _is_written_as_a_credit(line)
+    return line["formula"].replace("-$", "$") if is_turned else line["formula"]
+
+
 def shown_lines(bill: Bill) -> list[dict[str, Any]]:
     """The stored lines with their numbers written out, the same for the page and the PDF."""
     shown = []
     for line in bill.lines:
-        quantity = rate = ""
-        if line["unit"] == "$":
-            quantity, rate = dollars(Decimal(line["quantity"])), percent(Decimal(line["rate"]), 6)
-        elif line["quantity"] is not None:
-            quantity = f"{number(Decimal(line['quantity']))} {line['unit']}"
-            rate = dollars(Decimal(line["rate"]), RATE_PLACES)
-        shown.append({**line, "quantity": quantity, "rate": rate, "amount": dollars(Decimal(line["amount"]))})
+        figures = line["figures"]
+        if bill.is_statement and line["code"] == "rounding":
+            figures = [{**figure, "value": figure["value"].lstrip("-")} for figure in figures]
+        written = {
+            "quantity": quantity_text(line),
+            "rate": rate_text(line, bill),
+            "amount": dollars(bill.shown_sign * Fraction(line["amount"])),
+            "formula": formula_text(line, bill),
+            "figures": figures,
+        }
+        shown.append({**line, **written})
     return shown
+
+
+def column_names(bill: Bill) -> dict[str, str]:
+    return {"item": "Item", "amount": "Earned"} if bill.is_statement else {"item": "Charge", "amount": "Amount"}
 
 
 def load_charts(bill: Bill) -> list[dict[str, Any]]:

@@ -7,31 +7,38 @@ from django.http import HttpResponse
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from billing import changes, corrections, forms, queries, what_if
+from billing import changes, corrections, display, forms, what_if
 from billing.models import Bill, Correction
 from enrollment.wp_dg.models import Enrollment
+from programs.display import Link
 from programs.exports import table_download
 from programs.models import Customer, RateVersion
-from programs.pages import Request, attempt, bound, fetch, form_page, owned, page, require
+from programs.pages import Request, attempt, bound, fetch, form_page, page, require
 from programs.roles import ALL_STAFF, BILLING_STAFF, CUSTOMERS
 from programs.rules.exact import rounded
 from programs.rules.periods import Month
 from programs.scope import visible
-from programs.workflow.charges import passed_through
 from programs.workflow.views import case_page
 
 
 def correction(request: Request, pk: int) -> HttpResponse:
     case = fetch(request, Correction, pk)
+    user = request.user
+    after_cents = case.total_cents or 0
+    difference_cents = case.difference_cents or 0
+    totals = (after_cents - difference_cents, after_cents, difference_cents)
     return case_page(
         request,
         case,
         "billing/correction.html",
         seen={"reviewed_cents": case.difference_cents or ""},
-        rows=queries.compared(case.before, case.lines),
-        before_cents=(case.total_cents or 0) - (case.difference_cents or 0),
-        adjustment=passed_through(case).first(),
-        replacement=visible(case.bill.revisions(), request.user).filter(revision__gt=case.bill.revision).first(),
+        is_gone=case.state == case.State.GONE,
+        headline=display.correction_headline(case, user),
+        settlement=display.settlement(case, user),
+        before_word="Earned" if case.bill.is_statement else "Charged",
+        rows=display.corrected_lines(case),
+        totals=[case.bill.shown_sign * cents for cents in totals],
+        causes=[Link(cause["text"], cause["url"]) for cause in case.causes if user.is_staff],
         may_bill=request.user.role in BILLING_STAFF and case.state == case.State.OPEN,
     )
 
@@ -119,8 +126,7 @@ def one_more_facility(request: Request, pk: int) -> HttpResponse:
         request,
         "billing/what_if.html",
         "What would one more facility do?",
-        about=owned(enrollment),
-        about_url=enrollment.get_absolute_url(),
+        about=enrollment,
         intro="This shows the make-whole charges that it would have added to the last 12 bills, by the rider's "
         "formulas. It leaves out the load that the facility would have saved.",
         form=form,

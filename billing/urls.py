@@ -5,6 +5,7 @@ from billing import review_views, views
 urlpatterns = [
     path("billing/", views.months, name="billing"),
     path("billing/<month:month>/", views.month, name="billing_month"),
+    path("billing/<month:month>/compute/", views.compute, name="compute_month"),
     path("billing/<month:month>/issue/", views.issue_all, name="issue_all"),
     path("billing/<month:month>/accounts/<int:pk>/", views.quantities, name="billing_quantities"),
     path("billing/<month:month>/check/", review_views.check_month, name="check_month"),

@@ -1,30 +1,56 @@
 from fractions import Fraction
-from typing import Any
+from operator import attrgetter, itemgetter
 
 from django.core.paginator import Paginator
-from django.db.models import Count, Q
-from django.http import FileResponse, Http404, HttpResponse
+from django.db.models import Count, Q, QuerySet
+from django.http import FileResponse, Http404, HttpResponse, HttpResponseBase
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from billing import changes, close, doubts, forms, ledger, operations, pdf, queries, workbook
-from billing.models import Bill, BillRun, Correction, EnteredQuantity
+from billing import close, comparison, display, doubts, forms, ledger, operations, pdf, queries, workbook
+from billing.models import Bill, BillRun, EnteredQuantity
 from billing.schedules import in_force
-from programs import pages
+from programs import lists, pages
 from programs.exports import table_download
-from programs.mending import remedies
 from programs.models import Account, User
-from programs.pages import Request, attempt, bound, fetch, form_page, page, progress_poll, require
-from programs.roles import ALL_STAFF, BILLING_STAFF, WORKING_STAFF
+from programs.pages import Request, attempt, bound, fetch, form_page, neighbors, page, progress_poll, require
+from programs.roles import ALL_STAFF, BILLING_STAFF
 from programs.rules.exact import count_of, dollars
 from programs.rules.periods import Month
 from programs.scope import visible
 from programs.workflow.views import case_page
 
+BILL_COLUMNS: lists.Columns = {
+    "Month": attrgetter("month"),
+    "Number": attrgetter("number"),
+    "Customer": attrgetter("customer"),
+    "Account": attrgetter("account.number"),
+    "Status": attrgetter("status"),
+    "Issued": attrgetter("issued_on"),
+}
+MONTH_COLUMNS: lists.Columns = {
+    "Month": itemgetter("month"),
+    "Blocked": itemgetter("blocked"),
+    "Drafts": itemgetter("ready"),
+    "Issued": itemgetter("issued"),
+    "Issued total": lambda counts: lists.in_dollars(counts["issued_cents"]),
+}
 
-def months(request: Request) -> HttpResponse:
+
+def _export(bills: QuerySet[Bill], user: User, name: str, extension: str) -> FileResponse:
+    if user.utility.only_statements and not user.is_staff:
+        total = {"Earned": lambda bill: lists.in_dollars(bill.shown_cents)}
+    else:
+        total = {"Total": lambda bill: lists.in_dollars(bill.total_cents)}
+    rows = bills.select_related("customer", "account").defer(*Bill.DETAIL)
+    return lists.export(rows, {**BILL_COLUMNS, **total}, name, extension)
+
+
+def months(request: Request) -> HttpResponseBase:
     user = request.user
     require(user, BILLING_STAFF if request.method == "POST" else ALL_STAFF)
+    if extension := lists.export_asked(request):
+        return lists.export(list(queries.by_month(visible(Bill, user))), MONTH_COLUMNS, "Months", extension)
     return form_page(
         request,
         forms.RunForm(initial={"month": Month.of(user.utility.today()) - 1}, **bound(request)),
@@ -39,7 +65,14 @@ def months(request: Request) -> HttpResponse:
     )
 
 
-def month(request: Request, month: Month) -> HttpResponse:
+@require_POST
+def compute(request: Request, month: Month) -> HttpResponse:
+    user = request.user
+    back = reverse("billing_month", args=[month])
+    return attempt(request, lambda: operations.start_run(user.utility, month, by=user), back=back)
+
+
+def month(request: Request, month: Month) -> HttpResponseBase:
     user, search = request.user, pages.search_text(request)
     require(user, ALL_STAFF)
     runs = visible(BillRun, user).filter(month=month).select_related("started_by").order_by("-pk")
@@ -51,26 +84,34 @@ def month(request: Request, month: Month) -> HttpResponse:
     listed = bills.filter(narrowed.get(request.GET.get("show", ""), Q()))
     if search:
         listed = listed.filter(Q(customer__name__icontains=search) | Q(account__number__icontains=search))
+    title = f"{user.utility.bill_word.title()}s for {month.label}"
+    if extension := lists.export_asked(request):
+        return _export(listed, user, title, extension)
+
     shown = Paginator(close.in_order(listed, user.utility), 25).get_page(request.GET.get("page"))
+    counts = queries.by_month(bills).annotate(swings=Count("state", filter=narrowed["swings"])).first()
+    is_closed = counts and not (counts["blocked"] or counts["ready"] or counts["outdated"])
+    run = runs.first()
     return page(
         request,
         "billing/month.html",
-        f"{user.utility.bill_word.title()}s for {month.label}",
+        title,
         month=month,
-        run=runs.first(),
         progress=progress,
-        counts=queries.by_month(bills).annotate(swings=Count("state", filter=narrowed["swings"])).first(),
+        doing=f"{'Issuing' if run and run.issuing else 'Computing'} {count_of(progress.total, 'bill')}",
+        counts=counts,
+        figures=display.month_figures(counts) if counts else [],
+        views=display.month_views(counts) if counts else [],
+        remarks=display.month_remarks(month, user),
+        buttons=display.month_buttons(month, counts, user),
+        last_run=display.last_run(run),
         search=search,
         bills=shown,
         rows=close.rows(list(shown), user.utility),
         inputs=close.inputs(user.utility, month),
-        to_settle=visible(Correction, user).filter(bill__month=month, state=Correction.State.OPEN).count(),
-        checking=changes.are_pending(user.utility),
-        due_on=close.due_on(user.utility, month),
-        today=user.utility.today(),
+        due_on=None if is_closed else close.due_on(user.utility, month),
         earlier=month - 1,
-        later=month + 1,
-        may_bill=user.role in BILLING_STAFF,
+        neighbors=neighbors("billing_month", month=month),
     )
 
 
@@ -92,30 +133,22 @@ def issue_all(request: Request, month: Month) -> HttpResponse:
     )
 
 
-def bills(request: Request) -> HttpResponse:
+def bills(request: Request) -> HttpResponseBase:
     rows = visible(Bill, request.user).exclude(queries.DRAFT).select_related("account").defer(*Bill.DETAIL)
-    return page(
-        request,
-        "billing/bills.html",
-        f"{request.user.utility.bill_word.title()}s",
-        bills=Paginator(rows, 36).get_page(request.GET.get("page")),
-    )
-
-
-def _questions(bill: Bill, user: User) -> list[Any]:
-    questions: list[Any] = list(bill.questions.all())
-    for question in questions:
-        question.remedies = remedies.links(question, user)
-    return questions
+    title = f"{request.user.utility.bill_word.title()}s"
+    if extension := lists.export_asked(request):
+        return _export(rows, request.user, title, extension)
+    return page(request, "billing/bills.html", title, bills=Paginator(rows, 36).get_page(request.GET.get("page")))
 
 
 def bill(request: Request, pk: int) -> HttpResponse:
     found = fetch(request, Bill, pk)
+    user = request.user
     runs = list(queries.unfinished_runs(found.utility, found.month)) if found.is_draft else []
     progress = queries.progress(runs)
     if polled := progress_poll(request, progress.done, progress.total, working=progress.working):
         return polled
-    withheld = queries.is_withheld(found, request.user)
+    withheld = queries.is_withheld(found, user)
     return case_page(
         request,
         found,
@@ -123,19 +156,19 @@ def bill(request: Request, pk: int) -> HttpResponse:
         status=found.status,
         tone=found.tone,
         seen={"reviewed_cents": found.total_cents or 0},
+        remarks=display.bill_remarks(found, user),
+        headline=display.headline(found, user),
+        columns=queries.column_names(found),
         lines=queries.shown_lines(found),
+        files=display.bill_files(found, user),
+        facts=display.bill_facts(found, user),
+        comparisons=comparison.with_earlier_bills(found, user),
         withheld=withheld,
         charts=[] if found.blockers or withheld else [*queries.program_charts(found), *queries.load_charts(found)],
         progress=progress,
-        may_bill=request.user.role in BILLING_STAFF and found.is_draft,
-        may_answer=request.user.role in WORKING_STAFF,
-        own_draft=found.is_draft and found.utility.second_person and found.computed_by_id == request.user.pk,
-        revisions=visible(found.revisions(), request.user).defer(*Bill.DETAIL),
-        corrections=visible(found.corrections.exclude(state=Correction.State.GONE), request.user),
-        confirmed=found.preliminary
-        and found.corrections.exists()
-        and not found.corrections.exclude(state=Correction.State.GONE).exists(),
-        questions=_questions(found, request.user),
+        may_bill=user.role in BILLING_STAFF and found.is_draft,
+        own_draft=found.is_draft and found.utility.second_person and found.computed_by_id == user.pk,
+        questions=display.questions(found, user),
     )
 
 

@@ -27,6 +27,7 @@ class Outcome:
     billed_cents: int
     change_cents: int | None
     note: str = ""
+    url: str = ""
 
     @property
     def new_cents(self) -> int | None:
@@ -51,12 +52,13 @@ def under_rates(bills: QuerySet[Bill], proposed: Mapping[Charge, Decimal]) -> It
     ordered = (
         bills.select_related("customer")
         .only("customer__name", "month", "inputs", "total_cents")
-        .order_by("customer__name")
+        .order_by("customer__name", "customer_id")
     )
-    for name, own in groupby(ordered.iterator(200), key=lambda bill: bill.customer.name):
+    for customer, own in groupby(ordered.iterator(200), key=lambda bill: bill.customer):
         outcomes = [_rerated(bill, proposed) for bill in own]
         left_out = sum(outcome.change_cents is None for outcome in outcomes)
-        yield in_all(name, outcomes, f"Leaves out {count_of(left_out, 'bill')} that kept no inputs" * bool(left_out))
+        note = f"Leaves out {count_of(left_out, 'bill')} that kept no inputs" if left_out else ""
+        yield replace(in_all(customer.name, outcomes, note), url=customer.get_absolute_url())
 
 
 def _rerated(bill: Bill, proposed: Mapping[Charge, Decimal]) -> Outcome:

@@ -1,8 +1,12 @@
 """Customers, their accounts and their load meters, as a kind of upload. It only adds."""
 
 import json
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
+
+from django.db.models import Max
 
 from metering import uploads
 from metering.models import Upload
@@ -19,6 +23,7 @@ from programs.workflow import trials
 from programs.workflow.cases import Taken
 
 Rows = list[dict[str, Any]]
+MOST_SHOWN = 100
 
 
 def _schedule(text: str, schedules: Sequence[RateSchedule]) -> RateSchedule | None:
@@ -26,6 +31,44 @@ def _schedule(text: str, schedules: Sequence[RateSchedule]) -> RateSchedule | No
     exact = [one for one in schedules if one.code.casefold() == text.casefold()]
     found = exact or [one for one in schedules if text and key(text) in (key(one.code), key(one.name))]
     return found[0] if len(found) == 1 else None
+
+
+@dataclass
+class Owner:
+    key: int  # The ID of a customer on file, or a negative number for a new one.
+    address: str
+
+
+class Namesakes:
+    """Tells which customer a row means. Rows are one customer if they have one name and no differing addresses."""
+
+    def __init__(self, utility: Utility, findings: Findings) -> None:
+        self.findings = findings
+        self.by_name: dict[str, list[Owner]] = defaultdict(list)
+        for pk, name, address in utility.customers.order_by("pk").values_list("pk", "name", "address"):
+            self.by_name[name.casefold()].append(Owner(pk, address))
+        self.new_owners = 0
+
+    def _add(self, name: str, address: str) -> Owner:
+        self.new_owners += 1
+        self.by_name[name.casefold()].append(owner := Owner(-self.new_owners, address))
+        return owner
+
+    def owner_of(self, name: str, address: str, line: int) -> Owner:
+        alike = self.by_name[name.casefold()]
+        fitting = [owner for owner in alike if not address or key(owner.address) == key(address)]
+        fitting = fitting or [owner for owner in alike if not owner.address]
+        if len(fitting) > 1:
+            self.findings.error(line, f"Several customers are named {quoted(name)}. Give this one's billing address.")
+        if fitting:
+            fitting[0].address = fitting[0].address or address
+            return fitting[0]
+        if not alike:
+            return self._add(name, address)
+        self.findings.warn(line, f"{quoted(name)} already has another billing address.")
+        prompt = "Some names have more than one billing address. Are those different customers?"
+        choices = {"separate": "Yes, each address is a customer", "same": "No, keep the first address"}
+        return alike[0] if self.findings.ask("namesakes", prompt, choices) == "same" else self._add(name, address)
 
 
 def _added_in_format_1(upload: Upload) -> dict[str, list[int]]:
@@ -47,14 +90,16 @@ class AccountsUpload(uploads.UploadKind):
         return WORKING_STAFF
 
     def basis(self, utility: Utility) -> list[int]:
-        return [utility.accounts.count(), utility.customers.count(), utility.schedules.count()]
+        """The last part tells when one customer has taken another's place."""
+        latest = utility.customers.aggregate(latest=Max("pk", default=0))["latest"]
+        return [utility.accounts.count(), utility.customers.count(), utility.schedules.count(), latest]
 
     def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> Rows:
         entries = isolated(read_accounts)(named, findings)
         rows: Rows = []
         schedules = list(utility.schedules.all())
         on_file = {number.casefold() for number in utility.accounts.values_list("number", flat=True)}
-        addresses = {name.casefold(): address for name, address in utility.customers.values_list("name", "address")}
+        namesakes = Namesakes(utility, findings)
         undated = any(not entry.starts_on for entry in entries)
         default = (
             findings.ask_day("starts-on", "Some accounts have no first day of service. Which day should they take?")
@@ -63,8 +108,7 @@ class AccountsUpload(uploads.UploadKind):
         )
         for entry in entries:
             text, starts_on = entry.text, entry.starts_on or default
-            schedule, name = _schedule(text["schedule"], schedules), text["customer"].casefold()
-            address = addresses[name] = addresses.get(name) or text["address"]
+            schedule = _schedule(text["schedule"], schedules)
             if text["number"].casefold() in on_file:
                 findings.warn(entry.line, f"Account {quoted(text['number'])} is already on file, and stays as it is.")
                 continue
@@ -76,15 +120,10 @@ class AccountsUpload(uploads.UploadKind):
                 )
             if starts_on and entry.ends_on and entry.ends_on < starts_on:
                 findings.error(entry.line, "The last day of service is before the first.")
-            if text["address"] and address and key(address) != key(text["address"]):
-                findings.error(
-                    entry.line,
-                    f"{quoted(text['customer'])} already has another billing address. Accounts under one name "
-                    f"are one customer, so give another name or the same address.",
-                )
             rows.append(
                 {
                     **text,
+                    "owner": namesakes.owner_of(text["customer"], text["address"], entry.line),
                     "schedule": schedule and schedule.pk,
                     "code": schedule.code if schedule else "",
                     "starts_on": str(starts_on),
@@ -93,15 +132,16 @@ class AccountsUpload(uploads.UploadKind):
             )
         if entries and not rows:
             findings.error(None, "Every account in the file is already on file.")
-        return (
-            [{**row, "address": addresses[row["customer"].casefold()]} for row in rows] if findings.acceptable else []
-        )
+        if not findings.acceptable:
+            return []
+        return [{**row, "owner": row["owner"].key, "address": row["owner"].address} for row in rows]
 
     def preview(self, utility: Utility, rows: Rows, findings: Findings) -> dict[str, Any]:
-        known = {name.casefold() for name in utility.customers.values_list("name", flat=True)}
+        new_customers = {row["owner"] for row in rows if row["owner"] < 0}
         return {
-            "figures": {"accounts": len(rows), "customers": len({row["customer"].casefold() for row in rows} - known)},
-            "rows": rows[:100],
+            "figures": {"accounts": len(rows), "customers": len(new_customers)},
+            "rows": rows[:MOST_SHOWN],
+            "more": max(len(rows) - MOST_SHOWN, 0),
         }
 
     def pack(self, rows: Rows) -> bytes:
@@ -109,15 +149,15 @@ class AccountsUpload(uploads.UploadKind):
 
     def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
         utility, rows = upload.target, json.loads(packed)
-        customers = {customer.name.casefold(): customer for customer in utility.customers.all()}
+        customers = utility.customers.in_bulk()
         added: dict[str, list[int]] = {"accounts": [], "customers": []}
         upload.result["added"] = added
         for row in rows:
-            if (name := row["customer"].casefold()) not in customers:
-                customers[name] = utility.customers.create(name=row["customer"], address=row["address"])
-                added["customers"].append(customers[name].pk)
+            if (owner := row["owner"]) not in customers:
+                customers[owner] = utility.customers.create(name=row["customer"], address=row["address"])
+                added["customers"].append(customers[owner].pk)
             account = utility.accounts.create(
-                customer=customers[name],
+                customer=customers[owner],
                 number=row["number"],
                 name=row["site"],
                 schedule_id=row["schedule"],

@@ -6,24 +6,21 @@ from django.shortcuts import redirect
 
 from metering.models import PriceChoice, Series
 from programs.admin.rates import DatedAdmin
-from programs.console import ScopedAdmin
+from programs.console import OwnPageAdmin
 from programs.pages import Request
 from programs.roles import BILLING_STAFF, WORKING_STAFF
 
 
 @admin.register(Series)
-class SeriesAdmin(ScopedAdmin):
+class SeriesAdmin(OwnPageAdmin):
     editors = WORKING_STAFF
     fields = ["name", "kind", "account", "nameplate_w", "starts_on", "ends_on"]
+    list_display = ["name", "kind", "account", "starts_on", "ends_on"]
+    list_select_related = ["account__customer"]
     fixed_after_adding = ("kind", "account")
 
     def changelist_view(self, request: Request, extra_context: Any = None) -> HttpResponse:
         return redirect("data_grid")
-
-    def response_post_save_add(self, request: Request, obj: Series) -> HttpResponse:
-        return redirect(obj)
-
-    response_post_save_change = response_post_save_add
 
 
 @admin.register(PriceChoice)

@@ -89,6 +89,10 @@ class Series(models.Model):
         return self.kind == PRICE
 
     @property
+    def unit(self) -> str:
+        return "$/MWh" if self.is_price else "kWh"
+
+    @property
     def owner(self) -> Customer | None:
         return self.account.customer if self.account else None
 

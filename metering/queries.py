@@ -100,6 +100,10 @@ class Stretch:
     resolved: bool
     blocking: bool
 
+    @property
+    def action(self) -> str:
+        return "Change" if self.resolved else "Review"
+
 
 def flagged(series: Series, data: MonthData) -> list[Stretch]:
     """Each run of readings with the same flags, the unresolved ones first."""
@@ -166,8 +170,10 @@ def chart(series: Series, months: Sequence[MonthData], most_points: int = 1500) 
     for data in months:
         scale = 1e-5 if series.is_price else 0.06 / data.minutes
         present, doubtful, start = (data.present, data.unresolved(DOUBTS) | data.has(Flag.ESTIMATED), data.at(0))
-        for first in range(0, len(data.values), step):
-            slots = first + np.flatnonzero(present[first : first + step])
+        # Steps of even length, since a stub at the month's end would look like a dip.
+        for within in np.array_split(np.arange(len(data.values)), -(-len(data.values) // step)):
+            first = int(within[0])
+            slots = within[present[within]]
             slot = int(slots[data.values[slots].argmax()]) if len(slots) else first
             moment = datetime.fromtimestamp(start + slot * data.minutes * 60, data.zone)
             label = f"{moment:%b} {moment.day}, {moment.year}" + ("" if data.minutes == DAILY else f" {moment:%H:%M}")

@@ -9,6 +9,7 @@ import numpy as np
 from django.db.models import Max
 
 from metering import operations, queries, uploads, withdrawing
+from metering.display import ReadingsPreview
 from metering.doubts import about_readings
 from metering.models import Series, Upload
 from metering.months import MonthData
@@ -85,6 +86,9 @@ class MeterUpload(uploads.UploadKind):
             ],
             "changes_anything": any(change.changes_anything for change in changes),
         }
+
+    def words(self, series: Series, preview: dict[str, Any]) -> ReadingsPreview:
+        return ReadingsPreview(series, preview)
 
     def pack(self, channels: Channels) -> bytes:
         arrays: dict[str, Any] = {

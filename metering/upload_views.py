@@ -1,24 +1,26 @@
 """The two pages of every upload: choose files, then preview and confirm."""
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 from django.contrib import messages
 from django.core.paginator import Paginator
 from django.db.models import Q, QuerySet
-from django.http import FileResponse, HttpResponse
+from django.http import FileResponse, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import reverse
 
-from metering import uploads
+from metering import display, uploads
 from metering.forms import AnswersForm, FilesForm
 from metering.models import Upload, UploadedFile
 from metering.readers import accounts
+from programs import lists
 from programs.doubts import question
 from programs.exports import table_download
 from programs.mending import remedies
 from programs.models import Utility
-from programs.pages import Request, bound, fetch, form_page, owned, page, progress_poll, require, search_text
+from programs.pages import Request, bound, fetch, form_page, page, progress_poll, require, search_text
 from programs.roles import ALL_STAFF, WORKING_STAFF
 from programs.scope import visible
 from programs.workflow.models import Mend
@@ -33,7 +35,7 @@ def choose_files(
         chosen := form(**bound(request)),
         lambda data: uploads.start(kind, target, data["chosen"], options=chosen.options(), by=request.user),
         title=title,
-        about=owned(target),
+        about=target,
         submit="Check and preview",
         back=target.get_absolute_url(),
         follow=True,
@@ -62,13 +64,14 @@ def upload(request: Request, pk: int) -> HttpResponse:
         request,
         "metering/upload.html",
         "Preview",
-        about=owned(found.target),
+        about=found.target,
         again_url=reverse(kind.url_name, args=[found.target_id]),
         upload=found,
         kind=kind,
         form=form,
         working=working,
         doubts=doubts,
+        words=kind.words(found.target, found.result.get("preview", {})),
         **found.result,
     )
 
@@ -81,18 +84,32 @@ def stored_upload(request: Request, pk: int) -> HttpResponse:
         "metering/stored_upload.html",
         f"Upload {found.pk}",
         status="Undone" if found.undone_at else "",
-        upload=found,
+        facts=display.upload_facts(found),
         undoing=Mend.objects.filter(utility=found.utility_id, url=found.get_absolute_url()).first(),
         remedies=remedies.links(found, request.user),
     )
 
 
-def stored_uploads(request: Request) -> HttpResponse:
+UPLOAD_COLUMNS: lists.Columns = {
+    "Upload": attrgetter("pk"),
+    "Files": str,
+    "For": attrgetter("target"),
+    "Customer": attrgetter("customer"),
+    "What it did": lambda upload: upload.result.get("outcome"),
+    "Stored": attrgetter("stored_at"),
+    "By": attrgetter("created_by"),
+    "Undone": attrgetter("undone_at"),
+}
+
+
+def stored_uploads(request: Request) -> HttpResponseBase:
     require(request.user, ALL_STAFF)
     rows = visible(Upload, request.user).exclude(stored_at=None).order_by("-stored_at", "-pk")
     if search := search_text(request):
         named = UploadedFile.objects.filter(name__icontains=search).values("upload")
         rows = rows.filter(Q(pk__in=named) | Q(customer__name__icontains=search))
+    if extension := lists.export_asked(request):
+        return lists.export(with_details(rows), UPLOAD_COLUMNS, "Uploads", extension)
     shown = Paginator(with_details(rows), 50).get_page(request.GET.get("page"))
     return page(request, "metering/uploads.html", "Uploads", rows=shown, search=search)
 

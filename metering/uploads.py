@@ -58,6 +58,10 @@ class UploadKind:
     def preview(self, target: Any, content: Any, findings: Findings) -> dict[str, Any]:
         raise NotImplementedError
 
+    def words(self, target: Any, preview: dict[str, Any]) -> Any:
+        """Whatever its template says that is not in the preview itself."""
+        return None
+
     def pack(self, content: Any) -> bytes:
         """What `read` returned, to be kept until the user confirms. So what is stored is what was previewed."""
         raise NotImplementedError

@@ -1,14 +1,14 @@
 """Meters and price series: the grid, a series, a month of it, and the review of its readings."""
 
-from collections.abc import Iterator
-from datetime import datetime, timedelta
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from django.core.paginator import Paginator
-from django.db.models import Q
-from django.http import FileResponse, Http404, HttpResponse
+from django.db.models import Q, QuerySet
+from django.http import FileResponse, Http404, HttpResponse, HttpResponseBase
 
-from metering import operations, queries, uploads
+from metering import display, operations, queries, uploads
 from metering.forms import ReviewAllForm, ReviewForm
 from metering.models import Series, SeriesMonth
 from metering.readers.checks import DOUBTS, LABELS, Flag, runs
@@ -16,9 +16,10 @@ from metering.readers.summary import per_mwh, span_label
 from metering.readers.timing import DAILY
 from metering.readers.tracks import MAIN, RECEIVED
 from metering.upload_views import choose_files, with_details
+from programs import lists
 from programs.exports import table_download
 from programs.mending import remedies
-from programs.pages import Request, bound, fetch, form_page, month_asked, owned, page, require, search_text
+from programs.pages import Request, bound, fetch, form_page, month_asked, page, require, search_text
 from programs.roles import BILLING_STAFF, WORKING_STAFF
 from programs.rules.exact import kilo, rounded
 from programs.rules.periods import Month, Period, day_label
@@ -29,7 +30,22 @@ MOST_UPLOADS = 12
 REVIEWED = "Saved as a new version. Compute the month's bill again to use it."
 
 
-def grid(request: Request) -> HttpResponse:
+def _export_grid(series: QuerySet[Series], months: Sequence[Month], today: date, extension: str) -> FileResponse:
+    def standing_in(position: int) -> Any:
+        return lambda row: row["cells"][position][2]
+
+    columns = {
+        "Name": lambda row: row["series"],
+        "Measures": lambda row: row["series"].get_kind_display(),
+        "Customer": lambda row: row["series"].owner,
+        **{str(month): standing_in(position) for position, month in enumerate(months)},
+    }
+    pages = Paginator(series.order_by(*Series._meta.ordering or (), "pk"), 500)
+    rows = [row for some in pages for row in queries.grid(list(some), months, today)]
+    return lists.export(rows, columns, "Meter data", extension)
+
+
+def grid(request: Request) -> HttpResponseBase:
     today, search = request.user.utility.today(), search_text(request)
     last = month_asked(request, "through") or Month.of(today)
     months = list((last - 11).through(last))
@@ -40,6 +56,8 @@ def grid(request: Request) -> HttpResponse:
         series = series.filter(kind=kind[:20].replace("\0", "")).exclude(
             pk__in=queries.current().filter(month=last).values("series")
         )
+    if extension := lists.export_asked(request):
+        return _export_grid(series, months, today, extension)
     shown = Paginator(series, 25).get_page(request.GET.get("page"))
     return page(
         request,
@@ -51,6 +69,7 @@ def grid(request: Request) -> HttpResponse:
         search=search,
         may_add=request.user.role in WORKING_STAFF,
         shown=shown,
+        why_none=display.why_no_meters(request.user, search=search, lacking=kind or ""),
         rows=queries.grid(list(shown), months, today),
     )
 
@@ -79,6 +98,7 @@ def series(request: Request, pk: int) -> HttpResponse:
         about=found.account or "",
         may_edit=request.user.role in WORKING_STAFF,
         series=found,
+        measure=display.measure(found),
         months=months,
         chart=queries.chart(found, recent) if recent else None,
         may_upload=request.user.role in found.uploaders,
@@ -136,26 +156,24 @@ def month(request: Request, pk: int, month: Month) -> HttpResponse:
         stretches = queries.flagged(found, data)
         context = {
             **dict(zip(("tone", "status"), queries.status(found, month, row, found.utility.today()), strict=True)),
-            "open_count": sum(not stretch.resolved for stretch in stretches),
-            "peak": queries.value_label(found, row.peak, row.minutes),
+            "several_open": sum(not stretch.resolved for stretch in stretches) > 1,
+            "figures": display.month_figures(found, row, received),
             "chart": queries.chart(found, [data], 3000),
             "stretches": stretches[:MOST_STRETCHES],
             "more_stretches": max(len(stretches) - MOST_STRETCHES, 0),
-            "days": days,
-            "day": day,
+            "days": [(other, other == day) for other in days],
             "readings": list(_readings(row, Period(day, day + timedelta(days=1)))) if day else [],
         }
     return page(
         request,
         "metering/month.html",
         month.label,
-        about=owned(found),
-        about_url=found.get_absolute_url(),
+        about=found,
         series=found,
         month=month,
         row=row,
-        received=received,
-        versions=versions,
+        measure="Received from the customer" if row and row.channel == RECEIVED else found.get_kind_display(),
+        versions=[(version, display.version_badges(version)) for version in versions],
         may_upload=request.user.role in found.uploaders,
         may_review=request.user.role in BILLING_STAFF,
         **context,
@@ -206,7 +224,8 @@ def review_month(request: Request, pk: int) -> HttpResponse:
 
 def download(request: Request, pk: int, extension: str) -> FileResponse:
     row = fetch(request, SeriesMonth, pk)
-    unit, daily = "$/MWh" if row.series.is_price else "kWh", row.minutes == DAILY
+    unit = row.series.unit
+    daily = row.minutes == DAILY
     table: list[list[Any]] = [
         ["Date" if daily else "Interval start", f"Value ({unit})", f"As uploaded ({unit})", "Flags"]
     ]

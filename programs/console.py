@@ -1,17 +1,24 @@
 """The base of every console list and form: scoped rows, scoped drop-downs, rights by role."""
 
+from collections.abc import Callable
 from typing import Any
 
 from django import forms
-from django.contrib.admin.utils import unquote
+from django.contrib.admin.options import IncorrectLookupParameters
+from django.contrib.admin.utils import label_for_field, lookup_field, unquote
 from django.db import models
 from django.db.models import QuerySet
-from django.http import Http404, HttpResponse
+from django.http import FileResponse, Http404, HttpResponse
 from django.shortcuts import redirect
+from django.urls import path, reverse
+from django.utils.text import capfirst
 from unfold.admin import ModelAdmin, TabularInline
 from unfold.widgets import INPUT_CLASSES
 
+from programs import lists
+from programs.display import Event, Link
 from programs.doubts import Doubts, question
+from programs.errors import Refused
 from programs.fields import input_for
 from programs.mending import remedies
 from programs.models import User
@@ -95,6 +102,53 @@ class ScopedAdmin(Scoped, ModelAdmin):
     show_full_result_count = False
     fixed_after_adding: tuple[str, ...] = ()
     change_form_after_template = "mending/console_links.html"
+    list_before_template = "console/list_tools.html"
+
+    def shortcuts_for(self, user: User) -> list[Link]:
+        """Links above the list."""
+        return []
+
+    def get_urls(self) -> list[Any]:
+        export = self.admin_site.admin_view(self.export_view)
+        return [path("export.<slug:extension>", export, name=self._url_name("export")), *super().get_urls()]
+
+    def _url_name(self, view: str) -> str:
+        return f"{self.opts.app_label}_{self.opts.model_name}_{view}"
+
+    def changelist_view(self, request: Request, extra_context: Any = None) -> HttpResponse:
+        urls = {
+            extension: reverse(f"admin:{self._url_name('export')}", args=[extension], query=request.GET)
+            for extension in ("csv", "xlsx")
+        }
+        context = {"export_urls": urls, "shortcuts": self.shortcuts_for(request.user), **(extra_context or {})}
+        return super().changelist_view(request, context)
+
+    def get_changelist_instance(self, request: Request) -> Any:
+        """The theme offers "Show all" unless it is told that the list is whole. A second count would be slow."""
+        changelist = super().get_changelist_instance(request)
+        if not (changelist.query or changelist.get_filters_params()):
+            changelist.full_result_count = changelist.result_count
+        return changelist
+
+    def export_view(self, request: Request, extension: str) -> FileResponse:
+        """Every page of the list, with its search, its filters and its order."""
+        try:
+            rows = self.get_changelist_instance(request).queryset
+        except IncorrectLookupParameters:
+            raise Refused("That filter is not understood. Open the list, and filter it again.") from None
+        columns = {
+            capfirst(str(label_for_field(column, self.model, self))): self._reader(column)
+            for column in self.get_list_display(request)
+        }
+        return lists.export(rows, columns, capfirst(str(self.opts.verbose_name_plural)), extension)
+
+    def _reader(self, column: Any) -> Callable[[Any], Any]:
+        def read(row: Any) -> Any:
+            field, _, value = lookup_field(column, row, self)
+            return dict(field.flatchoices).get(value, value) if field and field.choices else value
+
+        method = getattr(self, column, None) if isinstance(column, str) else column
+        return getattr(method, "exported", read)
 
     def render_change_form(self, request: Request, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
         row = kwargs.get("obj")
@@ -121,30 +175,46 @@ class ScopedAdmin(Scoped, ModelAdmin):
         row = self.get_object(request, unquote(object_id))
         if row is None or not hasattr(row, "history"):
             raise Http404
-        changes = _changes(row.history.all())
+        events = changes_in(row.history.all())
         for inline in self.inlines:
             link = next(f for f in inline.model._meta.fields if f.related_model is self.model)
             if hasattr(inline.model, "history"):
-                changes += _changes(inline.model.history.filter(**{link.attname: row.pk}))
-        changes.sort(key=lambda change: change["when"], reverse=True)
-        return page(request, "console/history.html", f"History of {row}", changes=changes)
+                events += changes_in(inline.model.history.filter(**{link.attname: row.pk}))
+        events.sort(key=lambda event: event.when, reverse=True)
+        return page(request, "console/history.html", f"History of {row}", events=events)
 
 
-def _changes(records: QuerySet[Any]) -> list[dict[str, Any]]:
-    changes, before = [], {}  # type: ignore[var-annotated]
+def _value_in(record: Any, field: Any) -> str:
+    value = getattr(record, field.attname)
+    if field.is_relation and value is not None:
+        value = field.related_model._base_manager.filter(pk=value).first() or f"deleted ({value})"
+    elif field.choices:
+        value = dict(field.flatchoices).get(value, value)
+    return "" if value is None else str(value)
+
+
+def changes_in(records: QuerySet[Any]) -> list[Event]:
+    """What each of a model's historical records changed, the earliest first."""
+    events = []
+    latest: dict[int, Any] = {}
     for record in records.select_related("history_user").order_by("history_date", "history_id"):
-        fields = [field for field in record.tracked_fields if not field.primary_key]
-        values = ((field, getattr(record, field.attname)) for field in fields)
-        now = {field.verbose_name: dict(field.flatchoices).get(value, value) for field, value in values}
-        old = before.get(record.id, {})
-        differences = [(name, old.get(name), value) for name, value in now.items() if value != old.get(name)]
-        before[record.id] = now
+        before = latest.get(record.id)
+        latest[record.id] = record
+        differences = []
+        for field in record.tracked_fields:
+            is_same = before and getattr(before, field.attname) == getattr(record, field.attname)
+            if is_same or field.primary_key or field.name == "utility":
+                continue
+            label = capfirst(field.verbose_name)
+            value = _value_in(record, field)
+            if before:
+                differences.append(f"{label}: {value or 'none'} (was {_value_in(before, field) or 'none'})")
+            elif value:
+                differences.append(f"{label}: {value}")
         if differences or record.history_type == "-":
             what = f"{record.get_history_type_display()} {record.instance_type._meta.verbose_name}"
-            changes.append(
-                {"when": record.history_date, "who": record.history_user, "what": what, "differences": differences}
-            )
-    return changes
+            events.append(Event(record.history_date, what, record.history_user, "\n".join(differences), is_major=True))
+    return events
 
 
 class PageAdmin(ScopedAdmin):
@@ -155,3 +225,14 @@ class PageAdmin(ScopedAdmin):
         if row is None:
             raise Http404
         return redirect(row)
+
+
+class OwnPageAdmin(ScopedAdmin):
+    """For rows that have a page of their own, and use the admin's form only for editing."""
+
+    list_display_links = None
+
+    def response_post_save_add(self, request: Request, obj: Any) -> HttpResponse:
+        return redirect(obj)
+
+    response_post_save_change = response_post_save_add

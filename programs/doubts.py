@@ -39,6 +39,14 @@ def far_ahead(what: str, day: date | None, today: date) -> str | None:
     return f"{what} is {day_label(day)}, which is {years} years from now." if day and years >= FAR_YEARS else None
 
 
+def namesakes(customers: Any, name: str) -> str | None:
+    """Two customers can share a name, but more often the same one is being entered twice."""
+    alike = [customer.name_and_address for customer in customers.filter(name__iexact=name.strip())[:3]]
+    if not alike:
+        return None
+    return f"There is already a customer with this name: {'; '.join(alike)}. This one would be another."
+
+
 def question(submitted: Mapping[str, Any], doubts: Doubts) -> str:
     """The doubts with a box to tick, as HTML that any form can show as an error.
 

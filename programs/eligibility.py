@@ -3,7 +3,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Test:
-    """One condition for joining a program, with the account's own numbers. `parts/tests.html` shows a list of them."""
+    """One condition for joining a program, with the account's own numbers. `<c-eligibility>` shows a list."""
 
     name: str
     needs: str

@@ -15,6 +15,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django_htmx.http import HttpResponseClientRefresh
 
+from programs.display import Link, trail
 from programs.doubts import Doubts, question
 from programs.errors import Refused
 from programs.models import Program, User
@@ -82,9 +83,20 @@ def require(user: User, roles: Roles) -> None:
 
 
 def page(request: Request, template: str, title: str, **context: Any) -> HttpResponse:
-    if request.user.is_staff:
-        context = {**admin.site.each_context(request), "shell": "shells/console.html", **context}
-    return render(request, template, {"shell": "shells/portal.html", "title": title, **context})
+    """`about` is what the page belongs to, for the line above its title. See `display.trail`."""
+    user = request.user
+    about = context.get("about")
+    if context.get("about_url"):
+        about = Link(str(about), context["about_url"])
+    shared = {"shell": "shells/portal.html", "title": title, "trail": trail(about, user), "today": user.utility.today()}
+    if user.is_staff:
+        shared = {**admin.site.each_context(request), **shared, "shell": "shells/console.html"}
+    return render(request, template, {**shared, **context})
+
+
+def neighbors(url_name: str, *arguments: Any, month: Month) -> list[Link]:
+    """The same page for the month before and the month after."""
+    return [Link(other.label, reverse(url_name, args=[*arguments, other])) for other in (month - 1, month + 1)]
 
 
 def bound(request: Request) -> dict[str, Any]:

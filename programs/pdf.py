@@ -21,6 +21,9 @@ STYLES = {
     "bold": _BOLD,
     "paragraph": ParagraphStyle("paragraph", _BODY, spaceAfter=6),
     "muted": ParagraphStyle("muted", _BODY, fontSize=8.5, leading=11.5, textColor=MUTED),
+    "small": ParagraphStyle("small", _BODY, fontSize=8, leading=10.5),
+    "small-bold": ParagraphStyle("small-bold", _BOLD, fontSize=8, leading=10.5),
+    "figure": ParagraphStyle("figure", _BOLD, fontSize=14, leading=19),
     "title": ParagraphStyle("title", _BOLD, fontSize=18, leading=23, spaceAfter=4),
     "heading": ParagraphStyle(
         "heading", _BOLD, fontSize=12.5, leading=16, spaceBefore=16, spaceAfter=6, keepWithNext=1
@@ -35,17 +38,29 @@ def text(words: object, style: str = "body", right: bool = False) -> Paragraph:
 
 
 def table(
-    rows: Sequence[Sequence[object]], shares: Sequence[float], *, right: Collection[int] = (), total: bool = False
+    rows: Sequence[Sequence[object]],
+    shares: Sequence[float],
+    *,
+    right: Collection[int] = (),
+    total: bool = False,
+    small: bool = False,
 ) -> Table:
     """A ruled table whose first row is its header and, with `total`, whose last is a sum."""
     bold = {0, len(rows) - 1} if total else {0}
+    plain, strong = ("small", "small-bold") if small else ("body", "bold")
     cells = [
-        [text(cell, "bold" if r in bold else "body", c in right) for c, cell in enumerate(row)]
+        [text(cell, strong if r in bold else plain, c in right) for c, cell in enumerate(row)]
         for r, row in enumerate(rows)
     ]
     style: list[Any] = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("LINEBELOW", (0, 0), (-1, -1), 0.5, RULE)]
     style += [("LEFTPADDING", (0, 0), (0, -1), 0), ("RIGHTPADDING", (-1, 0), (-1, -1), 0)]
     return Table(cells, [WIDTH * share for share in shares], style=style, repeatRows=1)
+
+
+def grid(cells: Sequence[Any], columns: int) -> Table:
+    padded = [*cells, *[""] * (-len(cells) % columns)]
+    rows = [padded[first : first + columns] for first in range(0, len(padded), columns)]
+    return Table(rows, [WIDTH / columns] * columns, style=[("LEFTPADDING", (0, 0), (-1, -1), 0)])
 
 
 def facts(pairs: Sequence[tuple[object, object]], style: str = "body") -> Table:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from fnmatch import fnmatchcase
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,49 @@ class MenuItem:
 
 
 @dataclass(frozen=True)
+class ChargeOutline:
+    name: str
+    kind: str
+    hours: str = "all"
+    component: str = ""
+    monthly_value: str = ""
+
+
+@dataclass(frozen=True)
+class ScheduleOutline:
+    """The rate schedule that a program stands on, with everything but its prices and its on-peak hours."""
+
+    code: str
+    name: str
+    charges: Sequence[ChargeOutline]
+
+
+@dataclass(frozen=True, slots=True)
+class Participant:
+    """One enrollment on one day. Where it has a limit of its own, `counted_kw` is the part that counts toward it."""
+
+    case_id: int
+    customer_id: int
+    kw: Fraction
+    counted_kw: Fraction = Fraction()
+    cap_kw: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Uptake:
+    """A program on one day. `cap` says in words what limits it, and `counted_kw` is what stands against `cap_kw`."""
+
+    participants: Sequence[Participant]
+    cap: str = "None"
+    cap_kw: Fraction | None = None
+    counted_kw: Fraction = Fraction()
+
+    @property
+    def kw(self) -> Fraction:
+        return sum((participant.kw for participant in self.participants), Fraction())
+
+
+@dataclass(frozen=True)
 class ProgramSpec:
     key: str
     name: str
@@ -53,6 +97,20 @@ class ProgramSpec:
     bills_due: Callable[["Program", Month], date] | None = None  # The day by which a month's bills must be out.
     # Why the monthly value of this name may no longer change, if it may not.
     why_value_is_fixed: Callable[["Program", str, Month], str | None] = lambda program, name, month: None
+
+    # For the first run.
+    base_schedule: ScheduleOutline | None = None
+    enroll: Callable[..., Any] | None = None  # As `enroll(account, first_day, by=, on=)`, if that is all it takes.
+    first_inputs: Callable[["Program", Month], list[tuple[str, str]]] = lambda program, month: []  # Labels and URLs.
+
+    # For the reports.
+    uptake: Callable[["Program", date], Uptake] = lambda program, day: Uptake([])
+    line_codes: Sequence[str] = ()  # Of its lines on a bill. A code can hold a *.
+    energy_is: str = "it bills no energy"  # What `energy_kwh` measures.
+    energy_kwh: Callable[[Any], Fraction] = lambda bill: Fraction()
+
+    def has_line(self, code: str) -> bool:
+        return any(fnmatchcase(code, pattern) for pattern in self.line_codes)
 
 
 PROGRAMS: dict[str, ProgramSpec] = {}

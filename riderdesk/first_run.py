@@ -1,5 +1,6 @@
 """An empty site's first administrator and utility, and the way from there to a first bill."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,10 +18,15 @@ from django.utils.crypto import constant_time_compare, salted_hmac
 from billing import close
 from billing.models import Bill
 from billing.queries import ISSUED
-from programs.models import RateVersion, User, Utility
+from metering.models import Series
+from metering.readers.series import LOAD
+from programs.display import GOOD, Badge
+from programs.models import Program, RateVersion, User, Utility
 from programs.pages import Request, page, require
+from programs.registry import PROGRAMS
 from programs.roles import ALL_STAFF, Role
 from programs.rules.periods import Month
+from programs.workflow import notices
 
 
 def setup_code() -> str:
@@ -70,57 +76,119 @@ class Task:
     links: list[tuple[str, str]]
     hint: str = ""
 
+    @property
+    def badge(self) -> Badge:
+        return Badge("Done", GOOD) if self.done else Badge("To do")
+
+
+MOST_NAMED = 3
+
+
+def _programs_task(programs: Sequence[Program]) -> Task:
+    running = {program.key for program in programs}
+    links = [
+        (f"Turn on {spec.short_name}", reverse("turn_on", args=[key]))
+        for key, spec in PROGRAMS.items()
+        if key not in running
+    ]
+    return Task("Turn on your programs", bool(programs), links, "Each comes with its tariff's published values.")
+
+
+def _rates_task(utility: Utility, programs: Sequence[Program]) -> Task:
+    links = [
+        (f"Type the prices of {outline.name}", reverse("turn_on", args=[program.key]))
+        for program in programs
+        if (outline := program.spec.base_schedule) and not utility.schedules.filter(code__iexact=outline.code).exists()
+    ]
+    links.append(("Add a schedule", reverse("admin:programs_rateschedule_add")))
+    links += [
+        (f"Add the rates of {schedule}", reverse("admin:programs_rateversion_add", query={"schedule": schedule.pk}))
+        for schedule in utility.schedules.filter(versions=None)
+    ]
+    has_rates = RateVersion.objects.filter(schedule__utility=utility, charges__isnull=False).exists()
+    return Task("Enter your rate schedules", has_rates, links)
+
+
+def _customers_task(utility: Utility) -> Task:
+    links = [
+        ("Add one customer", reverse("add_customer")),
+        ("Import a spreadsheet", reverse("import_accounts", args=[utility.pk])),
+    ]
+    return Task("Bring in customers and accounts", utility.accounts.exists(), links)
+
+
+def _meters_task(utility: Utility) -> Task:
+    meters = Series.objects.filter(utility=utility, kind=LOAD)
+    unmetered = utility.accounts.exclude(schedule=None).exclude(pk__in=meters.values("account"))
+    links = [
+        (f"Add a meter to {account}", reverse("admin:metering_series_add", query={"account": account.pk}))
+        for account in unmetered[:MOST_NAMED]
+    ]
+    hint = "A customer added or imported above gets one by itself."
+    done = meters.exists() and not links
+    return Task(
+        "Give each account a meter", done, links or [("Add a meter", reverse("admin:metering_series_add"))], hint
+    )
+
+
+def _enrollments_task(programs: Sequence[Program]) -> Task:
+    kinds = [apps.get_model(program.spec.enrollment) for program in programs if program.spec.enrollment]
+    enrolled = any(kind.objects.filter(utility=programs[0].utility_id).exists() for kind in kinds)
+    links = [
+        (f"Enroll in {program}", reverse(program.spec.existing_url_name))
+        for program in programs
+        if program.spec.existing_url_name
+    ]
+    return Task("Record who is already enrolled", enrolled, links, "Give their real start dates.")
+
+
+def _inputs_task(utility: Utility, programs: Sequence[Program], month: Month) -> Task:
+    needs = close.inputs(utility, month)
+    missing = [needed for needed in needs if needed.present < needed.wanted]
+    links = [link for program in programs for link in program.spec.first_inputs(program, month)]
+    empty_meters = Series.objects.filter(utility=utility, kind=LOAD, months=None)
+    links += [
+        (f"Upload data for {meter}", reverse("series_upload", args=[meter.pk])) for meter in empty_meters[:MOST_NAMED]
+    ]
+    links += [(needed.label, needed.url) for needed in missing]
+    return Task(f"Supply the inputs for {month.label}", bool(needs) and not missing, links)
+
+
+def _invitations_task(utility: Utility) -> Task:
+    links = [
+        (f"Invite {customer}", reverse("invite", query={"customer": customer.pk}))
+        for customer in utility.customers.filter(users=None)[:MOST_NAMED]
+    ]
+    return Task(
+        "Invite your customers",
+        utility.users.filter(role=Role.CUSTOMER).exists(),
+        [*links, ("Invite staff or anyone else", reverse("invite"))],
+        f"Only a customer with a user is told of its {utility.bill_word}.",
+    )
+
 
 def checklist(utility: Utility) -> list[Task]:
     """From an empty utility to its first bill."""
-    programs, last = list(utility.programs.order_by("pk")), Month.of(utility.today()) - 1
-    has_rates = RateVersion.objects.filter(schedule__utility=utility, charges__isnull=False).exists()
-    enrolled = any(
-        apps.get_model(p.spec.enrollment).objects.filter(utility=utility).exists()
-        for p in programs
-        if p.spec.enrollment
-    )
-    rates = [("Add a schedule", reverse("admin:programs_rateschedule_add"))]
-    rates += [
-        (f"Add the rates of {one}", f"{reverse('admin:programs_rateversion_add')}?schedule={one.pk}")
-        for one in utility.schedules.filter(versions=None)
-    ]
-    needs = close.inputs(utility, last)
-    tasks = [
-        Task(
-            "Turn on your programs",
-            bool(programs),
-            [("Turn on a program", reverse("admin:programs_program_add"))],
-            "Each comes with its tariff's published values. Give the day on which it really began.",
-        ),
-        Task("Enter your rate schedules", has_rates, rates),
-        Task(
-            "Bring in customers and accounts",
-            utility.accounts.exists(),
-            [
-                ("Import a spreadsheet", reverse("import_accounts", args=[utility.pk])),
-                ("Add one customer", reverse("admin:programs_customer_add")),
-            ],
-        ),
-        Task(
-            "Record who is already enrolled",
-            enrolled,
-            [(f"Enroll in {p}", reverse(p.spec.existing_url_name)) for p in programs if p.spec.existing_url_name],
-            "Give their real start dates.",
-        ),
-        Task(
-            f"Supply the inputs for {last.label}",
-            bool(needs) and all(one.present >= one.wanted for one in needs),
-            [(one.label, one.url) for one in needs if one.present < one.wanted],
-        ),
+    programs = list(utility.programs.order_by("pk"))
+    month = Month.of(utility.today()) - 1
+    tasks = [_programs_task(programs)]
+    if not utility.only_statements:
+        tasks += [_rates_task(utility, programs), _customers_task(utility), _meters_task(utility)]
+    else:
+        tasks.append(_customers_task(utility))
+    has_issued = Bill.objects.filter(ISSUED, utility=utility).exists()
+    return [
+        *tasks,
+        _enrollments_task(programs),
+        _inputs_task(utility, programs, month),
+        Task("Set up mail", notices.has_a_server(), [("Check the mail server", reverse("mail_server"))]),
+        _invitations_task(utility),
         Task(
             f"Issue a first {utility.bill_word}",
-            Bill.objects.filter(ISSUED, utility=utility).exists(),
-            [(f"Open {last.label}", reverse("billing_month", args=[last]))],
+            has_issued,
+            [(f"Open {month.label}", reverse("billing_month", args=[month]))],
         ),
-        Task("Invite staff and customers", utility.users.count() > 1, [("Invite a user", reverse("invite"))]),
     ]
-    return [tasks[0], *tasks[2:]] if utility.only_statements else tasks
 
 
 def setup(request: Request) -> HttpResponse:

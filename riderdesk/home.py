@@ -1,104 +1,70 @@
 """The two home pages. Each answers: what needs me, and by when?"""
 
-from dataclasses import dataclass
 from datetime import date
+from operator import attrgetter
+from typing import Any
 
 from django.contrib.auth.decorators import login_not_required
-from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.http import HttpRequest, HttpResponse, HttpResponseBase, JsonResponse
 from django.shortcuts import redirect
-from django.urls import reverse
 
-from billing import close
 from billing import queries as billing_queries
-from billing.compute import billable
+from billing import usage
 from billing.models import Bill
-from programs.models import User
+from programs import lists
+from programs.display import Link
 from programs.pages import Request, page, require
 from programs.roles import ALL_STAFF, Role
-from programs.rules.exact import count_of
-from programs.rules.periods import Month
 from programs.scope import visible
-from programs.workflow import notices
 from programs.workflow.models import Deadline
 from riderdesk import health as services
+from riderdesk import work
 from riderdesk.first_run import checklist
+from riderdesk.work import Item as Item
 
 MOST_SHOWN = 100
+WORK_COLUMNS: lists.Columns = {
+    "What": attrgetter("title"),
+    "Customer": attrgetter("customer"),
+    "Provider": attrgetter("provider"),
+    "For": lambda item: item.get_role_display(),
+    "Assignee": attrgetter("assignee"),
+    "Due": attrgetter("due_on"),
+}
 
 
-@dataclass(frozen=True)
-class Item:
-    title: str
-    url: str
-    role: str = Role.BILLING
-    due_on: date | None = None
-    customer = provider = None
-
-    def get_role_display(self) -> str:
-        return Role(self.role).label
+def _by_date(items: list[Item | Deadline]) -> list[Item | Deadline]:
+    return sorted(items, key=lambda item: item.due_on or date.max)
 
 
-def _billing_work(user: User, today: date) -> list[Item]:
-    bills, last_month, items = visible(Bill, user), Month.of(today) - 1, []
-    noun = user.utility.bill_word
-    for counts in billing_queries.by_month(bills.filter(billing_queries.DRAFT)):
-        month, url = counts["month"], reverse("billing_month", args=[counts["month"]])
-        due_on = close.due_on(user.utility, month)
-        if counts["ready"]:
-            items.append(
-                Item(f"Review and issue {count_of(counts['ready'], noun)} for {month.label}", url, due_on=due_on)
-            )
-        if counts["outdated"]:
-            items.append(
-                Item(
-                    f"Compute {count_of(counts['outdated'], 'stale draft')} for {month.label} again", url, due_on=due_on
-                )
-            )
-        if counts["blocked"]:
-            items.append(
-                Item(
-                    f"Supply input for {count_of(counts['blocked'], f'blocked {noun}')} for {month.label}",
-                    url,
-                    due_on=due_on,
-                )
-            )
-    if billable(user.utility, last_month).exclude(pk__in=bills.filter(month=last_month).values("account")).exists():
-        url, due_on = reverse("billing_month", args=[last_month]), close.due_on(user.utility, last_month)
-        items.append(Item(f"Compute the {noun}s for {last_month.label}", url, due_on=due_on))
-    return items
-
-
-def _mail_trouble(user: User) -> list[Item]:
-    held_up = notices.backlog().filter(utility=user.utility_id).count()
-    title = f"Check the mail server: {count_of(held_up, 'message')} cannot go out"
-    return [Item(title, reverse("admin:workflow_notice_changelist"), Role.ADMINISTRATOR)] if held_up else []
-
-
-def work_queue(request: Request) -> HttpResponse:
-    user, today = request.user, request.user.utility.today()
+def work_queue(request: Request) -> HttpResponseBase:
+    user = request.user
     require(user, ALL_STAFF)
+    form = work.FilterForm(user, request.GET)
+    chosen = form.chosen()
     has_own = user.role in (Role.PROGRAM, Role.BILLING)
-    roles = [user.role] if has_own and "all" not in request.GET else list(ALL_STAFF)
-    deadlines = visible(Deadline, user).select_related("customer", "provider")
+    only_own = has_own and "all" not in request.GET and not chosen.assignee
+    queue = work.queue(user, chosen, only_own=only_own)
+    if extension := lists.export_asked(request):
+        everything = _by_date([*queue.items, *queue.for_staff, *queue.for_others])
+        return lists.export(everything, WORK_COLUMNS, "Work queue", extension)
 
-    ours, theirs = deadlines.filter(role__in=roles), deadlines.filter(role__in=[Role.CUSTOMER, Role.PROVIDER])
-    billing = _billing_work(user, today) if Role.BILLING in roles else []
-    mail = _mail_trouble(user) if Role.ADMINISTRATOR in roles else []
-    work: list[Deadline | Item] = [*mail, *billing, *ours[:MOST_SHOWN]]
+    switch = Link("Show all staff's work", "?all") if only_own else Link("Show only mine", "?")
+    has_begun = user.utility.sample or visible(Bill, user).filter(billing_queries.ISSUED).exists()
     return page(
         request,
         "home/staff.html",
         "Work queue",
-        today=today,
-        work=sorted(work, key=lambda item: item.due_on or date.max),
-        more_work=max(ours.count() - MOST_SHOWN, 0),
-        waiting=theirs[:MOST_SHOWN],
-        more_waiting=max(theirs.count() - MOST_SHOWN, 0),
-        has_own=has_own,
-        everyone=len(roles) > 1,
-        checklist=[]
-        if visible(Bill, user).filter(billing_queries.ISSUED).exists() or user.utility.sample
-        else checklist(user.utility),
+        form=form,
+        shows_all="all" in request.GET,
+        work_title="Waiting for you" if only_own else "Waiting for staff",
+        work=_by_date([*queue.items, *queue.for_staff[:MOST_SHOWN]]),
+        more_work=max(queue.for_staff.count() - MOST_SHOWN, 0),
+        waiting=queue.for_others[:MOST_SHOWN],
+        more_waiting=max(queue.for_others.count() - MOST_SHOWN, 0),
+        switch=switch if has_own else None,
+        why_none="Nothing is waiting." if chosen == work.Filter() else "Nothing matches.",
+        checklist=[] if has_begun else checklist(user.utility),
     )
 
 
@@ -106,18 +72,23 @@ def home(request: Request) -> HttpResponse:
     user = request.user
     if user.is_staff:
         return redirect("admin:index")
+    context: dict[str, Any] = {"work": visible(Deadline, user)}
+    programs = user.utility.programs.all()
+    if user.provider_id:
+        cards = [card for program in programs for card in program.spec.provider_cards(user)]
+        return page(request, "home/provider.html", str(user.organization), cards=cards, **context)
+
+    bills = visible(Bill, user)
     return page(
         request,
         "home/portal.html",
         str(user.organization),
-        today=user.utility.today(),
-        work=visible(Deadline, user),
-        cards=[
-            card
-            for program in user.utility.programs.all()
-            for card in (program.spec.provider_cards if user.provider_id else program.spec.cards)(user)
-        ],
-        bills=visible(Bill, user).select_related("account").defer(*Bill.DETAIL)[:6],
+        latest=usage.latest(bills, user),
+        year=usage.year(bills),
+        cards=[card for program in programs for card in program.spec.cards(user)],
+        bills_title=f"{user.utility.bill_word.title()}s",
+        bills=bills.select_related("account").defer(*Bill.DETAIL)[:6],
+        **context,
     )
 
 

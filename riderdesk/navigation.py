@@ -1,7 +1,7 @@
-"""The console's sidebar, the portal's menu, and what every page knows about the site."""
+"""The console's sidebar and tabs, the portal's menu, and what every page knows about the site."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from django.conf import settings
@@ -9,7 +9,7 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from metering.models import Series
-from programs.models import User
+from programs.models import Program, User, Utility
 from programs.pages import Request
 from programs.registry import MenuItem
 from programs.scope import visible
@@ -19,62 +19,94 @@ PORTAL = [
     MenuItem("Bills", "", "bills"),
     MenuItem("Meter data", "", "data_grid"),
     MenuItem("Messages", "", "messages"),
+    MenuItem("People", "", "users"),
 ]
-WORK = [MenuItem("Work queue", "checklist", "admin:index"), MenuItem("Search", "search", "search")]
+CUSTOMERS = [
+    MenuItem("Customers", "apartment", "admin:programs_customer_changelist"),
+    MenuItem("Accounts", "tag", "admin:programs_account_changelist"),
+]
 BILLING = [
     MenuItem("Bill runs", "calculate", "billing"),
     MenuItem("Bills", "receipt_long", "admin:billing_bill_changelist"),
     MenuItem("Corrections", "difference", "admin:billing_correction_changelist"),
-    MenuItem("What if", "science", "proposals"),
-    MenuItem("Meter data and prices", "monitoring", "data_grid"),
-    MenuItem("Uploads", "upload_file", "stored_uploads"),
     MenuItem("Monthly values", "calendar_month", "admin:programs_monthlyvalue_changelist"),
     MenuItem("One-off charges", "request_quote", "admin:programs_oneoffcharge_changelist"),
+    MenuItem("What if", "science", "proposals"),
 ]
-SETUP = [
-    MenuItem("Customers", "apartment", "admin:programs_customer_changelist"),
-    MenuItem("Accounts", "tag", "admin:programs_account_changelist"),
-    MenuItem("Users", "group", "admin:programs_user_changelist"),
-    MenuItem("Rate schedules", "price_change", "admin:programs_rateschedule_changelist"),
-    MenuItem("Price sources", "show_chart", "admin:metering_pricechoice_changelist"),
-    MenuItem("Parameters", "tune", "admin:programs_parameter_changelist"),
-    MenuItem("Ledger codes", "account_balance", "admin:billing_ledgercode_changelist"),
-    MenuItem("Programs", "widgets", "admin:programs_program_changelist"),
-    MenuItem("Utility", "bolt", "admin:programs_utility_changelist"),
-    MenuItem("Mail", "mail", "admin:workflow_notice_changelist"),
-    MenuItem("History", "history", "history"),
-    MenuItem("Mistakes put right", "undo", "mends"),
-    MenuItem("API tokens", "key", "tokens"),
-    MenuItem("Two-factor sign-in", "lock", "mfa_index"),
-    MenuItem("Getting started", "flag", "setup"),
+DATA = [
+    MenuItem("Meter data and prices", "monitoring", "data_grid"),
+    MenuItem("Uploads", "upload_file", "stored_uploads"),
 ]
-
-
 FOR_RATE_SCHEDULES = ("Rate schedules", "Monthly values", "What if")
 FOR_STATEMENTS = {"Bill runs": "Make statements", "Bills": "Statements", "Meter data and prices": "Meter data"}
+WORK = [MenuItem("Work queue", "checklist", "admin:index")]
+SETTINGS_PATHS = ("/start/", "/history", "/console/")  # With whatever else of the console no other section has.
+WHOLE_SITES = ("home", "admin:index")  # Every other address begins with theirs.
+
+
+@dataclass(frozen=True)
+class Section:
+    """One entry in the sidebar. It opens on its first tab."""
+
+    title: str
+    icon: str
+    tabs: Sequence[MenuItem]
+    other_paths: tuple[str, ...] = ()  # How the addresses of its other pages begin.
+
+
+def _program_section(program: Program) -> Section:
+    spec = program.spec
+    return Section(spec.short_name, spec.menu[0].icon, spec.menu, (f"/{spec.key.replace('_', '-')}/",))
+
+
+def fitted(items: Sequence[MenuItem], utility: Utility) -> list[MenuItem]:
+    """A utility that only sends statements has no rate schedules, and no bills by that name."""
+    if not utility.only_statements:
+        return list(items)
+    needed = [item for item in items if item.title not in FOR_RATE_SCHEDULES]
+    return [replace(item, title=FOR_STATEMENTS.get(item.title, item.title)) for item in needed]
+
+
+def _sections(utility: Utility) -> list[Section]:
+    return [
+        Section("Work queue", "checklist", WORK),
+        Section("Customers", "apartment", CUSTOMERS, ("/customers/", "/accounts/", "/import/")),
+        *map(_program_section, utility.programs.order_by("pk")),
+        Section("Billing", "receipt_long", fitted(BILLING, utility), ("/bills/", "/corrections/")),
+        Section("Meter data", "monitoring", fitted(DATA, utility), ("/console/metering/series/",)),
+        Section("Reports", "bar_chart", [MenuItem("Reports", "", "reports")]),
+        Section("Settings", "settings", [MenuItem("Settings", "", "settings")], SETTINGS_PATHS),
+    ]
+
+
+def _item(request: Request, item: MenuItem) -> dict[str, Any]:
+    link = reverse(item.url_name)
+    active = request.path == link if item.url_name in WHOLE_SITES else request.path.startswith(link)
+    return {"title": item.title, "icon": item.icon, "link": link, "active": active}
+
+
+def _entries(request: Request) -> list[dict[str, Any]]:
+    """Worked out once for a request, since the sidebar and the tabs both need them."""
+    if "sidebar_entries" not in vars(request):
+        entries: list[dict[str, Any]] = []
+        for section in _sections(request.user.utility):
+            tabs = [_item(request, tab) for tab in section.tabs]
+            active = any(tab["active"] for tab in tabs) or request.path.startswith(section.other_paths)
+            is_first = active and not any(entry["active"] for entry in entries)
+            entries.append({**tabs[0], "title": section.title, "icon": section.icon, "active": is_first, "tabs": tabs})
+        vars(request)["sidebar_entries"] = entries
+    return vars(request)["sidebar_entries"]
 
 
 def sidebar(request: Request) -> list[dict[str, Any]]:
     if not getattr(request.user, "is_staff", False):
         return []
-    groups: list[tuple[str, Sequence[MenuItem]]] = [("", WORK)]
-    utility = request.user.utility
-    programs = list(utility.programs.order_by("pk"))
-    groups += [(program.spec.short_name, program.spec.menu) for program in programs]
-    hidden = set(FOR_RATE_SCHEDULES if utility.only_statements else ())
-    hidden |= set() if any(program.spec.prices for program in programs) else {"Price sources"}
-    renamed = FOR_STATEMENTS if utility.only_statements else {}
-    for title, items in (("Billing", BILLING), ("Setup", SETUP)):
-        groups.append(
-            (title, [replace(one, title=renamed.get(one.title, one.title)) for one in items if one.title not in hidden])
-        )
-    return [{"title": title, "items": [_item(request, item) for item in items]} for title, items in groups]
+    return [{"title": "", "items": [dict(entry) for entry in _entries(request)]}]
 
 
-def _item(request: Request, item: MenuItem) -> dict[str, Any]:
-    link = reverse(item.url_name)
-    active = request.path == link if item in (WORK[0], PORTAL[0]) else request.path.startswith(link)
-    return {"title": item.title, "icon": item.icon, "link": link, "active": active}
+def _tabs(request: Request) -> list[dict[str, Any]]:
+    entries = _entries(request) if getattr(request.user, "is_staff", False) else []
+    return next((entry["tabs"] for entry in entries if entry["active"] and len(entry["tabs"]) > 1), [])
 
 
 def utility_name(request: HttpRequest) -> str:
@@ -84,13 +116,17 @@ def utility_name(request: HttpRequest) -> str:
 
 
 def _portal(user: User) -> list[MenuItem]:
-    home, bills, data, messages = PORTAL
+    home, bills, data, messages, people = fitted(PORTAL, user.utility)
     if user.provider_id:
         return [home, messages]
-    if user.utility.only_statements:
-        bills = replace(bills, title="Statements")
-    return [home, bills, *[data] * visible(Series, user).exists(), messages]
+    if not visible(Series, user).exists():
+        return [home, bills, messages, people]
+    return [home, bills, data, messages, people]
 
 
 def site(request: Request) -> dict[str, Any]:
-    return {"demo": settings.DEMO, "portal_menu": lambda: [_item(request, item) for item in _portal(request.user)]}
+    return {
+        "demo": settings.DEMO,
+        "portal_menu": lambda: [_item(request, item) for item in _portal(request.user)],
+        "console_tabs": lambda: _tabs(request),
+    }

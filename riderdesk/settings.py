@@ -43,6 +43,7 @@ INSTALLED_APPS = [
     "allauth.account",
     "allauth.mfa",
     "ninja",
+    "django_cotton",
     "django_fsm_log",
     "django_htmx",
     "simple_history",

@@ -5,7 +5,9 @@ from django.views.generic import RedirectView
 
 from programs.pages import MonthConverter, RecordConverter
 from programs.workflow.views import CaseConverter
-from riderdesk import PROGRAMS, audit, first_run, home, search, signin
+from riderdesk import PROGRAMS, audit, first_run, home, search, settings_views, signin
+from riderdesk.customers import views as customers
+from riderdesk.starting import views as starting
 
 register_converter(MonthConverter, "month")
 register_converter(CaseConverter, "case")
@@ -33,6 +35,14 @@ urlpatterns = [
     path("accounts/", include([url for url in allauth_urls if url.name.startswith(ACCOUNT_PAGES)])),
     path("accounts/2fa/", include("allauth.mfa.urls")),
     path("start/", first_run.setup, name="setup"),
+    path("start/programs/<slug:key>/", starting.turn_on, name="turn_on"),
+    path("settings/", settings_views.index, name="settings"),
+    path("settings/mail/", settings_views.mail_server, name="mail_server"),
+    path("customers/", RedirectView.as_view(pattern_name="admin:programs_customer_changelist")),
+    path("customers/new/", starting.add_customer, name="add_customer"),
+    path("customers/<int:pk>/", customers.customer, name="customer"),
+    path("accounts/<int:pk>/", customers.account, name="account"),
+    path("reports/", include("riderdesk.reports.urls")),
     path("history/", audit.history, name="history"),
     path("history.<slug:extension>", audit.export, name="export_history"),
     path("", include("riderdesk.api.urls")),

@@ -10,13 +10,13 @@ from billing.models import LedgerCode
 from enrollment.buy_through.models import PrescheduleDay
 from enrollment.buy_through.operations import deliveries
 from enrollment.buy_through.operations.window import current_preview
-from enrollment.wp_dg.operations import interconnections, register
+from enrollment.wp_dg.operations import interconnections, register, reports
 from metering import uploads
 from metering.models import PriceChoice, Upload
 from programs.mending import voiding
 from programs.models import User
 from programs.roles import Role
-from programs.workflow import jobs
+from programs.workflow import assignments, comments, jobs
 from programs.workflow.charges import pass_through
 from riderdesk.api import tokens
 from riderdesk.api.models import Receipt
@@ -29,9 +29,12 @@ from tests.enrollment.wp_dg.test_interconnections import DAIRY
 from tests.world import JUNE, START, TODAY, Desk, Wholesale
 
 SECRET = "Zzyzx"
+FOR_STAFF = "Qoph"  # In a private note, which even its own customer may never see.
 OUTSIDERS_FROM = 500_000  # The other customer's rows have higher IDs, so that they are never walked.
 # Enough to pass most forms, so that only a permission check stands between a POST and a write.
-ANY_FORM = dict.fromkeys(["note", "reason", "name", "description", "confirm", "attested", "post", "_save"], "yes")
+ANY_FORM = dict.fromkeys(
+    ["note", "reason", "name", "description", "text", "confirm", "attested", "post", "_save"], "yes"
+)
 ANY_FORM |= dict.fromkeys(["retired_on", "received_on", "connected_on", "last_day", "signed_on"], str(TODAY))
 ANY_FORM |= {"month": str(JUNE), "year": 2023, "amount_cents": 5, "nameplate_w": 500, "technology": "solar"}
 ANY_FORM |= {"basis": "formulas", "action": "accept", "factor_percent": 5}
@@ -53,6 +56,7 @@ class Scene(Wholesale):
         self._lgs_rr(secret)
         self._small_supplier(secret)
         self._mistakes(secret)
+        self._talk(secret)
         tokens.issue(self.customer, secret, ["read"])
         Receipt.objects.create(user=self.customer, key=secret)
 
@@ -140,3 +144,10 @@ class Scene(Wholesale):
         request = interconnections.start(self.enrollment, {**DAIRY, "name": secret}, by=self.customer, on=TODAY)
         self.attach(request, "other", self.customer, f"{secret}.pdf")
         voiding.void(request, reason=secret, by=self.admin, on=TODAY)
+
+    def _talk(self, secret):
+        comments.send_message(self.enrollment, secret, by=self.customer, on=TODAY)
+        comments.add_note(self.enrollment, f"{secret} {FOR_STAFF}", by=self.program)
+        assignments.assign(self.enrollment, self.program, by=self.admin)
+        late = reports.open_report(self.enrollment, 2023, by=self.customer, on=TODAY)
+        self.submit([["Name", "kW"], [f"{secret} array", 500]], late)

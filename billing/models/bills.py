@@ -1,5 +1,6 @@
 import zlib
 from datetime import date
+from fractions import Fraction
 from typing import Any
 
 from django.db import models
@@ -8,11 +9,13 @@ from django.urls import reverse
 from django.utils import timezone
 from simple_history.models import HistoricalRecords
 
+from programs.display import WARN, Badge
 from programs.errors import Refused
 from programs.fields import HOUR_ENDING, ExactField, MonthField
 from programs.models import Account, User, Utility
-from programs.roles import BILLING_STAFF
+from programs.roles import BILLING_STAFF, Role
 from programs.rules.bills import BillInputs
+from programs.rules.exact import dollars
 from programs.rules.periods import Hour
 from programs.rules.rates import QUANTITY_LABELS
 from programs.scope import Scope
@@ -89,6 +92,7 @@ class Bill(CustomerCase):
     previous_cents = models.BigIntegerField(null=True)  # The month before's total, for comparison.
 
     VOIDABLE = False
+    HANDLED_BY = Role.BILLING
     DERIVED = ALL
     LIVE = ~Q(state="canceled")
 
@@ -136,6 +140,35 @@ class Bill(CustomerCase):
     @property
     def is_draft(self) -> bool:
         return self.state == self.State.DRAFT
+
+    @property
+    def mark(self) -> Badge | None:
+        """For a list in which most bills are issued and final."""
+        if not self.is_issued:
+            return Badge(self.status, self.tone)
+        return Badge("Preliminary", WARN) if self.preliminary else None
+
+    @property
+    def is_statement(self) -> bool:
+        """A statement tells a supplier what it earns."""
+        return self.title != "Bill"
+
+    @property
+    def shown_sign(self) -> int:
+        """Amounts are stored as charges. A statement's page and PDF show earnings as positive."""
+        return -1 if self.is_statement else 1
+
+    @property
+    def shown_cents(self) -> int:
+        return self.shown_sign * (self.total_cents or 0)
+
+    @property
+    def total_in_words(self) -> str:
+        if self.total_cents is None:
+            return ""
+        if not self.is_statement:
+            return dollars(Fraction(self.total_cents, 100))
+        return f"{dollars(Fraction(abs(self.total_cents), 100))} {'to pay' if self.total_cents > 0 else 'earned'}"
 
     @property
     def verdict(self) -> str:

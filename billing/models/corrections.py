@@ -71,6 +71,7 @@ class Correction(CustomerCase):
     causes = models.JSONField(default=list)  # The uploads and edits that led to it. They are for staff.
 
     VOIDABLE = False
+    HANDLED_BY = Role.BILLING
     DERIVED = ALL
 
     scope = Scope(customer="customer", customer_only=Q(state__in=["adjusted", "rebilled"]))
@@ -179,6 +180,8 @@ class Question(CustomerCase):
     line = models.CharField(max_length=300)
     text = models.TextField()
     reply = models.TextField(blank=True)
+
+    HANDLED_BY = Role.BILLING
 
     class Meta:
         ordering = ["pk"]

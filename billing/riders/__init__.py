@@ -7,6 +7,7 @@ from typing import Any
 from django.db.models import Model
 
 from billing.worksheet import Worksheet, link
+from programs.display import GOOD, WARN, Badge
 from programs.models import Account, Parameter, Program
 from programs.parameters import ParameterBook
 from programs.rules.lines import Line
@@ -22,6 +23,10 @@ class Needed:
     present: int
     wanted: int
     url: str
+
+    @property
+    def badge(self) -> Badge:
+        return Badge(f"{self.present:,} of {self.wanted:,} in", WARN if self.present < self.wanted else GOOD)
 
 
 class BaseRider:

@@ -34,6 +34,11 @@ from programs.rules.wp_dg.terms import Technology, Terms
 
 MOST_NAMED = 10
 BILLED_TERMS = ("qualified_cap_kw", "large_facility_kw", "capacity_factor")
+MARKS = {
+    "capacity": "On its demand charge for capacity, set Component to Capacity.",
+    "delivery": "On its demand charge for delivery, set Component to Delivery.",
+    "on-peak energy": "On its energy charge for on-peak hours, set Period to On-peak.",
+}
 
 
 @dataclass
@@ -48,6 +53,14 @@ class Register:
 def _named(facilities: Sequence[Facility]) -> str:
     more = f" and {len(facilities) - MOST_NAMED:,} more" if len(facilities) > MOST_NAMED else ""
     return ", ".join(map(str, dict.fromkeys(facilities[:MOST_NAMED]))) + more
+
+
+def _block_for_a_rate(sheet: Worksheet, name: str) -> None:
+    (version_id,) = sheet.sources["programs.rateversion"]
+    sheet.block(
+        f"WP-DG bills at the {name} rate of {sheet.account.schedule}, and no charge is marked as that. {MARKS[name]}",
+        link("Edit the rates", "admin:programs_rateversion_change", version_id),
+    )
 
 
 class Rider(BaseRider):
@@ -96,10 +109,8 @@ class Rider(BaseRider):
         terms, rows = self.parameters.terms(sheet.account.pk), self.parameters.rows(sheet.account.pk)
         sheet.uses(enrollment, *(rows[name] for name in BILLED_TERMS))
         for name, charges in make_whole.borrowed_rates(sheet.charges).items():
-            if sheet.charges and not charges:
-                edit = link("Edit the rates", "admin:programs_rateschedule_change", sheet.account.schedule_id)
-                sheet.block(f"WP-DG bills at the schedule's {name} rate, and no charge is marked as that.", edit)
-
+            if "programs.rateversion" in sheet.sources and sheet.charges and not charges:
+                _block_for_a_rate(sheet, name)
         peak = sheet.quantities.get("capacity_kw")
         register = self._register(enrollment, placement.days, terms)
         sizes = make_whole.stretches(self.month, [*register.counted, *(rated for _, rated in register.single)], terms)

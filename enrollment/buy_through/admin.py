@@ -4,6 +4,7 @@ from django.contrib import admin
 from django.urls import reverse
 
 from enrollment.buy_through.models import Delivery, Gsp, Participation, PrescheduleDay
+from programs import columns
 from programs.admin.organizations import links
 from programs.console import PageAdmin, ScopedAdmin
 from programs.pages import Request
@@ -12,9 +13,9 @@ from programs.roles import PROGRAM_STAFF, WORKING_STAFF
 
 @admin.register(Participation)
 class ParticipationAdmin(PageAdmin):
-    list_display = ["account", "state", "received_at", "starts_on", "canceled_from"]
+    list_display = ["__str__", columns.customer(), "state", "received_at", "starts_on", "canceled_from"]
     list_filter = ["state"]
-    list_select_related = ["account__customer"]
+    list_select_related = ["account", "customer"]
     search_fields = ["customer__name", "account__number"]
 
 
@@ -35,7 +36,7 @@ class GspAdmin(ScopedAdmin):
 
 @admin.register(Delivery)
 class DeliveryAdmin(PageAdmin):
-    list_display = ["__str__", "customer", "gsp", "state", "invoiced"]
+    list_display = ["__str__", columns.customer(), "gsp", "state", "invoiced"]
     list_filter = ["state"]
     list_select_related = ["customer", "gsp", "participation__account"]
     search_fields = ["month", "customer__name", "participation__account__number", "gsp__name"]

@@ -10,14 +10,16 @@ from django.views.decorators.http import require_POST
 
 from enrollment.buy_through import delivery_forms as forms
 from enrollment.buy_through import delivery_queries as queries
+from enrollment.buy_through import display
 from enrollment.buy_through.models import Delivery, Interruption, Participation, PrescheduleDay, Sheet
 from enrollment.buy_through.models.delivery import SCHEDULERS
 from enrollment.buy_through.operations import deliveries, settlement
 from metering.forms import FilesForm
 from metering.upload_views import choose_files
+from programs.display import Link
 from programs.exports import table_download
 from programs.fields import DayInput
-from programs.pages import Request, attempt, bound, fetch, fetch_program, form_page, owned, page, require
+from programs.pages import Request, attempt, bound, fetch, fetch_program, form_page, neighbors, page, require
 from programs.roles import ALL_STAFF, BILLING_STAFF, WORKING_STAFF
 from programs.rules.periods import Month, day_label, moment_label
 from programs.workflow.views import case_page
@@ -59,36 +61,37 @@ def month(request: Request, pk: int, month: Month) -> HttpResponse:
         request,
         "buy_through/month.html",
         month.label,
-        about=owned(case),
-        about_url=case.get_absolute_url(),
-        case=case,
-        earlier=month - 1,
-        later=month + 1,
-        takes_part=days.days,
+        about=case,
+        neighbors=neighbors("buy_through:month", pk, month=month),
+        why_nobody="The month is not open for scheduling."
+        if days.days
+        else "The account is not in the program in this month.",
         deliveries=found,
-        resupply=[(gap.start, gap.end - timedelta(days=1)) for gap in resupplied if gap.days],
+        resupply=[display.days_in_words(gap) for gap in resupplied if gap.days],
         may_open=unopened and user.role in WORKING_STAFF,
-        **queries.imbalance_picture(case, month),
+        **display.imbalance(case, month),
     )
 
 
 def delivery(request: Request, pk: int) -> HttpResponse:
-    case, role = fetch(request, Delivery, pk), request.user.role
+    case = fetch(request, Delivery, pk)
+    user = request.user
+    words = display.DeliveryPage(case, user)
+    month_url = "" if user.provider_id else reverse("buy_through:month", args=[case.participation_id, case.month])
     return case_page(
         request,
         case,
         "buy_through/delivery.html",
-        about=f"{case.customer} · {case.gsp}",
-        about_url=""
-        if request.user.provider_id
-        else reverse("buy_through:month", args=[case.participation_id, case.month]),
+        about=[case.customer, Link(str(case.gsp), month_url)],
         seen={"tags": case.tags.pk} if case.tags else None,
-        days=queries.by_day(case),
-        is_scheduled=case.sheets.filter(kind=Sheet.Kind.MONTHLY).exists(),
-        may_schedule=role in SCHEDULERS and case.hours.any(),
-        may_interrupt=role in WORKING_STAFF,
-        may_tag=role in BILLING_STAFF and case.days and request.user.utility.today() > case.days[-1],
-        **queries.imbalance_picture(case.participation, case.month, only=case),
+        standing=words.standing(),
+        facts=words.facts(),
+        buttons=words.buttons(),
+        days=words.days(),
+        download_name="The schedule now" if words.is_scheduled else "Template",
+        may_schedule=words.may_schedule,
+        may_interrupt=user.role in WORKING_STAFF,
+        **display.imbalance(case.participation, case.month, only=case),
     )
 
 
@@ -129,7 +132,7 @@ def change_day(request: Request, pk: int) -> HttpResponse:
             case, day, [data[name] for name in form.names], by=user, received_at=data.get("received_at")
         ),
         title=f"Change the schedule for {day_label(day)}",
-        about=owned(case),
+        about=case,
         intro=f"In whole MW. It is due by {moment_label(int(due.timestamp()), user.utility.zone)}.",
         submit="Submit the change",
         back=case.get_absolute_url(),
@@ -145,7 +148,7 @@ def path(request: Request, pk: int) -> HttpResponse:
         forms.PathForm(user, initial={"first_day": _day(request, case.month.first_day)}, **bound(request)),
         lambda data: deliveries.file_path(case, by=user, **data),
         title="Path information",
-        about=owned(case),
+        about=case,
         intro=f"It is due by {case.terms.path_hours}:00 on the preschedule day. A revision needs "
         f"{case.terms.revision_minutes} minutes before its hour begins.",
         submit="Submit the path",
@@ -162,7 +165,7 @@ def interrupt(request: Request, pk: int) -> HttpResponse:
         forms.InterruptionForm(**bound(request)),
         lambda data: deliveries.interrupt(case, by=request.user, **data),
         title="Record a cut or an outage",
-        about=owned(case),
+        about=case,
         submit="Record it",
         back=case.get_absolute_url(),
         done="Recorded.",
@@ -214,7 +217,7 @@ def fppam(request: Request, pk: int) -> HttpResponse:
         form,
         lambda data: settlement.set_fppam(case, data, by=user, on=user.utility.today()),
         title="FPPAM Settlement Adjustment (FSA)",
-        about=owned(case),
+        about=case,
         intro="The customer's share of the Fuel and Purchased Power Adjustment Mechanism's balance is F × C / T, "
         "where F is the part of the balance beyond the program's limit. Within the limit, C and T are not "
         "needed. What fell due in months that were billed elsewhere is taken as settled.",

@@ -6,6 +6,7 @@ from enrollment.buy_through.sheet_upload import KINDS, SheetUpload
 from metering import uploads
 from programs.registry import MenuItem, ProgramSpec, register
 from programs.rules.buy_through.terms import EFFECTIVE, Terms
+from programs.rules.lines import energy_on
 
 register(
     ProgramSpec(
@@ -37,6 +38,10 @@ register(
         },
         quantities=["on_peak_kw"],
         bills_due=queries.bills_due,
+        uptake=queries.uptake,
+        line_codes=["*_waived", "buy_through_charge", "gsp_invoice", "imbalance_*", "resupply", "fsa"],
+        energy_is="the energy is the participating share on which the fuel charge was waived",
+        energy_kwh=lambda bill: energy_on(bill.lines, "fppam_waived"),
     )
 )
 uploads.KINDS.update({key: SheetUpload(kind) for key, kind in KINDS.items()})

@@ -1,5 +1,6 @@
 from collections import Counter
 from datetime import date
+from fractions import Fraction
 from typing import Any
 
 from django.urls import reverse
@@ -8,7 +9,7 @@ from enrollment.buy_through.capacity import Capacity
 from enrollment.buy_through.models import ImbalanceMonth, Participation
 from programs.models import Program, User
 from programs.parameters import terms_on
-from programs.registry import Card
+from programs.registry import Card, Participant, Uptake
 from programs.rules.buy_through.allocation import is_large, kw, preliminary_load
 from programs.rules.periods import Month
 from programs.scope import visible
@@ -90,10 +91,25 @@ def capacity_picture(capacity: Capacity) -> dict[str, Any]:
             "type": "bar",
             "stacked": True,
             "unit": "MW",
-            "labels": [f"{month.first_day:%b %Y}" for month in months],
+            "labels": [month.short_label for month in months],
             "sets": [*sets, {**cap, "data": [_megawatts(cap_kw)] * len(months)}],
         },
     }
+
+
+def uptake(program: Program, day: date) -> Uptake:
+    """The participating load of accounts whose service has begun, until a cancellation takes effect."""
+    begun = Participation.objects.filter(program=program, starts_on__lte=day).exclude(canceled_from__lte=day)
+    serving = begun.exclude(ends_on__lte=day).exclude(account__ends_on__lt=day)
+    participants = [
+        Participant(case.pk, case.customer_id, Fraction(load.load_kw))
+        for case in serving.prefetch_related("loads")
+        if (load := case.load_on(day))
+    ]
+    terms = terms_on(program, day)
+    cap = f"{kw(terms.program_cap_kw)} in all, and {kw(terms.customer_cap_kw)} for one customer"
+    held_kw = sum((participant.kw for participant in participants), Fraction())
+    return Uptake(participants, cap, Fraction(terms.program_cap_kw), held_kw)
 
 
 def months(case: Participation, on: date) -> list[tuple[Month, ImbalanceMonth | None]]:

@@ -1,18 +1,18 @@
-from datetime import timedelta
 from typing import Any
 
 from django import forms as django_forms
 from django.core.paginator import Paginator
 from django.db.models import Q
 from django.forms.models import model_to_dict
-from django.http import HttpResponse
+from django.http import HttpResponse, HttpResponseBase
 from django.urls import reverse
 
-from enrollment.buy_through import eligibility, forms, queries
+from enrollment.buy_through import display, eligibility, forms, queries
 from enrollment.buy_through.capacity import Capacity
 from enrollment.buy_through.models import Participation, Standing, Window
 from enrollment.buy_through.operations import existing, queue
 from enrollment.buy_through.operations import window as windows
+from programs import lists
 from programs.models import Account
 from programs.pages import Request, bound, fetch, fetch_program, form_page, page, require, search_text
 from programs.roles import ADMINISTRATORS, BILLING_STAFF, FILERS, PROGRAM_STAFF
@@ -24,25 +24,33 @@ def _capacity(request: Request) -> Capacity:
     return Capacity(fetch_program(request, "buy_through"), request.user.utility.today())
 
 
-def overview(request: Request) -> HttpResponse:
-    capacity, user, search = _capacity(request), request.user, search_text(request)
+def overview(request: Request) -> HttpResponseBase:
+    capacity = _capacity(request)
+    user = request.user
+    search = search_text(request)
     accounts = visible(Account, user).filter(Q(number__icontains=search) | Q(customer__name__icontains=search))
-    shown = Paginator(accounts.select_related("customer", "schedule"), 25).get_page(request.GET.get("page"))
-    live = visible(Participation, user).filter(account__in=list(shown), state__in=Participation.LIVE)
-    cases = {case.account_id: case for case in live}
+    accounts = accounts.select_related("customer", "schedule")
+    live = visible(Participation, user).filter(state__in=Participation.LIVE)
+    if extension := lists.export_asked(request):
+        return lists.export_accounts(accounts, live, "Buy-Through", extension)
+
+    shown = Paginator(accounts, 25).get_page(request.GET.get("page"))
+    cases = {case.account_id: case for case in live.filter(account__in=list(shown))}
     for_staff = {}
     if user.is_staff:
-        offers = {case: load_kw for case, load_kw, _ in capacity.offers()}
-        waiting = [(case, offers.get(case), not capacity.room_kw(case.customer_id)) for case in capacity.queue[:100]]
-        for_staff = {**queries.capacity_picture(capacity), "waiting": waiting, "may_edit": user.role in PROGRAM_STAFF}
+        waiting = display.wait_list(capacity)
+        more_waiting = len(waiting) == display.MOST_WAITING
+        for_staff = {**queries.capacity_picture(capacity), "waiting": waiting, "more_waiting": more_waiting}
     return page(
         request,
         "buy_through/overview.html",
         "Buy-Through Program",
-        capacity=capacity,
+        figures=display.capacity_figures(capacity),
+        window_link=display.window_link(capacity, user),
+        window_remarks=display.window_remarks(capacity),
         search=search,
         shown=shown,
-        accounts=[(account, cases.get(account.pk)) for account in shown],
+        accounts=[(account, display.way_in(account, cases.get(account.pk), user)) for account in shown],
         **for_staff,
     )
 
@@ -69,7 +77,7 @@ def account(request: Request, pk: int) -> HttpResponse:
         follow=True,
         done="The application is received.",
         account=found,
-        capacity=capacity,
+        window_remarks=display.window_remarks(capacity),
         when_drawn=shown,
         cases=visible(Participation, user).filter(account=found).reverse(),
         may_apply=user.role in FILERS,
@@ -100,16 +108,16 @@ def participation(request: Request, pk: int) -> HttpResponse:
         request,
         case,
         "buy_through/participation.html",
-        capacity=capacity,
-        position=capacity.position(case),
-        at_cap=not capacity.room_kw(case.customer_id),
+        figures=display.queue_figures(case, capacity),
+        waiting_remarks=display.waiting_remarks(case, capacity),
+        facts=display.participation_facts(case),
+        buttons=display.participation_buttons(case, request.user),
         tests=eligibility.assess_case(case, capacity.on).tests if waiting else [],
         loads=case.loads.reverse(),
-        months=queries.months(case, capacity.on),
-        fsa=queries.fsa(case),
+        months=display.months(case, capacity.on),
+        fsa=display.fsa_in_words(case),
         may_bill=request.user.role in BILLING_STAFF,
-        resupply=[(gap.start, gap.end.year < 9999 and gap.end - timedelta(days=1)) for gap in case.resupply()],
-        may_edit=request.user.role in PROGRAM_STAFF,
+        resupply=[display.days_in_words(gap) for gap in case.resupply()],
     )
 
 
@@ -121,6 +129,8 @@ def window(request: Request, pk: int) -> HttpResponse:
         found,
         "buy_through/window.html",
         preview=preview,
+        allocation_title="The allocation as it was committed" if found.frozen else "Preview of the allocation",
+        allocation=[(row, display.group_of(row)) for row in preview["rows"]],
         seen={"previewed": preview["digest"]},
         may_edit=request.user.role in PROGRAM_STAFF and not found.frozen,
     )

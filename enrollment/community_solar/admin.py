@@ -5,6 +5,7 @@ from django.http import HttpResponse
 from django.shortcuts import redirect
 
 from enrollment.community_solar.models import Developer, Project, Tranche
+from programs import columns
 from programs.console import PageAdmin, ScopedAdmin
 from programs.pages import Request
 from programs.roles import PROGRAM_STAFF
@@ -21,7 +22,7 @@ class TrancheAdmin(PageAdmin):
 
 @admin.register(Project)
 class ProjectAdmin(PageAdmin):
-    list_display = ["name", "customer", "tranche", "state"]
+    list_display = ["name", columns.customer(), "tranche", "state"]
     list_filter = ["state"]
     list_select_related = ["customer", "tranche"]
     search_fields = ["name", "customer__name"]

@@ -4,6 +4,7 @@ from enrollment.community_solar import forms, mending, queries  # noqa: F401 - t
 from enrollment.community_solar.operations import projects, tranches  # noqa: F401 - they add to steps.
 from programs.registry import MenuItem, ProgramSpec, register
 from programs.rules.community_solar.terms import EFFECTIVE, Terms
+from programs.rules.lines import energy_on
 
 register(
     ProgramSpec(
@@ -21,5 +22,9 @@ register(
         cards=queries.cards,
         enrollment="community_solar.Project",
         existing_url_name="community_solar:existing",
+        uptake=queries.uptake,
+        line_codes=["repa", "solar_*", "avoided_cost"],
+        energy_is="the energy is the projects' output",
+        energy_kwh=lambda bill: energy_on(bill.lines, "repa"),
     )
 )

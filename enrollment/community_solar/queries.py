@@ -11,8 +11,9 @@ from django.urls import reverse
 
 from enrollment.community_solar.models import Project, Tranche
 from metering import queries as series_queries
-from programs.models import User
-from programs.registry import PROGRAMS, Card
+from programs.models import Program, User
+from programs.parameters import terms_on
+from programs.registry import PROGRAMS, Card, Participant, Uptake
 from programs.rules.community_solar.terms import at_firm_price, class_one_limit_kw
 from programs.rules.exact import kilo, number
 from programs.rules.lines import Figure
@@ -39,6 +40,18 @@ def cards(user: User) -> list[Card]:
         size = f"{number(kilo(project.approved_w or project.desired_w))} kW in {project.tranche}."
         found.append(Card(f"Community Solar: {project}", project.state_label(user), size, project.get_absolute_url()))
     return found
+
+
+def uptake(program: Program, day: date) -> Uptake:
+    """The approved capacity of projects in operation."""
+    begun = Project.objects.filter(tranche__program=program, starts_on__lte=day, repa__ends_on__gte=day)
+    operating = begun.exclude(ends_on__lt=day).exclude(account__ends_on__lt=day)
+    sizes = operating.values_list("pk", "customer", "approved_w")
+    share = number(terms_on(program, day).self_supply_share)
+    return Uptake(
+        [Participant(pk, customer_id, kilo(watts or 0)) for pk, customer_id, watts in sizes],
+        f"None. Class I is for up to {share}% of a customer's peak",
+    )
 
 
 def measured_peak_kw(project: Project, on: date) -> Fraction | None:

@@ -3,9 +3,10 @@ from itertools import groupby
 from django.http import HttpResponse
 from django.urls import reverse
 
-from enrollment.community_solar import forms, queries
+from enrollment.community_solar import display, forms, queries
 from enrollment.community_solar.models import Bid, Project, Repa, Tranche
 from enrollment.community_solar.operations import existing, projects, tranches
+from programs.display import Fact
 from programs.doubts import far_from
 from programs.pages import Request, bound, fetch, fetch_program, form_page, page, require
 from programs.roles import ADMINISTRATORS, FILERS, PROGRAM_STAFF
@@ -39,7 +40,9 @@ def tranche(request: Request, pk: int) -> HttpResponse:
         "community_solar/tranche.html",
         seen=None if price is None else {"price": price},
         board=[(Project.State(state).label, list(group)) for state, group in groupby(members, lambda one: one.state)],
-        bids=found.bids.select_related("developer"),
+        facts=display.tranche_facts(found),
+        bids=display.marked_bids(found.bids.select_related("developer"), found),
+        may_request=may_edit and found.state == Tranche.State.PRIS,
         trial=trial,
         may_edit=may_edit,
         may_bid=may_edit and found.state in tranches.BIDDING,
@@ -129,7 +132,7 @@ def edit_request(request: Request, pk: int) -> HttpResponse:
         forms.RequestForm(request.user, instance=found, **bound(request)),
         lambda data: projects.edit(found, by=request.user, on=request.user.utility.today(), **data),
         title="Change the request",
-        about=str(found),
+        about=found,
         submit="Save",
         back=found.get_absolute_url(),
     )
@@ -142,10 +145,11 @@ def project(request: Request, pk: int) -> HttpResponse:
         request,
         found,
         "community_solar/project.html",
-        bids=bids,
-        hidden_bids=found.tranche.bids.count() - len(bids)
-        if found.tranche.evaluation_begun and found.approved_w and found.state not in found.OUT
-        else 0,
+        facts=display.project_facts(found, user),
+        class_name="Class I" if found.class_one else "Class II",
+        class_test=[Fact(label, value) for label, value in found.class_test],
+        bids=display.marked_bids(bids, found.tranche),
+        hidden_bids=display.hidden_bids(found, len(bids)),
         editable=found.state in found.EDITABLE and user.role in FILERS,
         wanted=[
             (kind, label)

@@ -1,12 +1,13 @@
 from django.contrib import admin
 
 from enrollment.lgs_rr.models import Resource
+from programs import columns
 from programs.console import PageAdmin
 
 
 @admin.register(Resource)
 class ResourceAdmin(PageAdmin):
-    list_display = ["name", "customer", "technology", "state", "signed_on", "approved_on"]
+    list_display = ["name", columns.customer(), "technology", "state", "signed_on", "approved_on"]
     list_filter = ["state"]
     list_select_related = ["customer"]
     search_fields = ["name", "customer__name", "node"]

@@ -21,5 +21,9 @@ register(
         existing_url_name="lgs_rr:overview",
         daily=operations.daily,
         prices={"hub": "GRDA_HUB"},
+        uptake=queries.uptake,
+        line_codes=["renewable_credit", "bss_credit"],
+        energy_is="the energy is the production that was credited",
+        energy_kwh=queries.credited_kwh,
     )
 )

@@ -11,10 +11,11 @@ from metering import queries as series_queries
 from programs.eligibility import Test
 from programs.models import Account, Program, User
 from programs.parameters import terms_on
-from programs.registry import Card
+from programs.registry import Card, Participant, Uptake
 from programs.rules.exact import count_of, kilo, number
 from programs.rules.hourly import Hourly
 from programs.rules.lgs_rr import credit
+from programs.rules.lgs_rr.bill import Inputs
 from programs.rules.periods import Month, clock
 from programs.scope import visible
 
@@ -39,6 +40,29 @@ def cards(user: User) -> list[Card]:
         summary = "Credits for energy from renewable resources that you own or buy from. Check your eligibility."
         return [Card("Renewable Rider (LGS-RR)", "", summary, reverse("lgs_rr:overview"))]
     return found
+
+
+def _supplied_kw(resource: Resource, day: date) -> Fraction:
+    percent = next((supply.percent for supply in resource.timeline() if supply.covers(day)), 0)
+    return kilo(resource.nameplate_w or 0) * Fraction(percent) / 100
+
+
+def uptake(program: Program, day: date) -> Uptake:
+    """Each resource's nameplate capacity, at the percentage that is in supply."""
+    begun = Enrollment.objects.filter(program=program, starts_on__lte=day)
+    enrolled = begun.exclude(ends_on__lt=day).exclude(account__ends_on__lt=day)
+    participants = []
+    for case in enrolled.prefetch_related("resources__notices"):
+        supplied_kw = sum((_supplied_kw(resource, day) for resource in case.resources.all()), Fraction())
+        participants.append(Participant(case.pk, case.customer_id, supplied_kw))
+    return Uptake(participants)
+
+
+def credited_kwh(bill: Any) -> Fraction:
+    """The credit's line has no quantity, so this comes from the inputs that the bill kept."""
+    inputs = bill.kept_inputs()
+    own: Inputs | None = inputs and inputs.programs.get("lgs_rr")
+    return own.production.credit(inputs.plan).capped_kwh.total() if own and own.production else Fraction()
 
 
 def tests(program: Program, account: Account, on: date) -> list[Test]:

@@ -5,32 +5,54 @@ from django import forms as django_forms
 from django.core.paginator import Paginator
 from django.db.models import Exists, OuterRef, Q
 from django.forms.models import model_to_dict
-from django.http import Http404, HttpResponse
+from django.http import Http404, HttpResponse, HttpResponseBase
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from enrollment.lgs_rr import exhibit, forms, operations, queries
+from enrollment.lgs_rr import display, forms, operations, queries
 from enrollment.lgs_rr.models import Enrollment, Resource, SupplyNotice
+from programs import lists
+from programs.display import Link, from_through
 from programs.doubts import far_from
 from programs.errors import Refused
 from programs.models import Account
-from programs.pages import Request, attempt, bound, fetch, fetch_program, form_page, owned, page, require, search_text
+from programs.pages import (
+    Request,
+    attempt,
+    bound,
+    fetch,
+    fetch_program,
+    form_page,
+    neighbors,
+    page,
+    require,
+    search_text,
+)
 from programs.roles import BILLING_STAFF, FILERS
 from programs.rules.periods import Month
 from programs.scope import visible
 from programs.workflow.views import case_page
 
 
-def overview(request: Request) -> HttpResponse:
+def overview(request: Request) -> HttpResponseBase:
     program, search = fetch_program(request, "lgs_rr"), search_text(request)
     cases = visible(Enrollment, request.user)
     wanted = Q(schedule__code__iexact="LGS") | Exists(cases.filter(account=OuterRef("pk")))
     accounts = visible(Account, request.user).select_related("customer", "schedule")
     accounts = accounts.filter(Q(number__icontains=search) | Q(customer__name__icontains=search) if search else wanted)
+    if extension := lists.export_asked(request):
+        return lists.export_accounts(accounts, cases.order_by("pk"), "LGS-RR", extension)
     shown = Paginator(accounts, 25).get_page(request.GET.get("page"))
     latest = {case.account_id: case for case in cases.filter(account__in=list(shown)).order_by("pk")}
-    rows = [(account, latest.get(account.pk)) for account in shown]
-    return page(request, "lgs_rr/overview.html", program.spec.name, search=search, shown=shown, accounts=rows)
+    return page(
+        request,
+        "lgs_rr/overview.html",
+        program.spec.name,
+        search=search,
+        shown=shown,
+        accounts=[(account, display.ways_in(account, latest.get(account.pk), request.user)) for account in shown],
+        why_none="Nothing matches." if search else "No account is on a rate schedule with the code LGS.",
+    )
 
 
 def account(request: Request, pk: int) -> HttpResponse:
@@ -59,8 +81,10 @@ def enrollment(request: Request, pk: int) -> HttpResponse:
         case,
         "lgs_rr/enrollment.html",
         tests=case.tests or queries.tests(case.program, case.account, today),
-        resources=case.resources.prefetch_related("notices"),
-        months=months,
+        tests_title="Eligibility, when it was decided" if case.tests else "Eligibility",
+        days=from_through(case.starts_on, case.ends_on) if case.starts_on else "",
+        resources=[(one, display.periods(one, today)) for one in case.resources.prefetch_related("notices")],
+        months=[Link(month.label, reverse("lgs_rr:month", args=[pk, month])) for month in months],
         may_add=request.user.role in FILERS and case.state == case.State.ENROLLED,
     )
 
@@ -73,7 +97,7 @@ def _exhibit(request: Request, case: Enrollment, found: Resource | None) -> Http
         forms.ResourceForm(instance=found, **bound(request)),
         lambda data: operations.save_form(case, data, found, by=user, on=user.utility.today()),
         title="Resource Notification and Approval Form",
-        about=owned(case),
+        about=case,
         intro="Exhibit 1 of the rider. You can save it unfinished, and you sign it on the next page.",
         all_needed=True,
         submit="Save the form",
@@ -92,17 +116,19 @@ def edit_resource(request: Request, pk: int) -> HttpResponse:
 
 
 def resource(request: Request, pk: int) -> HttpResponse:
-    case, files = fetch(request, Resource, pk), request.user.role in FILERS
+    case = fetch(request, Resource, pk)
+    user = request.user
     return case_page(
         request,
         case,
         "lgs_rr/resource.html",
-        about=owned(case.enrollment),
-        about_url=case.enrollment.get_absolute_url(),
-        fields=exhibit.fields(case),
-        form_pdf=case.document("form"),
-        may_edit=files and case.state in case.EDITABLE,
-        kinds=[SupplyNotice.Kind(kind) for kind in queries.notices_open(case) if files],
+        about=case.enrollment,
+        is_approved=case.state == Resource.State.APPROVED,
+        periods=display.periods(case, user.utility.today()),
+        notice_buttons=display.notice_buttons(case, user),
+        notices=case.notices.all(),
+        form_link=display.form_link(case, user),
+        facts=display.form_facts(case),
     )
 
 
@@ -123,20 +149,21 @@ def give_notice(request: Request, pk: int, action: str) -> HttpResponse:
         form,
         lambda data: operations.give_notice(found, action, by=user, on=today, **data),
         title=f"Notice to {SupplyNotice.Kind(action).label}",
-        about=owned(found),
+        about=found,
         template="lgs_rr/give_notice.html",
         submit="Give the notice",
         back=found.get_absolute_url(),
         follow=True,
         draft=draft,
+        effect=draft and display.coming_effect(draft),
+        reasons=draft and display.coming_reasons(draft),
     )
 
 
 def notice(request: Request, pk: int) -> HttpResponse:
     case = fetch(request, SupplyNotice, pk)
-    return case_page(
-        request, case, "lgs_rr/notice.html", about=owned(case.resource), about_url=case.resource.get_absolute_url()
-    )
+    effect = "This notice has no effect" if case.state == case.State.WITHDRAWN else case.effect
+    return case_page(request, case, "lgs_rr/notice.html", about=case.resource, effect=effect)
 
 
 def month(request: Request, pk: int, month: Month) -> HttpResponse:
@@ -145,15 +172,14 @@ def month(request: Request, pk: int, month: Month) -> HttpResponse:
         request,
         "lgs_rr/month.html",
         f"LGS-RR inputs for {month.label}",
-        about=owned(case),
-        about_url=case.get_absolute_url(),
+        about=case,
         case=case,
         month=month,
-        earlier=month - 1,
-        later=month + 1,
-        resources=list(filter(None, (queries.month_of(one, month) for one in case.resources.all()))),
+        neighbors=neighbors("lgs_rr:month", pk, month=month),
+        resources=list(
+            filter(None, (display.month_of_supply(one, month, request.user) for one in case.resources.all()))
+        ),
         settlement=case.settlements.filter(month=month).first(),
-        may_send=request.user.role in operations.SENDERS,
         may_settle=request.user.role in BILLING_STAFF,
     )
 
@@ -181,7 +207,7 @@ def registry(request: Request, pk: int, month: Month) -> HttpResponse:
             far_from("The total, in kWh,", data["kwh"], found.registry_totals.values_list("kwh", flat=True))
         ],
         title=f"Registry total for {month.label}",
-        about=owned(found),
+        about=found,
         intro="It verifies the BSS if the month has no complete hourly meter data. The percentage is applied to it.",
         submit="Save",
         back=reverse("lgs_rr:month", args=[found.enrollment_id, month]),
@@ -200,7 +226,7 @@ def settlement(request: Request, pk: int, month: Month) -> HttpResponse:
         lambda data: operations.set_settlement(case, month, by=user, on=user.utility.today(), **data),
         doubts=lambda data: [far_from("The revenue, in dollars,", Fraction(data["revenue_cents"], 100), earlier)],
         title=f"BSS settlement for {month.label}",
-        about=owned(case),
+        about=case,
         intro="For all of the account's resources together. The BSS Credit is the revenue less the costs.",
         submit="Save",
         back=reverse("lgs_rr:month", args=[pk, month]),

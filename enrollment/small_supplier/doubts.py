@@ -7,8 +7,9 @@ from typing import Any
 
 from enrollment.small_supplier import queries
 from enrollment.small_supplier.models import Reading, Supplier, TrueUp
-from programs.doubts import Doubts, far_from
-from programs.models import MonthlyValue, Program
+from enrollment.small_supplier.operations import household_on_file
+from programs.doubts import Doubts, far_from, namesakes
+from programs.models import Customer, MonthlyValue, Program
 from programs.rules.exact import kilo
 from programs.rules.periods import Month
 
@@ -41,3 +42,10 @@ def about_final_figures(true_up: TrueUp, figures: Mapping[str, Any]) -> Doubts:
         key, _, month = name.partition("-")
         if key in queries.DUKE_RATES and (paid := queries.duke_rates(true_up.program, Month.parse(month)).get(key)):
             yield far_from(f"The final {key} rate for {paid.month.label}", value, [paid.value], than="was paid")
+
+
+def about_a_namesake(program: Program, name: str, number: str, chosen: Customer | None) -> str | None:
+    if chosen or household_on_file(program.utility, name, number):
+        return None
+    doubt = namesakes(program.utility.customers, name)
+    return doubt and f"{doubt} For the same household, choose it under “Or a customer on file”."

@@ -9,13 +9,13 @@ from enrollment.small_supplier import queries
 from enrollment.small_supplier.models import Reading, Supplier, TrueUp
 from metering.forms import FilesForm
 from programs.fields import DayInput, MonthInput, NumberInput, ScaledInput
-from programs.models import Account, User
-from programs.rules.exact import dollars
+from programs.models import Account, Customer, User
+from programs.rules.exact import dollars, number
 from programs.rules.periods import Month, day_label
 from programs.rules.small_supplier.terms import Terms
 from programs.scope import visible
 from programs.workflow.cases import form_for
-from programs.workflow.forms import ReceivedForm, StepForm, offer
+from programs.workflow.forms import CustomerChoice, ReceivedForm, StepForm, offer
 
 
 def _number(label: str, most: int, *, required: bool = False, **kwargs: Any) -> NumberInput:
@@ -43,7 +43,8 @@ def _avoided_kw() -> NumberInput:
 
 class ApplicationForm(forms.Form):
     account = forms.ModelChoiceField(Account.objects.none(), label="Your account", empty_label=None)
-    name = forms.CharField(label="Household's name", max_length=200)
+    name = forms.CharField(label="Household's name", max_length=200, required=False)
+    customer = CustomerChoice(Customer.objects.none(), label="Or a customer on file", required=False)
     number = forms.CharField(label="Account number", max_length=40, help_text="A new number adds the account.")
     email = forms.EmailField(required=False, max_length=254, help_text="We invite them to see their statements online.")
     site = forms.CharField(label="Address of the panels", max_length=300)
@@ -54,11 +55,12 @@ class ApplicationForm(forms.Form):
     def __init__(self, user: User, terms: Terms, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         offer(self, "account", visible(Account, user).select_related("customer"))
+        offer(self, "customer", visible(Customer, user))
         self.fields["wants_demand"], self.fields["nameplate_w"].help_text = (
             _rate_choice(terms),
             f"Up to {terms.most_kw} kW.",
         )
-        for name in ["account"] if user.is_staff else ["name", "number", "email"]:
+        for name in ["account"] if user.is_staff else ["name", "customer", "number", "email"]:
             del self.fields[name]
 
     def clean(self) -> dict[str, Any]:
@@ -103,9 +105,11 @@ class MonthForm(forms.Form):
     def rates(self) -> list[forms.BoundField]:
         return [self[name] for name in self.rate_fields]
 
-    def readings(self) -> list[tuple[Supplier, forms.BoundField, Any]]:
+    def readings(self) -> list[tuple[Supplier, forms.BoundField, str]]:
+        """Each with a hint, if it has a meter."""
         metered = {pk: kwh for pk, (kwh, row) in self.supplied.items() if not isinstance(row, Reading)}
-        return [(one, self[f"kwh_{one.pk}"], metered.get(one.pk)) for one in self.suppliers]
+        hints = {pk: f"Blank uses the meter's {number(kwh)}." for pk, kwh in metered.items()}
+        return [(one, self[f"kwh_{one.pk}"], hints.get(one.pk, "")) for one in self.suppliers]
 
     def changes(self) -> dict[str, Any]:
         changed = {name: self.cleaned_data[name] for name in self.changed_data}

@@ -15,7 +15,7 @@ from metering.models import Series
 from metering.operations import keep_meter
 from metering.readers.series import GENERATION
 from programs.errors import Refused
-from programs.models import Account, Program, User
+from programs.models import Account, Customer, Program, User, Utility
 from programs.parameters import ParameterBook, terms_on
 from programs.roles import ADMINISTRATORS, Role
 from programs.rules.exact import kilo, number
@@ -51,25 +51,43 @@ def apply(
     )
 
 
+def household_on_file(utility: Utility, name: str, number: str) -> Customer | None:
+    """The account's customer, or else the only one of this name, if it is still waiting for its first account."""
+    if account := utility.accounts.filter(number__iexact=number).first():
+        return account.customer
+    waiting = list(utility.customers.filter(name__iexact=name, accounts=None)[:2])
+    return waiting[0] if len(waiting) == 1 else None
+
+
 @transaction.atomic
 def add_household(
-    program: Program, *, name: str, number: str, email: str, site: str, by: User, on: date, **panels: Any
+    program: Program,
+    *,
+    name: str,
+    number: str,
+    email: str,
+    site: str,
+    by: User,
+    on: date,
+    customer: Customer | None = None,
+    **panels: Any,
 ) -> Supplier:
     """Adds the customer and its account if they are new. With an email address, it invites them to the portal."""
     authorize(program, by, CLERKS)
+    if customer:
+        authorize(customer, by, CLERKS)
     utility = lock(program.utility)
-    if not (account := utility.accounts.filter(number__iexact=number).first()):
-        if utility.customers.filter(name__iexact=name).exists():
-            raise Refused(
-                f"There is already a customer named {name}. For the same household, add this account under "
-                f"Accounts first. For another, add something to the name, such as its street."
-            )
-        customer = utility.customers.create(name=name, address=site)
-        account = utility.accounts.create(customer=customer, number=number, starts_on=program.starts_on)
-    if account.customer.name.casefold() != name.casefold():
+    account = utility.accounts.filter(number__iexact=number).first()
+    is_named_otherwise = account and name and not customer and account.customer.name.casefold() != name.casefold()
+    if account and (is_named_otherwise or customer not in (None, account.customer)):
         raise Refused(f"Account {account.number} belongs to {account.customer}. Check the number, or use that name.")
-    if email and not account.customer.users.filter(email=email.lower()).exists():
-        invitations.invite(email=email, name=name, role=Role.CUSTOMER, customer=account.customer, by=by)
+    customer = customer or household_on_file(utility, name, number)
+    if not (customer or name):
+        raise Refused("Give the household's name, or choose a customer on file.")
+    customer = customer or utility.customers.create(name=name, address=site)
+    account = account or utility.accounts.create(customer=customer, number=number, starts_on=program.starts_on)
+    if email and not customer.users.filter(email=email.lower()).exists():
+        invitations.invite(email=email, name=customer.name, role=Role.CUSTOMER, customer=customer, by=by)
     return apply(program, account, site=site, by=by, on=on, **panels)
 
 

@@ -4,6 +4,7 @@ from enrollment.small_supplier import forms, mending, operations, queries  # noq
 from enrollment.small_supplier.kwh_upload import KwhUpload
 from metering import uploads
 from programs.registry import MenuItem, ProgramSpec, register
+from programs.rules.lines import energy_on
 from programs.rules.small_supplier.terms import EFFECTIVE, TARIFF, Terms
 
 register(
@@ -26,6 +27,10 @@ register(
         daily=operations.daily,
         statements=queries.accounts_due,
         why_value_is_fixed=queries.why_rate_is_fixed,
+        uptake=queries.uptake,
+        line_codes=["energy_credit", "demand_credit", "loss_credit", "supplier_fee", "true_up_*"],
+        energy_is="the energy is what the households supplied",
+        energy_kwh=lambda bill: energy_on(bill.lines, "energy_credit"),
     )
 )
 uploads.KINDS["supplier-kwh"] = KwhUpload()

@@ -1,6 +1,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from fractions import Fraction
 from typing import Any
 
@@ -11,8 +12,8 @@ from enrollment.small_supplier.models import Reading, Supplier, TrueUp, TrueUpSh
 from metering import queries as series_queries
 from programs.models import MonthlyValue, Program, User
 from programs.models.organizations import running_in
-from programs.parameters import ParameterBook
-from programs.registry import Card
+from programs.parameters import ParameterBook, terms_on
+from programs.registry import Card, Participant, Uptake
 from programs.rules.exact import kilo, number, scaled
 from programs.rules.lines import total_of
 from programs.rules.periods import Month
@@ -38,6 +39,16 @@ def cards(user: User) -> list[Card]:
             )
         )
     return found
+
+
+def uptake(program: Program, day: date) -> Uptake:
+    begun = Supplier.objects.filter(program=program, starts_on__lte=day)
+    sizes = (
+        begun.exclude(ends_on__lt=day).exclude(account__ends_on__lt=day).values_list("pk", "customer", "nameplate_w")
+    )
+    most_kw = Fraction(terms_on(program, day).most_kw)
+    participants = [Participant(pk, customer_id, kilo(watts), kilo(watts), most_kw) for pk, customer_id, watts in sizes]
+    return Uptake(participants, f"{number(most_kw)} kW for each system")
 
 
 def selling(program: Program, month: Month) -> QuerySet[Supplier]:

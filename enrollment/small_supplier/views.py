@@ -1,4 +1,5 @@
 from functools import partial
+from typing import Any
 
 from django.core.paginator import Paginator
 from django.http import FileResponse, HttpResponse
@@ -6,15 +7,17 @@ from django.shortcuts import redirect
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from enrollment.small_supplier import doubts, forms, operations, queries
+from enrollment.small_supplier import display, doubts, forms, operations, queries
 from enrollment.small_supplier.models import Supplier, TrueUp
 from enrollment.small_supplier.models.supplier import CLERKS, EITHER
 from metering.upload_views import choose_files
+from programs.display import Link
+from programs.doubts import Doubts
 from programs.exports import table_download
 from programs.models import Program
-from programs.pages import Request, attempt, bound, fetch, fetch_program, form_page, month_asked, require
+from programs.pages import Request, attempt, bound, fetch, fetch_program, form_page, month_asked, neighbors, require
 from programs.parameters import ParameterBook, terms_on
-from programs.roles import ADMINISTRATORS, ALL_STAFF
+from programs.roles import ALL_STAFF
 from programs.rules.exact import rounded
 from programs.rules.periods import Month
 from programs.scope import visible
@@ -29,13 +32,19 @@ def _program(request: Request) -> Program:
 def apply(request: Request) -> HttpResponse:
     program, user, today = fetch_program(request, "small_supplier"), request.user, request.user.utility.today()
     require(user, EITHER)
+
+    def doubted(data: dict[str, Any]) -> Doubts:
+        if user.is_staff:
+            yield from doubts.about_size(program, data["nameplate_w"])
+            yield doubts.about_a_namesake(program, data["name"], data["number"], data["customer"])
+
     return form_page(
         request,
-        forms.ApplicationForm(user, terms_on(program, today), **bound(request)),
+        forms.ApplicationForm(user, terms_on(program, today), initial=request.GET.dict(), **bound(request)),
         lambda data: (operations.add_household if user.is_staff else operations.apply)(
             program, by=user, on=today, **data
         ),
-        doubts=lambda data: doubts.about_size(program, data["nameplate_w"]) if user.is_staff else (),
+        doubts=doubted,
         title="Add a supplier" if user.is_staff else "Apply to sell your solar power",
         submit="Add the supplier" if user.is_staff else "Send the application",
         back=reverse("home"),
@@ -48,13 +57,15 @@ def supplier(request: Request, pk: int) -> HttpResponse:
     case, user = fetch(request, Supplier, pk), request.user
     readings = list(case.readings.order_by("-month")[:13])[::-1]
     sets = [{"label": "Energy supplied", "data": [float(reading.kwh) for reading in readings]}]
-    chart = {"type": "bar", "unit": "kWh", "labels": [f"{r.month.first_day:%b %Y}" for r in readings], "sets": sets}
+    chart = {"type": "bar", "unit": "kWh", "labels": [r.month.short_label for r in readings], "sets": sets}
     return case_page(
         request,
         case,
         "small_supplier/supplier.html",
         chart=readings and chart,
-        may_upload=user.role in CLERKS and case.starts_on,
+        remarks=display.supplier_remarks(case, user),
+        facts=display.supplier_facts(case, user),
+        links=display.supplier_links(case, user),
     )
 
 
@@ -94,12 +105,11 @@ def month(request: Request, month: Month) -> HttpResponse:
         title=f"Readings for {month.label}",
         template="small_supplier/month.html",
         submit="Save",
-        back=request.get_full_path(),
+        back=reverse("billing_month", args=[month]) if "go_on" in request.POST else request.get_full_path(),
         done="Saved.",
         program=program,
         month=month,
-        earlier=month - 1,
-        later=month + 1,
+        neighbors=neighbors("small_supplier:month", month=month),
         shown=shown,
         may_edit=user.role in CLERKS,
     )
@@ -146,16 +156,17 @@ def true_up(request: Request, pk: int) -> HttpResponse:
     case = fetch(request, TrueUp, pk)
     found = queries.preview(case)
     rows = found.rows
-    may_edit = request.user.role in (CLERKS if case.state == case.State.OPEN else ADMINISTRATORS)
     return case_page(
         request,
         case,
         "small_supplier/true_up.html",
         seen={"previewed": found.digest},
-        preview=found,
+        heading=display.true_up_heading(case),
+        links=display.true_up_links(case, found, request.user),
+        lacking=[Link(month.label, reverse("small_supplier:month", args=[month])) for month in found.lacking],
+        why_none=display.why_no_amounts(case, found),
         rows=rows,
         total=sum(row["cents"] for row in rows),
-        may_edit=may_edit,
     )
 
 

@@ -7,17 +7,26 @@ from django.shortcuts import redirect
 
 from enrollment.wp_dg import queries
 from enrollment.wp_dg.models import AnnualReport, Enrollment, Interconnection
+from programs import columns
 from programs.console import PageAdmin
+from programs.display import Link
+from programs.models import User
 from programs.pages import Request
 from programs.roles import PROGRAM_STAFF
-from programs.rules.exact import kilo, number
 
 
 @admin.register(Enrollment)
 class EnrollmentAdmin(PageAdmin):
     editors = PROGRAM_STAFF
-    list_display = ["customer", "state", "starts_on", "facility_count", "nameplate"]
-    list_select_related = ["customer"]
+    list_display = [
+        "register",
+        columns.customer(),
+        "state",
+        "starts_on",
+        "facility_count",
+        columns.kilowatts("Nameplate", "watts"),
+    ]
+    list_select_related = ["customer", "account"]
     search_fields = ["customer__name", "account__number"]
     ordering = ["customer__name"]
 
@@ -33,12 +42,12 @@ class EnrollmentAdmin(PageAdmin):
         return redirect("wp_dg:enroll")
 
     @admin.display(description="Facilities", ordering="count")
-    def facility_count(self, enrollment: Any) -> str:
-        return number(enrollment.count)
+    def facility_count(self, enrollment: Any) -> int:
+        return enrollment.count
 
-    @admin.display(ordering="watts")
-    def nameplate(self, enrollment: Any) -> str:
-        return f"{number(kilo(enrollment.watts or 0))} kW"
+    @admin.display(ordering="account__number")
+    def register(self, enrollment: Enrollment) -> str:
+        return f"Register on account {enrollment.account.number}"
 
 
 class OverdueFilter(admin.SimpleListFilter):
@@ -53,18 +62,24 @@ class OverdueFilter(admin.SimpleListFilter):
 
 @admin.register(AnnualReport)
 class AnnualReportAdmin(PageAdmin):
-    list_display = ["customer", "for_year", "state", "due", "received_on"]
+    list_display = ["for_year", columns.customer(), "state", "due", "received_on"]
     list_filter = [OverdueFilter, "state"]
     list_select_related = ["customer", "utility"]
-    list_before_template = "wp_dg/report_list_links.html"
     search_fields = ["customer__name", "year"]
+
+    def shortcuts_for(self, user: User) -> list[Link]:
+        return [
+            Link("All reports", "?"),
+            Link("To review", "?state__exact=submitted"),
+            Link("Overdue", "?due=overdue"),
+        ]
 
     def get_queryset(self, request: Request) -> QuerySet[AnnualReport]:
         return super().get_queryset(request).defer("packed_plan", "summary")
 
-    @admin.display(description="Year", ordering="year")
+    @admin.display(description="Report", ordering="year")
     def for_year(self, report: AnnualReport) -> str:
-        return str(report.year)
+        return str(report)
 
     def due(self, report: AnnualReport) -> str:
         late = report.state in report.UNFILED and report.due_on < report.utility.today()
@@ -73,11 +88,14 @@ class AnnualReportAdmin(PageAdmin):
 
 @admin.register(Interconnection)
 class InterconnectionAdmin(PageAdmin):
-    list_display = ["name", "customer", "nameplate", "state", "received_on", "review_due_on"]
+    list_display = [
+        "name",
+        columns.customer(),
+        columns.kilowatts("Nameplate", "nameplate_w"),
+        "state",
+        "received_on",
+        "review_due_on",
+    ]
     list_filter = ["state"]
     list_select_related = ["customer"]
     search_fields = ["name", "customer__name"]
-
-    @admin.display(ordering="nameplate_w")
-    def nameplate(self, request: Interconnection) -> str:
-        return f"{number(kilo(request.nameplate_w))} kW"

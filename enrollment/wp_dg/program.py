@@ -1,10 +1,12 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.wp_dg import forms, mending, queries  # noqa: F401 - they declare themselves.
+from enrollment.wp_dg import forms, mending, queries, starting  # noqa: F401 - they declare themselves.
 from enrollment.wp_dg.list_upload import ListUpload
 from enrollment.wp_dg.operations import interconnections, reports  # noqa: F401 - they add effects to steps.
+from enrollment.wp_dg.register_upload import RegisterUpload
 from metering import uploads
 from programs.registry import MenuItem, ProgramSpec, register
+from programs.rules.lines import energy_on
 from programs.rules.wp_dg.terms import EFFECTIVE, Terms
 
 register(
@@ -25,6 +27,15 @@ register(
         existing_url_name="wp_dg:enroll",
         daily=reports.daily,
         generation_kw=queries.generation_kw,
+        base_schedule=starting.SCHEDULE_WP,
+        enroll=reports.enroll,
+        first_inputs=starting.first_inputs,
+        uptake=queries.uptake,
+        line_codes=["mwda_*", "mwea"],
+        energy_is="the energy is the Make-Whole Energy Adjustment",
+        energy_kwh=lambda bill: energy_on(bill.lines, "mwea"),
     )
 )
 uploads.KINDS["dg-report"] = ListUpload()
+
+uploads.KINDS["dg-register"] = RegisterUpload()

@@ -1,3 +1,4 @@
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
@@ -8,10 +9,12 @@ from django.db.models.functions import Greatest
 from enrollment.wp_dg.models import AnnualReport, Enrollment, Facility, FacilityEstimate
 from enrollment.wp_dg.models.register import connected, size_on
 from metering import queries as series_queries
-from programs.models import User
-from programs.registry import Card
+from programs.models import Program, User
+from programs.parameters import ParameterBook
+from programs.registry import Card, Participant, Uptake
 from programs.rules.exact import count_of, kilo, number
 from programs.rules.periods import Month
+from programs.rules.wp_dg.register import Entry, split
 from programs.rules.wp_dg.terms import Technology
 from programs.scope import visible
 
@@ -33,6 +36,30 @@ def cards(user: User) -> list[Card]:
 def generation_kw(customer_id: int, day: date) -> Fraction:
     facilities = Facility.objects.filter(connected(day), enrollment__in=Enrollment.objects.filter(customer=customer_id))
     return kilo(facilities.aggregate(watts=Sum(size_on(day), default=0))["watts"])
+
+
+def uptake(program: Program, day: date) -> Uptake:
+    """Nameplate capacity. The cap is on each customer's qualified generation (Definitions 5.a)."""
+    facilities = Facility.objects.filter(connected(day), enrollment__program=program).annotate(watts=size_on(day))
+    entries = defaultdict(list)
+    for enrollment_id, pk, watts in facilities.values_list("enrollment", "pk", "watts"):
+        entries[enrollment_id].append(Entry(pk, watts))
+
+    book = ParameterBook(program, Month.of(day))
+    registers = Enrollment.objects.filter(program=program).select_related("account", "program")
+    participants = []
+    for register in registers.prefetch_related("earlier_accounts__account"):
+        if any(day in placement.days for placement in register.placements()):
+            parts = split(entries[register.pk], book.terms(register.account_id))
+            participants.append(
+                Participant(register.pk, register.customer_id, parts.nameplate_kw, parts.qualified_kw, parts.cap_kw)
+            )
+    return Uptake(
+        participants,
+        f"{number(book.terms().qualified_cap_kw)} kW qualified for each customer",
+        sum((participant.cap_kw or Fraction() for participant in participants), Fraction()),
+        sum((participant.counted_kw for participant in participants), Fraction()),
+    )
 
 
 def overdue(reports: QuerySet[AnnualReport], today: date) -> QuerySet[AnnualReport]:

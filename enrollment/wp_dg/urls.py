@@ -8,6 +8,7 @@ urlpatterns = [
     path("template.<slug:extension>", register.template, name="template"),
     path("registers/<int:pk>/", register.register, name="register"),
     path("registers/<int:pk>/facilities.<slug:extension>", register.download, name="download"),
+    path("registers/<int:pk>/load/", register.load_register, name="load_register"),
     path("registers/<int:pk>/add/", register.add_facility, name="add_facility"),
     path("registers/<int:pk>/report/", reports.start, name="start_report"),
     path("registers/<int:pk>/request/", interconnections.start, name="start_interconnection"),

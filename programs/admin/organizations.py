@@ -9,12 +9,16 @@ from django.urls import reverse
 from django.utils.html import format_html, format_html_join
 from unfold.widgets import INPUT_CLASSES
 
-from programs.console import ScopedAdmin, ScopedForm, ScopedInline
+from programs import columns
+from programs.console import OwnPageAdmin, ScopedAdmin, ScopedForm, ScopedInline
+from programs.display import Link
+from programs.doubts import Doubts, namesakes
 from programs.fields import MonthInput
-from programs.models import Account, Customer, EarlierSchedule, Holiday, Utility
+from programs.models import Account, Customer, EarlierSchedule, Holiday, User, Utility
 from programs.pages import Request
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
 from programs.rules.periods import Month
+from programs.workflow.forms import CustomerChoice
 
 
 class HolidayInline(ScopedInline):
@@ -58,30 +62,34 @@ def links(owner: Any, rows: Any, add_url: str, add_label: str) -> str:
     )
 
 
-@admin.register(Customer)
-class CustomerAdmin(ScopedAdmin):
-    editors = WORKING_STAFF
-    list_display = ["name", "account_numbers"]
-    search_fields = ["name", "accounts__number"]
-    readonly_fields = ["its_accounts", "portal_users"]
+class CustomerForm(ScopedForm):
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        if "name" in self.changed_data:
+            yield namesakes(self.user.utility.customers.exclude(pk=self.instance.pk), data["name"])
 
-    def get_fields(self, request: Request, obj: Any = None) -> list[str]:
-        return ["name", "address", *(self.readonly_fields if obj else ())]
+
+@admin.register(Customer)
+class CustomerAdmin(OwnPageAdmin):
+    editors = WORKING_STAFF
+    form = CustomerForm
+    fields = ["name", "address"]
+    list_display = [columns.customer(""), "address", "account_numbers"]
+    search_fields = ["name", "address", "accounts__number"]
+
+    def shortcuts_for(self, user: User) -> list[Link]:
+        links = [
+            Link("Add a customer with its account", reverse("add_customer")),
+            Link("Import a spreadsheet", reverse("import_accounts", args=[user.utility_id])),
+        ]
+        return links if user.role in self.editors else []
 
     def get_queryset(self, request: Request) -> QuerySet[Customer]:
         return super().get_queryset(request).prefetch_related("accounts")
 
     @admin.display(description="Accounts")
     def account_numbers(self, customer: Customer) -> str:
-        return ", ".join(account.number for account in customer.accounts.all())
-
-    @admin.display(description="Accounts")
-    def its_accounts(self, customer: Customer) -> str:
-        url = f"{reverse('admin:programs_account_add')}?customer={customer.pk}"
-        return links(customer, customer.accounts.all(), url, "+ Add an account")
-
-    def portal_users(self, customer: Customer) -> str:
-        return links(customer, customer.users.all(), f"{reverse('invite')}?customer={customer.pk}", "+ Invite a user")
+        accounts = ((account.get_absolute_url(), account.number) for account in customer.accounts.all())
+        return format_html_join(", ", '<a class="rd-link" href="{}">{}</a>', accounts)
 
 
 class EarlierScheduleInline(ScopedInline):
@@ -100,18 +108,23 @@ class AccountForm(ScopedForm):
 
 
 @admin.register(Account)
-class AccountAdmin(ScopedAdmin):
+class AccountAdmin(OwnPageAdmin):
     editors = WORKING_STAFF
     form = AccountForm
     inlines = [EarlierScheduleInline]
     fixed_after_adding = ("customer",)
-    list_display = ["number", "customer", "name", "schedule", "starts_on", "ends_on"]
+    list_display = [columns.account(""), columns.customer(), "name", "schedule", "starts_on", "ends_on"]
     list_select_related = ["customer", "schedule"]
     search_fields = ["number", "name", "customer__name"]
 
     def get_fields(self, request: Request, obj: Any = None) -> list[str]:
         moving = obj and obj.schedule_id and self.has_change_permission(request)
         return ["customer", "number", "name", "schedule", *["moves_from"] * bool(moving), "starts_on", "ends_on"]
+
+    def formfield_for_foreignkey(self, db_field: Any, request: Request, **kwargs: Any) -> Any:
+        if db_field.name == "customer":
+            kwargs["form_class"] = CustomerChoice
+        return super().formfield_for_foreignkey(db_field, request, **kwargs)
 
     def get_inlines(self, request: Request, obj: Any = None) -> list[Any]:
         return self.inlines if obj and obj.earlier_schedules.exists() else []

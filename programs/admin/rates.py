@@ -5,10 +5,14 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
+from django.http import HttpResponse
+from django.shortcuts import redirect
 from django.urls import reverse
+from django.utils.html import escape
 from unfold.forms import PaginationInlineFormSet
 from unfold.widgets import UnfoldAdminSelectWidget
 
+from programs import columns
 from programs.admin.organizations import links
 from programs.console import ScopedAdmin, ScopedForm, ScopedInline
 from programs.doubts import Doubts, far_from, question
@@ -32,25 +36,39 @@ from programs.rules.terms import declared
 
 
 class DatedForm(ScopedForm):
+    """Editing a row rewrites every month since it took effect, so each change has a reason of its own."""
+
     reason_before: str | None = None  # Of the row that is being edited or copied.
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if self.reason_before and "reason" in self.fields:
+            self.initial["reason"] = ""
+            self.fields[
+                "reason"
+            ].help_text = f"Needed when the month is in the past. The last was: {escape(self.reason_before)}"
+
+    def _check_reason(self, month: Month) -> None:
+        reason = self.cleaned_data.get("reason", "")
+        today = self.user.utility.today()
+        try:
+            check_backdating(month, reason=reason, by=self.user, on=today)
+        except Refused as refusal:
+            raise forms.ValidationError(str(refusal)) from None
+        if reason == self.reason_before and month < Month.of(today):
+            raise forms.ValidationError(f"“{reason}” was the reason last time. Give the reason for this change.")
 
     def clean(self) -> dict[str, Any]:
         data = self.cleaned_data
         if month := data.get("effective_from"):
             stored = not self.instance._state.adding
-            # Editing a row rewrites every month since it took effect, so it needs a reason of its own.
-            if data.get("reason") == self.reason_before and not stored:
-                data["reason"] = ""
-            reason = data.get("reason", "") if data.get("reason") != self.reason_before else ""
             moved = {"program", "name", "account", "schedule", "use"} & set(self.changed_data)
             begun = stored and self.instance.effective_from <= Month.of(self.user.utility.today())
             if begun and (moved or month > self.instance.effective_from):
                 raise forms.ValidationError("Earlier months rest on this. To start a new value, press “Save as new”.")
-            earliest = min(month, self.instance.effective_from) if stored else month
-            try:
-                check_backdating(earliest, reason=reason, by=self.user, on=self.user.utility.today())
-            except Refused as refusal:
-                raise forms.ValidationError(str(refusal)) from None
+            self._check_reason(min(month, self.instance.effective_from) if stored else month)
+            if stored and not data.get("reason"):
+                data["reason"] = self.instance.reason
         super().clean()
         return data
 
@@ -82,6 +100,12 @@ class ProgramAdmin(ScopedAdmin):
         super().save_model(request, obj, form, change)
         load_published_values(obj)
 
+    def response_post_save_add(self, request: Request, obj: Program) -> HttpResponse:
+        outline = obj.spec.base_schedule
+        if outline and not obj.utility.schedules.filter(code__iexact=outline.code).exists():
+            return redirect("turn_on", obj.key)
+        return super().response_post_save_add(request, obj)
+
 
 class ParameterForm(DatedForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -104,7 +128,7 @@ class ParameterAdmin(DatedAdmin):
     editors = WORKING_STAFF
     form = ParameterForm
     fields = ["program", "name", "value", "effective_from", "account", "clause", "reason", "illustrative"]
-    list_display = ["parameter", "amount", "effective_from", "account", "clause"]
+    list_display = ["parameter", "amount", "effective_from", columns.account(), "clause"]
     list_select_related = ["program", "account__customer"]
 
     def parameter(self, row: Parameter) -> str:
@@ -127,6 +151,8 @@ class RateScheduleAdmin(ScopedAdmin):
     def rates(self, schedule: RateSchedule) -> str:
         url = f"{reverse('admin:programs_rateversion_add')}?schedule={schedule.pk}"
         return links(schedule, schedule.versions.all(), url, "+ Add rates")
+
+    rates.exported = lambda schedule: "; ".join(map(str, schedule.versions.all()))  # type: ignore[attr-defined]
 
 
 class WindowInline(ScopedInline):
@@ -188,7 +214,14 @@ class MonthlyValueAdmin(ScopedAdmin):
 class OneOffChargeAdmin(ScopedAdmin):
     editors = BILLING_STAFF
     fields = ["account", "month", "description", "amount_cents", "clause", "taxable"]
-    list_display = ["description", "account", "month", "amount", "billed_in"]
+    list_display = [
+        "description",
+        columns.customer("account.customer"),
+        columns.account(),
+        "month",
+        columns.money("Amount", "amount_cents"),
+        "billed_in",
+    ]
     list_select_related = ["account__customer"]
     search_fields = ["description", "account__number", "account__customer__name"]
 

@@ -7,6 +7,7 @@ from django.urls import reverse
 from django.utils.html import format_html
 from django.utils.http import urlencode
 
+from programs import columns
 from programs.console import ScopedAdmin
 from programs.models import User
 from programs.pages import Request
@@ -17,7 +18,7 @@ from programs.roles import ADMINISTRATORS, ALL_STAFF, WORKING_STAFF
 class UserAdmin(ScopedAdmin):
     editors = WORKING_STAFF
     fields = ["name", "email", "role", "organization", "is_active", "status"]
-    list_display = ["name", "email", "role", "organization", "is_active", "status"]
+    list_display = ["name", "email", "role", columns.customer(), "provider", "standing"]
     list_filter = ["role"]
     list_select_related = ["customer", "provider", "utility"]
     search_fields = ["name", "email", "customer__name"]

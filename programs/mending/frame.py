@@ -14,7 +14,7 @@ from programs.roles import ADMINISTRATORS
 from programs.rules.exact import number
 from programs.workflow import causes, deadlines, notices, trials
 from programs.workflow.cases import Case, Held, Method, Taken, lock
-from programs.workflow.models import Deadline, Document, Mend
+from programs.workflow.models import Deadline, Document, Mend, MissedDeadline
 from programs.workflow.steps import authorize, record, take_step
 
 MOST_REASON_LENGTH = 4000
@@ -92,7 +92,7 @@ def _settle(row: Any, before: Any, taken: Taken, catch_up: bool) -> None:
         function(row, before, taken)
     if not isinstance(row, Case):
         return
-    deadlines.sync(fresh(row), taken.on)
+    deadlines.sync(fresh(row), taken.on, met_on=date.min)  # A wait that rested on a mistake was not missed.
     due = Deadline.objects.of(row).filter(due_on__lt=taken.on).exclude(lapse_step="")
     while catch_up and (deadline := due.first()):
         take_step(row, deadline.lapse_step, by=None, on=taken.on)
@@ -113,7 +113,7 @@ def follow_the_account(case: Case) -> None:
         if member.owner != account.customer:
             member.customer = account.customer
             member.save(update_fields=["customer"])
-        for attached in (Document, Deadline):
+        for attached in (Document, Deadline, MissedDeadline):
             attached.objects.of(member).update(customer=account.customer)
 
 

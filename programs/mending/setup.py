@@ -21,9 +21,10 @@ from programs.models import (
 from programs.parameters import terms_on
 from programs.workflow import invitations
 from programs.workflow.cases import Case, Taken
-from programs.workflow.models import Notice
+from programs.workflow.models import Assignment, Notice
 
 deletable(Account, Customer, MonthlyValue, Parameter, Program, RateSchedule, RateVersion, User)
+goes_along(Assignment)
 goes_along(Notice)
 goes_along(Parameter, Q(account=None))
 goes_along(RateVersion)

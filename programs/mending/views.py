@@ -1,17 +1,20 @@
 """One page for every way back: it shows what would follow, and then takes a confirmation."""
 
+from operator import attrgetter
 from typing import Any
 
 from django.contrib import messages
 from django.core.paginator import Paginator
-from django.http import Http404, HttpResponse
+from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import NoReverseMatch, reverse
 
+from programs import lists
+from programs.display import Link
 from programs.errors import Refused
 from programs.mending import remedies
 from programs.mending.words import name_of
-from programs.pages import Request, bound, fetch, owned, page, require
+from programs.pages import Request, bound, fetch, page, require
 from programs.roles import ADMINISTRATORS, ALL_STAFF
 from programs.scope import VOID, visible
 from programs.workflow import trials
@@ -56,8 +59,7 @@ def mend(request: Request, kind: Any, pk: int, action: str) -> HttpResponse:
         request,
         "mending/mend.html",
         f"Undo: {row}" if isinstance(row, Act) else remedy.label,
-        about=_about(row),
-        about_url=back,
+        about=_about(row, back),
         remedy=remedy,
         form=form,
         trial=trial,
@@ -68,9 +70,9 @@ def mend(request: Request, kind: Any, pk: int, action: str) -> HttpResponse:
     )
 
 
-def _about(row: Any) -> str:
+def _about(row: Any, url: str) -> Any:
     row = row.case if isinstance(row, Act) else row
-    return owned(row) if isinstance(row, Case) else name_of(row)
+    return row if isinstance(row, Case) else Link(name_of(row), url)
 
 
 def void_case(request: Request, kind: type[Case], pk: int) -> HttpResponse:
@@ -82,7 +84,11 @@ def void_case(request: Request, kind: type[Case], pk: int) -> HttpResponse:
     return case_page(request, case, "mending/void.html", tone="bad")
 
 
-def mends(request: Request) -> HttpResponse:
+def mends(request: Request) -> HttpResponseBase:
     require(request.user, ALL_STAFF)
-    rows = Paginator(visible(Mend, request.user).select_related("by"), 50).get_page(request.GET.get("page"))
-    return page(request, "mending/mends.html", "Mistakes put right", rows=rows)
+    rows = visible(Mend, request.user).select_related("by")
+    if extension := lists.export_asked(request):
+        columns = {"When": attrgetter("at"), "Who": attrgetter("by"), "What": str, "Why": attrgetter("reason")}
+        return lists.export(rows, columns, "Mistakes put right", extension)  # type: ignore[arg-type]
+    shown = Paginator(rows, 50).get_page(request.GET.get("page"))
+    return page(request, "mending/mends.html", "Mistakes put right", rows=shown)

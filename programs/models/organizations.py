@@ -166,16 +166,19 @@ class Customer(models.Model):
 
     class Meta:
         ordering = ["name"]
-        constraints = [
-            models.UniqueConstraint(
-                fields=["utility", "name"],
-                name="one_customer_a_name",
-                violation_error_message="There is already a customer with this name.",
-            )
-        ]
+        indexes = [models.Index(fields=["utility", "name"], name="customers_by_name")]
 
     def __str__(self) -> str:
         return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("customer", args=[self.pk])
+
+    @property
+    def name_and_address(self) -> str:
+        """For a list to choose from, since two customers can share a name."""
+        street = self.address.strip().partition("\n")[0].strip()
+        return f"{self.name}, {street}" if street else self.name
 
 
 class Provider(models.Model):
@@ -224,6 +227,9 @@ class Account(models.Model):
 
     def __str__(self) -> str:
         return f"{self.customer.name}, {self.number}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("account", args=[self.pk])
 
     def clean(self) -> None:
         if self.customer_id and self.customer.utility_id != self.utility_id:

@@ -163,3 +163,7 @@ class OneOffCharge(models.Model):
 
     def __str__(self) -> str:
         return self.description
+
+    @property
+    def standing(self) -> str:
+        return f"billed in {self.billed_in.label}" if self.billed_in else "not yet billed"

@@ -29,7 +29,7 @@ class User(AbstractBaseUser):
 
     objects = UserManager()
     history = HistoricalRecords(excluded_fields=["password", "last_login"])
-    scope = Scope()
+    scope = Scope(customer="customer")
 
     USERNAME_FIELD = EMAIL_FIELD = "email"
     is_superuser = False
@@ -66,6 +66,12 @@ class User(AbstractBaseUser):
     @property
     def organization(self) -> Customer | Provider | Utility:
         return self.customer or self.provider or self.utility
+
+    @property
+    def standing(self) -> str:
+        if not self.is_active:
+            return "No access"
+        return "Can sign in" if self.has_usable_password() else "Invited"
 
     def get_full_name(self) -> str:
         return self.name

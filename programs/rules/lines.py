@@ -1,6 +1,6 @@
 """Explained lines: what every rule returns, and every page, PDF and command renders."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -99,3 +99,13 @@ def with_rounding(lines: Sequence[Line]) -> tuple[list[Line], int]:
         figures=[Figure("Sum of the unrounded lines", dollars(exact, 6))],
     )
     return [*lines, rounding], total
+
+
+def kwh_of(line: Mapping[str, Any]) -> Fraction:
+    """The energy that a stored line bills, if it bills any."""
+    per_unit = {"kWh": 1, "MWh": 1000}.get(line["unit"])
+    return Fraction(line["quantity"]) * per_unit if per_unit else Fraction()
+
+
+def energy_on(lines: Iterable[Mapping[str, Any]], code: str) -> Fraction:
+    return sum((kwh_of(line) for line in lines if line["code"] == code), Fraction())

@@ -77,6 +77,10 @@ class Month:
         return f"{calendar.month_name[self.number]} {self.year}"
 
     @property
+    def short_label(self) -> str:
+        return f"{calendar.month_abbr[self.number]} {self.year}"
+
+    @property
     def first_day(self) -> date:
         return date(self.year, self.number, 1)
 

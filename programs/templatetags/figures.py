@@ -1,12 +1,13 @@
 """How numbers, dates and states are written on pages. Loaded in every template."""
 
-from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from django import template
+from django import forms, template
+from django.contrib import messages
 
+from programs import display
 from programs.rules import exact
 
 register = template.Library()
@@ -14,7 +15,7 @@ register = template.Library()
 
 @register.filter
 def cents(value: int | None) -> str:
-    return "" if value is None else exact.dollars(Fraction(value, 100))
+    return exact.dollars(Fraction(value, 100)) if isinstance(value, int) else ""
 
 
 @register.filter
@@ -33,11 +34,6 @@ def kilo(value: int | None) -> str:
 @register.filter
 def percent(share: exact.Exact | None) -> str:
     return "" if share is None else exact.percent(share, 2)
-
-
-@register.filter
-def days_from(day: date, today: date) -> str:
-    return "today" if day == today else f"in {exact.count_of((day - today).days, 'day')}"
 
 
 @register.filter
@@ -63,5 +59,44 @@ def price(value: Decimal) -> str:
 
 
 @register.filter
-def unsigned(value: int) -> int:
-    return abs(value)
+def change(value: int | None) -> str:
+    """Cents, with a plus sign on a rise."""
+    return f"+{cents(value)}" if value and value > 0 else cents(value)
+
+
+@register.filter
+def count_of(count: int, nouns: str) -> str:
+    """`nouns` is "hour", or "facility,facilities"."""
+    return exact.count_of(count, *nouns.split(","))
+
+
+register.filter(display.due)
+
+
+@register.filter
+def test_result(passed: bool | None) -> display.Badge:
+    if passed is None:
+        return display.Badge("To be confirmed", display.WARN)
+    return display.Badge("Passes", display.GOOD) if passed else display.Badge("Fails", display.BAD)
+
+
+@register.filter
+def tone_of(message: Any) -> str:
+    return display.BAD if message.level == messages.ERROR else display.GOOD
+
+
+@register.filter
+def button_style(tags: list[str] | str) -> str:
+    """For django-allauth's buttons."""
+    return display.BUTTON if "cancel" in tags else display.PRIMARY
+
+
+@register.filter
+def is_checkbox(field: forms.BoundField) -> bool:
+    return field.widget_type == "checkbox"
+
+
+@register.filter
+def is_short(rows: list[Any]) -> bool:
+    """Whether a list that folds away should start open."""
+    return len(rows) <= 10

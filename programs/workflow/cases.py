@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, ClassVar, Self, TypeVar
 
+from django.apps import apps
 from django.db import models
 from django_fsm import FSMField, State, transition
 
 from programs.errors import Refused
 from programs.models import Customer, Provider, User, Utility
-from programs.roles import NOBODY, Roles
+from programs.roles import NOBODY, Role, Roles
 from programs.scope import VOID, Scope
 from programs.workflow.models import Document
 
@@ -178,6 +179,7 @@ class Case(models.Model):
     COSTS: ClassVar[Mapping[str, tuple[str, str]]] = {}  # What it can pass through to a bill: a label and a clause.
 
     VOIDABLE: ClassVar[bool] = True
+    HANDLED_BY: ClassVar[str] = Role.PROGRAM  # Who answers its customer while it has no assignee.
 
     objects = LiveCases()
     with_void = models.Manager()
@@ -215,6 +217,14 @@ class Case(models.Model):
     def steps(cls) -> dict[str, Step]:
         members = (member for base in reversed(cls.__mro__) for member in vars(base).values())
         return {m.step.name: m.step for m in members if isinstance(getattr(m, "step", None), Step)}
+
+    @classmethod
+    def stages(cls) -> list[str]:
+        """The states in which a case is still on its way, in order."""
+        stages = []
+        for place in cls.PATH[:-1]:
+            stages += [place, *(state for state, stands_for in cls.DETOURS.items() if stands_for == place)]
+        return [str(stage) for stage in stages]
 
     def lock_first(self) -> None:
         """Locks whatever a step shares with other cases, before the case itself is locked."""
@@ -296,3 +306,15 @@ def needs_document(kind: str, reason: str) -> Condition:
 def is_over(case: Any, on: date) -> str | None:
     """For a case whose `ends_on` is its last day."""
     return None if case.ends_on and on > case.ends_on else "The last day has not passed."
+
+
+def kinds_of_case() -> list[type[Case]]:
+    return [model for model in apps.get_models() if issubclass(model, Case)]
+
+
+def with_names(cases: models.QuerySet[Any]) -> models.QuerySet[Any]:
+    """Loads the rows that the cases' names are made of."""
+    fields = {item.name for item in cases.model._meta.fields}
+    paths = ("customer", "account", "participation__account", "bill", "resource")
+    related = [path for path in paths if path.partition("__")[0] in fields]
+    return cases.select_related(*related) if related else cases

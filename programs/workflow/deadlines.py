@@ -10,13 +10,17 @@ from programs.rules.exact import count_of
 from programs.rules.periods import day_label
 from programs.workflow import notices
 from programs.workflow.cases import SCHEDULER, Case, Todo
-from programs.workflow.models import Deadline
+from programs.workflow.models import Deadline, MissedDeadline
 
 REMINDER_DAYS = (30, 7, 1)  # Before the due date. Once overdue, weekly.
+REPLY = "reply"  # The key of the wait that a customer's message opens. The case itself knows nothing of it.
 
 
-def sync(case: Case, on: date, *, is_new: bool = False) -> list[Todo]:
-    """Makes the stored deadlines say what the case is waiting for. Returns the new ones worth a notice."""
+def sync(case: Case, on: date, *, is_new: bool = False, met_on: date | None = None) -> list[Todo]:
+    """Makes the stored deadlines say what the case is waiting for. Returns the new ones worth a notice.
+
+    A wait that ends was met today, unless `met_on` gives the day on which a paper really came.
+    """
     stored = {} if is_new else {deadline.key: deadline for deadline in Deadline.objects.of(case)}
     opened = []
     for todo in [] if case.is_void else case.todos(on):
@@ -34,11 +38,22 @@ def sync(case: Case, on: date, *, is_new: bool = False) -> list[Todo]:
                 case=case, utility_id=case.utility_id, customer=case.owner, key=todo.key, opened_on=on, **values
             )
             opened.append(todo)
+            if todo.due_on and not is_new:  # An undo has opened it again.
+                MissedDeadline.objects.of(case).filter(key=todo.key, due_on=todo.due_on).delete()
         elif any(getattr(deadline, name) != value for name, value in values.items()):
             Deadline.objects.filter(pk=deadline.pk).update(**values)
+    if not case.is_void:
+        stored.pop(REPLY, None)
     for deadline in stored.values():
-        deadline.delete()
+        _close(deadline, case, met_on or on)
     return [todo for todo in opened if todo.announce and todo.role != SCHEDULER]
+
+
+def _close(deadline: Deadline, case: Case, met_on: date) -> None:
+    if deadline.due_on and deadline.due_on < met_on and deadline.role != SCHEDULER:
+        kept = {name: getattr(deadline, name) for name in ("key", "title", "role", "due_on", "url", "customer_id")}
+        MissedDeadline.objects.create(case=case, utility_id=case.utility_id, ended_on=met_on, **kept)
+    deadline.delete()
 
 
 def latest_reminder_day(due_on: date, today: date) -> date | None:

@@ -75,11 +75,31 @@ class DocumentForm(forms.Form):
         self.fields["kind"].choices = kinds  # type: ignore[attr-defined]
 
 
-class InviteForm(forms.Form):
+class CommentForm(forms.Form):
+    text = forms.CharField(widget=forms.Textarea(attrs={"rows": 8}))
+
+
+class AssignForm(forms.Form):
+    assignee = forms.ModelChoiceField(User.objects.none(), required=False, empty_label="Nobody")
+
+    def __init__(self, staff: QuerySet[User], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        offer(self, "assignee", staff)
+
+
+class CustomerChoice(forms.ModelChoiceField[Customer]):
+    def label_from_instance(self, obj: Customer) -> str:
+        return obj.name_and_address
+
+
+class ColleagueForm(forms.Form):
     name = forms.CharField(max_length=200)
     email = forms.EmailField(max_length=254)
+
+
+class InviteForm(ColleagueForm):
     role = forms.ChoiceField(initial=Role.CUSTOMER)
-    customer = forms.ModelChoiceField(Customer.objects.none(), required=False, help_text="Needed for a customer user.")
+    customer = CustomerChoice(Customer.objects.none(), required=False, help_text="Needed for a customer user.")
 
     provider = forms.ModelChoiceField(Provider.objects.none(), required=False, help_text="Needed for a provider user.")
 

@@ -9,6 +9,8 @@ from django.db import models
 from django.db.models import Q
 from django.urls import reverse
 from django.utils import timezone
+from django.utils.text import Truncator
+from simple_history.models import HistoricalRecords
 
 from programs.models import Customer, Provider, User, Utility
 from programs.roles import Role
@@ -66,6 +68,69 @@ class Deadline(Attached):
 
     def __str__(self) -> str:
         return self.title
+
+
+class MissedDeadline(Attached):
+    """A wait that ended after its due date. One that is still open and overdue is a Deadline."""
+
+    key = models.CharField(max_length=100)
+    title = models.CharField(max_length=300)
+    role = models.CharField(max_length=20, choices=Role)
+    due_on = models.DateField()
+    ended_on = models.DateField()
+    url = models.CharField(max_length=300)
+
+    scope = Scope()
+    DERIVED = ALL
+
+    class Meta:
+        indexes = [models.Index(fields=["utility", "due_on"]), models.Index(fields=["case_type", "case_id"])]
+
+    def __str__(self) -> str:
+        return self.title
+
+
+class Comment(Attached):
+    """One of staff's private notes, or a message between staff and the customer."""
+
+    private = models.BooleanField()
+    text = models.TextField()
+    by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    at = models.DateTimeField(default=timezone.now)
+    withdrawn = models.BooleanField(default=False)
+
+    history = HistoricalRecords()
+    scope = Scope(customer="customer", customer_only=Q(private=False, withdrawn=False))
+    DERIVED = ALL
+
+    class Meta:
+        verbose_name = "note or message"
+        verbose_name_plural = "notes and messages"
+        ordering = ["pk"]
+        indexes = [models.Index(fields=["case_type", "case_id"])]
+
+    def __str__(self) -> str:
+        return Truncator(self.text).chars(200)
+
+    @property
+    def noun(self) -> str:
+        return "note" if self.private else "message"
+
+
+class Assignment(Attached):
+    """The member of staff who looks after a case."""
+
+    assignee = models.ForeignKey(User, models.PROTECT, related_name="+")
+
+    history = HistoricalRecords()
+    scope = Scope()
+    DERIVED = ALL
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["case_type", "case_id"], name="one_assignee_a_case")]
+
+    def __str__(self) -> str:
+        return f"Assigned to {self.assignee}"
 
 
 def stored_name(row: Any, _name: str) -> str:

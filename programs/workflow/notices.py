@@ -117,6 +117,10 @@ def _is_the_servers_fault(error: Exception) -> bool:
     return isinstance(error, OSError) and not isinstance(error, SMTPRecipientsRefused | SMTPDataError)
 
 
+def has_a_server() -> bool:
+    return ".smtp." in settings.EMAIL_BACKEND
+
+
 def backlog() -> QuerySet[Notice]:
     """Mail that is held up. One address that the server refuses is not a backlog."""
     waiting = Notice.objects.filter(next_attempt_at__isnull=False)

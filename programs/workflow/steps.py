@@ -50,7 +50,7 @@ def take_step(case: C, name: str, *, by: User | None, on: date, note: str = "", 
         case.save()
         for effect in step.effects:
             effect(case, taken)
-    opened = deadlines.sync(case, on)
+    opened = deadlines.sync(case, on, met_on=taken.received(arguments.get("received_on")))
     notices.announce(case, step.done, note=taken.note, by=by, opened=opened)
     return case
 

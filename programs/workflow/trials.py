@@ -45,6 +45,19 @@ class Trial:
     def digest(self) -> str:
         return hashlib.sha256(repr((self.changes, self.capacity, self.bills)).encode()).hexdigest()
 
+    @property
+    def about_bills(self) -> str:
+        if self.bills:
+            return (
+                "An issued bill never changes: its difference arrives as a correction. "
+                "A draft is marked to be computed again."
+            )
+        return "None of the latest bills changes." if self.bills_not_tried else "No bill changes."
+
+    @property
+    def who_is_told(self) -> str:
+        return ("; ".join(f"{name} ({email})" for email, name in self.told.items()) or "Nobody") + "."
+
 
 # Each is called while the operation's writes stand. What it returns is called once they are rolled back.
 OBSERVERS: list[Callable[[Trial], Callable[[], None]]] = []

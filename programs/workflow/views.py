@@ -9,13 +9,13 @@ from django.http import FileResponse, Http404, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse, reverse_lazy
 
+from programs.display import Fact, Link
 from programs.mending import remedies
-from programs.models import User
-from programs.pages import RecordConverter, Request, bound, download, fetch, form_page, owned, page, require
+from programs.pages import RecordConverter, Request, bound, download, fetch, form_page, page, require
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
 from programs.rules.periods import Month
 from programs.scope import visible
-from programs.workflow import charges, documents, invitations, steps
+from programs.workflow import charges, documents, frame, invitations, steps
 from programs.workflow.cases import Case
 from programs.workflow.forms import CostForm, DocumentForm, InviteForm, StepForm
 from programs.workflow.models import Deadline, Document, Notice
@@ -28,73 +28,37 @@ class CaseConverter(RecordConverter):
         return issubclass(model, Case)
 
 
-def _path(case: Case, user: User) -> list[dict[str, Any]]:
-    place = case.DETOURS.get(case.state, case.state)
-    if place not in case.PATH:
-        return []
-    reached = list(case.PATH).index(place)
-    return [
-        {
-            "label": case.state_label(user, case.state if n == reached else state),
-            "current": n == reached,
-            "passed": n < reached or reached == len(case.PATH) - 1,
-        }
-        for n, state in enumerate(case.PATH)
-    ]
-
-
-def _history(case: Case, user: User) -> list[dict[str, Any]]:
-    """An administrator also sees the way back from each entry that has one of its own."""
-    entries = steps.history(case)
-    may_undo = user.role in ADMINISTRATORS and not case.is_void
-    latest_step = next((entry for entry in entries if entry["is_step"]), None)
-    for entry in entries:
-        act = entry["act"]
-        entry["undone"] = bool(act and act.undone_at)
-        if may_undo and entry["leads_act"] and not (act.in_order or act.undone_at):
-            entry["undo_url"] = remedies.url_for(act.part_of or act, "undo")
-        if not (may_undo and entry is latest_step):
-            entry["way_back"] = ""
-    return entries
-
-
 def case_page(
     request: Request, case: Case, template: str, *, seen: dict[str, Any] | None = None, **context: Any
 ) -> HttpResponse:
-    """A case's own template inside the frame: path, who acts next, steps, documents and history.
+    """A case's own template inside the frame: path, who acts next, steps, threads, documents and history.
 
     `seen` goes on to the steps' forms, so that a step can refuse if what this page showed has changed.
     """
-    user, today = request.user, request.user.utility.today()
-    offered = [
-        {
-            "step": step,
-            "primary": not step.secondary and step.target != case.state,
-            "obstacles": step.obstacles(case, today),
-            "url": reverse("step", args=[case, case.pk, name], query=seen),
-        }
-        for name, step in case.steps().items()
-        if case.state in step.sources and step.allows(user)
-    ]
+    user = request.user
+    deadlines = list(Deadline.objects.of(case))
+    may_attach = not case.is_void and documents.attachable(case, user)
+    may_pass_costs = user.role in WORKING_STAFF and not case.is_void
     context = {"status": case.state_label(user), "about": "" if user.customer_id else case.owner, **context}
     return page(
         request,
         template,
         str(case),
         case=case,
-        today=today,
-        path=_path(case, user),
-        waits=[wait for wait in Deadline.objects.of(case) if user.is_staff or wait.role == user.role or wait.due_on],
-        offered=offered,
+        path=frame.path(case, user),
+        waits=frame.waits(deadlines, user),
+        offered=frame.offers(case, user, user.utility.today(), seen),
+        assigning=frame.assigning(case, user),
+        threads=frame.threads(case, user, deadlines),
         documents=visible(Document.objects.of(case), user).select_related("added_by"),
-        attach_url=not case.is_void and documents.attachable(case, user) and reverse("attach", args=[case, case.pk]),
-        history=_history(case, user),
+        attach_url=reverse("attach", args=[case, case.pk]) if may_attach else "",
+        history=frame.history(case, user),
         remedies=remedies.links(case, user),
         costs=charges.passed_through(case) if case.COSTS else [],
         cost_links=[
-            (label, reverse("pass_through", args=[case, case.pk, name]))
+            Link(f"Add: {label}", reverse("pass_through", args=[case, case.pk, name]))
             for name, (label, _) in case.COSTS.items()
-            if user.role in WORKING_STAFF and not case.is_void
+            if may_pass_costs
         ],
         **context,
     )
@@ -111,7 +75,7 @@ def take_step(request: Request, kind: type[Case], pk: int, name: str) -> HttpRes
         form,
         lambda data: steps.take_step(case, name, by=user, on=user.utility.today(), **data),
         title=step.label,
-        about=owned(case),
+        about=case,
         intro=form.intro,
         doubts=form.doubts,
         submit=step.label,
@@ -129,7 +93,7 @@ def attach(request: Request, kind: type[Case], pk: int) -> HttpResponse:
         form,
         lambda data: documents.attach(case, data["kind"], data["file"], by=user, on=user.utility.today()),
         title="Add a document",
-        about=owned(case),
+        about=case,
         submit="Add the document",
         back=case.get_absolute_url(),
         done="The document is added.",
@@ -146,7 +110,7 @@ def pass_through(request: Request, kind: type[Case], pk: int, name: str) -> Http
         CostForm(initial={"month": Month.of(user.utility.today())}, **bound(request)),
         lambda data: charges.pass_through(case, name, by=user, **data),
         title=f"Pass through: {case.COSTS[name][0]}",
-        about=owned(case),
+        about=case,
         submit="Add it to the bill",
         back=case.get_absolute_url(),
         done="The cost will be on the bill.",
@@ -165,7 +129,8 @@ def invite(request: Request) -> HttpResponse:
     return form_page(
         request,
         InviteForm(request.user, initial=request.GET.dict(), **bound(request)),
-        lambda data: invitations.invite(by=request.user, **data),
+        lambda data: invitations.invite(by=request.user, **data).customer or reverse("admin:programs_user_changelist"),
+        follow=True,
         title="Invite a user",
         intro="They get an email with a link at which they choose a password.",
         submit="Send the invitation",
@@ -196,4 +161,9 @@ def notice(request: Request, pk: int) -> HttpResponse:
     found = get_object_or_404(visible(Notice, request.user), pk=pk)
     # A link that signs someone in is for its recipient alone, except in the demo, which has no mail server.
     shown = not found.secret or (settings.DEMO and request.user.role in ADMINISTRATORS)
-    return page(request, "workflow/notice.html", found.subject, notice=found, link=found.link if shown else "")
+    facts = [
+        Fact("To", f"{found.recipient}, {found.recipient.email}"),
+        Fact("Sent", found.sent_at or f"Not yet. {found.error} It is tried until it gets through."),
+    ]
+    link = Link(found.link, found.link) if shown else Link("The link is for its recipient alone.")
+    return page(request, "workflow/notice.html", found.subject, notice=found, facts=facts, link=link)

@@ -10,6 +10,7 @@ from pydantic import AwareDatetime, ConfigDict
 from billing import queries
 from billing.models import Bill, BillRun
 from programs.rules.cases import Signed
+from riderdesk.reports.parts import Cell, Table
 
 MonthText = Annotated[str, Field(pattern=r"^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])$", examples=["2024-06"])]
 Id = Annotated[int, Field(ge=1, le=2**62)]
@@ -29,6 +30,39 @@ class AccountOut(Schema):
     schedule: str | None = Field(None, alias="schedule.code")
     starts_on: date
     ends_on: date | None
+
+
+class CustomerOut(Schema):
+    id: int
+    name: str
+    address: str
+
+
+class CommentOut(Schema):
+    id: int
+    customer_id: int | None
+    case_kind: str = Field(alias="case_type.model")
+    case_id: int
+    private: bool
+    withdrawn: bool
+    author: str = Field(alias="by.name")
+    at: datetime
+    text: str
+
+
+class TableOut(Schema):
+    title: str
+    headings: list[str]
+    rows: list[list[str | None]]
+    total: list[str | None]
+
+    @staticmethod
+    def of(table: Table) -> dict[str, Any]:
+        def values(cells: list[Cell]) -> list[str | None]:
+            return [None if cell.value is None else str(cell.value) for cell in cells]
+
+        rows = [values(row) for row in table.rows]
+        return {"title": table.title, "headings": table.headings, "rows": rows, "total": values(table.total)}
 
 
 class SeriesOut(Schema):

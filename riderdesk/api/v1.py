@@ -17,17 +17,19 @@ from billing import operations, views
 from billing.models import Bill, BillRun
 from metering import direct_uploads, uploads
 from metering.models import Series, Upload
+from programs.errors import Refused
 from programs.exports import as_csv
-from programs.models import Account, Program
+from programs.models import Account, Customer, Program
 from programs.pages import Request, fetch, fetch_program, require
 from programs.registry import PROGRAMS
-from programs.roles import ADMINISTRATORS
+from programs.roles import ADMINISTRATORS, ALL_STAFF
 from programs.rules.periods import FIRST_YEAR, LAST_YEAR, Month
 from programs.scope import visible
-from programs.workflow.models import Deadline
+from programs.workflow.models import Comment, Deadline
 from riderdesk.api import schemas
 from riderdesk.api.plumbing import After, Bearer, ExactParser, Unreadable, earlier_answer, explain_errors, once
 from riderdesk.calculations import calculations
+from riderdesk.reports import report
 from riderdesk.undo_upload import undo_and_describe
 
 api = NinjaAPI(
@@ -62,6 +64,33 @@ def accounts(request: Request, number: Query[Text | None] = None) -> QuerySet[Ac
 @api.get("/accounts/{int:pk}", response={200: schemas.AccountOut, **ERRORS})
 def account(request: Request, pk: int) -> Account:
     return fetch(request, Account, pk)
+
+
+@api.get("/customers", response={200: list[schemas.CustomerOut], **ERRORS})
+@paginate(After)
+def customers(request: Request) -> QuerySet[Customer]:
+    return visible(Customer, request.user)
+
+
+@api.get("/comments", response={200: list[schemas.CommentOut], **ERRORS})
+@paginate(After)
+def comments(request: Request, customer_id: Query[schemas.Id | None] = None) -> QuerySet[Comment]:
+    """Messages on cases and, for staff, their private notes."""
+    rows = visible(Comment, request.user).select_related("by", "case_type")
+    return rows.filter(customer=customer_id) if customer_id else rows
+
+
+@api.get("/report", response={200: list[schemas.TableOut], **ERRORS})
+def report_tables(
+    request: Request, first: Query[schemas.MonthText | None] = None, last: Query[schemas.MonthText | None] = None
+) -> list[dict[str, Any]]:
+    """For staff: the tables of the Reports page, with every customer."""
+    require(request.user, ALL_STAFF)
+    form = report.MonthsForm(request.user, {"first": first, "last": last})
+    if not form.is_valid():
+        raise Refused(form.problems())
+    sections = report.build(form.span(), in_full=True).sections
+    return [schemas.TableOut.of(table) for section in sections for table in section.tables]
 
 
 @api.get("/programs", response={200: list[schemas.ProgramOut], **ERRORS})

@@ -77,6 +77,9 @@ def check_file(kind: str, paths: tuple[Path, ...], **options: Any) -> None:
 @click.option("--month", metavar="YYYY-MM", help="For a provider's hours, or small suppliers' kWh.")
 @click.option("--provider", help="Its name, if two serve the account in that month.")
 @click.option("--starts-on", metavar="YYYY-MM-DD", help="For accounts that state no first day.")
+@click.option(
+    "--namesakes", type=click.Choice(["separate", "same"]), help="For customers of one name at several addresses."
+)
 @click.option("--technology", help="For new facilities that state none.")
 @click.option("--connected-on", metavar="YYYY-MM-DD", help="For new facilities that state no date.")
 @click.option("--retired-on", metavar="YYYY-MM-DD", help="For facilities that the list leaves out.")

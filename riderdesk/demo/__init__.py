@@ -3,9 +3,11 @@
 from importlib import import_module
 
 from django.db import transaction
+from django.utils import timezone
 
 from programs.errors import Refused
 from programs.models import User, Utility
+from programs.workflow.models import Notice
 from riderdesk import PROGRAMS
 
 PASSWORD = "riderdesk-demo"
@@ -20,8 +22,13 @@ def sign_ins() -> list[User]:
 @transaction.atomic
 def load_once() -> None:
     """Loads each program that has no samples yet, all or nothing."""
+    from riderdesk.demo import stories  # A real site imports this module too, and never sets the clock.
+
     if Utility.objects.filter(sample=False).exists():
         raise Refused("This database holds a real utility, and the demo's passwords are public. Use another.")
-    for program in PROGRAMS:
-        if not Utility.objects.filter(programs__key=program).exists():
-            import_module(f"riderdesk.demo.{program}").load()
+    missing = [program for program in PROGRAMS if not Utility.objects.filter(programs__key=program).exists()]
+    now = timezone.now()
+    own_stories = [import_module(f"riderdesk.demo.{program}").story(now) for program in missing]
+    stories.play(stories.together(*own_stories), until=now)
+
+    Notice.objects.exclude(next_attempt_at=None).update(next_attempt_at=now)  # It was never held up by a server.

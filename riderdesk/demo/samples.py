@@ -4,13 +4,14 @@ import math
 import random
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import cache
 from typing import Any
 
 from django.contrib.auth.hashers import make_password
 from django.core.files.base import ContentFile
+from django.utils import timezone
 
 from billing import operations as billing
 from billing.models import Bill
@@ -23,7 +24,7 @@ from programs.roles import Role
 from programs.rules.periods import Month, midnight
 from programs.workflow import documents, jobs
 from programs.workflow.cases import Case
-from programs.workflow.steps import take_step
+from programs.workflow.steps import C, take_step
 from riderdesk.demo import DOMAIN, PASSWORD
 
 _hashed_password = cache(lambda: make_password(PASSWORD))
@@ -36,9 +37,26 @@ class Staff:
     program: User
     billing: User
 
+    today: date  # The real one, on which the story ends.
+
     @property
-    def today(self) -> date:
+    def day(self) -> date:
+        """The one that the story has reached."""
         return self.utility.today()
+
+    @property
+    def last_month(self) -> Month:
+        return Month.of(self.today) - 1
+
+    def days_ago(self, days: int) -> date:
+        return self.today - timedelta(days=days)
+
+    def after(self, month: Month, business_days: int) -> date:
+        return min(self.today, self.utility.business_days_after(month.last_day, business_days))
+
+    def step(self, case: C, name: str, by: User | None = None, **arguments: Any) -> C:
+        """Program staff take it, unless someone else is named."""
+        return take_step(case, name, by=by or self.program, on=self.day, **arguments)
 
 
 def user(
@@ -60,17 +78,24 @@ def user(
     return User.objects.get_or_create(email=f"{mailbox}@{utility.code.lower()}.{DOMAIN}", defaults=defaults)[0]
 
 
-def staff(code: str, name: str, time_zone: str) -> Staff:
+def staff(code: str, name: str, time_zone: str, now: datetime | None = None) -> Staff:
     utility, _ = Utility.objects.get_or_create(
         code=code, defaults={"name": name, "time_zone": time_zone, "sample": True}
     )
     roles = {"admin": Role.ADMINISTRATOR, "program": Role.PROGRAM, "billing": Role.BILLING, "auditor": Role.AUDITOR}
     users = [user(utility, mailbox, role.label, role) for mailbox, role in roles.items()]
-    return Staff(utility, *users[:3])
+    administrator, program, billing, _ = users
+    return Staff(utility, administrator, program, billing, timezone.localdate(now, utility.zone))
+
+
+def grda(now: datetime) -> Staff:
+    """Three programs share it."""
+    return staff("GRDA", "Grand River Dam Authority (sample)", "America/Chicago", now)
 
 
 def account(utility: Utility, name: str, number: str, schedule: RateSchedule | None, starts_on: date) -> Account:
-    customer, _ = utility.customers.get_or_create(name=f"{name} (sample)", defaults={"address": "1 Sample Street"})
+    address = f"{number[-3:]} Sample Street"
+    customer, _ = utility.customers.get_or_create(name=f"{name} (sample)", defaults={"address": address})
     return utility.accounts.create(customer=customer, number=number, schedule=schedule, starts_on=starts_on)
 
 
@@ -78,10 +103,10 @@ def customer_user(account: Account, mailbox: str) -> User:
     return user(account.utility, mailbox, account.customer.name, Role.CUSTOMER, account.customer)
 
 
-def attach(case: Case, kind: str, *, by: User, on: date) -> None:
+def attach(case: Case, kind: str, *, by: User) -> None:
     label = case.DOCUMENTS[kind].label
     content = pdf.document(label, [pdf.text(label, "title"), pdf.text("A sample document.")], sample=True)
-    documents.attach(case, kind, ContentFile(content, f"{label} (sample).pdf"), by=by, on=on)
+    documents.attach(case, kind, ContentFile(content, f"{label} (sample).pdf"), by=by, on=by.utility.today())
 
 
 def upload(
@@ -154,9 +179,17 @@ def town_load(peak_kw: float, seed: int) -> Callable[[datetime], float]:
 
 
 def solar_output(nameplate_kw: float) -> Callable[[datetime], float]:
+    clouds = cache(lambda day: random.Random(day).uniform(0.35, 0.85))
+
     def kw(at: datetime) -> float:
-        clouds = random.Random(at.toordinal()).uniform(0.35, 0.85)
-        return nameplate_kw * clouds * max(math.cos((at.hour - 12.5) / 11 * math.pi), 0) * (7 <= at.hour <= 18)
+        season = 0.82 + 0.18 * math.cos((at.month - 6) / 12 * math.tau)
+        return (
+            nameplate_kw
+            * season
+            * clouds(at.toordinal())
+            * max(math.cos((at.hour - 12.5) / 11 * math.pi), 0)
+            * (7 <= at.hour <= 18)
+        )
 
     return kw
 
@@ -166,9 +199,4 @@ def bill(people: Staff, month: Month, account: Account | None = None, *, issue: 
     jobs.run_waiting()
     if issue:
         draft = Bill.objects.get(account=account, month=month)
-        take_step(
-            draft,
-            "issue",
-            by=people.billing,
-            on=min(people.today, people.utility.business_days_after(month.last_day, 5)),
-        )
+        people.step(draft, "issue", people.billing)

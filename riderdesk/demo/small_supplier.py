@@ -1,7 +1,7 @@
 """Households on both rates with a full calendar year behind them, and a true-up that is ready to be worked out."""
 
 import math
-from datetime import date
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 
 from billing import operations as billing
@@ -16,9 +16,9 @@ from programs.roles import Role
 from programs.rules.periods import Month
 from programs.rules.small_supplier.terms import EFFECTIVE
 from programs.workflow import jobs
-from programs.workflow.steps import take_step
 from riderdesk.demo import samples
 from riderdesk.demo.samples import Staff
+from riderdesk.demo.stories import Story, together
 
 # Name, sign-in, watts, and the demand avoided.
 HOUSEHOLDS = [
@@ -28,33 +28,37 @@ HOUSEHOLDS = [
 ]
 
 
-def load() -> None:
-    people = samples.staff("HIGHLANDS", "Town of Highlands (sample)", "America/New_York")
-    utility, today, last = people.utility, people.today, Month.of(people.today) - 1
-    clerk, program = (
-        samples.user(utility, "clerk", "Town clerk", Role.ADMINISTRATOR),
-        start_program(utility, "small_supplier", EFFECTIVE),
-    )
-    year = last.year - 1 - (last.number < 7)  # The latest whose July statement is due.
+def story(now: datetime) -> Story:
+    yield EFFECTIVE
+    people = samples.staff("HIGHLANDS", "Town of Highlands (sample)", "America/New_York", now)
+    utility = people.utility
+    last = people.last_month
+    clerk = samples.user(utility, "clerk", "Town clerk", Role.ADMINISTRATOR)
+    program = start_program(utility, "small_supplier", EFFECTIVE)
+    year = last.year - 1 if last.number >= 7 else last.year - 2  # The latest whose July statement is due.
     first = Month(year, 1)
-    for n, (name, mailbox, watts, avoided_kw) in enumerate(HOUSEHOLDS):
-        _selling(people, program, name, mailbox, f"H-{101 + n}", watts, avoided_kw, first.first_day)
+    yield from together(
+        *(
+            _selling(people, program, f"H-{101 + n}", first.first_day, *household)
+            for n, household in enumerate(HOUSEHOLDS)
+        )
+    )
     samples.customer_user(samples.account(utility, "Dogwood household", "H-110", None, EFFECTIVE), "dogwood")
+
     for month in first.through(last):
-        sun = Decimal(round(105 + 45 * math.cos((month.number - 6) / 12 * math.tau)))
+        yield people.after(month, 5)
+        sun = Decimal(round(105 + 45 * math.cos((month.number - 6) / 12 * math.tau)) + month.year % 3 * 4)
         rates = {"energy": Decimal("0.0270") + Decimal(month.number % 4) / 1000, "demand": Decimal("14.10")}
         kwh = {one: round(sun * one.nameplate_w / 1000, 0) for one in queries.selling(program, month)}
         operations.save_month(program, month, rates=rates, kwh=kwh, losses=Decimal("2.2"), by=clerk)
+        if month == Month(year + 1, 5):
+            operations.open_true_up(program, year, by=clerk, on=people.day)
         if month < Month(year + 1, 7):  # July waits for the true-up.
             samples.bill(people, month)
-            billing.issue_drafts(
-                utility,
-                month,
-                reviewed=billing_queries.digest(billing_queries.ready_to_issue(utility, month)),
-                by=clerk,
-            )
+            reviewed = billing_queries.digest(billing_queries.ready_to_issue(utility, month))
+            billing.issue_drafts(utility, month, reviewed=reviewed, by=clerk)
             jobs.run_waiting()
-    operations.open_true_up(program, year, by=clerk, on=today)
+    yield people.today
     _two_slips(program, clerk, last)
 
 
@@ -73,20 +77,23 @@ def _two_slips(program: Program, clerk: User, month: Month) -> None:
 def _selling(
     people: Staff,
     program: Program,
+    number: str,
+    starts_on: date,
     name: str,
     mailbox: str,
-    number: str,
     watts: int,
     avoided_kw: Decimal | None,
-    on: date,
-) -> Supplier:
-    account, clerk = samples.account(people.utility, name, number, None, EFFECTIVE), people.program
-    by = samples.customer_user(account, mailbox) if mailbox else clerk
+) -> Story:
+    yield starts_on - timedelta(days=20 + watts // 1000)
+    account = samples.account(people.utility, name, number, None, EFFECTIVE)
+    applicant = samples.customer_user(account, mailbox) if mailbox else people.program
     site = f"{number[2:]} Sample Lane"
     supplier = operations.apply(
-        program, account, site=site, nameplate_w=watts, wants_demand=bool(avoided_kw), by=by, on=on
+        program, account, site=site, nameplate_w=watts, wants_demand=bool(avoided_kw), by=applicant, on=people.day
     )
-    take_step(supplier, "approve", by=clerk, on=on)
+    yield starts_on - timedelta(days=14)
+    people.step(supplier, "approve")
+    yield starts_on
     if avoided_kw:
-        take_step(supplier, "record_meter", by=clerk, on=on, installed_on=on)
-    return take_step(supplier, "activate", by=clerk, on=on, starts_on=on, avoided_kw=avoided_kw)
+        people.step(supplier, "record_meter", installed_on=starts_on)
+    people.step(supplier, "activate", starts_on=starts_on, avoided_kw=avoided_kw)

@@ -23,23 +23,38 @@
         indexAxis: chart.sideways ? "y" : "x",
         interaction: { mode: "index", intersect: false, axis: chart.sideways ? "y" : "x" },
         plugins: {
-          legend: { position: "bottom", labels: { boxWidth: 10, boxHeight: 10 } },
+          legend: { display: datasets.length > 1, position: "bottom", labels: { boxWidth: 10, boxHeight: 10 } },
           tooltip: { filter: (item) => item.raw !== null },
         },
         scales: {
           [chart.sideways ? "y" : "x"]: {
             stacked: chart.stacked,
             grid: { display: false },
-            ticks: chart.sideways ? {} : { maxTicksLimit: 6, maxRotation: 0, autoSkipPadding: 24 },
+            ticks: chart.sideways ? {} : { maxTicksLimit: chart.type === "bar" ? 13 : 6, maxRotation: 0, autoSkipPadding: 24 },
           },
-          [chart.sideways ? "x" : "y"]: { stacked: chart.stacked, beginAtZero: true, title: unit(chart.unit) },
-          ...(chart.right && { right: { position: "right", grid: { display: false }, title: unit(chart.right) } }),
+          [chart.sideways ? "x" : "y"]: {
+            stacked: chart.stacked,
+            beginAtZero: true,
+            title: unit(chart.unit),
+            ticks: chart.whole ? { precision: 0 } : {},
+          },
+          ...(chart.right && { right: { position: "right", beginAtZero: true, grid: { display: false }, title: unit(chart.right) } }),
         },
       },
     });
   }
 
-  window.addEventListener("load", () => document.querySelectorAll("[data-chart]").forEach(draw));
+  // The console has the chart library already. The portal fetches it only for a page that has a chart.
+  function drawAll() {
+    const figures = document.querySelectorAll("[data-chart]");
+    if (!figures.length) return;
+    if (window.Chart) return figures.forEach(draw);
+    const script = document.createElement("script");
+    script.src = figures[0].dataset.chart;
+    script.onload = () => figures.forEach(draw);
+    document.head.append(script);
+  }
+  window.addEventListener("load", drawAll);
 
   function checkSize(event) {
     const input = event.target;

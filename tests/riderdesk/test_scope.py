@@ -220,6 +220,7 @@ def test_the_same_walk_finds_what_belongs_to_the_walker_and_its_markup_stays_tex
         response = client.get(url)
         assert response.status_code < 500, url
         text = readable(response)
+        assert who == "admin" or private.FOR_STAFF.lower() not in text, url
         if SECRET.lower() in text:
             found.append(url)
         if response.get("Content-Type", "").startswith("text/html"):

@@ -6,9 +6,11 @@ from django.db import models
 from django.db.models import F, Q
 from simple_history.models import HistoricalRecords
 
+from programs.display import GOOD, WARN, Badge, from_through, moment
 from programs.fields import ExactField
 from programs.models import User, Utility
 from programs.rules.buy_through import dates
+from programs.rules.periods import day_label
 from programs.scope import Scope
 from programs.workflow.models import NotVoid
 
@@ -68,6 +70,17 @@ class Stamped(models.Model):
     def is_late(self) -> bool:
         return bool(self.due_at and self.received_at > self.due_at)
 
+    @property
+    def stamp(self) -> Badge | None:
+        if not self.due_at:
+            return None
+        return Badge("Late", WARN) if self.is_late else Badge("On time", GOOD)
+
+    @property
+    def timing(self) -> str:
+        received = f"Received {moment(self.received_at)}"
+        return f"{received}, due {moment(self.due_at)}" if self.due_at else received
+
 
 class Sheet(Stamped):
     """One version of a month's hours."""
@@ -104,6 +117,17 @@ class PathFiling(Stamped):
 
     def __str__(self) -> str:
         return "Revised path" if self.hour_ending else "Path"
+
+    @property
+    def span(self) -> str:
+        if self.hour_ending:
+            return f"{day_label(self.first_day)}, hour ending {self.hour_ending}"
+        return from_through(self.first_day, None if self.last_day == self.first_day else self.last_day)
+
+    @property
+    def undertakings(self) -> str:
+        given = {"CAISO wheel registered.": self.through_caiso, "High Priority Export.": self.from_caiso}
+        return " ".join(words for words, is_given in given.items() if is_given)
 
 
 class Interruption(models.Model):

@@ -2,4 +2,4 @@
 
 from enrollment.wp_dg.readers.facility_list import check
 
-CHECKS = {"dg-report": check}
+CHECKS = {"dg-report": check, "dg-register": check}

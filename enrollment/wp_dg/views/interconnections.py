@@ -1,7 +1,7 @@
 from django.http import HttpResponse
 from django.views.decorators.http import require_POST
 
-from enrollment.wp_dg import forms
+from enrollment.wp_dg import display, forms
 from enrollment.wp_dg.models import Enrollment, Facility, Interconnection
 from enrollment.wp_dg.operations import interconnections
 from programs.pages import Request, attempt, bound, fetch, form_page, require
@@ -16,6 +16,8 @@ def interconnection(request: Request, pk: int) -> HttpResponse:
         request,
         found,
         "wp_dg/interconnection.html",
+        facts=display.interconnection_facts(found),
+        buttons=display.interconnection_buttons(found, request.user),
         editable=found.state in found.EDITABLE and request.user.role in FILERS,
     )
 
@@ -46,7 +48,7 @@ def edit(request: Request, pk: int) -> HttpResponse:
         forms.InterconnectionForm(instance=found, **bound(request)),
         lambda data: interconnections.edit(found, data, by=request.user, on=request.user.utility.today()),
         title="Change the request",
-        about=str(found),
+        about=found,
         submit="Save",
         back=found.get_absolute_url(),
     )

@@ -4,10 +4,10 @@ from django.forms.models import model_to_dict
 from django.http import HttpResponse
 from django.urls import reverse
 
-from enrollment.wp_dg import forms, queries
+from enrollment.wp_dg import display, forms, queries
 from enrollment.wp_dg.models import Enrollment, Facility
 from enrollment.wp_dg.operations import register
-from programs.pages import Request, bound, fetch, form_page, page, require
+from programs.pages import Request, bound, fetch, form_page, neighbors, page, require
 from programs.roles import ALL_STAFF, BILLING_STAFF
 from programs.rules.exact import count_of
 from programs.rules.periods import Month
@@ -27,14 +27,12 @@ def inputs(request: Request, pk: int, month: Month) -> HttpResponse:
         request,
         "wp_dg/month.html",
         f"WP-DG inputs for {month.label}",
-        about=enrollment.customer,
-        about_url=enrollment.get_absolute_url(),
+        about=enrollment,
         enrollment=enrollment,
         month=month,
-        earlier=month - 1,
-        later=month + 1,
-        setting=enrollment.solar_settings.filter(month=month).first(),
-        bases=bases,
+        neighbors=neighbors("wp_dg:month", pk, month=month),
+        solar_factor=display.solar_factor(enrollment.solar_settings.filter(month=month).first()),
+        bases=[(basis.facility, display.billed_on(basis)) for basis in bases],
         undecided=sum(basis.needs_decision for basis in bases),
         may_edit=request.user.role in BILLING_STAFF,
     )

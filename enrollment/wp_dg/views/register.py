@@ -1,23 +1,23 @@
 from typing import Any
 
 from django.core.paginator import Paginator
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.http import FileResponse, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from enrollment.wp_dg import flags, forms
+from enrollment.wp_dg import display, flags, forms
 from enrollment.wp_dg.models import Enrollment, Facility
 from enrollment.wp_dg.operations import register as operations
 from enrollment.wp_dg.operations import reports
 from enrollment.wp_dg.resources import FacilityResource
+from metering.upload_views import choose_files
 from programs.exports import table_download
 from programs.mending import remedies
 from programs.pages import Request, bound, fetch, form_page, page, require, search_text
-from programs.roles import CUSTOMERS, FILERS, PROGRAM_STAFF, WORKING_STAFF
+from programs.roles import FILERS, PROGRAM_STAFF
 from programs.rules.periods import Month
-from programs.rules.wp_dg.register import needs_review
 from programs.workflow.views import case_page
 
 
@@ -35,11 +35,28 @@ def enroll(request: Request) -> HttpResponse:
     )
 
 
-def register(request: Request, pk: int) -> HttpResponse:
-    enrollment, today, search = (fetch(request, Enrollment, pk), request.user.utility.today(), search_text(request))
+def _matching(enrollment: Enrollment, search: str) -> QuerySet[Facility]:
     number = search.upper().removeprefix("RD-")
-    matching = Q(name__icontains=search) | Q(reference__icontains=search) | Q(technology=search.lower())
-    facilities = enrollment.facilities.filter(matching | Q(pk=int(number[:15]) if number.isdecimal() else 0))
+    named = Q(name__icontains=search) | Q(reference__icontains=search) | Q(technology=search.lower())
+    return enrollment.facilities.filter(named | Q(pk=int(number[:15]) if number.isdecimal() else 0))
+
+
+def load_register(request: Request, pk: int) -> HttpResponse:
+    return choose_files(
+        request,
+        "dg-register",
+        fetch(request, Enrollment, pk),
+        title="Load an existing register",
+        intro="The list of facilities that you already keep for this customer, as CSV or Excel. Only the nameplate "
+        "capacity is required. It needs no annual report, and you see it before anything is stored.",
+    )
+
+
+def register(request: Request, pk: int) -> HttpResponse:
+    enrollment = fetch(request, Enrollment, pk)
+    today = request.user.utility.today()
+    search = search_text(request)
+    facilities = _matching(enrollment, search)
     return case_page(
         request,
         enrollment,
@@ -53,12 +70,15 @@ def register(request: Request, pk: int) -> HttpResponse:
         reports=enrollment.annualreports.defer("packed_plan", "summary"),
         last_month=Month.of(today) - 1,
         may_file=request.user.role in FILERS,
+        may_load=request.user.role in PROGRAM_STAFF,
     )
 
 
 def download(request: Request, pk: int, extension: str) -> FileResponse:
     enrollment = fetch(request, Enrollment, pk)
-    table = FacilityResource().export(enrollment.facilities.filter(retired_on=None).order_by("pk"))
+    search = search_text(request)
+    facilities = _matching(enrollment, search) if search else enrollment.facilities.filter(retired_on=None)
+    table = FacilityResource().export(facilities.order_by("pk"))
     return table_download([table.headers, *table], f"{enrollment.customer} facilities", extension)
 
 
@@ -67,22 +87,20 @@ def template(request: Request, extension: str) -> FileResponse:
 
 
 def facility(request: Request, pk: int) -> HttpResponse:
-    found, role = fetch(request, Facility, pk), request.user.role
+    found = fetch(request, Facility, pk)
     enrollment, today = found.enrollment, request.user.utility.today()
     raised = flags.facility_flags(enrollment, [operations.as_entry(found)], today) + flags.late_data(enrollment, today)
     return page(
         request,
         "wp_dg/facility.html",
         str(found),
-        about=f"Register of {enrollment.customer}",
-        about_url=enrollment.get_absolute_url(),
-        facility=found,
+        about=enrollment,
+        facts=display.facility_facts(found),
         flags=[flag for flag in raised if any(entry.key == found.pk for entry in flag.entries)],
-        may_file=role in FILERS,
-        may_request=role in FILERS and needs_review(found.nameplate_w, enrollment.terms(today)),
-        may_require=role in PROGRAM_STAFF,
+        buttons=display.facility_buttons(found, request.user),
+        interconnections=found.interconnections.all(),
+        interconnection_buttons=display.approval_buttons(found, request.user),
         remedies=remedies.links(found, request.user),
-        may_upload=role in WORKING_STAFF | CUSTOMERS,
     )
 
 

@@ -2,12 +2,12 @@ from django import forms as django_forms
 from django.http import HttpResponse
 from django.views.decorators.http import require_POST
 
-from enrollment.wp_dg import forms
+from enrollment.wp_dg import display, forms
 from enrollment.wp_dg.models import AnnualReport, Enrollment
 from enrollment.wp_dg.models.reports import ATTESTATION
 from enrollment.wp_dg.operations import reports
 from metering.upload_views import choose_files
-from programs.pages import Request, attempt, bound, fetch, form_page, owned, require
+from programs.pages import Request, attempt, bound, fetch, form_page, require
 from programs.roles import FILERS
 from programs.rules.exact import count_of
 from programs.workflow.views import case_page
@@ -15,14 +15,14 @@ from programs.workflow.views import case_page
 
 def report(request: Request, pk: int) -> HttpResponse:
     found = fetch(request, AnnualReport.objects.defer("packed_plan"), pk)
+    words = display.ReportPage(found, request.user)
     return case_page(
         request,
         found,
         "wp_dg/report.html",
-        policy=found.document("policy"),
+        report=words,
         has_facilities=found.enrollment.facilities.exists(),
-        editable=found.state in found.UNFILED and request.user.role in FILERS,
-        may_change_list=found.may_change_list(request.user),
+        editable=words.editable,
         attestation=ATTESTATION,
     )
 
@@ -63,7 +63,7 @@ def report_none(request: Request, pk: int) -> HttpResponse:
         (forms.RetirementForm if removed else django_forms.Form)(**bound(request)),
         lambda data: reports.report_none(found, by=request.user, **data),
         title="Report no generation",
-        about=owned(found),
+        about=found,
         intro=f"Confirm that no distributed generation is connected to the system.{retiring}",
         submit="Report no generation",
         back=found.get_absolute_url(),

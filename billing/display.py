@@ -1,0 +1,197 @@
+"""What the pages of a bill, a correction and a month say."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from django.urls import reverse
+
+from billing import changes, queries
+from billing.models import Bill, BillRun, Correction, Question
+from programs.display import BUTTON, GOOD, INFO, PRIMARY, WARN, Badge, Fact, Link, Remark, link_to, moment
+from programs.mending import remedies
+from programs.models import User
+from programs.roles import BILLING_STAFF, WORKING_STAFF
+from programs.rules.exact import count_of, number
+from programs.rules.periods import Month
+from programs.scope import visible
+from programs.templatetags.figures import cents
+from programs.workflow.charges import passed_through
+
+
+def headline(bill: Bill, user: User) -> Fact:
+    total = bill.total_cents or 0
+    if bill.is_statement and total and not user.is_staff:
+        label = "You earned" if total < 0 else "You pay"
+    elif bill.is_statement or total < 0:
+        label = bill.verdict
+    else:
+        label = "Preliminary total" if bill.preliminary else "Total"
+    return Fact(label, cents(abs(total)))
+
+
+def bill_facts(bill: Bill, user: User) -> list[Fact]:
+    heading = bill.heading
+    return [
+        Fact("Number", bill.number),
+        Fact("Issued", bill.issued_on) if bill.number else Fact("Computed", bill.computed_at),
+        Fact("Customer", heading["customer"], link_to(bill.customer, user).url),
+        Fact("Account", f"{heading['account']} {heading['site']}", link_to(bill.account, user).url),
+        Fact("Rates", heading["schedule"]),
+    ]
+
+
+def bill_files(bill: Bill, user: User) -> list[Link]:
+    files = [Link("Workbook with formulas", reverse("bill_file", args=[bill.pk, "xlsx"]))]
+    if bill.inputs:
+        label = "Case file for “riderdesk calc bill”" if user.is_staff else "Data file"
+        files.append(Link(label, reverse("bill_file", args=[bill.pk, "json"])))
+    return files
+
+
+def bill_remarks(bill: Bill, user: User) -> list[Remark]:
+    remarks = []
+    if bill.stale:
+        text = "Its inputs have changed since it was computed, so it cannot be issued. Compute it again."
+        remarks.append(Remark(text, WARN))
+    if bill.state == Bill.State.CANCELED:
+        remarks.append(Remark("This bill is canceled, and nothing is owed on it. A new one replaces it.", WARN))
+    for other in visible(bill.revisions(), user).defer(*Bill.DETAIL):
+        relation = "It replaces" if other.revision < bill.revision else "It is replaced by"
+        remarks.append(Remark(relation, link=Link(other.number or "a draft", other.get_absolute_url())))
+
+    differing = bill.corrections.exclude(state=Correction.State.GONE)
+    if bill.preliminary and bill.corrections.exists() and not differing.exists():
+        remarks.append(Remark("The figures that have come since make no difference to this bill.", GOOD))
+    for correction in visible(differing, user):
+        difference = bill.shown_sign * (correction.difference_cents or 0)
+        by_how_much = f", by {cents(difference)}" if difference else ""
+        remarks.append(
+            Remark(
+                f"Its inputs changed after it was issued{by_how_much}. {correction.state_label()}.",
+                WARN if correction.state == Correction.State.OPEN else INFO,
+                Link("See the difference line by line", correction.get_absolute_url()),
+            )
+        )
+    return remarks
+
+
+@dataclass(frozen=True)
+class Asked:
+    question: Question
+    badge: Badge | None
+    links: list[Link]
+
+
+def questions(bill: Bill, user: User) -> list[Asked]:
+    asked = []
+    for question in bill.questions.all():
+        links = [Link(label, url) for label, url in remedies.links(question, user)]
+        if not question.reply and user.role in WORKING_STAFF:
+            answer = Link("Answer", reverse("step", args=[question, question.pk, "answer"]), BUTTON)
+            links = [answer, Link("Assign the question", reverse("assign", args=[question, question.pk])), *links]
+        asked.append(Asked(question, None if question.reply else Badge(question.state_label()), links))
+    return asked
+
+
+def correction_headline(correction: Correction, user: User) -> Fact:
+    difference = correction.difference_cents or 0
+    if user.is_staff:
+        label = "The customer owes" if difference > 0 else "The customer is owed"
+    else:
+        label = "You owe" if difference > 0 else "You are owed"
+    return Fact(label, cents(abs(difference)))
+
+
+def settlement(correction: Correction, user: User) -> list[Remark]:
+    remarks = []
+    if correction.left_before_cents:
+        left = cents(abs(correction.left_before_cents))
+        remarks.append(Remark(f"This is the whole difference. Before this change, {left} had been left as billed."))
+    if correction.forgiven_cents:
+        forgiven = cents(abs(correction.forgiven_cents))
+        settled = cents(abs(correction.charged_cents))
+        remarks.append(Remark(f"Of that, {forgiven} is left as billed, and {settled} is settled."))
+    if adjustment := passed_through(correction).first():
+        month = adjustment.billed_in
+        remarks.append(Remark(f"It is on the bill for {month.label}." if month else "It goes on the next bill.", GOOD))
+    bill = correction.bill
+    if replacement := visible(bill.revisions(), user).filter(revision__gt=bill.revision).first():
+        link = Link(replacement.number or "a draft, ready to review and issue", replacement.get_absolute_url())
+        remarks.append(Remark("The new bill is", GOOD, link))
+    return [*remarks, *map(Remark, correction.notes)]
+
+
+@dataclass(frozen=True)
+class CorrectedLine:
+    label: str
+    working: str
+    before: int
+    after: int
+    difference: int
+
+
+def corrected_lines(correction: Correction) -> list[CorrectedLine]:
+    bill = correction.bill
+    sign = bill.shown_sign
+    before, after = (
+        [{**line, "formula": queries.formula_text(line, bill)} for line in lines]
+        for lines in (correction.before, correction.lines)
+    )
+    corrected = []
+    for row in queries.compared(before, after):
+        formulas = {"Was": row.get("before_formula"), "Now": row.get("after_formula")}
+        working = "\n".join(f"{when}: {text}" for when, text in formulas.items() if text and row["difference"])
+        amounts = (sign * row[side] for side in ("before", "after", "difference"))
+        corrected.append(CorrectedLine(row["label"], working, *amounts))
+    return corrected
+
+
+def month_figures(counts: dict[str, Any]) -> list[Fact]:
+    figures = [Fact("Blocked", number(counts["blocked"]))]
+    if counts["outdated"]:
+        figures.append(Fact("Stale", number(counts["outdated"])))
+    figures.append(Fact(count_of(counts["ready"], "draft"), cents(counts["ready_cents"])))
+    figures.append(Fact(f"{counts['issued']:,} issued", cents(counts["issued_cents"])))
+    return figures
+
+
+def month_remarks(month: Month, user: User) -> list[Remark]:
+    remarks = []
+    if changes.are_pending(user.utility):
+        refresh = Link("Refresh", reverse("billing_month", args=[month]))
+        remarks.append(Remark("Inputs have just changed, and the bills they reach are being checked.", link=refresh))
+    if unsettled := visible(Correction, user).filter(bill__month=month, state=Correction.State.OPEN).count():
+        url = reverse("admin:billing_correction_changelist", query={"state__exact": "open", "q": str(month)})
+        label = f"{count_of(unsettled, 'issued bill has', 'issued bills have')} a difference to settle"
+        remarks.append(Remark("", WARN, Link(label, url)))
+    return remarks
+
+
+def month_buttons(month: Month, counts: dict[str, Any] | None, user: User) -> list[Link]:
+    if user.role not in BILLING_STAFF:
+        return []
+    buttons = []
+    if counts and counts["ready"]:
+        buttons.append(Link(f"Issue {count_of(counts['ready'], 'draft')}", reverse("issue_all", args=[month]), PRIMARY))
+    compute = "Compute again" if counts else "Compute drafts"
+    buttons.append(Link(compute, reverse("compute_month", args=[month]), BUTTON, posts=True))
+    if counts and counts["issued"]:
+        buttons.append(Link("Check against today's inputs", reverse("check_month", args=[month]), BUTTON, posts=True))
+    return buttons
+
+
+def month_views(counts: dict[str, Any]) -> list[Link]:
+    """The ways to narrow the month's list that would leave something in it."""
+    narrowed = [
+        (counts["blocked"], Link("Blocked", "?show=blocked")),
+        (counts["outdated"], Link("Stale", "?show=stale")),
+        (counts["swings"], Link(count_of(counts["swings"], "large swing"), "?show=swings")),
+    ]
+    return [Link("All", "?"), *(link for count, link in narrowed if count)]
+
+
+def last_run(run: BillRun | None) -> str:
+    if not run:
+        return ""
+    starter = "the schedule" if run.scheduled else run.started_by or "the command line"
+    return f"Last run {moment(run.started_at)}, by {starter}."

@@ -1,0 +1,1 @@
+"""One page for a customer, and one for an account, with all that is known about it."""

@@ -1,0 +1,82 @@
+"""The rows that belong to a customer, or to one of its accounts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from django.apps import apps
+from django.contrib.contenttypes.models import ContentType
+from django.db.models import Q, QuerySet
+
+from billing.models import Bill
+from metering.models import Series, Upload
+from programs.models import Account, Customer, User
+from programs.scope import visible
+from programs.workflow.cases import Case, CustomerCase, kinds_of_case, with_names
+
+# How a case leads to its account, by the first field on the way.
+WAYS_TO_AN_ACCOUNT = (
+    "account",
+    "participation__account",
+    "enrollment__account",
+    "bill__account",
+    "resource__enrollment__account",
+)
+
+
+def _way_to_account(kind: type[Case]) -> str | None:
+    fields = {field.name for field in kind._meta.fields}
+    return next((way for way in WAYS_TO_AN_ACCOUNT if way.partition("__")[0] in fields), None)
+
+
+@dataclass(frozen=True)
+class Holdings:
+    user: User
+    customer: Customer
+    account: Account | None = None
+
+    def accounts(self) -> QuerySet[Account]:
+        accounts = visible(Account, self.user).filter(customer=self.customer)
+        return accounts.filter(pk=self.account.pk) if self.account else accounts
+
+    def meters(self) -> QuerySet[Series]:
+        return visible(Series, self.user).filter(account__in=self.accounts())
+
+    def cases(self, kind: type[Case]) -> QuerySet[Any]:
+        cases: QuerySet[Any] = visible(kind, self.user)
+        if not self.account:
+            return cases.filter(customer=self.customer)
+        way = _way_to_account(kind)
+        return cases.filter(**{way: self.account}) if way else cases.none()
+
+    def bills(self) -> QuerySet[Bill]:
+        return self.cases(Bill)
+
+    def enrollments(self) -> list[tuple[str, Case]]:
+        """Each with its program's name."""
+        return [
+            (str(program), case)
+            for program in self.user.utility.programs.order_by("pk")
+            if program.spec.enrollment
+            for case in with_names(self.cases(apps.get_model(program.spec.enrollment))).order_by("-pk")
+        ]
+
+    def on_its_cases(self, type_field: str = "case_type", id_field: str = "case_id") -> Q:
+        """For rows that hang on a case of any kind."""
+        attached = Q(pk__in=[])
+        for kind in kinds_of_case():
+            if issubclass(kind, CustomerCase):
+                own_ids = self.cases(kind).order_by().values("pk")
+                attached |= Q(**{type_field: ContentType.objects.get_for_model(kind), f"{id_field}__in": own_ids})
+        return attached
+
+    def attached(self, rows: QuerySet[Any]) -> QuerySet[Any]:
+        """Deadlines, documents or comments."""
+        rows = rows.filter(customer=self.customer)
+        return rows.filter(self.on_its_cases()) if self.account else rows
+
+    def uploads(self) -> QuerySet[Upload]:
+        uploads = visible(Upload, self.user).filter(customer=self.customer).exclude(stored_at=None)
+        if not self.account:
+            return uploads
+        to_a_meter = Q(target_type=ContentType.objects.get_for_model(Series), target_id__in=self.meters().values("pk"))
+        return uploads.filter(to_a_meter | self.on_its_cases("target_type", "target_id"))

@@ -1,0 +1,136 @@
+from dataclasses import dataclass
+from typing import Any
+
+from django.db.models import Prefetch
+from django.http import HttpResponse
+from django.urls import reverse
+
+from billing import usage
+from billing.models import Bill
+from metering import queries as series_queries
+from metering.models import Series
+from metering.readers.series import LOAD
+from programs.display import BUTTON, Fact, Link, from_through
+from programs.mending import remedies
+from programs.models import Account, Customer, User
+from programs.pages import Request, fetch, page, require
+from programs.roles import ALL_STAFF, BILLING_STAFF, WORKING_STAFF
+from programs.scope import visible
+from programs.workflow.models import Document
+from riderdesk import work
+from riderdesk.customers import timeline
+from riderdesk.customers.holdings import Holdings
+
+MOST_ACCOUNTS = 50
+MOST_CHARTS = 3
+MOST_DOCUMENTS = 8
+CHART_POINTS = 400
+EVENTS = 40
+EVENTS_IN_FULL = 2000
+
+
+@dataclass(frozen=True)
+class LoadChart:
+    meter: Series
+    chart: dict[str, Any]
+
+
+def _load_charts(holdings: Holdings) -> list[LoadChart]:
+    charts = []
+    zone = holdings.user.utility.zone
+    with_data = holdings.meters().filter(kind=LOAD, pk__in=series_queries.current().values("series"))
+    for meter in with_data[:MOST_CHARTS]:
+        latest = series_queries.current().filter(series=meter).order_by("-month")[: usage.MONTHS]
+        months = [row.data(zone) for row in reversed(latest)]
+        charts.append(LoadChart(meter, series_queries.chart(meter, months, CHART_POINTS)))
+    return charts
+
+
+def _formerly(row: Any, field: str) -> Fact:
+    values = row.history.order_by("-history_date").values_list(field, flat=True)
+    return Fact("Formerly", "\n".join(value for value in dict.fromkeys(values) if value != getattr(row, field)))
+
+
+def _everything(request: Request, holdings: Holdings, title: str, **context: Any) -> HttpResponse:
+    """What the two pages share."""
+    user = request.user
+    row = holdings.account or holdings.customer
+    which = {f"{row._meta.model_name}__id__exact": row.pk}
+    in_full = "all" in request.GET
+    accounts = holdings.accounts().select_related("schedule")
+    meters = Prefetch("meters", Series.objects.order_by("pk"))
+    documents = holdings.attached(visible(Document, user))
+    events = timeline.latest(holdings, EVENTS_IN_FULL if in_full else EVENTS)
+    return page(
+        request,
+        "customers/page.html",
+        title,
+        contacts=holdings.customer.users.all(),
+        invite_url=reverse("invite", query={"customer": holdings.customer.pk}),
+        may_edit=user.role in WORKING_STAFF,
+        accounts=accounts.prefetch_related(meters)[: None if in_full else MOST_ACCOUNTS],
+        more_accounts=not in_full and accounts.count() > MOST_ACCOUNTS,
+        enrollments=holdings.enrollments(),
+        waiting=holdings.attached(work.open_deadlines(user)),
+        bills=holdings.bills().select_related("account").defer(*Bill.DETAIL)[: usage.MONTHS],
+        bills_title=f"{user.utility.bill_word.title()}s",
+        bills_url=reverse("admin:billing_bill_changelist", query=which),
+        year=usage.year(holdings.bills()),
+        loads=_load_charts(holdings),
+        documents=documents[: None if in_full else MOST_DOCUMENTS],
+        more_documents=not in_full and documents.count() > MOST_DOCUMENTS,
+        events=events,
+        more_events=not in_full and len(events) == EVENTS,
+        remedies=remedies.links(row, user),
+        **context,
+    )
+
+
+def _ways_to_enroll(user: User) -> list[Link]:
+    programs = user.utility.programs.order_by("pk") if user.role in WORKING_STAFF else ()
+    return [Link(f"Open {program}", program.get_absolute_url()) for program in programs]
+
+
+def customer(request: Request, pk: int) -> HttpResponse:
+    user = request.user
+    require(user, ALL_STAFF)
+    found = fetch(request, Customer, pk)
+    buttons = [
+        Link("Edit", reverse("admin:programs_customer_change", args=[pk]), BUTTON),
+        Link("Add an account", reverse("admin:programs_account_add", query={"customer": pk})),
+    ]
+    return _everything(
+        request,
+        Holdings(user, found),
+        found.name,
+        about="Customer",
+        facts=[Fact("Billing address", found.address or "None on file"), _formerly(found, "name")],
+        buttons=buttons if user.role in WORKING_STAFF else [],
+        ways_to_enroll=_ways_to_enroll(user),
+    )
+
+
+def account(request: Request, pk: int) -> HttpResponse:
+    user = request.user
+    require(user, ALL_STAFF)
+    found = fetch(request, Account.objects.select_related("customer", "schedule"), pk)
+    buttons = []
+    if user.role in WORKING_STAFF:
+        buttons.append(Link("Edit", reverse("admin:programs_account_change", args=[pk]), BUTTON))
+        buttons.append(Link("Add a meter", reverse("admin:metering_series_add", query={"account": pk})))
+    if user.role in BILLING_STAFF:
+        buttons.append(Link("Add a one-off charge", reverse("admin:programs_oneoffcharge_add", query={"account": pk})))
+    return _everything(
+        request,
+        Holdings(user, found.customer, found),
+        f"Account {found.number}",
+        about=found.customer,
+        facts=[
+            Fact("Site", found.name),
+            Fact("In service from", from_through(found.starts_on, found.ends_on)),
+            Fact("Earlier schedules", "\n".join(map(str, found.earlier_schedules.select_related("schedule")))),
+            _formerly(found, "number"),
+        ],
+        buttons=buttons,
+        ways_to_enroll=_ways_to_enroll(user),
+    )

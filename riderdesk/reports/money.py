@@ -1,0 +1,270 @@
+"""Energy, and dollars charged and credited. Every figure is a sum of lines on the issued bills in force."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+from django.core.cache import cache as stored
+from django.db.models import Count, Max, QuerySet, Sum
+
+from billing import usage
+from billing.models import Bill
+from billing.queries import ISSUED, quantity_text
+from programs.models import Customer
+from programs.registry import PROGRAMS
+from programs.rules.exact import scaled
+from programs.rules.lines import kwh_of
+from programs.rules.periods import Month
+from programs.rules.rates import QUANTITY_LABELS
+from programs.scope import visible
+from riderdesk.reports.parts import Cell, Chart, Headline, Section, Span, Table, amount, count, day, money, name, words
+
+SCHEDULES = "schedules"
+# What is on a bill besides the programs' lines.
+OTHER_GROUPS = {
+    SCHEDULES: "Rate schedules",
+    "other": "Adjustments and one-off charges",
+    "tax": "Taxes",
+    "rounding": "Rounding",
+}
+# Each of these has a description of its own, so they are added up by kind.
+NAMED_BY_KIND = {"one_off": "One-off charges", "adjustment": "Adjustments", "adjustment_forgiven": "Left as billed"}
+CHARGED = "charged"
+CREDITED = "credited"
+MOST_CUSTOMERS = 20
+TOTALS_KEY = "report-totals-1"  # Raise its number when the way of adding up changes.
+KEPT_SECONDS = 90 * 24 * 3600
+MONEY_HEADINGS = ["Energy (MWh)", "Charged", "Credited", "Net"]
+LINE_HEADINGS = ["Bill", "Month", "Customer", "Program", "Line", "Quantity", "Amount"]
+BILL_HEADINGS = ["Bill", "Month", "Issued", "Customer", "Account", "Energy (MWh)", "Total"]
+
+
+@cache
+def _group_of(code: str) -> str:
+    if code in QUANTITY_LABELS or code == "fixed":
+        return SCHEDULES
+    own = (key for key, spec in PROGRAMS.items() if spec.has_line(code))
+    return code if code in OTHER_GROUPS else next(own, "other")
+
+
+def _group_name(group: str) -> str:
+    return OTHER_GROUPS.get(group) or PROGRAMS[group].short_name
+
+
+def _label_of(line: Mapping[str, Any]) -> str:
+    return NAMED_BY_KIND.get(line["code"], line["label"])
+
+
+def _cents_of(line: Mapping[str, Any]) -> int:
+    return int(Decimal(line["amount"]).scaleb(2))
+
+
+@dataclass(slots=True)
+class Sums:
+    """Credits are negative, so the net is the two added."""
+
+    charged_cents: int = 0
+    credited_cents: int = 0
+    wh: int = 0
+
+    @property
+    def net_cents(self) -> int:
+        return self.charged_cents + self.credited_cents
+
+    def add(self, other: "Sums") -> None:
+        self.charged_cents += other.charged_cents
+        self.credited_cents += other.credited_cents
+        self.wh += other.wh
+
+
+def _sums() -> defaultdict[Any, Sums]:
+    return defaultdict(Sums)
+
+
+def _in_all(parts: Iterable[Sums]) -> Sums:
+    total = Sums()
+    for part in parts:
+        total.add(part)
+    return total
+
+
+@dataclass
+class Totals:
+    by_group: defaultdict[str, Sums] = field(default_factory=_sums)
+    by_line: defaultdict[tuple[str, str], Sums] = field(default_factory=_sums)  # By group and label.
+    by_customer: defaultdict[int, Sums] = field(default_factory=_sums)
+
+    def add_bill(self, bill: Bill) -> None:
+        groups = set()
+        for line in bill.lines:
+            group = _group_of(line["code"])
+            groups.add(group)
+            cents = _cents_of(line)
+            dollars = Sums(max(cents, 0), min(cents, 0))
+            for sums in (self.by_group[group], self.by_customer[bill.customer_id]):
+                sums.add(dollars)
+            dollars.wh = scaled(kwh_of(line), 3)
+            self.by_line[group, _label_of(line)].add(dollars)
+        for group in groups & {SCHEDULES, *PROGRAMS}:
+            kwh = usage.used_kwh(bill.lines) if group == SCHEDULES else PROGRAMS[group].energy_kwh(bill)
+            self.by_group[group].wh += scaled(kwh, 3)
+        self.by_customer[bill.customer_id].wh += scaled(usage.billed_kwh(bill), 3)
+
+    def add(self, other: "Totals") -> None:
+        for grouping, parts in vars(other).items():
+            for key, sums in parts.items():
+                getattr(self, grouping)[key].add(sums)
+
+
+def _issued(span: Span) -> QuerySet[Bill]:
+    return visible(Bill, span.user).filter(ISSUED, month__gte=span.first, month__lte=span.last)
+
+
+def _with_lines(bills: QuerySet[Bill]) -> Iterator[Bill]:
+    return bills.defer("inputs", "sources", "notes", "blockers").order_by("month", "sequence").iterator(500)
+
+
+def _totals_by_month(span: Span) -> dict[Month, Totals]:
+    """Reading every line is slow for a large utility, so each month's totals are kept.
+
+    An issued bill never changes, and its replacement has a higher number. So they hold while the month has as many
+    bills, the same highest number and the same sum.
+    """
+    marks = _issued(span).values_list("month").annotate(Count("state"), Max("sequence"), Sum("total_cents"))
+    by_month = {}
+    for month, *mark in marks.order_by("month"):
+        key = f"{TOTALS_KEY}:{span.utility.pk}:{month}"
+        kept_mark, totals = stored.get(key, (None, None))
+        if kept_mark != mark:
+            totals = Totals()
+            for bill in _with_lines(_issued(span).filter(month=month)):
+                totals.add_bill(bill)
+            if _in_all(totals.by_group.values()).net_cents == mark[-1]:  # Otherwise bills are being issued just now.
+                stored.set(key, (mark, totals), KEPT_SECONDS)
+        by_month[month] = totals
+    return by_month
+
+
+def _figures(sums: Sums, span: Span, energy_rows: str = "report_lines", **narrowed: Any) -> list[Cell]:
+    def url(side: str = "") -> str:
+        return span.url("report_lines", side=side, **narrowed)
+
+    return [
+        amount(Fraction(sums.wh, 10**6) if sums.wh else None, 3, span.url(energy_rows, **narrowed)),
+        money(sums.charged_cents, url(CHARGED)),
+        money(sums.credited_cents, url(CREDITED)),
+        money(sums.net_cents, url()),
+    ]
+
+
+def _by_customer(totals: Totals, span: Span, total: list[Cell], *, in_full: bool) -> Table:
+    largest_first = sorted(totals.by_customer.items(), key=lambda item: (-abs(item[1].net_cents), item[0]))
+    listed = largest_first if in_full else largest_first[:MOST_CUSTOMERS]
+    customers = Customer.objects.in_bulk([pk for pk, _ in listed])
+    rows = [[name(customers[pk]), *_figures(sums, span, "report_bills", customer=pk)] for pk, sums in listed]
+    abridged = []
+    if rest := [sums for _, sums in largest_first[MOST_CUSTOMERS:]]:
+        url = span.url("report_customers")
+        figures = [Cell(cell.value, cell.text, url, cell.number_format) for cell in _figures(_in_all(rest), span)]
+        abridged = [*rows[:MOST_CUSTOMERS], [words(f"{len(rest):,} others", url), *figures]]
+    note = "Energy is what each used or, on a statement, supplied."
+    return Table("By customer", ["Customer", *MONEY_HEADINGS], rows, total, note, abridged=abridged)
+
+
+def _charts(by_month: Mapping[Month, Totals], groups: list[str]) -> list[Chart]:
+    months = list(min(by_month).through(max(by_month))) if by_month else []
+    labels = [month.short_label for month in months]
+
+    charts = []
+    for group in (group for group in groups if group == SCHEDULES or group in PROGRAMS):
+        sums = [by_month[month].by_group[group] if month in by_month else Sums() for month in months]
+        series = {
+            "Charged": [own.charged_cents / 100 for own in sums],
+            "Credited": [own.credited_cents / 100 for own in sums],
+        }
+        charts.append(Chart(f"{_group_name(group)}, by month", "$", labels, series))
+    return charts
+
+
+def section(span: Span, *, in_full: bool = False) -> Section:
+    """Only `in_full` has a row for every customer."""
+    by_month = _totals_by_month(span)
+    totals = Totals()
+    for month_totals in by_month.values():
+        totals.add(month_totals)
+    groups = [group for group in (*PROGRAMS, *OTHER_GROUPS) if group in totals.by_group]
+    everything = _in_all(totals.by_customer.values())
+    total = [words("All issued bills"), *_figures(everything, span, "report_bills")]
+    without_energy = [total[0], amount(None, 0), *total[2:]]  # Several lines can bill the same kWh.
+
+    group_rows = [[words(_group_name(key)), *_figures(totals.by_group[key], span, program=key)] for key in groups]
+    line_rows = [
+        [words(_group_name(group)), words(label), *_figures(sums, span, program=group, line=label)]
+        for group in groups
+        for (own_group, label), sums in totals.by_line.items()
+        if own_group == group
+    ]
+    month_rows = [
+        [
+            words(month.label),
+            *_figures(_in_all(own.by_customer.values()), Span(span.user, month, month), "report_bills"),
+        ]
+        for month, own in by_month.items()
+    ]
+    energies = [f"{_group_name(key)}: {PROGRAMS[key].energy_is}." for key in groups if key in PROGRAMS]
+    note = " ".join(
+        ["Each bill counts in the month that it is for. Canceled bills and drafts are left out.", *energies]
+    )
+    tables = [
+        Table("By program", ["Program", *MONEY_HEADINGS], group_rows, without_energy, note, "No bill was issued."),
+        Table("By line", ["Program", "Line", *MONEY_HEADINGS], line_rows, [total[0], words(""), *without_energy[1:]]),
+        _by_customer(totals, span, total, in_full=in_full),
+        Table("By month", ["Month", *MONEY_HEADINGS], month_rows, total),
+    ]
+    headlines = [
+        Headline("Bills issued", count(_issued(span).count(), span.url("report_bills"))),
+        *(Headline(label, cell) for label, cell in zip(("Charged", "Credited", "Net billed"), total[2:], strict=True)),
+    ]
+    return Section(
+        "money", "Energy and money", headlines, _charts(by_month, groups), tables if by_month else tables[:1]
+    )
+
+
+def customer_rows(span: Span) -> Iterator[list[Cell]]:
+    tables = section(span, in_full=True).tables
+    return (row for table in tables if table.title == "By customer" for row in table.rows)
+
+
+def _of_customer(span: Span, customer: str) -> QuerySet[Bill]:
+    bills = _issued(span).select_related("customer")
+    if not customer:
+        return bills
+    return bills.filter(customer=int(customer)) if customer.isdecimal() and len(customer) < 15 else bills.none()
+
+
+def _bill_cells(bill: Bill) -> list[Cell]:
+    return [words(bill.number, bill.get_absolute_url()), words(bill.month)]
+
+
+def line_rows(
+    span: Span, *, program: str = "", line: str = "", customer: str = "", side: str = ""
+) -> Iterator[list[Cell]]:
+    for bill in _with_lines(_of_customer(span, customer)):
+        for own in bill.lines:
+            group = _group_of(own["code"])
+            cents = _cents_of(own)
+            is_on_side = {CHARGED: cents > 0, CREDITED: cents < 0}.get(side, True)
+            if program in ("", group) and line in ("", _label_of(own)) and is_on_side:
+                what = [words(_group_name(group)), words(own["label"]), words(quantity_text(own))]
+                yield [*_bill_cells(bill), name(bill.customer), *what, money(cents)]
+
+
+def bill_rows(span: Span, *, customer: str = "") -> Iterator[list[Cell]]:
+    for bill in _with_lines(_of_customer(span, customer)):
+        whose = [name(bill.customer), words(bill.heading["account"])]
+        energy = amount(usage.billed_kwh(bill) / 1000, 3)
+        yield [*_bill_cells(bill), day(bill.issued_on), *whose, energy, money(bill.total_cents or 0)]

@@ -1,0 +1,164 @@
+"""What a report is made of. The page, the workbook, the PDF and the API all draw these."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from fractions import Fraction
+from itertools import cycle
+from typing import Any
+
+from django.urls import reverse
+
+from programs.lists import in_dollars
+from programs.models import User, Utility
+from programs.registry import PROGRAMS
+from programs.rules import exact
+from programs.rules.periods import Month, day_label
+
+
+@dataclass(frozen=True)
+class Span:
+    """Whose report it is, and for which months. Both are counted."""
+
+    user: User
+    first: Month
+    last: Month
+
+    @property
+    def utility(self) -> Utility:
+        return self.user.utility
+
+    @property
+    def last_day(self) -> date:
+        """The day on which things are counted as they stand. It is never in the future."""
+        return min(self.last.last_day, self.utility.today())
+
+    @property
+    def label(self) -> str:
+        return self.first.label if self.first == self.last else f"{self.first.label} through {self.last.label}"
+
+    def months(self) -> list[Month]:
+        return list(self.first.through(Month.of(self.last_day)))
+
+    def url(self, name: str, *arguments: str, **narrowed: Any) -> str:
+        query = {"first": self.first, "last": self.last, **narrowed}
+        return reverse(name, args=arguments, query={key: str(value) for key, value in query.items() if value})
+
+
+def program_name(key: str) -> str:
+    """For a case's app, which is a program's or billing."""
+    return PROGRAMS[key].short_name if key in PROGRAMS else key.capitalize()
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`value` is for a spreadsheet, and `text` for people. `url` opens the rows behind a figure."""
+
+    value: Any
+    text: str
+    url: str = ""
+    number_format: str = ""
+
+
+BLANK = Cell(None, "", number_format="General")
+
+
+def words(text: object, url: str = "") -> Cell:
+    return Cell(str(text), str(text), url)
+
+
+def name(row: Any) -> Cell:
+    return words(row, row.get_absolute_url()) if row else words("")
+
+
+def day(value: date | None) -> Cell:
+    return Cell(value, day_label(value) if value else "")
+
+
+def count(value: int, url: str = "") -> Cell:
+    return Cell(value, f"{value:,}", url if value else "", "#,##0")
+
+
+def amount(value: exact.Exact | None, places: int, url: str = "") -> Cell:
+    if value is None:
+        return BLANK
+    rounded = exact.rounded(value, places)
+    return Cell(rounded, f"{rounded:,f}", url if value else "", f"#,##0.{'0' * places}".rstrip("."))
+
+
+def money(cents: int, url: str = "") -> Cell:
+    return Cell(in_dollars(cents), exact.dollars(Fraction(cents, 100)), url if cents else "", "#,##0.00")
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    is_number: bool
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headings: list[str]
+    rows: list[list[Cell]]
+    total: list[Cell] = field(default_factory=list)
+    note: str = ""
+    empty: str = "None in these months."
+    # A long table's first rows, and one for the rest. The page and the PDF show these.
+    abridged: list[list[Cell]] = field(default_factory=list)
+
+    @property
+    def shown_rows(self) -> list[list[Cell]]:
+        return self.abridged or self.rows
+
+    @property
+    def columns(self) -> list[Heading]:
+        first_row = self.rows[0] if self.rows else [words("")] * len(self.headings)
+        return [Heading(text, bool(cell.number_format)) for text, cell in zip(self.headings, first_row, strict=True)]
+
+
+ROOM = "Room under the cap"
+COLORS = ["#0b618b", "#b45309", "#15703f"]
+ROOM_COLOR = "#d3d9e0"
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Stacked bars. Each series has a value for each label. Programs differ so in size that each gets its own."""
+
+    title: str
+    unit: str
+    labels: list[str]
+    series: dict[str, list[float]]
+    sideways: bool = False
+
+    @property
+    def colors(self) -> list[str]:
+        return [ROOM_COLOR if label == ROOM else color for label, color in zip(self.series, cycle(COLORS))]
+
+    @property
+    def drawing(self) -> dict[str, Any]:
+        sets = [
+            {"label": label, "data": values, "backgroundColor": color, "borderWidth": 0, "maxBarThickness": 40}
+            for (label, values), color in zip(self.series.items(), self.colors, strict=True)
+        ]
+        layout = {"type": "bar", "stacked": True, "sideways": self.sideways, "whole": self.sideways}
+        return {**layout, "unit": self.unit, "labels": self.labels, "sets": sets}
+
+
+@dataclass(frozen=True)
+class Headline:
+    label: str
+    cell: Cell
+
+
+@dataclass(frozen=True)
+class Section:
+    key: str
+    title: str
+    headlines: list[Headline]
+    charts: list[Chart]
+    tables: list[Table]
+
+    @property
+    def shown_charts(self) -> list[Chart]:
+        return [chart for chart in self.charts if any(map(any, chart.series.values()))]

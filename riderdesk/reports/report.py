@@ -1,0 +1,58 @@
+"""The whole report, and the months that it is asked for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from django import forms
+
+from programs.fields import MonthInput
+from programs.models import User
+from programs.rules.periods import Month
+from riderdesk.reports import deadlines, money, participants, pipeline
+from riderdesk.reports.parts import Headline, Section, Span
+
+
+class MonthsForm(forms.Form):
+    first = MonthInput(label="From")
+    last = MonthInput(label="Through")
+
+    def __init__(self, user: User, asked: dict[str, Any]) -> None:
+        self.user = user
+        self.this_month = Month.of(user.utility.today())
+        usual = {"first": str(self.this_month - 12), "last": str(self.this_month)}
+        super().__init__({name: asked.get(name) or month for name, month in usual.items()})
+
+    def clean(self) -> dict[str, Any]:
+        first = self.cleaned_data.get("first")
+        last = self.cleaned_data.get("last")
+        if first and last and last < first:
+            self.add_error("last", f"{last.label} is before {first.label}.")
+        elif first and first > self.this_month:
+            self.add_error("first", f"{first.label} has not begun.")
+        return self.cleaned_data
+
+    def span(self) -> Span:
+        return Span(self.user, **self.cleaned_data)
+
+    def problems(self) -> str:
+        return " ".join(str(error) for errors in self.errors.values() for error in errors)
+
+
+@dataclass(frozen=True)
+class Report:
+    span: Span
+    sections: list[Section]
+
+    @property
+    def headlines(self) -> list[Headline]:
+        return [headline for section in self.sections for headline in section.headlines]
+
+
+def build(span: Span, *, in_full: bool = False) -> Report:
+    sections = [
+        participants.section(span),
+        money.section(span, in_full=in_full),
+        pipeline.section(span),
+        deadlines.overdue_section(span),
+    ]
+    return Report(span, sections)
