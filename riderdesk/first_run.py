@@ -142,7 +142,7 @@ def _enrollments_task(programs: Sequence[Program]) -> Task:
     return Task("Record who is already enrolled", enrolled, links, "Give their real start dates.")
 
 
-def _inputs_task(utility: Utility, programs: Sequence[Program], month: Month) -> Task:
+def _inputs_task(utility: Utility, programs: Sequence[Program], month: Month, *, has_issued: bool) -> Task:
     needs = close.inputs(utility, month)
     missing = [needed for needed in needs if needed.present < needed.wanted]
     links = [link for program in programs for link in program.spec.first_inputs(program, month)]
@@ -151,7 +151,7 @@ def _inputs_task(utility: Utility, programs: Sequence[Program], month: Month) ->
         (f"Upload data for {meter}", reverse("series_upload", args=[meter.pk])) for meter in empty_meters[:MOST_NAMED]
     ]
     links += [(needed.label, needed.url) for needed in missing]
-    return Task(f"Supply the inputs for {month.label}", bool(needs) and not missing, links)
+    return Task(f"Supply the inputs for {month.label}", has_issued or (bool(needs) and not missing), links)
 
 
 def _invitations_task(utility: Utility) -> Task:
@@ -180,7 +180,7 @@ def checklist(utility: Utility) -> list[Task]:
     return [
         *tasks,
         _enrollments_task(programs),
-        _inputs_task(utility, programs, month),
+        _inputs_task(utility, programs, month, has_issued=has_issued),
         Task("Set up mail", notices.has_a_server(), [("Check the mail server", reverse("mail_server"))]),
         _invitations_task(utility),
         Task(

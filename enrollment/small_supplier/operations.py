@@ -70,6 +70,7 @@ def add_household(
     by: User,
     on: date,
     customer: Customer | None = None,
+    allow_namesake: bool = False,
     **panels: Any,
 ) -> Supplier:
     """Adds the customer and its account if they are new. With an email address, it invites them to the portal."""
@@ -84,6 +85,8 @@ def add_household(
     customer = customer or household_on_file(utility, name, number)
     if not (customer or name):
         raise Refused("Give the household's name, or choose a customer on file.")
+    if not (customer or allow_namesake) and utility.customers.filter(name__iexact=name).exists():
+        raise Refused(f"There is already a customer named {name}. Choose it, or say that this is another household.")
     customer = customer or utility.customers.create(name=name, address=site)
     account = account or utility.accounts.create(customer=customer, number=number, starts_on=program.starts_on)
     if email and not customer.users.filter(email=email.lower()).exists():

@@ -33,6 +33,9 @@ def apply(request: Request) -> HttpResponse:
     program, user, today = fetch_program(request, "small_supplier"), request.user, request.user.utility.today()
     require(user, EITHER)
 
+    # The page has already asked about a namesake.
+    save = partial(operations.add_household, allow_namesake=True) if user.is_staff else operations.apply
+
     def doubted(data: dict[str, Any]) -> Doubts:
         if user.is_staff:
             yield from doubts.about_size(program, data["nameplate_w"])
@@ -41,9 +44,7 @@ def apply(request: Request) -> HttpResponse:
     return form_page(
         request,
         forms.ApplicationForm(user, terms_on(program, today), initial=request.GET.dict(), **bound(request)),
-        lambda data: (operations.add_household if user.is_staff else operations.apply)(
-            program, by=user, on=today, **data
-        ),
+        lambda data: save(program, by=user, on=today, **data),
         doubts=doubted,
         title="Add a supplier" if user.is_staff else "Apply to sell your solar power",
         submit="Add the supplier" if user.is_staff else "Send the application",

@@ -86,7 +86,9 @@ class ListUpload(UploadKind):
         return Enrollment.objects.values_list("revision", flat=True).get(pk=report.enrollment_id)
 
     def read(self, report: AnnualReport, named: Sequence[Named], findings: Findings) -> Compared | None:
-        found = isolated(read_list)(named, findings)
+        return self.compare(isolated(read_list)(named, findings), report, findings)
+
+    def compare(self, found: FacilityList, report: AnnualReport, findings: Findings) -> Compared | None:
         _offer_remapping(found, findings)
         if not findings.acceptable:
             return None

@@ -7,9 +7,11 @@ from enrollment.wp_dg.list_upload import Compared, ListUpload
 from enrollment.wp_dg.matching import Plan
 from enrollment.wp_dg.models import AnnualReport, Enrollment
 from enrollment.wp_dg.operations.register import apply_plan, register_changed
+from enrollment.wp_dg.readers.facility_list import read_list
 from metering.models import Upload
 from metering.readers.files import Named
 from metering.readers.findings import Findings
+from metering.readers.isolation import isolated
 from metering.uploads import UploadKind
 from programs.errors import Refused
 from programs.lookups import customer_named
@@ -45,12 +47,13 @@ class RegisterUpload(UploadKind):
         return _LISTS.basis(_as_if_reported(enrollment))
 
     def read(self, enrollment: Enrollment, named: Sequence[Named], findings: Findings) -> Compared | None:
+        listed = isolated(read_list)(named, findings)
         if enrollment.facilities.exists():
             raise Refused(
                 "This register already has facilities. Change it through an annual report, or undo the upload that "
                 "loaded it."
             )
-        return _LISTS.read(_as_if_reported(enrollment), named, findings)
+        return _LISTS.compare(listed, _as_if_reported(enrollment), findings)
 
     def preview(self, enrollment: Enrollment, content: Compared, findings: Findings) -> dict[str, Any]:
         return _LISTS.preview(_as_if_reported(enrollment), content, findings)

@@ -296,7 +296,7 @@ def lock(row: Row) -> Row:
 
     SQLite ignores the lock, but there every transaction already holds the whole database.
     """
-    return type(row)._base_manager.select_for_update(no_key=True).get(pk=row.pk)
+    return row.__class__._base_manager.select_for_update(no_key=True).get(pk=row.pk)
 
 
 def needs_document(kind: str, reason: str) -> Condition:

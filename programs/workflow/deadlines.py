@@ -46,6 +46,8 @@ def sync(case: Case, on: date, *, is_new: bool = False, met_on: date | None = No
         stored.pop(REPLY, None)
     for deadline in stored.values():
         _close(deadline, case, met_on or on)
+    if case.is_void:
+        MissedDeadline.objects.of(case).delete()
     return [todo for todo in opened if todo.announce and todo.role != SCHEDULER]
 
 

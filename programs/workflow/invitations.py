@@ -35,7 +35,7 @@ def invite(
     place = {"utility": by.utility, "role": role, "customer": customer, "provider": provider}
     user, created = User.objects.get_or_create(email=email.lower(), defaults={"name": name, **place})
     if customer and not by.is_staff:
-        _check_own_invitation(user, customer)
+        _check_own_invitation(user, customer, is_new=created)
     if not created and (user.has_usable_password() or any(getattr(user, k) != v for k, v in place.items())):
         raise Refused(f"{email} already has a sign-in. They can reset the password from the sign-in page.")
     user.name, user.is_active = name, True
@@ -55,12 +55,12 @@ def invite(
     return user
 
 
-def _check_own_invitation(user: User, customer: Customer) -> None:
+def _check_own_invitation(user: User, customer: Customer, *, is_new: bool) -> None:
     if user.customer != customer:  # It does not say whose the address is, or that it is anyone's.
         raise Refused(f"{user.email} cannot be invited from here. Use another address, or ask the utility.")
-    if user.has_usable_password():
+    if not is_new and user.has_usable_password():
         raise Refused(f"{user.email} is already on your list.")
-    if customer.users.count() > MOST_OWN_USERS:
+    if is_new and customer.users.count() > MOST_OWN_USERS:
         raise Refused(f"Your list has {MOST_OWN_USERS} people. To add more, ask the utility.")
 
 

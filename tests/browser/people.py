@@ -69,6 +69,10 @@ class Person:
         self.page.locator("tr, li.between").filter(has_text=row).get_by_role("link", name=label).first.click()
         self.page.wait_for_load_state()
 
+    def open_draft(self, customer):
+        """On the page of a month's bills."""
+        self.press_in_row(customer, "Open the draft")
+
     def fill(self, fields):
         for label, value in fields.items():
             field = self.page.get_by_label(label).first

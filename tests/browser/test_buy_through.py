@@ -42,7 +42,7 @@ def test_from_an_oversubscribed_window_to_an_active_account_and_an_invitation(as
     center.press("Sign and upload", "Withdraw or decline")
     center.fill({"Why": "Our plans changed"})
     center.press("Withdraw or decline")
-    staff.press("Capacity and queue")
+    staff.press("Buy-Through")
     staff.finds_it_accessible()
     staff.press("Work queue", "Invite account BT-310", "Send the invitation")
     staff.sees("The offer is 18,000 kW")

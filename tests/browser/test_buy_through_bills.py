@@ -26,7 +26,8 @@ def test_from_a_schedule_to_a_preliminary_bill_to_its_reconciliation(as_role):
     gsp.finds_it_accessible()
 
     staff.page.goto(f"/billing/{month}/")
-    staff.press("Agua Fria Data", "Compute it again")
+    staff.open_draft("Agua Fria Data")
+    staff.press("Compute it again")
     staff.page.get_by_role("link", name="Issue the bill").click()
     staff.press("Issue the bill")
     staff.sees("Preliminary total", "it leaves out the invoice")

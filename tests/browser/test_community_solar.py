@@ -103,7 +103,9 @@ def test_three_customers_one_lapses_one_is_priced_out_and_one_is_billed(site, as
     staff.press("Check and preview", "Store these readings")
     staff.sees("Stored 1 month")
     staff.page.goto(f"/billing/{today:%Y-%m}/")
-    staff.press("Compute drafts", "City of Elm Ford", "Enter billing quantities")
+    staff.press("Compute drafts")
+    staff.open_draft("City of Elm Ford")
+    staff.press("Enter billing quantities")
     for name in ("capacity_kw", "delivery_kw"):
         for suffix, value in (("", 40_000), ("_day", today), ("_hour", 13)):
             staff.page.fill(f"[name={name}{suffix}]", str(value))

@@ -17,7 +17,7 @@ def crawl(person, seen):
         person.finds_it_accessible()
         for link in person.page.eval_on_selector_all("a[href]", "links => links.map(link => link.href)"):
             path = urlsplit(link).path
-            if (kind := re.sub(r"\d+", "N", path)) not in seen and not NOT_PAGES.search(path):
+            if (kind := re.sub(r"\d+", "N", path)) not in seen and not NOT_PAGES.search(path) and "export=" not in link:
                 seen.add(kind)
                 waiting.append(link)
 

@@ -23,36 +23,15 @@ def test_from_an_empty_site_to_a_first_bill(chromium, tmp_path):
         admin.fill({"Your email": "admin@river.example", "Password": "a long enough one"})
         admin.press("Create the utility")
         admin.finds_it_accessible()
-        admin.press("Turn on a program")
-        admin.page.select_option("[name=key]", "wp_dg")
-        admin.fill({"First day": "2021-01-01"})
-        admin.save()
-        admin.press("Parameters")
+        admin.press("Turn on WP-DG")
+        admin.fill(
+            {"Basic Meter": 0, "Capacity (": 7, "Delivery (": 3, "On-Peak Energy": "0.01", "Off-Peak Energy": "0.01"}
+        )
+        admin.fill({"Power Cost Adjustment": 0})
+        admin.finds_it_accessible()
+        admin.press("Turn it on", "Settings", "Parameters")
         admin.sees("Qualified generation per customer")
         assert not admin.page.get_by_text("Buy-Through").count()
-
-        admin.press("Work queue", "Add a schedule")
-        admin.page.fill("[name=code]", "WP")
-        admin.page.fill("[name=name]", "Schedule WP")
-        admin.save()
-        admin.press("Work queue", "Add the rates of Schedule WP")
-        admin.fill({"In force from": "2021-01", "Reason": "Our current rates"})
-        charges = [
-            ("demand", "all", "capacity", "7"),
-            ("demand", "all", "delivery", "3"),
-            ("energy", "on_peak", "", "0.01"),
-            ("energy", "off_peak", "", "0.01"),
-        ]
-        for n, (kind, hours, component, rate) in enumerate(charges):
-            admin.page.get_by_text("Add another Charge").click()
-            for name, value in {"kind": kind, "hours": hours, "component": component}.items():
-                admin.page.select_option(f"[name=charges-{n}-{name}]", value)
-            for name, value in {"name": f"Charge {n}", "rate": rate}.items():
-                admin.page.fill(f"[name=charges-{n}-{name}]", value)
-        admin.page.get_by_text("Add another Peak window").click()
-        for name, value in {"first_hour_ending": "7", "last_hour_ending": "22"}.items():
-            admin.page.fill(f"[name=windows-0-{name}]", value)
-        admin.save()
 
         admin.press("Work queue", "Import a spreadsheet")
         admin.fill({"Files": file("ours.csv", "Name;Account No;Rate;Since\nCity of Ash;0042;WP;2015-07-01\n")})
@@ -62,8 +41,12 @@ def test_from_an_empty_site_to_a_first_bill(chromium, tmp_path):
         admin.press("Add these accounts", "Enroll in WP-DG")
         admin.fill({"Account": "City of Ash", "First day": "2021-03-01"})
         admin.page.locator("form.card button").click()
+        admin.press("Load an existing register")
+        admin.fill({"Files": file("roofs.csv", "kW,Technology,Connected\n5,Solar,2020-01-01\n")})
+        admin.press("Check and preview", "Load the register")
+        admin.sees("The register has 1 facility.")
 
-        admin.press("Work queue", "Load meters with data", "Meter for 0042", "Upload data")
+        admin.press("Work queue", "Upload data for Meter for 0042")
         hours = [
             datetime.combine(month.first_day, datetime.min.time()) + timedelta(hours=n)
             for n in range(month.days * 24 + 8)
@@ -72,7 +55,7 @@ def test_from_an_empty_site_to_a_first_bill(chromium, tmp_path):
         admin.press("Check and preview", "Store these readings")
         admin.sees("Stored")
         admin.press(
-            "Work queue", f"Open {month.label}", "Compute drafts", "Issue 1 draft", "Issue 1 bill", "City of Ash"
+            "Work queue", f"Open {month.label}", "Compute drafts", "Issue 1 draft", "Issue 1 bill", "RIVER-000001"
         )
         local_hours = len(clock(month, ZoneInfo("America/Chicago")).day)
         admin.sees("RIVER-000001", f"${10_000 + 10 * local_hours:,}.00", "Make-Whole Energy")

@@ -67,7 +67,8 @@ def test_from_a_blank_form_to_a_credit_on_a_bill(as_role):
     campus.finds_it_accessible()
 
     billing.page.goto(f"/billing/{month}/")
-    billing.press("Prairie Data Campus", "Compute it again")
+    billing.open_draft("Prairie Data Campus")
+    billing.press("Compute it again")
     billing.sees("Issue the bill")
     billing.page.get_by_role("link", name="Issue the bill").click()
     billing.press("Issue the bill")

@@ -5,10 +5,7 @@ pytestmark = [pytest.mark.browser, pytest.mark.thorough]
 
 def test_a_household_is_resized_made_void_and_brought_back(as_role):
     clerk = as_role("clerk@highlands")
-    clerk.press("Suppliers")
-    clerk.page.get_by_role("link", name="102 Sample Lane").or_(
-        clerk.page.get_by_role("link", name="Hemlock")
-    ).first.click()
+    clerk.press("Solar suppliers", "Suppliers", "102 Sample Lane")
     clerk.press("Correct a fact")
     clerk.fill({"Size of the system": 52, "Reason": "From the installer's invoice"})
     clerk.press("Show what would follow")

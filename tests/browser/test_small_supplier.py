@@ -35,7 +35,7 @@ def test_from_an_application_to_a_july_statement_with_a_true_up(as_role):
     clerk.press(
         "Approve the true-up",
         "Approve the true-up",
-        july.label,
+        "The statements",
         "Compute drafts",
         "Issue 4 drafts",
         "Issue 4 statements",
@@ -46,5 +46,5 @@ def test_from_an_application_to_a_july_statement_with_a_true_up(as_role):
     clerk.sees("4 issued", "Payment list")
 
     home.press("Statements", july.label)
-    home.sees("pays Dogwood household", "$36.31", f"True-up for {december.year}")  # $30 x 1.052 - $8.25 + $13.
+    home.sees("You earned", "$36.31", f"True-up for {december.year}")  # $30 x 1.052 - $8.25 + $13.
     home.finds_it_accessible()

@@ -14,17 +14,17 @@ ROOFS = file("roofs.csv", "Size (kW)\n" + "5\n" * 500)
 
 def new_customer(admin, as_role, name):
     """Sets a customer up through the pages, and returns its user, signed in by invitation."""
-    admin.page.goto("/console/programs/customer/add/")
-    admin.fill({"Name": name})
-    admin.press("Save and continue", "Add an account")
-    admin.fill({"Number": name, "Rate schedule": "Schedule WP", "First day of service": "2021-01-01"})
-    admin.page.locator("[name=_save]").click()
-    admin.page.goto("/wp-dg/enroll/")
-    admin.fill({"Account": name, "First day": "2021-01-01"})
-    admin.press("Enroll")
-    admin.page.goto("/users/invite/")
-    admin.fill({"Name": name, "Email": f"{name}@town.example", "Customer": name})
-    admin.press("Send the invitation", "Mail", "Your sign-in")
+    admin.press("Customers", "Add a customer with its account")
+    admin.fill({"Customer's name": name, "Account number": name, "First day of service": "2021-01-01"})
+    admin.fill({"WP-DG": True, "Email to invite": f"{name}@town.example"})
+    admin.press("Add the customer")
+    admin.press_in_row("No meter", name)  # Its schedule comes afterwards, so that it has no meter yet.
+    admin.press("Edit")
+    admin.fill({"Rate schedule": "Schedule WP"})
+    admin.save()
+    admin.press("Settings")
+    admin.page.get_by_role("link", name="Mail", exact=True).click()
+    admin.press("Your sign-in")
     link = admin.page.locator("main a[href^='/invitation/']").get_attribute("href")
     customer = as_role("cedargap")
     customer.page.goto(link)
@@ -56,7 +56,7 @@ def file_report(customer, staff, name, facilities, answers, *previewed):
 
 
 def upload_load(staff, name, load, answers):
-    staff.press("Meter data and prices", "Add a meter")
+    staff.press("Meter data", "Add a meter")
     staff.fill({"Name": f"{name} main", "Account": name})
     staff.page.locator("[name=_save]").click()
     staff.press("Upload data")
@@ -68,11 +68,11 @@ def upload_load(staff, name, load, answers):
 
 
 def run_march_2022(staff, name):
-    staff.press("Bill runs")
+    staff.press("Billing")
     staff.fill({"Month": "2022-03"})
     staff.press("Compute drafts")
     staff.sees("Compute again")
-    staff.press(name)
+    staff.open_draft(name)
 
 
 @pytest.mark.thorough
@@ -97,7 +97,9 @@ def test_from_a_customers_upload_to_its_bill(as_role):
     billing.sees("The solar factor needs the hour of the peak in March 2021")
     billing.press("Enter the hour or the factor")
     billing.fill({"Hour ending": 15, "Reason": "From last year's paper bill"})
-    billing.press("Save", "The month's bills", "Birch", "Compute it again")
+    billing.press("Save", "The month's bills")
+    billing.open_draft("Birch")
+    billing.press("Compute it again")
     # 23 weekdays of 16 on-peak hours, and 375 off-peak hours, at 10,000 kW. Hour ending 15 in March is 51%.
     # 500 + 111,100 + 38,345.60 + 13,912.50 + 140,278.40 + 765 x 11.11 + 223,200 x 0.01042 = 314,961.394
     billing.sees("$314,961.39")
@@ -107,7 +109,7 @@ def test_from_a_customers_upload_to_its_bill(as_role):
 
     customer.page.set_viewport_size(PHONE["viewport"])
     customer.press("Home", "March 2022")
-    customer.page.get_by_text("Make-Whole Energy (MWEA)").click()
+    customer.page.get_by_text("Make-Whole Energy (MWEA)").first.click()
     customer.sees("$314,961.39", "1,500 kW × 744 hours × 20% = 223,200 kWh")
     customer.finds_it_accessible()
     with customer.page.expect_download() as download:
@@ -123,7 +125,8 @@ def test_the_demo_holds_the_appendix_2_bills(as_role):
 def test_a_gap_and_a_spike_are_reviewed_from_the_blocked_bill(as_role):
     staff = as_role("billing")
     staff.press_in_row("Supply input", "blocked bill")
-    staff.press("Town of Cedar Gap", "Review the readings")
+    staff.open_draft("Town of Cedar Gap")
+    staff.press("Review the readings")
     staff.finds_it_accessible()
     for what in ("Gap", "Spike"):
         staff.press_in_row("Blocks the bill", "Review")
@@ -131,7 +134,8 @@ def test_a_gap_and_a_spike_are_reviewed_from_the_blocked_bill(as_role):
         staff.press("Save")
     staff.sees("Estimated by like days", "Estimated by interpolation", "Version 3")
     staff.page.goto(f"/billing/{re.search(r'[0-9]{4}-[0-9]{2}', staff.page.url)[0]}/")
-    staff.press("Town of Cedar Gap", "Compute it again")
+    staff.open_draft("Town of Cedar Gap")
+    staff.press("Compute it again")
     staff.sees("This bill rests on estimates, for Cedar Gap substation: 7 readings")
 
 
@@ -154,7 +158,7 @@ def test_whole_bills_on_real_files(as_role):
         file_report(customer, admin, name, facilities, {**answers, "no connection date": "2021-01-01"})
         upload_load(admin, name, load, {"time zone": "UTC (GMT)", "start of its interval": "The end"})
     run_march_2022(admin, "Rowan")
-    admin.page.get_by_text("Make-Whole Demand (MWDA), capacity").click()
+    admin.page.get_by_text("Make-Whole Demand (MWDA), capacity").first.click()
     admin.sees(
         "$24,660,843.94", "882,000 kW", "288,171,000 kWh", "283,625,000 kWh", "765 kW", "223,200 kWh", "hour ending 15"
     )

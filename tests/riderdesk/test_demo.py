@@ -1,7 +1,14 @@
+from collections import Counter
+from datetime import timedelta
+
 import pytest
+from django.utils import timezone
+from django_fsm_log.models import StateLog
 
 from billing.models import Bill
 from programs.errors import Refused
+from programs.models import Utility
+from programs.workflow.steps import history
 from riderdesk import demo
 
 
@@ -14,6 +21,14 @@ def test_the_demo_loads_once_on_any_day(db, clock, moment):
     demo.load_once()
     examples = Bill.objects.filter(state="issued", customer__name__startswith="Appendix 2").order_by("sequence")
     assert [bill.total_cents for bill in examples] == [143_789_780, 143_381_972, 144_375_079]
+
+    for utility in Utility.objects.all():
+        bills = Bill.objects.filter(utility=utility, state="issued")
+        assert max(Counter(bills.values_list("account", flat=True)).values()) >= 12, utility
+        for bill in bills:
+            (entry,) = history(bill)
+            assert bill.month.last_day < bill.issued_on == entry["when"].astimezone(utility.zone).date()
+    assert StateLog.objects.latest("timestamp").timestamp <= timezone.now() + timedelta(minutes=5)
 
 
 def test_the_demo_keeps_out_of_a_real_database(grda):
