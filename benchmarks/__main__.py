@@ -8,6 +8,7 @@ import os
 import platform
 import subprocess
 import sys
+import time
 
 from benchmarks import queue, rating
 from benchmarks.measure import environment, own_site
@@ -57,6 +58,9 @@ def close():
     yield "  a bare bulk insert of the same drafts (s)", bare["seconds"]
     yield "  a worker's peak memory (MB)", max(one["megabytes"], two["megabytes"]), "<", 300
     yield "  against 1,000 accounts (times)", two["seconds"] / small["seconds"], "<", 12
+    report = pages.pop("/reports/")
+    yield "A year's report, the first time (s)", report["first_seconds"]
+    yield "  afterwards (s)", report["ms"] / 1000
     for url, page in pages.items():
         yield f"{url} with {page['queries']} queries, 95th percentile (ms)", page["ms"], "<", 150
     yield (
@@ -65,6 +69,13 @@ def close():
         "<",
         1,
     )
+
+
+def demo():
+    with own_site() as site:
+        start = time.perf_counter()
+        site.start()
+        yield "The demo, from its command until it answers (s)", time.perf_counter() - start, "<", 30
 
 
 def requests():
@@ -79,7 +90,7 @@ def requests():
 
 
 def main(names):
-    groups, missed = {"files": files, "rating": rate, "close": close, "queue": requests}, 0
+    groups, missed = {"files": files, "rating": rate, "close": close, "queue": requests, "demo": demo}, 0
     if unknown := set(names) - set(groups):
         return f"Choose from {', '.join(groups)}, not {', '.join(unknown)}."
     engine = "PostgreSQL" if os.environ.get("DATABASE_URL") else "SQLite"
