@@ -19,7 +19,6 @@ class BillAdmin(PageAdmin):
         "issued_on",
         columns.money("Total", "total_cents"),
     ]
-    list_display_links = ["month", "number"]
     list_filter = ["state"]
     list_select_related = ["account", "customer"]
     ordering = ["-month", "-pk"]

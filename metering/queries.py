@@ -18,7 +18,7 @@ from metering.readers.timing import DAILY
 from metering.readers.tracks import MAIN
 from programs.models import Account, Program
 from programs.rules.exact import count_of, dollars, kilo, number
-from programs.rules.periods import Ints, Mask, Month, clock
+from programs.rules.periods import Ints, Mask, Month, clock, day_label
 
 
 def current(channel: str = MAIN) -> QuerySet[SeriesMonth]:
@@ -162,6 +162,15 @@ def grid(series: Sequence[Series], months: Sequence[Month], today: date) -> list
     ]
 
 
+def _highest_slots(data: MonthData, step: int) -> Ints:
+    """The steps are of even length, since a stub at the month's end would look like a dip."""
+    slots = np.arange(len(data.values))
+    if step == 1:
+        return slots
+    values = np.where(data.present, data.values, np.iinfo(np.int64).min)
+    return np.array([within[values[within].argmax()] for within in np.array_split(slots, -(-len(slots) // step))])
+
+
 def chart(series: Series, months: Sequence[MonthData], most_points: int = 1500) -> dict[str, Any]:
     """The highest reading in each step, so that thinning a long series never hides its peak."""
     points: list[tuple[str, float | None, bool]] = []
@@ -170,15 +179,13 @@ def chart(series: Series, months: Sequence[MonthData], most_points: int = 1500) 
     for data in months:
         scale = 1e-5 if series.is_price else 0.06 / data.minutes
         present, doubtful, start = (data.present, data.unresolved(DOUBTS) | data.has(Flag.ESTIMATED), data.at(0))
-        # Steps of even length, since a stub at the month's end would look like a dip.
-        for within in np.array_split(np.arange(len(data.values)), -(-len(data.values) // step)):
-            first = int(within[0])
-            slots = within[present[within]]
-            slot = int(slots[data.values[slots].argmax()]) if len(slots) else first
+        for slot in _highest_slots(data, step).tolist():
             moment = datetime.fromtimestamp(start + slot * data.minutes * 60, data.zone)
-            label = f"{moment:%b} {moment.day}, {moment.year}" + ("" if data.minutes == DAILY else f" {moment:%H:%M}")
+            label = day_label(moment.date()) + (
+                "" if data.minutes == DAILY else f" {moment.hour:02}:{moment.minute:02}"
+            )
             points.append(
-                (label, round(int(data.values[slot]) * scale, 3) if len(slots) else None, bool(doubtful[slot]))
+                (label, round(data.values.item(slot) * scale, 3) if present[slot] else None, bool(doubtful[slot]))
             )
     filled = [n for n, point in enumerate(points) if point[1] is not None] or [0]
     labels, values, marked = zip(*points[filled[0] : filled[-1] + 1], strict=True)

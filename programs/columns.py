@@ -19,8 +19,7 @@ Column = Callable[[Any], str]
 def _column(
     heading: str, path: str, show: Callable[[Any], str], exported: Callable[[Any], Any], order_by: str = ""
 ) -> Column:
-    """A blank `path` is the row itself."""
-    read = attrgetter(path) if path else lambda row: row
+    read = attrgetter(path)
 
     @admin.display(description=heading, ordering="__".join(filter(None, [*path.split("."), order_by])))
     def column(row: Any) -> str:

@@ -13,6 +13,7 @@ from django.shortcuts import redirect
 from django.urls import path, reverse
 from django.utils.text import capfirst
 from unfold.admin import ModelAdmin, TabularInline
+from unfold.views import ChangeList
 from unfold.widgets import INPUT_CLASSES
 
 from programs import lists
@@ -227,10 +228,16 @@ class PageAdmin(ScopedAdmin):
         return redirect(row)
 
 
+class OwnPageList(ChangeList):
+    def url_for_result(self, result: Any) -> str:
+        return result.get_absolute_url()
+
+
 class OwnPageAdmin(ScopedAdmin):
     """For rows that have a page of their own, and use the admin's form only for editing."""
 
-    list_display_links = None
+    def get_changelist(self, request: Request, **kwargs: Any) -> Any:
+        return OwnPageList
 
     def response_post_save_add(self, request: Request, obj: Any) -> HttpResponse:
         return redirect(obj)

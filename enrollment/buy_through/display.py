@@ -53,10 +53,15 @@ def window_remarks(capacity: Capacity) -> list[Remark]:
     return [Remark(text)]
 
 
-def group_of(row: dict[str, Any]) -> str:
-    """For a row of the allocation."""
+def _group_of(row: dict[str, Any]) -> str:
     group = "Large group" if row["large"] else "Small group"
     return f"{group}; {number(row['concurrent_kw'])} concurrent" if row["concurrent_kw"] else group
+
+
+def allocation(rows: list[dict[str, Any]]) -> list[tuple[dict[str, Any], Account, str]]:
+    """Each row with its account and its group."""
+    cases = Participation.with_void.select_related("account").in_bulk([row["pk"] for row in rows])
+    return [(row, cases[row["pk"]].account, _group_of(row)) for row in rows]
 
 
 @dataclass(frozen=True)

@@ -130,7 +130,7 @@ def window(request: Request, pk: int) -> HttpResponse:
         "buy_through/window.html",
         preview=preview,
         allocation_title="The allocation as it was committed" if found.frozen else "Preview of the allocation",
-        allocation=[(row, display.group_of(row)) for row in preview["rows"]],
+        allocation=display.allocation(preview["rows"]),
         seen={"previewed": preview["digest"]},
         may_edit=request.user.role in PROGRAM_STAFF and not found.frozen,
     )

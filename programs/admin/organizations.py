@@ -73,7 +73,7 @@ class CustomerAdmin(OwnPageAdmin):
     editors = WORKING_STAFF
     form = CustomerForm
     fields = ["name", "address"]
-    list_display = [columns.customer(""), "address", "account_numbers"]
+    list_display = ["name", "address", "account_numbers"]
     search_fields = ["name", "address", "accounts__number"]
 
     def shortcuts_for(self, user: User) -> list[Link]:
@@ -113,7 +113,7 @@ class AccountAdmin(OwnPageAdmin):
     form = AccountForm
     inlines = [EarlierScheduleInline]
     fixed_after_adding = ("customer",)
-    list_display = [columns.account(""), columns.customer(), "name", "schedule", "starts_on", "ends_on"]
+    list_display = ["number", columns.customer(), "name", "schedule", "starts_on", "ends_on"]
     list_select_related = ["customer", "schedule"]
     search_fields = ["number", "name", "customer__name"]
 

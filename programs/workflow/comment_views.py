@@ -65,12 +65,12 @@ def withdraw(request: Request, pk: int) -> HttpResponse:
         request,
         forms.Form(**bound(request)),
         lambda data: comments.withdraw(comment, by=user, on=user.utility.today()),
-        title=f"Withdraw the {comment.noun}",
+        title=f"Take back the {comment.noun}",
         about=case,
         intro=f"“{comment}” is kept for the record, where only staff see it.{consequence}",
-        submit="Withdraw it",
+        submit="Take it back",
         back=case.get_absolute_url(),
-        done="It is withdrawn.",
+        done="It is taken back.",
     )
 
 

@@ -119,5 +119,5 @@ def withdraw(comment: Comment, *, by: User, on: date) -> None:
     if not comment.private:
         copies = Notice.objects.filter(utility=case.utility_id, once_key=_notice_key(comment))
         copies.filter(sent_at=None).delete()
-        copies.update(body="This message was withdrawn.")
+        copies.update(body="This message was taken back.")
         _follow_the_conversation(case, on)

@@ -123,8 +123,8 @@ class Thread:
 
 
 def _said(comment: Comment, user: User) -> Said:
-    withdraw = Link("Withdraw", reverse("withdraw_comment", args=[comment.pk]))
-    badge = Badge("Withdrawn") if comment.withdrawn else None
+    withdraw = Link("Take it back", reverse("withdraw_comment", args=[comment.pk]))
+    badge = Badge("Taken back") if comment.withdrawn else None
     return Said(comment, badge, withdraw if comments.may_withdraw(comment, user) else None)
 
 

@@ -27,6 +27,8 @@ def load_once() -> None:
     if Utility.objects.filter(sample=False).exists():
         raise Refused("This database holds a real utility, and the demo's passwords are public. Use another.")
     missing = [program for program in PROGRAMS if not Utility.objects.filter(programs__key=program).exists()]
+    if not missing:
+        return
     now = timezone.now()
     own_stories = [import_module(f"riderdesk.demo.{program}").story(now) for program in missing]
     stories.play(stories.together(*own_stories), until=now)

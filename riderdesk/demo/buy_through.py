@@ -42,11 +42,11 @@ def _before_the_allocation(now: datetime) -> Story:
     for name, approved in [("Sunbelt Power Marketing", True), ("Westwind Energy", True), ("Newfield Trading", False)]:
         Gsp.objects.create(utility=utility, name=f"{name} (sample)", wspp_member=True, credit_approved=approved)
     applications = []
-    for n, (name, mailbox, *figures) in enumerate(APPLICANTS):
+    for n, (name, mailbox, peak_kw, concurrent_kw, days_ago) in enumerate(APPLICANTS):
         account = samples.account(utility, name, f"BT-{301 + n}", plans[n % 3], EFFECTIVE)
         if mailbox:
             samples.customer_user(account, mailbox)
-        applications.append(_application(people, program, account, n, *figures))
+        applications.append(_application(people, program, account, n, peak_kw, concurrent_kw, days_ago))
     samples.account(utility, "Tempe Paper Mill", "BT-320", plans[0], EFFECTIVE)  # One that has not applied.
 
     mine = utility.accounts.get(number="BT-301")

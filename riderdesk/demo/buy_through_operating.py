@@ -88,7 +88,7 @@ def _prices(people: Staff) -> Story:
 
     last = people.last_month
     yield (last - 1).first_day
-    elap = people.utility.series.create(name="SRP ELAP", kind="price")
+    elap = people.utility.series.create(name="SRP ELAP", kind="price", starts_on=people.day)
     for month in (last - 1, last):
         yield people.after(month, 1)
         samples.readings(people, elap, month, month, price)

@@ -76,7 +76,7 @@ def _months(people: Staff, enrollment: Enrollment, user: User, wind: Resource, s
         wind.bss[0]: lambda at: _breeze(at) * (0.63 if at.hour == 3 else 0.59),
         operations.meter_for(wind, by=user): _breeze,
         solar.bss[0]: samples.solar_output(80_000),
-        series.create(name="GRDA_HUB", kind="price"): price,
+        series.create(name="GRDA_HUB", kind="price", starts_on=first.first_day): price,
     }
     for month, revenue_cents in ((first, 131_245_018), (people.last_month, 174_880_540)):
         yield people.after(month, 2)

@@ -3,6 +3,7 @@
 A story is a generator. `yield day` waits until that day, and nothing is done before its first `yield`.
 """
 
+import gc
 import heapq
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time
@@ -26,6 +27,7 @@ def together(*stories: Story) -> Story:
 
 def play(story: Story, *, until: datetime) -> None:
     """The clock only goes forward, and a day that has not come is played at `until`."""
+    gc.freeze()  # Or the collector spends a tenth of the time looking through Django's own objects.
     with time_machine.travel(0) as clock:
         for day in story:
             moment = min(datetime.combine(day, WORKING_HOUR), until)

@@ -139,11 +139,10 @@ def _metered_customer(people: Staff, schedule: RateSchedule) -> Story:
     load = samples.town_load(48_000, seed=1)
     samples.readings(people, meter, first - 12, first - 1, load)
 
-    listed = _solar("EF", [(96, 7.6), (14, 24), (1, 95), (1, 750)], enrollment.starts_on)
-    listed[-2][1] = "Sample school array"
-    listed[-1][1] = "Sample warehouse array"
-    listed[-1][4] = first.first_day
-    listed[-1][5] = "interval"
+    listed = _solar("EF", [(96, 7.6), (14, 24), (1, 150), (1, 750)], enrollment.starts_on)
+    for row, name in zip(listed[-2:], ("Sample school array", "Sample warehouse array"), strict=True):
+        row[1] = name
+        row[4:6] = first.first_day, "interval"
     report = _submit(people, enrollment, user, listed)
     yield first.first_day + timedelta(days=5)
     people.step(report, "accept")
@@ -157,13 +156,16 @@ def _metered_customer(people: Staff, schedule: RateSchedule) -> Story:
 def _months(
     people: Staff, enrollment: Enrollment, user: User, meter: Series, load: Callable[[datetime], float]
 ) -> Story:
-    output_meter = register.meter_for(enrollment.facilities.get(nameplate_w=750_000), by=user)
-    output = samples.solar_output(750)
+    outputs = {
+        register.meter_for(facility, by=user): samples.solar_output(facility.nameplate_w / 1000)
+        for facility in enrollment.facilities.filter(metering="interval")
+    }
     for month in (people.last_month - MONTHS_BILLED).through(people.last_month):
         yield people.after(month, 1)
         samples.readings(people, meter, month, month, load)
-        rows = samples.interval_rows(people.utility, month, month, output)
-        samples.upload("meter", output_meter, "Output (sample).csv", rows, by=user)
+        for output_meter, output in outputs.items():
+            rows = samples.interval_rows(people.utility, month, month, output)
+            samples.upload("meter", output_meter, "Output (sample).csv", rows, by=user)
         if month == people.last_month - 1:
             description = "Sample warehouse array"
             pass_through(

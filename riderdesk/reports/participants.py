@@ -32,7 +32,7 @@ def _chart(span: Span, program: Program) -> Chart:
         kilowatts = {
             "Under the cap": uptake.counted_kw,
             "Not under a cap": uptake.kw - uptake.counted_kw,
-            ROOM: max((uptake.cap_kw or 0) - uptake.counted_kw, 0),
+            ROOM: max((uptake.cap_kw or 0) - uptake.counted_kw, Fraction()),
         }
         for label, kw in kilowatts.items():
             series[label].append(float(kw / 1000))

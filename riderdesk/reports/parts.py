@@ -110,6 +110,18 @@ class Table:
     def shown_rows(self) -> list[list[Cell]]:
         return self.abridged or self.rows
 
+    def _labelled(self, row: list[Cell]) -> list[tuple[str, Cell]]:
+        return list(zip(self.headings, row, strict=False))
+
+    @property
+    def labelled_rows(self) -> list[list[tuple[str, Cell]]]:
+        """A phone shows each cell under its heading."""
+        return [self._labelled(row) for row in self.shown_rows]
+
+    @property
+    def labelled_total(self) -> list[tuple[str, Cell]]:
+        return self._labelled(self.total)
+
     @property
     def columns(self) -> list[Heading]:
         first_row = self.rows[0] if self.rows else [words("")] * len(self.headings)
