@@ -31,7 +31,7 @@ from programs.workflow.steps import authorize
 SHARED_INPUTS = (
     Account, Customer, EnteredQuantity, PriceChoice, Series, SeriesMonth, models.Charge, models.EarlierSchedule,
     models.Holiday, models.MonthlyValue, models.OneOffCharge, models.Parameter, models.PeakWindow, models.Program,
-    models.RateSchedule, models.RateVersion,
+    models.RateSchedule, models.RateVersion, models.ContractDemand, models.EarlierPeak, models.SystemPeak,
 )  # fmt: skip
 SETTINGS_ON_BILLS = ("name", "federal_holidays", "peak_holidays")
 PLACES = ("month", "effective_from", "day", "account_id", "can_be_billed")
@@ -55,8 +55,9 @@ def _reach(row: Any) -> tuple[Month | None, Month | None]:
     if isinstance(row, models.Holiday):
         return Month.of(row.day), Month.of(row.day)
     if month := getattr(row, "month", None):
-        # A month's peak sets the next year's solar factor, and an unbilled charge moves on to later months.
-        onward = isinstance(row, SeriesMonth | EnteredQuantity | models.OneOffCharge) and _customer_id(row)
+        # A month's peak sets ratchets and the next year's solar factor. An unbilled charge moves on to later months.
+        lasting = (SeriesMonth, EnteredQuantity, models.EarlierPeak, models.OneOffCharge)
+        onward = isinstance(row, lasting) and _customer_id(row)
         return month, None if onward else month
     return getattr(
         row.version if isinstance(row, models.Charge | models.PeakWindow) else row, "effective_from", None

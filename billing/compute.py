@@ -16,7 +16,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from billing.charged import forgiven_line
 from billing.models import Bill, Correction
 from billing.riders import BaseRider
-from billing.schedules import Schedules
+from billing.schedules import Proposal, Schedules
 from billing.worksheet import Worksheet, link
 from programs.errors import Refused
 from programs.models import Account, EarlierSchedule, OneOffCharge, Utility
@@ -63,8 +63,11 @@ def one_offs_due(accounts: Sequence[Account], month: Month) -> dict[int, list[On
 
 
 class Computation:
-    def __init__(self, utility: Utility, month: Month, accounts: Sequence[Account]) -> None:
-        self.utility, self.month = utility, month
+    def __init__(
+        self, utility: Utility, month: Month, accounts: Sequence[Account], proposal: Proposal | None = None
+    ) -> None:
+        """With a proposal, every account is billed under it."""
+        self.utility, self.month, self.proposal = utility, month, proposal
         moved = EarlierSchedule.objects.filter(account__in=accounts, last_month__gte=month).select_related("schedule")
         self.earlier_schedules = {row.account_id: row.schedule for row in moved.order_by("-last_month")}
         self.riders: list[BaseRider] = []
@@ -85,7 +88,7 @@ class Computation:
         for correction in rebills.select_related("bill").order_by("pk"):
             self.rebills[correction.bill.account_id] = correction
             self._keep_own_one_offs(correction.bill)
-        self.schedules = Schedules(self.utility, month, accounts)
+        self.schedules = Schedules(self.utility, month, accounts, self.proposal)
         self.riders = [
             import_module(f"billing.riders.{program.key}").Rider(ParameterBook(program, month), accounts)
             for program in self.utility.programs.order_by("key")
@@ -98,7 +101,8 @@ class Computation:
 
     def _for(self, account: Account) -> "Computation":
         """Rows are read for all the accounts at once. If that failed, each is read alone."""
-        return Computation(self.utility, self.month, [account]) if self.unreadable and self.count > 1 else self
+        is_shared = self.unreadable and self.count > 1
+        return Computation(self.utility, self.month, [account], self.proposal) if is_shared else self
 
     def bill(self, account: Account) -> dict[str, Any]:
         """The values of Bill.COMPUTED. One account's bad data blocks that account and no other."""
@@ -107,6 +111,8 @@ class Computation:
         account = copy(account)
         account.utility, account.schedule = self.utility, self.earlier_schedules.get(account.pk, account.schedule)
 
+        if self.proposal:
+            account.schedule = self.proposal.schedule
         sheet = Worksheet(account, self.month)
         try:
             self._fill(sheet)

@@ -15,7 +15,7 @@ from programs.doubts import Amount, Doubts, far_from
 from programs.models import Account, Utility
 from programs.rules.exact import dollars, kilo
 from programs.rules.periods import Month
-from programs.rules.rates import QUANTITY_LABELS, unit_of
+from programs.rules.rates import POWER_FACTOR, label_of, unit_of
 
 MOST_NAMED = 10
 
@@ -24,8 +24,10 @@ def about_quantities(account: Account, month: Month, values: Mapping[str, Decima
     entered = EnteredQuantity.objects.filter(account=account, month__gte=month - 12, month__lte=month + 12)
     for name, value in values.items():
         past = {row.month: row.value for row in entered if row.name == name}
-        if value != past.get(month):
-            label = f"{QUANTITY_LABELS[name]} ({unit_of(name)})"
+        if name == POWER_FACTOR and value <= 1:
+            yield f"The power factor is {value}%. It is a percentage: 0.9 is written 90."
+        elif value != past.get(month):
+            label = f"{label_of(name)} ({unit_of(name)})"
             yield far_from(label, value, past.values() or _metered(account, month, name))
 
 

@@ -12,7 +12,7 @@ from programs.fields import DayInput, MonthInput, NumberInput, ScaledInput
 from programs.models import Charge, RateVersion
 from programs.rules.exact import dollars
 from programs.rules.periods import Hour
-from programs.rules.rates import QUANTITY_LABELS, unit_of
+from programs.rules.rates import label_of, unit_of
 from programs.workflow.cases import form_for
 from programs.workflow.forms import StepForm
 
@@ -44,7 +44,7 @@ class QuantitiesForm(forms.Form):
         super().__init__(**kwargs)
         self.names = names
         for name in names:
-            label, entry = f"{QUANTITY_LABELS[name]} ({unit_of(name)})", entered.get(name)
+            label, entry = f"{label_of(name)} ({unit_of(name)})", entered.get(name)
             self.fields[name] = NumberInput(
                 label=label, min_value=Decimal(0), required=False, initial=entry and entry.value
             )

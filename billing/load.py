@@ -11,7 +11,7 @@ from metering.models import Series, SeriesMonth
 from metering.months import Load, MonthData
 from metering.readers.checks import LABELS, Flag
 from metering.readers.series import LOAD, PRICE
-from metering.readers.tracks import RECEIVED
+from metering.readers.tracks import REACTIVE, RECEIVED
 from metering.readers.units import PRICE_PLACES
 from programs.models import Account, Program
 from programs.rules.hourly import Hourly
@@ -65,7 +65,28 @@ class Loads:
     def received(self) -> dict[tuple[int, Month], SeriesMonth]:
         return queries.stored([meter for meters in self.meters.values() for meter in meters], [self.month], RECEIVED)
 
-    def of(self, sheet: Worksheet, *alternatives: dict[str, str]) -> Load | None:
+    @cached_property
+    def _reactive_rows(self) -> dict[tuple[int, Month], SeriesMonth]:
+        return queries.stored([meter for meters in self.meters.values() for meter in meters], [self.month], REACTIVE)
+
+    def reactive(self, sheet: Worksheet, minutes: int, *alternatives: dict[str, str]) -> Hourly | None:
+        """The account's kVARh, in steps of `minutes`."""
+        parts = []
+        for meter in self.meters[sheet.account.pk]:
+            if not (days := self._days(meter)).days:
+                continue
+            row = self._reactive_rows.get((meter.pk, self.month))
+            data = row.data(sheet.account.utility.zone) if row else None
+            if not (row and data) or data.minutes > minutes or not data.present[data.during(days)].all():
+                upload = link("Upload a file with kVARh", "series_upload", meter.pk)
+                what = f"{meter} does not have kVARh for every {minutes} minutes of {self.month.label}"
+                sheet.block(f"{what}, and the schedule bills on it.", upload, *alternatives)
+                return None
+            sheet.uses(row)
+            parts.append(data.only(days))
+        return Hourly(Load.of(parts, minutes).wh, 1000)
+
+    def of(self, sheet: Worksheet, *alternatives: dict[str, str], finest: int = 30) -> Load | None:
         """`alternatives` are other places at which staff could supply what is missing."""
         account = sheet.account
         meters = {meter: days for meter in self.meters[account.pk] if (days := self._days(meter)).days}
@@ -73,10 +94,10 @@ class Loads:
             add = link("Add a meter", "admin:metering_series_add", account=account.pk)
             sheet.block(f"The account has no load meter in service in {self.month.label}.", add, *alternatives)
             return None
-        return self.added_up(sheet, meters, *alternatives)
+        return self.added_up(sheet, meters, *alternatives, finest=finest)
 
     def added_up(
-        self, sheet: Worksheet, meters: Mapping[Series, Period | Mask], *alternatives: dict[str, str]
+        self, sheet: Worksheet, meters: Mapping[Series, Period | Mask], *alternatives: dict[str, str], finest: int = 30
     ) -> Load | None:
         """With generation added back, an hour's load is delivered - received + output, and not below zero."""
         parts: list[MonthData | None] = []
@@ -91,7 +112,7 @@ class Loads:
                 parts.append(_exports(sheet, meter, row, days))
         if not all(parts):
             return None
-        load = Load.of([*filter(None, parts), *sheet.added_load])
+        load = Load.of([*filter(None, parts), *sheet.added_load], finest)
         return load.not_below_zero() if sheet.added_load else load
 
 

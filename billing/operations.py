@@ -18,7 +18,7 @@ from programs.models import Account, OneOffCharge, User, Utility
 from programs.roles import BILLING_STAFF
 from programs.rules.exact import count_of
 from programs.rules.periods import Hour, Month, clock
-from programs.rules.rates import QUANTITY_LABELS, unit_of
+from programs.rules.rates import POWER_FACTOR, label_of, unit_of
 from programs.workflow import jobs
 from programs.workflow.cases import Taken, condition_of, effect_of, lock
 from programs.workflow.models import Job
@@ -175,8 +175,10 @@ def enter_quantities(
     authorize(account, by, BILLING_STAFF)
     lock(account)
     for name, (value, hour) in quantities.items():
+        if name == POWER_FACTOR and not 0 < value <= 100:
+            raise Refused("Give the power factor as a percentage, above 0 and at most 100.")
         if unit_of(name) == "kW" and (hour is None or clock(month, account.utility.zone).position(hour) is None):
-            raise Refused(f"{QUANTITY_LABELS[name]} needs its day and hour ending, within {month.label}.")
+            raise Refused(f"{label_of(name)} needs its day and hour ending, within {month.label}.")
         values = {"value": value, "day": hour and hour.day, "hour_ending": hour and hour.ending, "reason": reason}
         EnteredQuantity.objects.update_or_create(account=account, month=month, name=name, defaults=values)
     EnteredQuantity.objects.filter(account=account, month=month).exclude(name__in=quantities).delete()

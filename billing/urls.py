@@ -1,6 +1,7 @@
 from django.urls import path
 
 from billing import review_views, views
+from billing.rates import views as rates
 
 urlpatterns = [
     path("billing/", views.months, name="billing"),
@@ -16,6 +17,14 @@ urlpatterns = [
     path("what-if/", review_views.proposals, name="proposals"),
     path("what-if/rates/<int:pk>/", review_views.proposal, name="proposal"),
     path("what-if/facility/<int:pk>/", review_views.one_more_facility, name="one_more_facility"),
+    path("billing/<month:month>/accounts/<int:pk>/peaks/", rates.earlier_peaks, name="earlier_peaks"),
+    path("rates/import/", rates.import_file, name="import_rates"),
+    path("rates/schedules/<int:pk>/add/", rates.add, name="add_rates"),
+    path("rates/<int:pk>/", rates.sheet, name="rates"),
+    path("rates/<int:pk>/edit/", rates.edit, name="edit_rates"),
+    path("rates/<int:pk>/new/", rates.new, name="new_rates"),
+    path("rates/<int:pk>/export/", rates.export, name="export_rates"),
+    path("accounts/<int:pk>/compare/", rates.compare, name="compare_schedules"),
     path("bills/", views.bills, name="bills"),
     path("bills/<int:pk>/", views.bill, name="bill"),
     path("bills/<int:pk>.pdf", views.bill_pdf, name="bill_pdf"),

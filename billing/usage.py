@@ -16,7 +16,7 @@ from programs.models import User
 from programs.registry import PROGRAMS
 from programs.rules.exact import number
 from programs.rules.periods import Month
-from programs.rules.rates import QUANTITY_LABELS, unit_of
+from programs.rules.rates import BLOCK_MARK, QUANTITY_LABELS, is_schedule_line, unit_of
 from programs.templatetags.figures import cents
 
 MONTHS = 13  # So that the latest month stands beside the same one a year ago.
@@ -28,10 +28,13 @@ StoredLines = Sequence[Mapping[str, Any]]
 
 def used_kwh(lines: StoredLines) -> Fraction:
     """What the rate schedule billed. Several of its charges can bill the same kWh."""
-    energies = {line["code"]: line["quantity"] for line in lines if line["code"] in SCHEDULE_ENERGIES}
-    if "all_kwh" in energies:
-        return Fraction(energies["all_kwh"])
-    return sum(map(Fraction, energies.values()), Fraction())
+    energies: dict[str, Fraction] = {}
+    for line in lines:
+        name, _, block = line["code"].partition(BLOCK_MARK)
+        if is_schedule_line(name) and unit_of(name) == "kWh":
+            earlier_blocks = energies[name] if block not in ("", "1") else 0
+            energies[name] = earlier_blocks + Fraction(line["quantity"])
+    return energies["all_kwh"] if "all_kwh" in energies else sum(energies.values(), Fraction())
 
 
 def billed_kwh(bill: Bill) -> Fraction:

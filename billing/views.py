@@ -11,6 +11,7 @@ from billing import close, comparison, display, doubts, forms, ledger, operation
 from billing.models import Bill, BillRun, EnteredQuantity
 from billing.schedules import in_force
 from programs import lists, pages
+from programs.display import Link
 from programs.exports import table_download
 from programs.models import Account, User
 from programs.pages import Request, attempt, bound, fetch, form_page, neighbors, page, progress_poll, require
@@ -44,6 +45,9 @@ def _export(bills: QuerySet[Bill], user: User, name: str, extension: str) -> Fil
         total = {"Total": lambda bill: lists.in_dollars(bill.total_cents)}
     rows = bills.select_related("customer", "account").defer(*Bill.DETAIL)
     return lists.export(rows, {**BILL_COLUMNS, **total}, name, extension)
+
+
+MOST_COMPARED = 50
 
 
 def months(request: Request) -> HttpResponseBase:
@@ -138,7 +142,14 @@ def bills(request: Request) -> HttpResponseBase:
     title = f"{request.user.utility.bill_word.title()}s"
     if extension := lists.export_asked(request):
         return _export(rows, request.user, title, extension)
-    return page(request, "billing/bills.html", title, bills=Paginator(rows, 36).get_page(request.GET.get("page")))
+    accounts = visible(Account, request.user).exclude(schedule=None)[:MOST_COMPARED]
+    return page(
+        request,
+        "billing/bills.html",
+        title,
+        bills=Paginator(rows, 36).get_page(request.GET.get("page")),
+        comparisons=[Link(f"Account {a.number}", reverse("compare_schedules", args=[a.pk])) for a in accounts],
+    )
 
 
 def bill(request: Request, pk: int) -> HttpResponse:

@@ -8,6 +8,7 @@ from typing import Any
 from openpyxl import Workbook
 
 from billing.models import Bill
+from billing.stored_values import with_values
 from programs.exports import add_sheet
 from programs.rules.sheets import FIGURES, HOURS, Book, Formula
 
@@ -59,4 +60,4 @@ def render(bill: Bill) -> bytes:
             [18] * len(columns),
         )
     workbook.save(content := io.BytesIO())
-    return content.getvalue()
+    return with_values(content.getvalue())

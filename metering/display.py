@@ -38,7 +38,7 @@ def month_figures(series: Series, row: SeriesMonth, received: SeriesMonth | None
 
 def version_badges(version: SeriesMonth) -> list[Badge]:
     marks = [
-        (version.channel != MAIN, Badge("Received channel")),
+        (version.channel != MAIN, Badge(f"{version.channel.capitalize()} channel")),
         (version.current, Badge("Current")),
         (version.withdrawn, Badge("Withdrawn", BAD)),
     ]

@@ -7,7 +7,7 @@ from django.db.models import Q
 
 from metering import operations, uploads
 from metering.models import PriceChoice, Series, SeriesMonth, Upload
-from metering.readers.series import PRICE
+from metering.readers.series import PRICE, SYSTEM
 from programs.errors import Refused
 from programs.mending.deleting import deletable, goes_along, lets_go
 from programs.mending.facts import Facts, facts_of
@@ -27,10 +27,10 @@ def _price_source(choice: PriceChoice) -> Iterator[Facts]:
 
 @facts_of(Series)
 def _meter(series: Series) -> Iterator[Facts]:
-    if not series.is_price:
+    if series.account_id:
         labels, kinds = (
             {"account": "Account", "kind": "Measures"},
-            {k: v for k, v in Series.KINDS.items() if k != PRICE},
+            {k: v for k, v in Series.KINDS.items() if k not in (PRICE, SYSTEM)},
         )
         yield Facts(series, labels, choices={"kind": kinds}, then=_move, help="Its readings go with it.")
 

@@ -11,7 +11,7 @@ from django.utils import timezone
 from simple_history.models import HistoricalRecords
 
 from metering.months import MonthData, unpack
-from metering.readers.series import GENERATION, LOAD, PRICE
+from metering.readers.series import GENERATION, LOAD, PRICE, SYSTEM
 from metering.readers.tracks import MAIN
 from programs.fields import MonthField
 from programs.models import Account, Customer, User, Utility
@@ -26,11 +26,16 @@ from programs.workflow.models import ALL, Job, NotVoid, stored_name
 class Series(models.Model):
     """A meter, or a price at one place. An account's load is the sum of its load meters."""
 
-    KINDS = {LOAD: "Load", GENERATION: "Generator output", PRICE: "Prices"}
+    KINDS = {LOAD: "Load", GENERATION: "Generator output", PRICE: "Prices", SYSTEM: "The utility's own load"}
 
     utility = models.ForeignKey(Utility, models.PROTECT, related_name="series")
     account = models.ForeignKey(
-        Account, models.PROTECT, null=True, blank=True, related_name="meters", help_text="Leave blank for prices."
+        Account,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="meters",
+        help_text="Leave blank for prices and the utility's own load.",
     )
     name = models.CharField(max_length=200)
     kind = models.CharField("measures", max_length=20, choices=KINDS, default=LOAD)
@@ -67,9 +72,11 @@ class Series(models.Model):
                 violation_error_message="There is already a price series with this name.",
             ),
             models.CheckConstraint(
-                condition=Q(kind=PRICE, account=None) | (~Q(kind=PRICE) & Q(account__isnull=False)),
+                condition=Q(kind__in=[PRICE, SYSTEM], account=None)
+                | (~Q(kind__in=[PRICE, SYSTEM]) & Q(account__isnull=False)),
                 name="meters_have_accounts",
-                violation_error_message="A meter needs an account, and a price series cannot have one.",
+                violation_error_message="A meter needs an account, and a price series cannot have one. Nor can the "
+                "utility's own load.",
             ),
             models.CheckConstraint(
                 condition=Q(ends_on=None) | Q(starts_on=None) | Q(ends_on__gte=F("starts_on")),

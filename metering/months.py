@@ -151,14 +151,14 @@ def merge(old: MonthData | None, new: MonthData, *, mean: bool = False) -> Merge
 
 @dataclass(frozen=True)
 class Load:
-    """A month of meters added together: by the half hour if all of them allow it, otherwise hourly."""
+    """A month of meters added together: in steps as fine as all of them allow, down to `finest` minutes."""
 
     minutes: int
     wh: Ints
 
     @classmethod
-    def of(cls, meters: Sequence[MonthData]) -> "Load":
-        minutes = lcm(30, *(data.minutes for data in meters))
+    def of(cls, meters: Sequence[MonthData], finest: int = 30) -> "Load":
+        minutes = lcm(finest, *(data.minutes for data in meters))
         return cls(minutes, np.sum([cls(data.minutes, data.values).in_steps(minutes) for data in meters], axis=0))
 
     def not_below_zero(self) -> "Load":

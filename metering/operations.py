@@ -45,12 +45,12 @@ class Change:
 def arriving(series: Series, channels: Mapping[str, Readings]) -> Iterator[tuple[str, list[MonthData], bool]]:
     """Each channel's months, and whether they only cancel what is on file."""
     zone = series.utility.zone
-    is_net = series.kind == LOAD and list(channels) == [MAIN] and bool((channels[MAIN].values < 0).any())
+    is_net = series.kind == LOAD and RECEIVED not in channels and bool((channels[MAIN].values < 0).any())
     if is_net:  # Its readings already take off what was received, so a received channel on file must not again.
         channels = {**channels, RECEIVED: replace(channels[MAIN], values=np.zeros_like(channels[MAIN].values))}
     for channel, readings in channels.items():
         months = [MonthData.cut(readings, month, zone) for month, _, _ in summary.months(readings, zone)]
-        yield channel, [data for data in months if data.present.any()], is_net and channel != MAIN
+        yield channel, [data for data in months if data.present.any()], is_net and channel == RECEIVED
 
 
 def plan(series: Series, channels: Mapping[str, Readings]) -> list[Change]:

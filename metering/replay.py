@@ -12,7 +12,7 @@ from metering.months import MonthData, merge
 from metering.readers import checks
 from metering.readers.checks import REVIEWED, Flag
 from metering.readers.series import LOAD
-from metering.readers.tracks import MAIN
+from metering.readers.tracks import RECEIVED
 from programs.errors import Refused
 from programs.rules.periods import Mask, Month
 
@@ -75,7 +75,7 @@ class Replay:
         return bool(version.upload and version.upload.arrivals.filter(**place).exists())
 
     def _merge(self, result: Replayed, new: MonthData) -> None:
-        if result.data is None and self.channel != MAIN and not new.values.any():
+        if result.data is None and self.channel == RECEIVED and not new.values.any():
             return  # A net file's zeros, which now have nothing to cancel.
         data = merge(result.data, new, mean=self.series.is_price).data
         if not self.series.is_price:

@@ -74,7 +74,7 @@ class MeterUpload(uploads.UploadKind):
             "new_months": [c.merge.data.month.label for c in changes if c.channel == MAIN and not c.before],
             "on_file": [
                 {
-                    "month": change.merge.data.month.label + ("" if change.channel == MAIN else " (received)"),
+                    "month": change.merge.data.month.label + ("" if change.channel == MAIN else f" ({change.channel})"),
                     "added": change.merge.added,
                     "replaced": change.merge.replaced,
                     "edits_replaced": change.merge.edits_replaced,

@@ -14,7 +14,7 @@ from metering.models import Series, SeriesMonth
 from metering.readers.checks import DOUBTS, LABELS, Flag, runs
 from metering.readers.summary import per_mwh, span_label
 from metering.readers.timing import DAILY
-from metering.readers.tracks import MAIN, RECEIVED
+from metering.readers.tracks import MAIN, REACTIVE, RECEIVED
 from metering.upload_views import choose_files, with_details
 from programs import lists
 from programs.exports import table_download
@@ -25,6 +25,7 @@ from programs.rules.exact import kilo, rounded
 from programs.rules.periods import Month, Period, day_label
 from programs.scope import visible
 
+OTHER_CHANNELS = {RECEIVED: "Received from the customer", REACTIVE: "Reactive: read kWh as kVARh, and kW as kVAR"}
 MOST_STRETCHES = 100
 MOST_UPLOADS = 12
 REVIEWED = "Saved as a new version. Compute the month's bill again to use it."
@@ -146,8 +147,8 @@ def month(request: Request, pk: int, month: Month) -> HttpResponse:
     own = visible(found.months.filter(month=month), request.user)
     versions = list(own.select_related("created_by").order_by("channel", "-version"))
     row, received = (next((v for v in versions if v.current and v.channel == c), None) for c in (MAIN, RECEIVED))
-    if received and request.GET.get("channel") == RECEIVED:
-        row, received = received, None
+    if asked := next((v for v in versions if v.current and MAIN != v.channel == request.GET.get("channel")), None):
+        row, received = asked, None
     context: dict[str, Any] = {}
     if row:
         data = row.data(found.utility.zone)
@@ -172,7 +173,7 @@ def month(request: Request, pk: int, month: Month) -> HttpResponse:
         series=found,
         month=month,
         row=row,
-        measure="Received from the customer" if row and row.channel == RECEIVED else found.get_kind_display(),
+        measure=OTHER_CHANNELS.get(row.channel if row else MAIN, found.get_kind_display()),
         versions=[(version, display.version_badges(version)) for version in versions],
         may_upload=request.user.role in found.uploaders,
         may_review=request.user.role in BILLING_STAFF,

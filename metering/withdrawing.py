@@ -60,7 +60,7 @@ def _rebuild(replay: Replay, month: Month, upload: Upload, taken: Taken) -> list
     if current:
         current.current = False
         current.save(update_fields=["current"])
-    name = month.label + ("" if replay.channel == MAIN else " (received)")
+    name = month.label + ("" if replay.channel == MAIN else f" ({replay.channel})")
     if result.data is None:
         return [f"{name} is left with no readings"]
     note = f"As it would be without upload {upload.pk}, which was undone"

@@ -5,7 +5,7 @@ import os
 
 import click
 
-from riderdesk.commands import billing, files, servers, upkeep
+from riderdesk.commands import billing, files, rate, servers, upkeep
 from riderdesk.commands.setup import use_demo
 
 # At Python's own 700, looking for garbage takes a third of the time to start, and half of the time to migrate.
@@ -24,7 +24,10 @@ class WithDjangoCommands(click.Group):
         return super().get_command(ctx, name) or django_command
 
 
-@click.group(cls=WithDjangoCommands, commands=[*servers.COMMANDS, *files.COMMANDS, *billing.COMMANDS, *upkeep.COMMANDS])
+@click.group(
+    cls=WithDjangoCommands,
+    commands=[*servers.COMMANDS, *files.COMMANDS, *billing.COMMANDS, rate.rate, *upkeep.COMMANDS],
+)
 @click.option("--demo", is_flag=True, help="Work on the demo's data.")
 @click.version_option(package_name="riderdesk")
 def main(demo: bool) -> None:

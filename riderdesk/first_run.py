@@ -101,8 +101,9 @@ def _rates_task(utility: Utility, programs: Sequence[Program]) -> Task:
         if (outline := program.spec.base_schedule) and not utility.schedules.filter(code__iexact=outline.code).exists()
     ]
     links.append(("Add a schedule", reverse("admin:programs_rateschedule_add")))
+    links.append(("Import rates", reverse("import_rates")))
     links += [
-        (f"Add the rates of {schedule}", reverse("admin:programs_rateversion_add", query={"schedule": schedule.pk}))
+        (f"Add the rates of {schedule}", reverse("add_rates", args=[schedule.pk]))
         for schedule in utility.schedules.filter(versions=None)
     ]
     has_rates = RateVersion.objects.filter(schedule__utility=utility, charges__isnull=False).exists()

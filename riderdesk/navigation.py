@@ -40,7 +40,12 @@ DATA = [
 FOR_RATE_SCHEDULES = ("Rate schedules", "Monthly values", "What if")
 FOR_STATEMENTS = {"Bill runs": "Make statements", "Bills": "Statements", "Meter data and prices": "Meter data"}
 WORK = [MenuItem("Work queue", "checklist", "admin:index")]
-SETTINGS_PATHS = ("/start/", "/history", "/console/")  # With whatever else of the console no other section has.
+SETTINGS_PATHS = (
+    "/start/",
+    "/rates/",
+    "/history",
+    "/console/",
+)  # With whatever else of the console no other section has.
 WHOLE_SITES = ("home", "admin:index")  # Every other address begins with theirs.
 
 

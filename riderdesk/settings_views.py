@@ -19,6 +19,8 @@ PAGES = {
     "Rates and programs": [
         ("Programs", "Which tariffs you run, and since when", "admin:programs_program_changelist"),
         ("Rate schedules", "Charges, prices and on-peak hours", "admin:programs_rateschedule_changelist"),
+        ("Contract demands", "For schedules that bill on them", "admin:programs_contractdemand_changelist"),
+        ("The utility's peak hours", "For coincident demand", "admin:programs_systempeak_changelist"),
         ("Parameters", "Each program's caps, fees and deadlines", "admin:programs_parameter_changelist"),
         ("Price sources", "The market prices that a program bills at", "admin:metering_pricechoice_changelist"),
         ("Ledger codes", "Where each line is posted in your books", "admin:billing_ledgercode_changelist"),

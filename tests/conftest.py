@@ -61,7 +61,8 @@ def pytest_runtest_setup(item):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield
-    if report.skipped and item.config.getoption("--no-skips") and any(map(item.get_closest_marker, NEEDS)):
+    must_run = any(map(item.get_closest_marker, NEEDS)) and not item.get_closest_marker("skipif")
+    if report.skipped and item.config.getoption("--no-skips") and must_run:
         report.outcome, report.longrepr = "failed", f"Skipped, with --no-skips: {report.longrepr[-1]}"
     return report
 

@@ -14,7 +14,7 @@ from enrollment.wp_dg.operations import interconnections, register, reports
 from metering import uploads
 from metering.models import PriceChoice, Upload
 from programs.mending import voiding
-from programs.models import User
+from programs.models import ContractDemand, EarlierPeak, SystemPeak, User
 from programs.roles import Role
 from programs.workflow import assignments, comments, jobs
 from programs.workflow.charges import pass_through
@@ -49,6 +49,9 @@ class Scene(Wholesale):
         self.utility.own_holidays.create(day=date(2024, 4, 1), name="Founders' Day")
         prices = self.utility.series.create(kind="price", name="Elsewhere")
         PriceChoice.objects.create(utility=self.utility, use="lgs_rr.hub", series=prices, effective_from=JUNE + 1)
+        ContractDemand.objects.create(account=self.account, kw=1, effective_from=JUNE, reason=secret)
+        EarlierPeak.objects.create(account=self.account, month=JUNE - 1, name="all_kw", value=1, reason=secret)
+        SystemPeak.objects.create(utility=self.utility, month=JUNE, day=JUNE.first_day, hour_ending=17)
         self._wp_dg(secret)
 
         self._buy_through(secret)

@@ -17,7 +17,7 @@ from programs.roles import BILLING_STAFF, Role
 from programs.rules.bills import BillInputs
 from programs.rules.exact import dollars
 from programs.rules.periods import Hour
-from programs.rules.rates import QUANTITY_LABELS
+from programs.rules.rates import label_of
 from programs.scope import Scope
 from programs.workflow.cases import AUTOMATIC, CustomerCase, Taken, lock, state_field, step
 from programs.workflow.models import ALL, Job
@@ -264,7 +264,7 @@ class EnteredQuantity(models.Model):
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="+")
     month = MonthField()
-    name = models.CharField(max_length=20, choices=QUANTITY_LABELS)
+    name = models.CharField(max_length=50)
     value = ExactField()
     day = models.DateField(null=True)
     hour_ending = models.PositiveSmallIntegerField(null=True, validators=HOUR_ENDING)
@@ -277,7 +277,10 @@ class EnteredQuantity(models.Model):
         constraints = [models.UniqueConstraint(fields=["account", "month", "name"], name="one_entered_quantity")]
 
     def __str__(self) -> str:
-        return f"{QUANTITY_LABELS[self.name]} for {self.month.label}"
+        return f"{self.get_name_display()} for {self.month.label}"
+
+    def get_name_display(self) -> str:
+        return label_of(self.name)
 
     @property
     def hour(self) -> Hour | None:

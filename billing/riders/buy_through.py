@@ -123,7 +123,7 @@ class Rider(BaseRider):
         plan, account = sheet.plan, self.cases[sheet.account.pk].account
         schedule = last_eligible_schedule(account, self.month)
         earlier = schedule and in_force(account.utility, self.month).get(schedule.pk)
-        if not (plan and plan.by_half_hour and earlier and earlier.periods[Hours.ON_PEAK].any()):
+        if not (plan and plan.by_half_hour and earlier and earlier.demand_periods[Hours.ON_PEAK].any()):
             return False
         as_before = replace(plan, windows=earlier.peak_hours, holidays=earlier.holidays)
         peak = as_before.measured(["on_peak_kw"], 30)["on_peak_kw"]
@@ -156,10 +156,10 @@ class Rider(BaseRider):
                 )
         if "on_peak_kw" in plan.entered:
             return
-        if has_left and not plan.periods[Hours.ON_PEAK].any() and self._borrow_peak_hours(sheet):
+        if has_left and not plan.demand_periods[Hours.ON_PEAK].any() and self._borrow_peak_hours(sheet):
             return
         enter = link("Enter the on-peak demand", "billing_quantities", self.month, account.pk)
-        if not plan.periods[Hours.ON_PEAK].any():
+        if not plan.demand_periods[Hours.ON_PEAK].any():
             sheet.block(
                 f"The Buy-Through Charge needs on-peak hours, and the plan has none in {self.month.label}.", edit, enter
             )

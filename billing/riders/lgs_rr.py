@@ -102,7 +102,8 @@ class Rider(BaseRider):
 
     def _pca(self, sheet: Worksheet) -> tuple[Fraction, bool]:
         """The one that the schedule bills or, if it bills none, the month's."""
-        billed = [c for c in sheet.charges if (c.kind, c.hours, c.component) == (Kind.ENERGY, Hours.ALL, Component.PCA)]
+        charges = sheet.plan.borrowed if sheet.plan and not sheet.blockers else sheet.charges
+        billed = [c for c in charges if (c.kind, c.hours, c.component) == (Kind.ENERGY, Hours.ALL, Component.PCA)]
         if billed:
             return sum((charge.rate for charge in billed), Fraction()), any(charge.illustrative for charge in billed)
         if self.pca:

@@ -59,7 +59,7 @@ def _block_for_a_rate(sheet: Worksheet, name: str) -> None:
     (version_id,) = sheet.sources["programs.rateversion"]
     sheet.block(
         f"WP-DG bills at the {name} rate of {sheet.account.schedule}, and no charge is marked as that. {MARKS[name]}",
-        link("Edit the rates", "admin:programs_rateversion_change", version_id),
+        link("Edit the rates", "edit_rates", version_id),
     )
 
 

@@ -13,9 +13,9 @@ from metering.readers.layout import Layout
 from metering.readers.numbers import read_numbers
 from metering.readers.readings import Part, Readings, assemble
 from metering.readers.tables import Table, with_data
-from metering.readers.tracks import MAIN, Track
+from metering.readers.tracks import MAIN, REACTIVE, Track
 
-LOAD, GENERATION, PRICE = "load", "generation", "price"
+LOAD, GENERATION, PRICE, SYSTEM = "load", "generation", "price", "system"
 _NO_TABLE = (
     "No table of times and values was found. It needs a date and time (or a date and an hour) "
     "in each row, and a column of numbers."
@@ -70,7 +70,22 @@ def _parts(file: File, kind: str, findings: Findings) -> list[tuple[str, Part]]:
         else:
             wanted = tracks.meter_tracks(table, found, findings, load=kind == LOAD)
         parts += [(track.channel, _part(file, table, found, track, kind, findings)) for track in wanted]
+        if kind == LOAD and (track := tracks.reactive_track(table, found, wanted[0])):
+            parts += _reactive(file, table, found, track, findings)
     return parts
+
+
+def _reactive(file: File, table: Table, found: Layout, track: Track, findings: Findings) -> list[tuple[str, Part]]:
+    """Most schedules bill no reactive energy, so a fault in it does not refuse the file."""
+    apart = Findings(findings.options, findings.on_progress)
+    with apart.reading():
+        part = _part(file, table, found, track, LOAD, apart)
+        assemble([part], apart)
+        if apart.acceptable:
+            return [(REACTIVE, part)]
+    cause = next((f" {error.message}" for error in apart.errors), "")
+    findings.warn(None, f"The reactive energy could not be read, and is left out.{cause}")
+    return []
 
 
 def _is_cover(found: Layout) -> bool:
@@ -91,7 +106,7 @@ def _part(file: File, table: Table, found: Layout, track: Track, kind: str, find
     typed = {suffix: own_unit(suffix) for suffix in {number.suffix for number in numbers.values()}}
     unit = None
     if None in typed.values():
-        said = [heading, *track.notes, found.names[found.stamp.date]]
+        said = [track.unit, heading, *track.notes, found.names[found.stamp.date]]
         unit = (units.price_unit if kind == PRICE else units.meter_unit)(found, said, findings)
 
     which = cells["value"]

@@ -14,7 +14,7 @@ from metering.readers.findings import Findings
 from metering.readers.readings import Readings
 from metering.readers.series import LOAD, PRICE, read_series
 from metering.readers.timing import DAILY
-from metering.readers.tracks import MAIN, RECEIVED
+from metering.readers.tracks import MAIN, REACTIVE, RECEIVED
 from metering.readers.units import PRICE_PLACES
 from metering.readers.zones import zone_named
 from programs.rules.exact import count_of, fixed, kilo, number
@@ -100,6 +100,8 @@ def figures(channels: Mapping[str, Readings], kind: str) -> dict[str, Any]:
     result["peak_start"] = _iso(main.at(peak))
     if RECEIVED in channels:
         result["received_kwh"] = fixed(kilo(int(channels[RECEIVED].values.sum())), 3)
+    if REACTIVE in channels:
+        result["reactive_kvarh"] = fixed(kilo(int(channels[REACTIVE].values.sum())), 3)
     return result
 
 

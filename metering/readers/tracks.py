@@ -10,7 +10,7 @@ from metering.readers.layout import Layout
 from metering.readers.numbers import looks_numeric
 from metering.readers.tables import Table, key, unit_in, words
 
-MAIN, RECEIVED = "main", "received"
+MAIN, RECEIVED, REACTIVE = "main", "received", "reactive"
 _NOT_VALUES = re.compile(
     r"^(account|customer)(id|no|#)?$|esiid|serial|number|cost|charge|amount\$|^\$|temp|flag|quality|status|note|kvar|kva$|volt|factor"
     r"|multiplier|^(meter|service|site|premise|usagepoint)?(id|no|#)$|^meter$|^(year|month|day|row|index|interval)$"
@@ -45,6 +45,7 @@ class Track:
     where: Mapping[int, str] = field(default_factory=dict)
     of: str = ""  # The meter or the location, if the table names it.
     notes: Sequence[str] = ()  # The channel's and the unit's own cells.
+    unit: str = ""  # What to read its numbers as, where no heading can say.
 
 
 def direction(name: str, *, plain: bool = False) -> str | None:
@@ -174,6 +175,29 @@ def meter_tracks(table: Table, layout: Layout, findings: Findings, *, load: bool
         Track(channel, columns[chosen[MAIN]], {**where, splitter: name}, named, [*notes, name])
         for channel, name in rows.items()
     ]
+
+
+def _as_real(name: str) -> str | None:
+    """The unit of real energy or power that is to scale with a reactive one: kWh for kVARh."""
+    found = re.search(r"(?<![a-z])([km]?)var[ -]?(h?)(?![a-z])", name.lower())
+    is_leading = direction(name, plain=True) == RECEIVED or "lead" in name.lower()
+    return f"{found[1].replace('m', 'M')}W{found[2]}" if found and not is_leading else None
+
+
+def reactive_track(table: Table, layout: Layout, main: Track) -> Track | None:
+    """The one column of kVARh beside the load, or the rows that have it as their unit or channel."""
+    columns = {column: unit for column, name in enumerate(layout.names) if (unit := _as_real(name))}
+    energies = {column: unit for column, unit in columns.items() if unit.endswith("h")} or columns
+    if len(energies) == 1 and main.column not in energies and not layout.wide:
+        column, unit = energies.popitem()
+        return Track(REACTIVE, column, main.where, main.of, unit=unit) if layout.cells(column) else None
+    splitters = [column for column in main.where if column not in layout.named(_SPLITTING_NAMES)]
+    for column, names in _distinct(table, layout, splitters, Findings()).items():
+        rows = {name: unit for name in names if (unit := _as_real(name)) and name != main.where[column]}
+        if len(rows) == 1:
+            name, unit = rows.popitem()
+            return Track(REACTIVE, main.column, {**main.where, column: name}, main.of, unit=unit)
+    return None
 
 
 def price_track(table: Table, layout: Layout, findings: Findings) -> Track:

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 from django import forms
@@ -53,9 +54,13 @@ class UtilityAdmin(ScopedAdmin):
         return redirect("admin:programs_utility_change", request.user.utility_id)
 
 
-def links(owner: Any, rows: Any, add_url: str, add_label: str) -> str:
-    """Related rows, one a line, each leading to its own form."""
-    pairs = [(reverse(f"admin:{r._meta.app_label}_{r._meta.model_name}_change", args=[r.pk]), r) for r in rows]
+def _form_of(row: Any) -> str:
+    return reverse(f"admin:{row._meta.app_label}_{row._meta.model_name}_change", args=[row.pk])
+
+
+def links(owner: Any, rows: Any, add_url: str, add_label: str, url_of: Callable[[Any], str] = _form_of) -> str:
+    """Related rows, one a line, each leading to its own form or page."""
+    pairs = [(url_of(row), row) for row in rows]
     listed = format_html_join("", '<a class="rd-link" href="{}">{}</a><br>', pairs)
     return (
         format_html('{}<a class="rd-link" href="{}">{}</a>', listed, add_url, add_label) if owner.editable else listed

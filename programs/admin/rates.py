@@ -1,10 +1,12 @@
 """Programs, parameters, rate schedules, monthly values and one-off charges."""
 
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
 from django import forms
 from django.contrib import admin
+from django.contrib.admin.utils import unquote
 from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
@@ -14,11 +16,13 @@ from unfold.widgets import UnfoldAdminSelectWidget
 
 from programs import columns
 from programs.admin.organizations import links
-from programs.console import ScopedAdmin, ScopedForm, ScopedInline
+from programs.console import OwnPageList, ScopedAdmin, ScopedForm, ScopedInline
+from programs.display import Link
 from programs.doubts import Doubts, far_from, question
 from programs.errors import Refused
 from programs.models import (
     Charge,
+    ContractDemand,
     MonthlyValue,
     OneOffCharge,
     Parameter,
@@ -26,7 +30,10 @@ from programs.models import (
     Program,
     RateSchedule,
     RateVersion,
+    SystemPeak,
+    User,
 )
+from programs.models.rates import HOURS, WINDOW_HOURS
 from programs.pages import Request
 from programs.parameters import check_backdating, load_published_values
 from programs.roles import ADMINISTRATORS, BILLING_STAFF, WORKING_STAFF
@@ -146,17 +153,32 @@ class RateScheduleAdmin(ScopedAdmin):
     readonly_fields = ["rates"]
 
     def get_fields(self, request: Request, obj: Any = None) -> list[str]:
-        return ["code", "name", *(self.readonly_fields if obj else ())]
+        return ["code", "name", *(["comparable", *self.readonly_fields] if obj else ())]
+
+    def shortcuts_for(self, user: User) -> list[Link]:
+        return [Link("Import rates", reverse("import_rates"))] * (user.role in self.editors)
 
     def rates(self, schedule: RateSchedule) -> str:
-        url = f"{reverse('admin:programs_rateversion_add')}?schedule={schedule.pk}"
-        return links(schedule, schedule.versions.all(), url, "+ Add rates")
+        url = reverse("add_rates", args=[schedule.pk])
+        return links(schedule, schedule.versions.all(), url, "+ Add rates", RateVersion.get_absolute_url)
 
     rates.exported = lambda schedule: "; ".join(map(str, schedule.versions.all()))  # type: ignore[attr-defined]
 
 
-class WindowInline(ScopedInline):
+class UsualPeriods(ScopedInline):
+    periods: Mapping[str, str]
+
+    def formfield_for_dbfield(self, db_field: Any, request: Request, **kwargs: Any) -> Any:
+        if db_field.name != "hours":
+            return super().formfield_for_dbfield(db_field, request, **kwargs)
+        widget = UnfoldAdminSelectWidget
+        return forms.ChoiceField(label="Period", choices=self.periods, initial=db_field.default, widget=widget)
+
+
+class WindowInline(UsualPeriods):
     model = PeakWindow
+    periods = WINDOW_HOURS
+    fields = ["hours", "season", "weekdays", "first_hour_ending", "last_hour_ending", "skips_holidays"]
     editors = BILLING_STAFF
     verbose_name_plural = "on-peak and shoulder hours (all others are off-peak)"
 
@@ -179,7 +201,8 @@ class ChargeFormSet(PaginationInlineFormSet):
         return far_from(f"The rate of “{data['name']}”", data["rate"], rates, than="it has been")
 
 
-class ChargeInline(ScopedInline):
+class ChargeInline(UsualPeriods):
+    periods = HOURS
     formset = ChargeFormSet
     model = Charge
     editors = BILLING_STAFF
@@ -189,11 +212,45 @@ class ChargeInline(ScopedInline):
 
 @admin.register(RateVersion)
 class RateVersionAdmin(DatedAdmin):
+    """No page links to its form, which stays for programs that post to it. It cannot hold what the editor can."""
+
     editors = BILLING_STAFF
     fields = ["schedule", "effective_from", "demand_minutes", "reason", "illustrative"]
     list_display = ["schedule", "effective_from", "demand_minutes", "illustrative", "reason"]
     list_select_related = ["schedule"]
     inlines = [ChargeInline, WindowInline]
+
+    def get_changelist(self, request: Request, **kwargs: Any) -> Any:
+        return OwnPageList
+
+    def change_view(self, request: Request, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
+        version = self.get_object(request, unquote(object_id))
+        if version and not version.as_sheet().is_plain:
+            return redirect(version)
+        return super().change_view(request, object_id, *args, **kwargs)
+
+
+class ContractDemandForm(DatedForm):
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        if "kw" in self.changed_data:
+            earlier = ContractDemand.objects.filter(account=data["account"]).values_list("kw", flat=True)
+            yield far_from("The contract demand", data["kw"], earlier, than="it has been")
+
+
+@admin.register(ContractDemand)
+class ContractDemandAdmin(DatedAdmin):
+    editors = BILLING_STAFF
+    form = ContractDemandForm
+    fields = ["account", "kw", "effective_from", "reason"]
+    list_display = ["kw", columns.customer("account.customer"), columns.account(), "effective_from"]
+    list_select_related = ["account__customer"]
+    search_fields = ["account__number", "account__customer__name"]
+
+
+@admin.register(SystemPeak)
+class SystemPeakAdmin(ScopedAdmin):
+    editors = BILLING_STAFF
+    fields = list_display = ["month", "day", "hour_ending"]
 
 
 class MonthlyValueForm(ScopedForm):

@@ -10,12 +10,14 @@ from programs.mending.facts import Facts, facts_of
 from programs.mending.frame import checked
 from programs.models import (
     Account,
+    ContractDemand,
     Customer,
     MonthlyValue,
     Parameter,
     Program,
     RateSchedule,
     RateVersion,
+    SystemPeak,
     User,
 )
 from programs.parameters import terms_on
@@ -23,7 +25,9 @@ from programs.workflow import invitations
 from programs.workflow.cases import Case, Taken
 from programs.workflow.models import Assignment, Notice
 
-deletable(Account, Customer, MonthlyValue, Parameter, Program, RateSchedule, RateVersion, User)
+deletable(
+    Account, ContractDemand, SystemPeak, Customer, MonthlyValue, Parameter, Program, RateSchedule, RateVersion, User
+)
 goes_along(Assignment)
 goes_along(Notice)
 goes_along(Parameter, Q(account=None))
@@ -33,6 +37,11 @@ goes_along(RateVersion)
 @facts_of(RateVersion)
 def _rates(version: RateVersion) -> Iterator[Facts]:
     yield Facts(version, {"effective_from": "In force from", "schedule": "Schedule"})
+
+
+@facts_of(ContractDemand)
+def _contract(contract: ContractDemand) -> Iterator[Facts]:
+    yield Facts(contract, {"effective_from": "In force from", "account": "Account"})
 
 
 @facts_of(Parameter)

@@ -1,12 +1,23 @@
 from programs.models.organizations import Account, Customer, EarlierSchedule, Holiday, Provider, Utility
 from programs.models.parameters import MonthlyValue, Parameter, Program
-from programs.models.rates import Charge, OneOffCharge, PeakWindow, RateSchedule, RateVersion
+from programs.models.rates import (
+    Charge,
+    ContractDemand,
+    EarlierPeak,
+    OneOffCharge,
+    PeakWindow,
+    RateSchedule,
+    RateVersion,
+    SystemPeak,
+)
 from programs.models.users import User
 
 __all__ = [
     "Account",
     "Charge",
+    "ContractDemand",
     "Customer",
+    "EarlierPeak",
     "EarlierSchedule",
     "Holiday",
     "MonthlyValue",
@@ -17,6 +28,7 @@ __all__ = [
     "Provider",
     "RateSchedule",
     "RateVersion",
+    "SystemPeak",
     "User",
     "Utility",
 ]

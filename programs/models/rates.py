@@ -2,17 +2,23 @@
 
 from collections.abc import Callable
 
+import pydantic
 from django.contrib.contenttypes.fields import GenericForeignKey
 from django.contrib.contenttypes.models import ContentType
 from django.core.exceptions import ValidationError
+from django.core.validators import MinValueValidator
 from django.db import models
+from django.urls import reverse
 from simple_history.models import HistoricalRecords
 
 from programs.fields import HOUR_ENDING, ExactField, MonthField
 from programs.models.organizations import Account, Utility
 from programs.models.parameters import Dated
 from programs.rules import rates
-from programs.rules.rates import Component, Hours, Kind
+from programs.rules.periods import Hour, clock
+from programs.rules.rate_files import faults_in
+from programs.rules.rate_sheets import ChargeRow, RateSheet, WindowRow
+from programs.rules.rates import Component, Hours, Kind, Measure, Per, Use
 from programs.scope import Scope
 
 KINDS = {
@@ -20,7 +26,23 @@ KINDS = {
     Kind.DEMAND.value: "Demand, $ per kW",
     Kind.ENERGY.value: "Energy, $ per kWh",
     Kind.TAX.value: "Tax, % of the bill",
+    Kind.REACTIVE.value: "Reactive, $ per kVAR or kVARh",
+    Kind.MINIMUM.value: "Minimum bill, $",
+    Kind.DISCOUNT.value: "Discount, %",
+    Kind.POWER_FACTOR.value: "Power factor adjustment, target %",
 }
+MEASURES = {
+    Measure.KW.value: "kW",
+    Measure.KVA.value: "kVA",
+    Measure.COINCIDENT.value: "kW at the utility's peak",
+    Measure.CONTRACT.value: "kW of contract demand",
+    Measure.KVAR.value: "kVAR",
+    Measure.KVARH.value: "kVARh",
+    Measure.POINTS.value: "1% for each point below the target",
+}
+SPANS = {Per.MONTH.value: "A month", Per.DAY.value: "A day", Per.YEAR.value: "A year"}
+USES = {Use.ENERGY.value: "Energy only", Use.DEMAND.value: "Demand only"}
+DEMAND_MINUTES = {60: "An hour", 30: "Half an hour", 15: "A quarter of an hour"}
 WINDOW_HOURS = {Hours.ON_PEAK.value: "On-peak", Hours.SHOULDER.value: "Shoulder"}
 HOURS = {Hours.ALL.value: "All hours", **WINDOW_HOURS, Hours.OFF_PEAK.value: "Off-peak"}
 COMPONENTS = {tag.value: tag.upper() if tag in (Component.FPPAM, Component.PCA) else tag.title() for tag in Component}
@@ -46,6 +68,9 @@ class RateSchedule(models.Model):
     utility = models.ForeignKey(Utility, models.PROTECT, related_name="schedules")
     code = models.CharField(max_length=20, help_text="Such as WP or E-65.")
     name = models.CharField(max_length=200, help_text="As bills cite it, such as Schedule WP.")
+    comparable = models.BooleanField(
+        "customers may compare with it", default=True, help_text="Clear this for a closed or a private schedule."
+    )
 
     history = HistoricalRecords()
     scope = Scope()
@@ -66,9 +91,9 @@ class RateSchedule(models.Model):
 
 class RateVersion(Dated):
     schedule = models.ForeignKey(RateSchedule, models.PROTECT, related_name="versions")
-    demand_minutes = models.PositiveSmallIntegerField(
-        "demand is measured over", choices={60: "An hour", 30: "Half an hour"}, default=60
-    )
+    demand_minutes = models.PositiveSmallIntegerField("demand is measured over", choices=DEMAND_MINUTES, default=60)
+    prorates = models.BooleanField("prorate a first or last month", default=False)
+    notes = models.TextField(blank=True, default="")
 
     history = HistoricalRecords()
     scope = Scope(utility="schedule__utility")
@@ -88,10 +113,26 @@ class RateVersion(Dated):
     def __str__(self) -> str:
         return f"{self.schedule.name}, from {self.effective_from.label}"
 
+    def get_absolute_url(self) -> str:
+        return reverse("rates", args=[self.pk])
+
+    def as_sheet(self) -> RateSheet:
+        return RateSheet.model_construct(
+            code=self.schedule.code,
+            name=self.schedule.name,
+            demand_minutes=self.demand_minutes,  # type: ignore[arg-type]
+            prorates=self.prorates,
+            illustrative=self.illustrative,
+            notes=self.notes,
+            charges=tuple(charge.as_row() for charge in self.charges.all()),
+            windows=tuple(window.as_row() for window in self.windows.all()),
+        )
+
 
 class PeakWindow(models.Model):
     version = models.ForeignKey(RateVersion, models.CASCADE, related_name="windows")
-    hours = models.CharField("period", max_length=20, choices=WINDOW_HOURS, default=Hours.ON_PEAK.value)
+    hours = models.CharField("period", max_length=40, default=Hours.ON_PEAK.value)
+    use = models.CharField("for", max_length=20, choices=USES, blank=True, default="")
     season = models.CharField(max_length=80, blank=True, validators=[valid_season], help_text=SEASON)
     weekdays = models.CharField(
         max_length=80, blank=True, validators=[valid_weekdays], help_text="Such as Mon-Fri. Blank is every day."
@@ -110,12 +151,18 @@ class PeakWindow(models.Model):
         days = (self.weekdays or "every day") + (" except holidays" if self.skips_holidays else "")
         return f"hours ending {self.first_hour_ending} to {self.last_hour_ending}, {days}"
 
+    def get_hours_display(self) -> str:
+        return rates.period_label(self.hours)
+
+    def as_row(self) -> WindowRow:
+        return WindowRow.model_validate(self)
+
 
 class Charge(models.Model):
     version = models.ForeignKey(RateVersion, models.CASCADE, related_name="charges")
     name = models.CharField(max_length=100)
     kind = models.CharField(max_length=20, choices=KINDS)
-    hours = models.CharField("period", max_length=20, choices=HOURS, default=Hours.ALL.value)
+    hours = models.CharField("period", max_length=40, default=Hours.ALL.value)
     season = models.CharField(max_length=80, blank=True, validators=[valid_season], help_text=SEASON)
     rate = ExactField(null=True, blank=True)
     monthly_value = models.CharField(
@@ -123,6 +170,17 @@ class Charge(models.Model):
     )
     component = models.CharField(max_length=20, choices=COMPONENTS, blank=True)
     clause = models.CharField(max_length=200, blank=True)
+    measure = models.CharField("measured in", max_length=20, choices=MEASURES, blank=True, default="")
+    per = models.CharField("due each", max_length=20, choices=SPANS, default=Per.MONTH.value)
+    blocks = models.JSONField(default=list, blank=True)  # As BlockRow writes them. `rate` is for what is beyond them.
+    shared_blocks = models.BooleanField("blocks count the month's total kWh", default=False)
+    ratchet_percent = ExactField("ratchet (%)", null=True, blank=True)
+    ratchet_months = models.PositiveSmallIntegerField("months that it looks back", null=True, blank=True)
+    ratchet_season = models.CharField(
+        "months whose peaks count", max_length=80, blank=True, default="", validators=[valid_season]
+    )
+    contract_percent = ExactField("share of the contract demand (%)", null=True, blank=True)
+    applies_to = models.JSONField("applies to the components", default=list, blank=True)
 
     history = HistoricalRecords()
     scope = Scope(utility="version__schedule__utility")
@@ -138,6 +196,91 @@ class Charge(models.Model):
             raise ValidationError("Give either a rate or the name of a monthly value.")
         if self.kind in (Kind.FIXED, Kind.TAX) and self.hours != Hours.ALL:
             raise ValidationError("A fixed charge or a tax cannot be limited to a period.")
+        try:
+            if self.name and self.kind:
+                self.as_row()
+        except pydantic.ValidationError as error:
+            raise ValidationError(faults_in(error)) from None
+
+    def get_hours_display(self) -> str:
+        return rates.period_label(self.hours)
+
+    def as_row(self) -> ChargeRow:
+        return ChargeRow.model_validate(self)
+
+
+class ContractDemand(Dated):
+    account = models.ForeignKey(Account, models.PROTECT, related_name="+")
+    kw = ExactField("contract demand (kW)", validators=[MinValueValidator(0)])
+
+    history = HistoricalRecords()
+    scope = Scope(utility="account__utility")
+
+    class Meta:
+        ordering = ["account", "-effective_from"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["account", "effective_from"],
+                name="one_contract_demand_a_month",
+                violation_error_message="This account already has a contract demand from that month.",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Contract demand from {self.effective_from.label}"
+
+
+class SystemPeak(models.Model):
+    """The hour of the utility's own peak in a month, as staff enter it. It stands in place of a system load series."""
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    month = MonthField()
+    day = models.DateField()
+    hour_ending = models.PositiveSmallIntegerField(validators=HOUR_ENDING)
+
+    history = HistoricalRecords()
+    scope = Scope()
+
+    class Meta:
+        verbose_name = "utility's peak hour"
+        ordering = ["-month"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["utility", "month"],
+                name="one_system_peak_a_month",
+                violation_error_message="That month already has its peak hour.",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"The utility's peak hour in {self.month.label}"
+
+    @property
+    def position(self) -> int | None:
+        return clock(self.month, self.utility.zone).position(Hour(self.day, self.hour_ending))
+
+    def clean(self) -> None:
+        if self.month and self.day and self.hour_ending and self.position is None:
+            raise ValidationError(f"{self.month.label} has no such day and hour.")
+
+
+class EarlierPeak(models.Model):
+    """A peak that a ratchet looks back to, for a month with no meter data. Zero says that there was none."""
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="+")
+    month = MonthField()
+    name = models.CharField("quantity", max_length=50)
+    value = ExactField()
+    reason = models.CharField(max_length=500)
+
+    history = HistoricalRecords()
+    scope = Scope(utility="account__utility")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "month", "name"], name="one_earlier_peak")]
+
+    def __str__(self) -> str:
+        return f"{rates.label_of(self.name)} in {self.month.label}"
 
 
 class OneOffCharge(models.Model):

@@ -1,7 +1,7 @@
 """`check-file`, `import` and `undo-upload`."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from metering.readers import accounts, summary
+from metering.readers import accounts, rates, summary
 from metering.readers.files import from_paths
 from metering.readers.findings import Findings, Stop
 from metering.readers.isolation import isolated
@@ -28,12 +28,20 @@ for _module in (f"enrollment.{program}.readers" for program in PROGRAMS):
     CHECKS |= import_module(_module).CHECKS if find_spec(_module) else {}
 
 
-def file_options(command: Callable[..., None]) -> Callable[..., None]:
+CHECKED_ONLY = {"rates": rates.check}  # Imported on a page, where a record is chosen and reviewed.
+
+
+def file_options(command: Callable[..., None], kinds: Iterable[str] = CHECKS) -> Callable[..., None]:
+    kind = click.argument("kind", type=click.Choice(sorted(kinds)))
+    paths = click.argument("paths", nargs=-1, required=True, type=click.Path(path_type=Path))
+    zone = click.option("--timezone", help="Such as America/Chicago, UTC, or UTC-6 for standard time all year.")
+    return kind(paths(zone(reading_options(command))))
+
+
+def reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The answers to what a file can leave open."""
     for option in reversed(
         [
-            click.argument("kind", type=click.Choice(sorted(CHECKS))),
-            click.argument("paths", nargs=-1, required=True, type=click.Path(path_type=Path)),
-            click.option("--timezone", help="Such as America/Chicago, UTC, or UTC-6 for standard time all year."),
             click.option("--stamps", type=click.Choice(["start", "end"]), help="What each time marks."),
             click.option("--unit", help="Wh, kWh, MWh, W, kW or MW; for prices $/MWh, $/kWh or cents/kWh."),
             click.option("--column", help="The heading of the column of values."),
@@ -49,7 +57,7 @@ def file_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _given(options: dict[str, Any]) -> dict[str, str]:
+def given_options(options: dict[str, Any]) -> dict[str, str]:
     return {name.replace("_", "-"): str(value) for name, value in options.items() if value}
 
 
@@ -59,12 +67,12 @@ def _finish(figures: dict[str, Any], findings: Findings) -> None:
 
 
 @click.command("check-file")
-@file_options
+@partial(file_options, kinds=[*CHECKS, *CHECKED_ONLY])
 def check_file(kind: str, paths: tuple[Path, ...], **options: Any) -> None:
     """Read files, folders or zips as an upload would, and store nothing."""
-    findings, figures = Findings(_given(options)), {}
+    findings, figures = Findings(given_options(options)), {}
     with findings.reading():
-        figures = isolated(CHECKS[kind])(from_paths(paths, findings), findings)
+        figures = isolated((CHECKS | CHECKED_ONLY)[kind])(from_paths(paths, findings), findings)
     _finish(figures, findings)
 
 
@@ -92,7 +100,7 @@ def import_files(kind: str, paths: tuple[Path, ...], utility: str | None, **opti
         from metering import direct_uploads, uploads
         from programs.lookups import utility_named
 
-        given = _given(options)
+        given = given_options(options)
         files = [ContentFile(content, name) for name, content in from_paths(paths, findings)]
         with direct_uploads.located(kind, utility_named(utility), given) as target:
             upload = uploads.stage(kind, target, files, options=given, by=None)

@@ -12,7 +12,7 @@ from metering.models import Series
 from metering.readers.series import LOAD
 from programs.display import BUTTON, Fact, Link, from_through
 from programs.mending import remedies
-from programs.models import Account, Customer, User
+from programs.models import Account, Customer, EarlierPeak, User
 from programs.pages import Request, fetch, page, require
 from programs.roles import ALL_STAFF, BILLING_STAFF, WORKING_STAFF
 from programs.scope import visible
@@ -120,6 +120,11 @@ def account(request: Request, pk: int) -> HttpResponse:
         buttons.append(Link("Add a meter", reverse("admin:metering_series_add", query={"account": pk})))
     if user.role in BILLING_STAFF:
         buttons.append(Link("Add a one-off charge", reverse("admin:programs_oneoffcharge_add", query={"account": pk})))
+    if found.schedule:
+        buttons.append(Link("Compare schedules", reverse("compare_schedules", args=[pk])))
+    if user.role in BILLING_STAFF and EarlierPeak.objects.filter(account=found).exists():
+        latest = found.bills.order_by("month").values_list("month", flat=True).last()
+        buttons += [Link("Earlier peaks", reverse("earlier_peaks", args=[latest, pk]))] if latest else []
     return _everything(
         request,
         Holdings(user, found.customer, found),

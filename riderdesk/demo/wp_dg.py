@@ -15,7 +15,7 @@ from programs.rules.periods import Hour, Month
 from programs.rules.wp_dg.terms import EFFECTIVE
 from programs.workflow import assignments, comments
 from programs.workflow.charges import pass_through
-from riderdesk.demo import samples
+from riderdesk.demo import samples, schedules
 from riderdesk.demo.samples import Staff
 from riderdesk.demo.stories import Story, together
 
@@ -45,7 +45,11 @@ def story(now: datetime) -> Story:
     thirty_days = next(month for back in range(12) if (month := people.last_month - back).days == 30)
     examples = [_example(people, schedule, number, thirty_days) for number in EXAMPLES]
     yield from together(
-        _monthly_pca(people, thirty_days), _metered_customer(people, schedule), *examples, _newcomer(people, schedule)
+        _monthly_pca(people, thirty_days),
+        _metered_customer(people, schedule),
+        *examples,
+        _newcomer(people, schedule),
+        schedules.story(people),
     )
     yield people.today
     samples.bill(people, people.last_month)

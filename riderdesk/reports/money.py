@@ -19,7 +19,7 @@ from programs.registry import PROGRAMS
 from programs.rules.exact import scaled
 from programs.rules.lines import kwh_of
 from programs.rules.periods import Month
-from programs.rules.rates import QUANTITY_LABELS
+from programs.rules.rates import is_schedule_line
 from programs.scope import visible
 from riderdesk.reports.parts import Cell, Chart, Headline, Section, Span, Table, amount, count, day, money, name, words
 
@@ -45,7 +45,7 @@ BILL_HEADINGS = ["Bill", "Month", "Issued", "Customer", "Account", "Energy (MWh)
 
 @cache
 def _group_of(code: str) -> str:
-    if code in QUANTITY_LABELS or code == "fixed":
+    if is_schedule_line(code):
         return SCHEDULES
     own = (key for key, spec in PROGRAMS.items() if spec.has_line(code))
     return code if code in OTHER_GROUPS else next(own, "other")

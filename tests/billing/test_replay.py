@@ -2,7 +2,6 @@
 
 import io
 import json
-import subprocess
 from copy import deepcopy
 from datetime import date, datetime
 from decimal import Decimal
@@ -15,8 +14,8 @@ from enrollment.buy_through.operations import deliveries
 from enrollment.wp_dg.operations import register
 from programs.rules.periods import Month
 from tests import crowd
-from tests.conftest import NEEDS
 from tests.riderdesk.test_calc import calc
+from tests.spreadsheets import check_workbooks, recalculated
 from tests.world import JUNE, Wholesale, blockers
 
 
@@ -115,34 +114,16 @@ def test_verify_and_calc_need_nothing_but_what_was_kept(bills, grda, visit, tmp_
 
 @pytest.mark.spreadsheet
 def test_the_workbooks_formulas_reach_each_total(bills, visit, tmp_path):
-    for bill in bills:
-        (tmp_path / f"{bill.pk}.xlsx").write_bytes(download(visit, bill, "xlsx"))
-    changed = load_workbook(tmp_path / f"{bills[2].pk}.xlsx")
+    check_workbooks(bills, tmp_path)
+
+
+@pytest.mark.spreadsheet
+def test_the_workbook_follows_a_changed_input(bills, visit, tmp_path):
+    changed = load_workbook(io.BytesIO(download(visit, bills[2], "xlsx")))
     changed["Hours"]["D2"] = changed["Hours"]["D2"].value + 1_000_000
     changed.save(tmp_path / "changed.xlsx")
-    command = [
-        NEEDS["spreadsheet"][0](),
-        f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}",
-        "--headless",
-        "--convert-to",
-        "xlsx",
-    ]
-    subprocess.run(
-        [*command, "--outdir", tmp_path / "out", *tmp_path.glob("*.xlsx")], check=True, capture_output=True, timeout=300
-    )
-
-    def cents(name):
-        rows = load_workbook(tmp_path / "out" / f"{name}.xlsx", data_only=True)["Bill"].iter_rows(
-            min_row=2, values_only=True
-        )
-        return [
-            (label, round(amount * 100)) for label, _, amount, *_ in rows if amount is not None and label != "Rounding"
-        ]
-
-    for bill in bills:
-        stated = [(line["label"], Decimal(line["amount"]) * 100) for line in bill.lines if line["code"] != "rounding"]
-        assert cents(bill.pk) == [*stated, ("Total", bill.total_cents)]
-    assert cents("changed")[0][1] - cents(bills[2].pk)[0][1] == 1_000_000  # The LGS energy rate is a cent.
+    first_line = recalculated(tmp_path, ["changed.xlsx"])["changed.xlsx"][0]
+    assert first_line - Decimal(bills[2].lines[0]["amount"]) == 10_000  # The LGS energy rate is a cent.
 
 
 def test_typed_text_is_never_a_formula(bills, grda, visit):

@@ -45,12 +45,12 @@ def test_an_accounts_meters_are_added_before_the_peak_is_found(grda):
             "The PCA for June 2024 is missing",
             "monthlyvalue/add",
         ),
-        (lambda grda: grda.rates.windows.all().delete(), "has no on-peak hours", "rateversion"),
-        (lambda grda: grda.rates.delete(), "has no rates for June 2024", "rateversion/add"),
+        (lambda grda: grda.rates.windows.all().delete(), "has no on-peak hours", "/edit/"),
+        (lambda grda: grda.rates.delete(), "has no rates for June 2024", "/add/"),
         (lambda grda: SeriesMonth.objects.all().delete(), "has no readings for June 2024", "upload"),
         (lambda grda: grda.schedule.versions.update(demand_minutes=30), "hourly meter data cannot show", "accounts"),
         (lambda grda: grda.wp_dg.parameters.all().delete(), "no value for June 2024", "parameter"),
-        (lambda grda: grda.rates.charges.filter(name="Delivery").delete(), "set Component to Delivery", "rateversion"),
+        (lambda grda: grda.rates.charges.filter(name="Delivery").delete(), "set Component to Delivery", "/edit/"),
     ],
 )
 def test_a_missing_input_blocks_the_bill_and_links_to_its_place(grda, visit, break_it, message, place):

@@ -8,7 +8,7 @@ from programs.rules import rates
 from programs.rules.buy_through import charges
 from programs.rules.buy_through.imbalance import Imbalance
 from programs.rules.buy_through.terms import Terms
-from programs.rules.exact import number, percent
+from programs.rules.exact import dollars, number, percent
 from programs.rules.hourly import Hourly, spanning
 from programs.rules.lines import Figure, Line, priced
 from programs.rules.periods import Mask, Period
@@ -106,11 +106,14 @@ class Service:
     def _waiver(self, plan: Plan, charge: Charge, on_peak_kw: Fraction, figures: Sequence[Figure]) -> Line:
         assert charge.quantity_name
         whole, unit = plan.quantities[charge.quantity_name].value, rates.unit_of(charge.quantity_name)
+        measured = whole
         if charge.kind == Kind.DEMAND:
             whole = min(whole, on_peak_kw) if charge.hours in (Hours.ALL, Hours.ON_PEAK) else whole
             whole *= Fraction(self.days.days, self.service_days)
         elif (hours := self._hours(plan)) is not None:
             whole = plan.hourly_kwh.where(hours & plan.periods[charge.hours]).total()
+        if not plan.is_plain:
+            return self._share_waived(plan, charge, whole, measured, figures)
         return priced(
             f"{charge.component}_waived",
             f"Less {charge.name}, participating share",
@@ -119,6 +122,29 @@ class Service:
             -charge.rate,
             clause=f"{charges.CHARGES} A",
             figures=[Figure("Before the factor", f"{number(whole)} {unit}"), *figures],
+            component=charge.component,
+            illustrative=charge.illustrative,
+        )
+
+    def _share_waived(
+        self, plan: Plan, charge: Charge, part: Fraction, measured: Fraction, figures: Sequence[Figure]
+    ) -> Line:
+        """With blocks, a ratchet or a discount there is no one rate, so it is a share of what the charge came to."""
+        amount, unit = plan.pricing.came_to(charge), rates.unit_of(charge.quantity_name or "")
+        share = (part / measured if measured else Fraction(self.days.days, self.service_days)) * self.factor
+        return Line(
+            f"{charge.component}_waived",
+            f"Less {charge.name}, participating share",
+            -amount * share,
+            f"{charges.CHARGES} A",
+            f"{percent(share, 6)} × {dollars(amount, 6)} = {dollars(amount * share, 6)}, waived",
+            [
+                Figure("The charge came to", dollars(amount, 6)),
+                Figure("Before the factor", f"{number(part)} of {number(measured)} {unit}"),
+                *figures,
+            ],
+            quantity=part * self.factor,
+            unit=unit,
             component=charge.component,
             illustrative=charge.illustrative,
         )
@@ -134,13 +160,16 @@ class Service:
         inside = book.column("In the program (1 is yes)", plan.clock.during(self.days).astype(int).tolist())
         amounts = []
         for charge in _waived(plan):
-            whole = cells.quantity(charge.quantity_name or "")
+            whole = measured = cells.quantity(charge.quantity_name or "")
             if charge.kind == Kind.DEMAND:
                 whole = f"{f'MIN({whole},{peak})' if charge.hours in (Hours.ALL, Hours.ON_PEAK) else whole}*{days}"
             elif self._hours(plan) is not None:
                 period = f'*({cells.periods[HOURS].all}="{charge.hours}")' * (charge.hours != Hours.ALL)
                 whole = f"SUMPRODUCT({load.all}*{inside.all}{period})"
-            amounts.append(f"-{whole}*{factor}*{cells.rate_of([charge])}")
+            if plan.is_plain:
+                amounts.append(f"-{whole}*{factor}*{cells.rate_of([charge])}")
+            else:
+                amounts.append(f"-IF({measured}=0,{days},{whole}/{measured})*{factor}*{cells.came_to(charge)}")
         amounts.append(f"{peak}*{factor}*{days}*{book.value('Buy-Through Charge ($/kW)', terms.charge_per_kw)}")
         own = book.derived("Participating metered energy (kWh)", f"{load}*{factor}")
         kept = f"(1-{book.value('Line losses', terms.losses(self.price_plan))})"

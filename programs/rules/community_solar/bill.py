@@ -23,8 +23,8 @@ class Project:
     node: str = ""
 
 
-def _marked(plan: Plan, kind: Kind, component: Component) -> list[Charge]:
-    return [charge for charge in plan.charges if (charge.kind, charge.component) == (kind, component)]
+def _marked(charges: Sequence[Charge], kind: Kind, component: Component) -> list[Charge]:
+    return [charge for charge in charges if (charge.kind, charge.component) == (kind, component)]
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,10 @@ class Inputs(Rated):
         return lines
 
     def _class_one(self, plan: Plan, project: Project, site: solar.Site) -> list[Line]:
-        peak, delivery = plan.quantities["delivery_kw"], _marked(plan, Kind.DEMAND, Component.DELIVERY)
+        peak, delivery = plan.quantities["delivery_kw"], _marked(plan.borrowed, Kind.DEMAND, Component.DELIVERY)
         assert peak.position is not None
         lines = [solar.delivery_line(site, peak.position, sum((c.rate for c in delivery), Fraction()), str(peak.hour))]
-        if project.utility_meter and (meter := solar.schedule_rate(plan.charges, Kind.FIXED, Component.METER)):
+        if project.utility_meter and (meter := solar.schedule_rate(plan.borrowed, Kind.FIXED, Component.METER)):
             lines.append(solar.meter_line(site, meter))
         return [replace(line, illustrative=any(charge.illustrative for charge in delivery)) for line in lines]
 
@@ -63,10 +63,10 @@ class Inputs(Rated):
             price = book.value(f"REPA price, {project.name} ($/MWh)", project.repa_per_mwh)
             amounts.append(f"SUM({output.all})/1000*{price}")
             if project.lmp_per_mwh is None:
-                rate = cells.rate_of(_marked(plan, Kind.DEMAND, Component.DELIVERY))
+                rate = cells.rate_of(_marked(plan.charges, Kind.DEMAND, Component.DELIVERY))
                 amounts.append(f"{cells.in_hour_of('delivery_kw', output)}*{rate}")
-                if project.utility_meter and solar.schedule_rate(plan.charges, Kind.FIXED, Component.METER):
-                    amounts.append(cells.rate_of(_marked(plan, Kind.FIXED, Component.METER)))
+                if project.utility_meter and solar.schedule_rate(plan.borrowed, Kind.FIXED, Component.METER):
+                    amounts.append(cells.rate_of(_marked(plan.charges, Kind.FIXED, Component.METER)))
             else:
                 prices = book.column(f"Price at {project.node} ($/MWh)", project.lmp_per_mwh)
                 amounts.append(f"-SUMPRODUCT({output.all},{prices.all})/1000")

@@ -29,7 +29,7 @@ class Inputs(Rated):
         demand = replace(
             demand, figures=[Figure("Hour of the Capacity Billing Demand", str(peak.hour)), *demand.figures]
         )
-        lines = make_whole.make_whole_lines(demand, make_whole.mwea(month), plan.charges)
+        lines = make_whole.make_whole_lines(demand, make_whole.mwea(month), plan.borrowed)
         return [replace(line, illustrative=True) for line in lines] if self.illustrative else lines
 
     def formulas(self, book: Book, cells: PlanCells) -> list[str]:

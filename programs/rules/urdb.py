@@ -1,0 +1,319 @@
+"""Records of the OpenEI Utility Rate Database (URDB) as rate sheets. docs/rates.md says how each field is read."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from itertools import combinations, groupby
+from typing import Any
+
+from programs.rules import rates
+from programs.rules.exact import dollars, rounded
+from programs.rules.rate_sheets import MOST_PLACES, BlockRow, ChargeRow, RateSheet, WindowRow
+from programs.rules.rates import Component, Hours, Kind, Limit, Measure, Per, Use
+
+MONTHS = range(1, 13)
+LIMITS = {"kwh": Limit.PLAIN, "kwh daily": Limit.DAILY, "kwh/kw": Limit.PER_KW, "kwh/kw daily": Limit.PER_KW_DAILY}
+SPANS = {"$/month": Per.MONTH, "$/day": Per.DAY, "$/year": Per.YEAR}
+CHEAPEST_FIRST: dict[int, list[str]] = {
+    1: [Hours.ALL],
+    2: [Hours.OFF_PEAK, Hours.ON_PEAK],
+    3: [Hours.OFF_PEAK, Hours.SHOULDER, Hours.ON_PEAK],
+}
+COMMENTS = ("description", "basicinformationcomments", "energycomments", "demandcomments")
+ATTRIBUTES = ("fixedattrs", "energyattrs", "demandattrs")
+ENDLESS = 10**12  # A limit that no load reaches. Some records write 1e38 for "no limit".
+
+Grid = dict[int, list[int]]  # For each month, the period of 24 weekday hours and then of 24 weekend hours.
+
+
+class BadRecord(Exception):
+    """The record does not say what the bill is."""
+
+
+@dataclass(frozen=True)
+class Ladder:
+    blocks: tuple[BlockRow, ...]
+    rate: Decimal
+
+    @property
+    def is_priced(self) -> bool:
+        return bool(self.rate) or any(block.rate for block in self.blocks)
+
+    @property
+    def first_rate(self) -> Decimal:
+        return self.blocks[0].rate if self.blocks else self.rate
+
+    @property
+    def is_per_kw(self) -> bool:
+        return any(block.limit in (Limit.PER_KW, Limit.PER_KW_DAILY) for block in self.blocks)
+
+
+def _number(value: Any, field: str) -> Decimal:
+    """An absent number is 0."""
+    try:
+        found = Decimal(str(value or 0))
+    except InvalidOperation:
+        found = Decimal("NaN")
+    if not found.is_finite() or abs(found.adjusted()) > 400:
+        raise BadRecord(f"{field} holds “{str(value)[:40]}”, which is not a number.")
+    return rounded(found, MOST_PLACES) if int(found.as_tuple().exponent) < -MOST_PLACES else found
+
+
+def _price(block: Mapping[str, Any], field: str) -> Decimal:
+    return _number(block.get("rate"), field) + _number(block.get("adj"), field)
+
+
+def _unit(text: Any, usual: str) -> str:
+    return " ".join(str(text or usual).lower().split())
+
+
+def _limit(block: Mapping[str, Any], field: str, where: str) -> tuple[Decimal, Limit]:
+    if block.get("max") in (None, ""):
+        raise BadRecord(f"{where} has a block before the last with no limit.")
+    unit = _unit(block.get("unit"), "kWh") if field == "energyratestructure" else "kwh"
+    if unit not in LIMITS:
+        raise BadRecord(f"{where} has a limit in {block['unit']}, which cannot be measured.")
+    return _number(block["max"], field), LIMITS[unit]
+
+
+def _ladder(record: Mapping[str, Any], field: str, period: int) -> Ladder:
+    where = f"Period {period + 1} of {field}"
+    periods = record.get(field) or []
+    if not (0 <= period < len(periods) and (blocks := periods[period])):
+        raise BadRecord(f"{where} is in use, and has no blocks.")
+    limits = [_limit(block, field, where) for block in blocks[:-1]]
+    for (top, unit), (later_top, later_unit) in combinations(limits, 2):
+        if unit == later_unit and top >= later_top:
+            raise BadRecord(f"{where} has block limits that do not rise: {top} and then {later_top}.")
+        if unit in (Limit.PER_KW, Limit.PER_KW_DAILY) and later_unit in (Limit.PLAIN, Limit.DAILY):
+            raise BadRecord(f"{where} has a kWh block after a kWh/kW block.")
+    while limits and limits[-1][0] >= ENDLESS:
+        limits.pop()
+    closed = tuple(
+        BlockRow(up_to=min(top, Decimal(ENDLESS + place)), limit=unit, rate=_price(blocks[place], field))
+        for place, (top, unit) in enumerate(limits)
+    )
+    return Ladder(closed, _price(blocks[len(closed)], field))
+
+
+def _has_price(record: Mapping[str, Any], field: str) -> bool:
+    return any(_price(block, field) for period in record.get(field) or () for block in period or ())
+
+
+def _grid(record: Mapping[str, Any], structure: str, weekday: str, weekend: str) -> Grid:
+    if not (record.get(weekday) or record.get(weekend)) and len(record[structure]) == 1:
+        return {month: [0] * 48 for month in MONTHS}
+    for field in (weekday, weekend):
+        if len(rows := record.get(field) or []) != 12 or any(len(row) != 24 for row in rows):
+            raise BadRecord(f"{field} must give the period of 24 hours in each of 12 months.")
+    return {month: [int(cell) for cell in record[weekday][month - 1] + record[weekend][month - 1]] for month in MONTHS}
+
+
+def _names(grid: Grid, ladders: Mapping[int, Ladder], *, numbered: bool) -> dict[int, dict[int, str]]:
+    """For each month, its periods' names. Up to three are named by price, and more are numbered."""
+    names = {}
+    for month, cells in grid.items():
+        periods = sorted(set(cells), key=lambda period: (ladders[period].first_rate, period))
+        usual = None if numbered else CHEAPEST_FIRST.get(len(periods))
+        names[month] = dict(zip(periods, usual or [f"period_{period + 1}" for period in periods], strict=True))
+    return names
+
+
+def _windows(grid: Grid, names: Mapping[int, Mapping[int, str]], use: Use) -> Iterator[WindowRow]:
+    months: dict[tuple[str, str, int, int], list[int]] = defaultdict(list)
+    for month, cells in grid.items():
+        weekday, weekend = (set(_runs([names[month][cell] for cell in day])) for day in (cells[:24], cells[24:]))
+        for days, runs in (("", weekday & weekend), ("Mon-Fri", weekday - weekend), ("Sat-Sun", weekend - weekday)):
+            for name, first, last in runs:
+                months[name, days, first, last].append(month)
+    for (name, days, first, last), season in sorted(months.items(), key=lambda item: (item[0][0], item[1], item[0])):
+        hours = {"first_hour_ending": first, "last_hour_ending": last}
+        yield WindowRow.model_validate(
+            {"hours": name, "use": use, "season": rates.season_text(season), "weekdays": days, **hours}
+        )
+
+
+def _runs(day: Sequence[str]) -> Iterator[tuple[str, int, int]]:
+    """Each stretch of hours that needs a window, with its first and last hour ending."""
+    for name, run in groupby(enumerate(day, 1), key=lambda hour: hour[1]):
+        endings = [ending for ending, _ in run]
+        if name not in (Hours.ALL, Hours.OFF_PEAK):
+            yield name, endings[0], endings[-1]
+
+
+class Reading:
+    """One record, read into `sheet`. `left_out` says what the sheet does not hold."""
+
+    def __init__(self, record: Mapping[str, Any]) -> None:
+        self.record = record
+        self.charges: list[ChargeRow] = []
+        self.windows: list[WindowRow] = []
+        self.left_out: list[str] = []
+        self.ratchet = self._ratchet()
+        self._fixed()
+        self._energy()
+        self._fuel()
+        self._flat_demand()
+        self._demand_by_period()
+        self._coincident()
+        if rate := self._value("demandreactivepowercharge"):
+            self._add("Reactive demand", Kind.REACTIVE, rate=rate)
+        self._minimum()
+        self._not_read()
+        if not self.charges:
+            raise BadRecord("The record has no charges: no energy, demand or fixed charge is given.")
+        fields = {"name": plain(record.get("name"))[:200], "notes": self.comments, "demand_minutes": self._minutes()}
+        self.sheet = RateSheet.model_validate({**fields, "charges": self.charges, "windows": self.windows})
+
+    @property
+    def comments(self) -> str:
+        said = [plain(self.record.get(field)) for field in COMMENTS]
+        for field in ATTRIBUTES:
+            attributes = self.record.get(field) or []
+            for one in attributes if isinstance(attributes, list) else [attributes]:
+                pairs = one.items() if isinstance(one, dict) else [(field, one)]
+                said += [plain(f"{name}: {value}") for name, value in pairs]
+        return "\n\n".join(filter(None, said))
+
+    def _value(self, *fields: str) -> Decimal:
+        """The first of these fields that the record gives."""
+        return next((_number(self.record[f], f) for f in fields if self.record.get(f) is not None), Decimal())
+
+    def _add(self, name: str, kind: Kind, months: Sequence[int] = MONTHS, **fields: Any) -> None:
+        season = rates.season_text(months)
+        self.charges.append(ChargeRow(name=name, kind=kind, season=season, **fields))
+
+    def _ratchet(self) -> dict[str, Any]:
+        share, months = self._value("lookbackpercent"), int(self._value("lookbackrange"))
+        flagged = [month for month, flag in zip(MONTHS, self.record.get("lookbackmonths") or (), strict=False) if flag]
+        if not (share and (months or flagged)):
+            return {}
+        if not 0 < share <= 1:
+            raise BadRecord(f"lookbackpercent is {share}. It is a fraction, such as 0.6 for 60%.")
+        season = rates.season_text(flagged or MONTHS)
+        return {"ratchet_percent": share.scaleb(2), "ratchet_months": months or 11, "ratchet_season": season}
+
+    def _span(self, field: str) -> Per:
+        if (unit := _unit(self.record.get(field), "$/month")) not in SPANS:
+            raise BadRecord(f"{field} is “{unit}”, and not $/month, $/day or $/year.")
+        return SPANS[unit]
+
+    def _fixed(self) -> None:
+        if rate := self._value("fixedchargefirstmeter", "fixedmonthlycharge"):
+            self._add("Fixed charge", Kind.FIXED, rate=rate, per=self._span("fixedchargeunits"))
+
+    def _minimum(self) -> None:
+        rate, yearly = self._value("mincharge", "minmonthlycharge"), self._value("annualmincharge")
+        if rate and (per := self._span("minchargeunits")) != Per.YEAR:
+            self._add("Minimum bill", Kind.MINIMUM, rate=rate, per=per)
+        elif rate or yearly:
+            self.left_out.append(f"The yearly minimum of {dollars(rate or yearly)}.")
+
+    def _by_period(self, use: Use, *, numbered: bool) -> Iterator[tuple[str, list[int], Ladder, str]]:
+        """Adds the windows. Gives each charge's name, months, blocks and period."""
+        structure = f"{use}ratestructure"
+        grid = _grid(self.record, structure, f"{use}weekdayschedule", f"{use}weekendschedule")
+        in_use = sorted({period for cells in grid.values() for period in cells})
+        ladders = {period: _ladder(self.record, structure, period) for period in in_use}
+        if use == Use.DEMAND and not any(ladder.is_priced for ladder in ladders.values()):
+            return
+        names = _names(grid, ladders, numbered=numbered)
+        self.windows += _windows(grid, names, use)
+        seasons: dict[tuple[int, str], list[int]] = defaultdict(list)
+        for month, named in names.items():
+            for period, hours in named.items():
+                seasons[period, hours].append(month)
+        for (period, hours), months in sorted(seasons.items()):
+            whole = "Energy" if use == Use.ENERGY else "Time-of-use demand"
+            yield whole if hours == Hours.ALL else f"{rates.period_label(hours)} {use}", months, ladders[period], hours
+
+    def _energy(self) -> None:
+        if not self.record.get("energyratestructure"):
+            return
+        for name, months, ladder, hours in self._by_period(Use.ENERGY, numbered=False):
+            shared = bool(ladder.blocks) and hours != Hours.ALL
+            ratchet = self.ratchet if ladder.is_per_kw else {}
+            self._add(name, Kind.ENERGY, months, hours=hours, shared_blocks=shared, **vars(ladder), **ratchet)
+
+    def _fuel(self) -> None:
+        field, seasons = "fueladjustmentsmonthly", defaultdict(list)
+        for month, value in zip(MONTHS, self.record.get(field) or (), strict=False):
+            if rate := _number(value, field):
+                seasons[rate].append(month)
+        for rate, months in seasons.items():
+            self._add("Fuel adjustment", Kind.ENERGY, months, rate=rate, component=Component.PCA)
+
+    def _demand_unit(self, field: str) -> dict[str, Any]:
+        unit = _unit(self.record.get(field), "kW")
+        if unit.startswith("hp"):
+            raise BadRecord("Demand is priced per horsepower, which a meter does not measure.")
+        if unit.removesuffix(" daily") not in ("kw", "kva"):
+            raise BadRecord(f"{field} is “{unit}”, and not kW or kVA.")
+        measure = Measure.KVA if unit.startswith("kva") else Measure.USUAL
+        return {"measure": measure, "per": Per.DAY if unit.endswith("daily") else Per.MONTH}
+
+    def _flat_demand(self) -> None:
+        if not (structure := self.record.get("flatdemandstructure")):
+            return
+        periods = self.record.get("flatdemandmonths") or [0] * 12 * (len(structure) == 1)
+        if len(periods) != 12:
+            raise BadRecord("flatdemandmonths must say which flat demand period each of the 12 months is in.")
+        for period in sorted(set(periods)):
+            if (ladder := _ladder(self.record, "flatdemandstructure", int(period))).is_priced:
+                months = [month for month in MONTHS if periods[month - 1] == period]
+                unit = self._demand_unit("flatdemandunit")
+                self._add("Demand", Kind.DEMAND, months, **vars(ladder), **unit, **self.ratchet)
+
+    def _demand_by_period(self) -> None:
+        if not self.record.get("demandratestructure"):
+            return
+        ratchet = {} if _has_price(self.record, "flatdemandstructure") else self.ratchet
+        # A ratchet follows one period from month to month, so that period keeps one name.
+        for name, months, ladder, hours in self._by_period(Use.DEMAND, numbered=bool(ratchet)):
+            if ladder.is_priced:
+                unit = self._demand_unit("demandrateunit")
+                self._add(name, Kind.DEMAND, months, hours=hours, **vars(ladder), **unit, **ratchet)
+
+    def _coincident(self) -> None:
+        """Held only where a month has one price for it, per kW."""
+        structure, schedule = "coincidentratestructure", "coincidentschedule"
+        if not _has_price(self.record, structure):
+            return
+        seasons = defaultdict(list)
+        try:
+            per = self._demand_unit("coincidentrateunit")["per"]
+            for month, cells in _grid(self.record, structure, schedule, schedule).items():
+                ladders = {_ladder(self.record, structure, period) for period in set(cells)}
+                if len(priced := [ladder for ladder in ladders if ladder.is_priced]) > 1:
+                    raise BadRecord("Its price depends on the hour.")
+                for ladder in priced:
+                    seasons[ladder].append(month)
+        except BadRecord as fault:
+            self.left_out.append(f"The coincident demand charge. {fault}")
+            return
+        for ladder, months in seasons.items():
+            self._add("Coincident demand", Kind.DEMAND, months, measure=Measure.COINCIDENT, per=per, **vars(ladder))
+
+    def _minutes(self) -> int:
+        stated = self._value("demandwindow") or 60
+        minutes = next((span for span in (15, 30) if stated <= span), 60)
+        if minutes != stated:
+            self.left_out.append(f"The demand window of {stated} minutes. Demand is measured over {minutes}.")
+        return minutes
+
+    def _not_read(self) -> None:
+        record = self.record
+        if rate := self._value("fixedchargeeaaddl"):
+            self.left_out.append(f"The fixed charge of {dollars(rate)} for each additional meter.")
+        if any(record.get("demandratchetpercentage") or ()):
+            self.left_out.append("The ratchet in demandratchetpercentage, which names no months to look back.")
+        if any(block.get("sell") for period in record.get("energyratestructure") or () for block in period or ()):
+            self.left_out.append("The prices paid for exports.")
+        if any(record.get(field) for field in (*COMMENTS, *ATTRIBUTES)):
+            self.left_out.append("Any rule that is only in the record's comments.")
+
+
+def plain(text: Any) -> str:
+    """Without what a database or a page cannot hold."""
+    return str(text or "").replace("\0", "").encode(errors="replace").decode().strip()

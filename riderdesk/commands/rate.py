@@ -1,0 +1,75 @@
+"""`rate`: a file of rates on a file of load."""
+
+import json
+from collections.abc import Iterator, Mapping
+from datetime import tzinfo
+from fractions import Fraction
+from math import lcm
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import click
+
+from metering.months import Load, MonthData
+from metering.readers import summary
+from metering.readers.files import from_paths
+from metering.readers.findings import Findings
+from metering.readers.isolation import isolated
+from metering.readers.readings import Readings
+from metering.readers.series import LOAD, read_series
+from metering.readers.tracks import MAIN, REACTIVE
+from programs.errors import Refused
+from programs.rules.exact import fixed
+from programs.rules.hourly import Hourly
+from programs.rules.rate_files import Record, records_in
+from programs.rules.rating import MonthOfLoad, Rating
+from riderdesk.commands.files import given_options, reading_options
+
+
+def _months(channels: Mapping[str, Readings], zone: tzinfo) -> Iterator[MonthOfLoad]:
+    minutes = lcm(15, *(readings.minutes for readings in channels.values()))
+    for month, _, _ in summary.months(channels[MAIN], zone):
+        data = {channel: MonthData.cut(readings, month, zone) for channel, readings in channels.items()}
+        whole = {channel for channel, one in data.items() if one.present.all()}
+        series = {channel: Hourly(Load.of([one], minutes).wh, 1000) for channel, one in data.items()}
+        yield MonthOfLoad(month, minutes, series[MAIN], series[REACTIVE] if REACTIVE in whole else None, MAIN in whole)
+
+
+def _rated(record: Record, loads: list[MonthOfLoad], zone: str) -> dict[str, Any]:
+    try:
+        sheet, left_out = record.read()
+    except Refused as refusal:
+        return {"label": record.label, "error": str(refusal)}
+    rating = Rating(sheet, loads, zone)
+    months = {str(month): fixed(Fraction(cents, 100), 2) for month, cents in rating.cents.items()}
+    return {"label": record.label, "months": months, "not_billed": [*left_out, *rating.not_billed]}
+
+
+def _known_zone(context: click.Context, parameter: click.Parameter, name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, OSError, ValueError):
+        raise click.BadParameter(f"'{name}' is not a time zone. Give one such as America/Phoenix.") from None
+
+
+@click.command("rate")
+@click.argument("rates", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.argument("load", type=click.Path(path_type=Path))
+@click.option("--timezone", required=True, callback=_known_zone, help="The utility's, such as America/Phoenix.")
+@reading_options
+def rate(rates: Path, load: Path, timezone: ZoneInfo, **options: str | None) -> None:
+    """Bill a meter file under each record of a rates file, and print a line of JSON for each."""
+    findings, channels = Findings(given_options({**options, "timezone": timezone.key})), {}
+    try:
+        records = records_in(rates.read_bytes())
+    except Refused as refusal:
+        raise click.ClickException(f"{rates.name}: {refusal}") from None
+    with findings.reading():
+        channels = isolated(read_series)(from_paths([load], findings), LOAD, findings)
+    if not channels:
+        errors = findings.as_json(questions_as_errors=True)["errors"]
+        raise click.ClickException("\n".join(f"{load.name}: {error['message']}" for error in errors))
+    loads = list(_months(channels, timezone))
+    for record in records:
+        click.echo(json.dumps(_rated(record, loads, timezone.key)))
