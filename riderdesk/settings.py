@@ -162,7 +162,7 @@ WHITENOISE_USE_FINDERS = True  # Served from where they are installed, with no c
 MEDIA_ROOT = DATA / "files"  # No URL leads here: every download passes a permission check.
 DATA_UPLOAD_MAX_MEMORY_SIZE = 10_000_000  # A year of readings as JSON.
 DATA_UPLOAD_MAX_NUMBER_FILES = 1000
-DATA_UPLOAD_MAX_NUMBER_FIELDS = 5000
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000  # A schedule with a price for each hour of each month, in the editor.
 
 TIME_ZONE = "UTC"
 LANGUAGE_CODE = "en"

@@ -64,9 +64,12 @@ class RowForm(forms.Form):
             self.row = self.ROW.model_validate(self._values())
         except pydantic.ValidationError as error:
             for problem, fault in zip(error.errors(), faults_in(error), strict=True):
-                field = next((str(part) for part in problem["loc"][:1] if part in self.fields), None)
+                field = self._field_at(problem["loc"])
                 message = "Fill this in." if problem["type"] == "missing" else fault.partition(": ")[2]
                 self.add_error(field, message if field else fault)
+
+    def _field_at(self, location: tuple[int | str, ...]) -> str | None:
+        return next((str(part) for part in location[:1] if part in self.fields), None)
 
 
 class WindowForm(RowForm):
@@ -119,11 +122,20 @@ class ChargeForm(RowForm):
             self.fields["rate"].label = "Rate beyond the blocks"
 
     def _values(self) -> Values:
-        values, blocks = super()._values(), []
+        """A block with neither a limit nor a rate is dropped."""
+        values, blocks = super()._values(), {}
         for n in range(self.block_count):
             block = {part: values.pop(f"block{n}_{part}") for part in BLOCK_PARTS if f"block{n}_{part}" in values}
-            blocks += [block] if block.keys() - {"limit"} else []
-        return {**values, "blocks": blocks}
+            if block.keys() - {"limit"}:
+                blocks[n] = block
+        self._kept_blocks = list(blocks)
+        return {**values, "blocks": list(blocks.values())}
+
+    def _field_at(self, location: tuple[int | str, ...]) -> str | None:
+        match location:
+            case ("blocks", int(place), part):
+                return f"block{self._kept_blocks[place]}_{part}"
+        return super()._field_at(location)
 
     @property
     def said(self) -> wording.Said:
@@ -176,7 +188,7 @@ class HeadForm(forms.Form):
     demand_minutes = forms.TypedChoiceField(label="Demand is measured over", choices=choices.DEMAND_MINUTES, coerce=int)
     prorates = forms.BooleanField(label="Prorate a first or last month", required=False)
     illustrative = forms.BooleanField(label="These rates are invented", required=False)
-    notes = forms.CharField(required=False, widget=forms.Textarea({"rows": 3}), help_text="For staff only.")
+    notes = forms.CharField(required=False, widget=forms.Textarea, help_text="For staff only.")
 
     def asked(self) -> list[forms.BoundField]:
         return [field for field in self if field.name != "notes"]
@@ -192,6 +204,7 @@ class Editor:
 
     def __init__(self, start: RateSheet, data: QueryDict | None, initial: Values) -> None:
         self.head = HeadForm(data, initial={**start.model_dump(exclude={"charges", "windows"}), **initial})
+        self.head.fields["notes"].widget.attrs["rows"] = min(2 + start.notes.count("\n") + len(start.notes) // 110, 24)
         self.trial = TrialForm(data, prefix="test", initial=initial)
         self.pressed = data.get("do", "") if data else ""
         rows = {"charge": list(map(values_of, start.charges)), "window": list(map(values_of, start.windows))}
@@ -219,7 +232,8 @@ class Editor:
 
     def sheet(self) -> RateSheet | None:
         """None while a charge, a window or the interval is not right."""
-        head = self.head.cleaned_data if self.head.is_bound and self.head.errors is not None else self.head.initial
+        self.head.is_valid()
+        head = self.head.cleaned_data if self.head.is_bound else self.head.initial
         if "demand_minutes" not in head or any(form.errors for form in (*self.charges, *self.windows)):
             return None
         return RateSheet(

@@ -106,7 +106,7 @@ def _part(file: File, table: Table, found: Layout, track: Track, kind: str, find
     typed = {suffix: own_unit(suffix) for suffix in {number.suffix for number in numbers.values()}}
     unit = None
     if None in typed.values():
-        said = [track.unit, heading, *track.notes, found.names[found.stamp.date]]
+        said = [track.unit or heading, *track.notes, found.names[found.stamp.date]]
         unit = (units.price_unit if kind == PRICE else units.meter_unit)(found, said, findings)
 
     which = cells["value"]

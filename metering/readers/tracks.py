@@ -179,9 +179,9 @@ def meter_tracks(table: Table, layout: Layout, findings: Findings, *, load: bool
 
 def _as_real(name: str) -> str | None:
     """The unit of real energy or power that is to scale with a reactive one: kWh for kVARh."""
-    found = re.search(r"(?<![a-z])([km]?)var[ -]?(h?)(?![a-z])", name.lower())
+    found = re.search(r"(?<![a-z])(k|kilo|m|mega|)[ ._-]?vars?[ ._-]?(h|hrs?|hours?|)(?![a-z])", name.lower())
     is_leading = direction(name, plain=True) == RECEIVED or "lead" in name.lower()
-    return f"{found[1].replace('m', 'M')}W{found[2]}" if found and not is_leading else None
+    return f"{found[1][:1].replace('m', 'M')}W{found[2][:1]}" if found and not is_leading else None
 
 
 def reactive_track(table: Table, layout: Layout, main: Track) -> Track | None:

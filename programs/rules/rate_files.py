@@ -1,6 +1,7 @@
 """Rates files: records of the URDB, or Riderdesk's own export. One bad record stops no other."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,7 @@ OWN_FIELDS = (
     "label",
     "format",
 )
+NOT_DATA = re.compile(r"^(```|//|#).*", re.MULTILINE)  # A comment, or the fence around pasted text.
 WANTED = "Send JSON from the Utility Rate Database (a record, the API's answer, or JSON Lines), or an export from here."
 
 
@@ -93,6 +95,7 @@ def records_in(content: bytes) -> list[Record]:
         text = content.decode(json.detect_encoding(content))
     except UnicodeDecodeError:
         text = content.decode("cp1252", "replace")
+    text = NOT_DATA.sub("", re.sub(r"\r\n?", "\n", text))
     found: list[Record] = []
     for value in _values(text):
         listed = value.get("items", value) if isinstance(value, dict) else value

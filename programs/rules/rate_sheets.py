@@ -16,7 +16,7 @@ from programs.rules.periods import Month
 from programs.rules.rates import Component, Hours, Kind, Limit, Measure, Per, Use
 
 FORMAT: Final = "riderdesk-rates"
-MOST_PLACES, MOST_LOOKBACK, MOST_BLOCKS, MOST_ROWS = 24, 60, 30, 200
+MOST_PLACES, MOST_LOOKBACK, MOST_BLOCKS, MOST_ROWS = 24, 120, 50, 999
 PERCENTAGES = (Kind.TAX, Kind.DISCOUNT, Kind.POWER_FACTOR)
 MEASURES = {
     Kind.DEMAND: (Measure.KVA, Measure.COINCIDENT, Measure.CONTRACT),

@@ -60,6 +60,15 @@ def _number(value: Any, field: str) -> Decimal:
     return rounded(found, MOST_PLACES) if int(found.as_tuple().exponent) < -MOST_PLACES else found
 
 
+def _is_set(value: Any, field: str) -> bool:
+    return value is True or bool(_number(value, field))
+
+
+def _periods(cells: Sequence[Any], field: str) -> list[int]:
+    """A spreadsheet writes 1 as 1.0."""
+    return [cell if type(cell) is int else int(_number(cell, field)) for cell in cells]
+
+
 def _price(block: Mapping[str, Any], field: str) -> Decimal:
     return _number(block.get("rate"), field) + _number(block.get("adj"), field)
 
@@ -107,7 +116,7 @@ def _grid(record: Mapping[str, Any], structure: str, weekday: str, weekend: str)
     for field in (weekday, weekend):
         if len(rows := record.get(field) or []) != 12 or any(len(row) != 24 for row in rows):
             raise BadRecord(f"{field} must give the period of 24 hours in each of 12 months.")
-    return {month: [int(cell) for cell in record[weekday][month - 1] + record[weekend][month - 1]] for month in MONTHS}
+    return {month: _periods(record[weekday][month - 1] + record[weekend][month - 1], weekday) for month in MONTHS}
 
 
 def _names(grid: Grid, ladders: Mapping[int, Ladder], *, numbered: bool) -> dict[int, dict[int, str]]:
@@ -186,7 +195,8 @@ class Reading:
 
     def _ratchet(self) -> dict[str, Any]:
         share, months = self._value("lookbackpercent"), int(self._value("lookbackrange"))
-        flagged = [month for month, flag in zip(MONTHS, self.record.get("lookbackmonths") or (), strict=False) if flag]
+        flags = zip(MONTHS, self.record.get("lookbackmonths") or (), strict=False)
+        flagged = [month for month, flag in flags if _is_set(flag, "lookbackmonths")]
         if not (share and (months or flagged)):
             return {}
         if not 0 < share <= 1:
@@ -256,11 +266,13 @@ class Reading:
     def _flat_demand(self) -> None:
         if not (structure := self.record.get("flatdemandstructure")):
             return
-        periods = self.record.get("flatdemandmonths") or [0] * 12 * (len(structure) == 1)
+        periods = _periods(self.record.get("flatdemandmonths") or (), "flatdemandmonths") or [0] * 12 * (
+            len(structure) == 1
+        )
         if len(periods) != 12:
             raise BadRecord("flatdemandmonths must say which flat demand period each of the 12 months is in.")
         for period in sorted(set(periods)):
-            if (ladder := _ladder(self.record, "flatdemandstructure", int(period))).is_priced:
+            if (ladder := _ladder(self.record, "flatdemandstructure", period)).is_priced:
                 months = [month for month in MONTHS if periods[month - 1] == period]
                 unit = self._demand_unit("flatdemandunit")
                 self._add("Demand", Kind.DEMAND, months, **vars(ladder), **unit, **self.ratchet)
@@ -306,9 +318,10 @@ class Reading:
         record = self.record
         if rate := self._value("fixedchargeeaaddl"):
             self.left_out.append(f"The fixed charge of {dollars(rate)} for each additional meter.")
-        if any(record.get("demandratchetpercentage") or ()):
+        if any(_is_set(share, "demandratchetpercentage") for share in record.get("demandratchetpercentage") or ()):
             self.left_out.append("The ratchet in demandratchetpercentage, which names no months to look back.")
-        if any(block.get("sell") for period in record.get("energyratestructure") or () for block in period or ()):
+        blocks = [block for period in record.get("energyratestructure") or () for block in period or ()]
+        if any(_is_set(block.get("sell"), "sell") for block in blocks):
             self.left_out.append("The prices paid for exports.")
         if any(record.get(field) for field in (*COMMENTS, *ATTRIBUTES)):
             self.left_out.append("Any rule that is only in the record's comments.")

@@ -6,6 +6,7 @@ from datetime import date
 from fractions import Fraction
 
 from django.apps import apps
+from django.core.cache import cache
 
 from programs.models import Program
 from programs.registry import Uptake
@@ -15,11 +16,29 @@ from programs.workflow.cases import with_names
 from riderdesk.reports.parts import ROOM, Cell, Chart, Headline, Section, Span, Table, amount, count, name, words
 
 MOST_MONTHS_DRAWN = 36
+LARGE_PROGRAM, KEPT_SECONDS = 200, 3600
 ROW_HEADINGS = ["Program", "Customer", "Enrollment", "Against its own limit", "kW"]
 
 
 def _uptake(program: Program, day: date) -> Uptake:
     return program.spec.uptake(program, day) if program.runs_on(day) else Uptake([], "Not running")
+
+
+def _megawatts(program: Program, day: date, *, is_latest: bool) -> dict[str, float]:
+    """One column of a chart. A large program's earlier ones are slow to count, so they are kept for an hour."""
+    key = f"report-uptake:{program.pk}:{day}"
+    if not is_latest and (kept := cache.get(key)):
+        return kept
+    uptake = _uptake(program, day)
+    kilowatts = {
+        "Under the cap": uptake.counted_kw,
+        "Not under a cap": uptake.kw - uptake.counted_kw,
+        ROOM: max((uptake.cap_kw or 0) - uptake.counted_kw, Fraction()),
+    }
+    megawatts = {label: float(kw / 1000) for label, kw in kilowatts.items()}
+    if len(uptake.participants) >= LARGE_PROGRAM and not is_latest:
+        cache.set(key, megawatts, KEPT_SECONDS)
+    return megawatts
 
 
 def _chart(span: Span, program: Program) -> Chart:
@@ -28,14 +47,8 @@ def _chart(span: Span, program: Program) -> Chart:
     drawn = months[::-every][::-1]
     series = defaultdict(list)
     for month in drawn:
-        uptake = _uptake(program, min(month.last_day, span.last_day))
-        kilowatts = {
-            "Under the cap": uptake.counted_kw,
-            "Not under a cap": uptake.kw - uptake.counted_kw,
-            ROOM: max((uptake.cap_kw or 0) - uptake.counted_kw, Fraction()),
-        }
-        for label, kw in kilowatts.items():
-            series[label].append(float(kw / 1000))
+        for label, mw in _megawatts(program, min(month.last_day, span.last_day), is_latest=month == drawn[-1]).items():
+            series[label].append(mw)
     used = {label: values for label, values in series.items() if any(values)}
     return Chart(f"{program} at each month's end", "MW", [month.short_label for month in drawn], used)
 

@@ -222,7 +222,7 @@ def test_new_rates_are_tried_then_saved_and_a_slip_loses_nothing(grda):
 
     page = press(client, url, client.get(url), "block-charge-0")
     page = press(client, url, page, "save", **{"charge-0-block0_up_to": "1,000"})
-    assert "blocks 1 rate" in page.text
+    assert page.context["editor"].charges[0].errors == {"block0_rate": ["Fill this in."]}
     page = press(client, url, page, "try", **{"charge-0-block0_rate": "0.2", "charge-0-rate": "5"})
     assert (page.context["bill"]["total_cents"], page.context["total"].change_cents) == (3_120_000, 3_048_000)
     assert [pair.is_changed for pair in page.context["pairs"]] == [True, False]

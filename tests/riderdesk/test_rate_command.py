@@ -98,3 +98,10 @@ def test_real_records(load):
 
     printed = run(RATES / "records.jsonl", RATES / f"{load}.csv").stdout
     assert totals(printed) == totals((RATES / f"{load}.expected.jsonl").read_text())
+
+
+def test_a_pasted_record_with_whole_numbers_as_decimals(rate):
+    grid = [[float(period) for period in day] for day in MORNINGS]
+    record = BY_PERIOD | {"demandweekdayschedule": grid, "lookbackpercent": 0.5, "lookbackmonths": [0.0] * 12}
+    (printed,) = rate("```json", "// From the database", json.dumps(record, indent=1).replace("\n", "\r"), "```")
+    assert list(printed["months"].values()) == ["1010.00", "110.00", "110.00"]
