@@ -135,7 +135,7 @@ class RatesPage:
             "pairs": wording.side_by_side(old.as_sheet(), proposal.sheet) if old else [],
             "outcomes": outcomes,
             "total": what_if.in_all("These customers", outcomes),
-            "more_customers": customers.count() - len(outcomes),
+            "more_customers": max(customers.count() - MOST_CUSTOMERS, 0),
             "bill": self._trial_bill(proposal),
         }
 

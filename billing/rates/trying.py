@@ -38,6 +38,8 @@ def effects(proposal: Proposal, bills: QuerySet[Bill]) -> list[Outcome]:
             utility, accounts = proposal.schedule.utility, [bill.account for bill in some]
             as_is, changed = Computation(utility, month, accounts), Computation(utility, month, accounts, proposal)
             for bill in some:
+                if as_is.earlier_schedules.get(bill.account_id, proposal.schedule) != proposal.schedule:
+                    continue  # The account was on another schedule then.
                 by_customer[bill.customer].append(_effect(bill, as_is.again(bill), changed.again(bill)))
     by_name = sorted(by_customer.items(), key=lambda item: (item[0].name, item[0].pk))
     return [

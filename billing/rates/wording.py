@@ -14,6 +14,7 @@ from programs.rules.periods import Month, clock
 from programs.rules.pricing import block_names
 from programs.rules.rate_sheets import ChargeRow, RateSheet, WindowRow
 from programs.rules.rates import Hours, Kind, Measure, Per, Use
+from programs.rules.seasons import weekdays_text
 
 ANY_YEAR = Month(2023, 1)
 USUAL_SHADES: dict[str, int] = {Hours.OFF_PEAK: 0, Hours.SHOULDER: 1, Hours.ON_PEAK: 2}
@@ -138,7 +139,7 @@ def pictures(sheet: RateSheet) -> list[Picture]:
         for weekday in range(7):
             alike[tuple(_day(sheet, month, weekday, use) for month in months)].append(weekday)
         for year, weekdays in alike.items():
-            title = f"{use.capitalize()}: " * is_split + (rates.weekdays_text(weekdays) or "Every day")
+            title = f"{use.capitalize()}: " * is_split + (weekdays_text(weekdays) or "Every day")
             rows = [
                 (f"{m.first_day:%b}", [swatches[name] for name in day]) for m, day in zip(months, year, strict=True)
             ]

@@ -130,7 +130,7 @@ def collect(table: Table, layout: Layout, track: Track, findings: Findings) -> C
     add, dates, values = cells.packed.extend, cells.dates, cells.values
 
     def value(text: str, row: list[str], line: int) -> int:
-        if unit_column is not None and text[-1:].isdigit():
+        if unit_column is not None and not track.unit and text[-1:].isdigit():
             text = f"{text} {row[unit_column]}".strip()
         return values.number("" if is_blank(text) else text, line)
 

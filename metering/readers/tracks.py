@@ -12,7 +12,7 @@ from metering.readers.tables import Table, key, unit_in, words
 
 MAIN, RECEIVED, REACTIVE = "main", "received", "reactive"
 _NOT_VALUES = re.compile(
-    r"^(account|customer)(id|no|#)?$|esiid|serial|number|cost|charge|amount\$|^\$|temp|flag|quality|status|note|kvar|kva$|volt|factor"
+    r"^(account|customer)(id|no|#)?$|esiid|serial|number|cost|charge|amount\$|^\$|temp|flag|quality|status|note|kvar|varh|kva$|volt|factor"
     r"|multiplier|^(meter|service|site|premise|usagepoint)?(id|no|#)$|^meter$|^(year|month|day|row|index|interval)$"
     r"|^channel|^unnamed|^dst|weekday|dayofweek"
 )

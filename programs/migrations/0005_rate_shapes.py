@@ -2,11 +2,12 @@
 
 import django.core.validators
 import django.db.models.deletion
-import programs.fields
-import programs.models.rates
 import simple_history.models
 from django.conf import settings
 from django.db import migrations, models
+
+import programs.fields
+import programs.models.rates
 
 
 class Migration(migrations.Migration):

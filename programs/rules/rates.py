@@ -1,6 +1,5 @@
 """One model of a rate schedule: charges by season and time of use, and the quantities they bill."""
 
-import calendar
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +16,8 @@ from pydantic import Field
 from programs.rules.exact import dollars, kilo, number, percent
 from programs.rules.lines import Figure, Line, priced, total_of
 from programs.rules.periods import Clock, Hour, Ints, Mask, Month
+from programs.rules.seasons import parse_season as parse_season
+from programs.rules.seasons import parse_weekdays as parse_weekdays
 
 
 class Kind(StrEnum):
@@ -251,50 +252,6 @@ def quantity_name(kind: str, hours: str, component: str, measure: str = "") -> s
         named = hours == Hours.ALL and component in (Component.CAPACITY, Component.DELIVERY)
         return f"{component if named else hours}_kw"
     return f"{hours}_kwh" if kind == Kind.ENERGY else None
-
-
-def _parse_cycle(text: str, names: Sequence[str], first: int, example: str) -> frozenset[int]:
-    """Reads `May-Oct` or `Nov-Apr, Jul`. A range may wrap; blank means all."""
-
-    def index(word: str) -> int:
-        matches = [i for i, name in enumerate(names) if len(word) >= 3 and name.lower().startswith(word)]
-        if not matches:
-            raise ValueError(f"'{word}' is not understood. Write it like {example}.")
-        return matches[0]
-
-    chosen = set() if text.strip() else set(range(len(names)))
-    for part in filter(str.strip, text.lower().split(",")):
-        ends = [index(word.strip()) for word in re.split(r"-|–|\bto\b", part, maxsplit=1)]
-        chosen |= {(ends[0] + step) % len(names) for step in range((ends[-1] - ends[0]) % len(names) + 1)}
-    return frozenset(i + first for i in chosen)
-
-
-def parse_season(text: str) -> frozenset[int]:
-    return _parse_cycle(text, calendar.month_name[1:], 1, "May-Oct or Nov-Feb, Apr")
-
-
-def parse_weekdays(text: str) -> frozenset[int]:
-    return _parse_cycle(text, calendar.day_name[:], 0, "Mon-Fri or Sat, Sun")
-
-
-def _cycle_text(chosen: Collection[int], names: Sequence[str], first: int) -> str:
-    """What `_parse_cycle` reads back."""
-    places = {number - first for number in chosen}
-    spans = []
-    for start in sorted(place for place in places if (place - 1) % len(names) not in places):
-        end = start
-        while (end + 1) % len(names) in places:
-            end = (end + 1) % len(names)
-        spans.append(names[start] if start == end else f"{names[start]}-{names[end]}")
-    return ", ".join(spans)
-
-
-def season_text(months: Collection[int]) -> str:
-    return _cycle_text(months, calendar.month_abbr[1:], 1)
-
-
-def weekdays_text(weekdays: Collection[int]) -> str:
-    return _cycle_text(weekdays, calendar.day_abbr[:], 0)
 
 
 def by_precedence(windows: Iterable[Window]) -> list[str]:

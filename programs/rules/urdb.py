@@ -11,6 +11,7 @@ from programs.rules import rates
 from programs.rules.exact import dollars, rounded
 from programs.rules.rate_sheets import MOST_PLACES, BlockRow, ChargeRow, RateSheet, WindowRow
 from programs.rules.rates import Component, Hours, Kind, Limit, Measure, Per, Use
+from programs.rules.seasons import season_text
 
 MONTHS = range(1, 13)
 LIMITS = {"kwh": Limit.PLAIN, "kwh daily": Limit.DAILY, "kwh/kw": Limit.PER_KW, "kwh/kw daily": Limit.PER_KW_DAILY}
@@ -139,7 +140,7 @@ def _windows(grid: Grid, names: Mapping[int, Mapping[int, str]], use: Use) -> It
     for (name, days, first, last), season in sorted(months.items(), key=lambda item: (item[0][0], item[1], item[0])):
         hours = {"first_hour_ending": first, "last_hour_ending": last}
         yield WindowRow.model_validate(
-            {"hours": name, "use": use, "season": rates.season_text(season), "weekdays": days, **hours}
+            {"hours": name, "use": use, "season": season_text(season), "weekdays": days, **hours}
         )
 
 
@@ -190,7 +191,7 @@ class Reading:
         return next((_number(self.record[f], f) for f in fields if self.record.get(f) is not None), Decimal())
 
     def _add(self, name: str, kind: Kind, months: Sequence[int] = MONTHS, **fields: Any) -> None:
-        season = rates.season_text(months)
+        season = season_text(months)
         self.charges.append(ChargeRow(name=name, kind=kind, season=season, **fields))
 
     def _ratchet(self) -> dict[str, Any]:
@@ -201,7 +202,7 @@ class Reading:
             return {}
         if not 0 < share <= 1:
             raise BadRecord(f"lookbackpercent is {share}. It is a fraction, such as 0.6 for 60%.")
-        season = rates.season_text(flagged or MONTHS)
+        season = season_text(flagged or MONTHS)
         return {"ratchet_percent": share.scaleb(2), "ratchet_months": months or 11, "ratchet_season": season}
 
     def _span(self, field: str) -> Per:

@@ -1,5 +1,6 @@
 """What version 1 takes and gives. Fields may be added, and none is ever removed or changed."""
 
+import json
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Annotated, Any, Literal
@@ -9,6 +10,7 @@ from pydantic import AwareDatetime, ConfigDict
 
 from billing import queries
 from billing.models import Bill, BillRun
+from programs.models import RateVersion
 from programs.rules.cases import Signed
 from riderdesk.reports.parts import Cell, Table
 
@@ -36,6 +38,20 @@ class CustomerOut(Schema):
     id: int
     name: str
     address: str
+
+
+class RatesOut(Schema):
+    id: int
+    effective_from: str
+    sheet: dict[str, Any]
+
+    @staticmethod
+    def resolve_effective_from(version: RateVersion) -> str:
+        return str(version.effective_from)
+
+    @staticmethod
+    def resolve_sheet(version: RateVersion) -> dict[str, Any]:
+        return json.loads(version.as_sheet().as_file())
 
 
 class CommentOut(Schema):

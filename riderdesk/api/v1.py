@@ -19,7 +19,7 @@ from metering import direct_uploads, uploads
 from metering.models import Series, Upload
 from programs.errors import Refused
 from programs.exports import as_csv
-from programs.models import Account, Customer, Program
+from programs.models import Account, Customer, Program, RateVersion
 from programs.pages import Request, fetch, fetch_program, require
 from programs.registry import PROGRAMS
 from programs.roles import ADMINISTRATORS, ALL_STAFF
@@ -70,6 +70,14 @@ def account(request: Request, pk: int) -> Account:
 @paginate(After)
 def customers(request: Request) -> QuerySet[Customer]:
     return visible(Customer, request.user)
+
+
+@api.get("/rates", response={200: list[schemas.RatesOut], **ERRORS})
+@paginate(After)
+def rates(request: Request) -> QuerySet[RateVersion]:
+    """For staff: each dated set of rates. Its `sheet` is what Export writes."""
+    require(request.user, ALL_STAFF)
+    return visible(RateVersion, request.user).select_related("schedule").prefetch_related("charges", "windows")
 
 
 @api.get("/comments", response={200: list[schemas.CommentOut], **ERRORS})

@@ -19,6 +19,7 @@ from riderdesk.demo import samples
 from tests import crowd
 from tests.conftest import client_for
 from tests.mistakes.desk import fill_in, ticked
+from tests.riderdesk.test_api import Caller
 from tests.riderdesk.test_rate_command import run
 from tests.spreadsheets import check_workbooks
 from tests.world import JUNE, TODAY, blockers, line
@@ -100,6 +101,8 @@ def imported(grda, content, code):
     client = client_for(grda.admin)
     url = client.post(reverse("import_rates"), {"chosen": SimpleUploadedFile("rates.json", content)})["Location"]
     review = client.get(url)
+    tried = press(client, url, review, "try", code=code, **{"test-account": grda.account.number})
+    assert "has no readings" in tried.context["bill"]["blockers"][0]["message"]
     saved = press(client, url, review, "save", code=code, effective_from=JUNE - 1, reason="Adopted")
     assert saved.status_code == 302, saved.context["form"].errors
     return RateVersion.objects.get(schedule__code=code), review
@@ -271,3 +274,10 @@ def test_a_customer_compares_the_schedules_that_are_offered(grda, visit):
 )
 def test_a_wrong_file_is_refused(grda, visit, content, words):
     assert words in visit(grda.billing).post(reverse("import_rates"), {"chosen": SimpleUploadedFile("f", content)}).text
+
+
+def test_staff_read_the_rates_through_the_api(grda):
+    assert Caller(grda.customer).get("rates").status_code == 403
+    (rates,) = Caller(grda.auditor).get("rates").json()["items"]
+    basic = {"name": "Basic", "kind": "fixed", "rate": "500", "component": "meter"}
+    assert (rates["effective_from"], rates["sheet"]["charges"][0]) == ("2021-01", basic)

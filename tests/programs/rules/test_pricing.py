@@ -13,7 +13,8 @@ from programs.rules.hourly import Hourly
 from programs.rules.periods import Month
 from programs.rules.plans import Plan, SystemPeak
 from programs.rules.rate_sheets import ChargeRow, WindowRow
-from programs.rules.rates import Quantity, parse_season, season_text
+from programs.rules.rates import Quantity
+from programs.rules.seasons import parse_season, season_text
 
 JUNE = Month(2024, 6)  # 720 hours, and 20 weekdays. The 1st is a Saturday.
 
