@@ -18,7 +18,7 @@ from metering.readers import summary
 from metering.readers.checks import DOUBTS, REVIEWED, Flag
 from metering.readers.readings import Readings
 from metering.readers.series import LOAD
-from metering.readers.tracks import MAIN, RECEIVED
+from metering.readers.tracks import MAIN, REACTIVE, RECEIVED
 from programs.errors import Refused
 from programs.models import User
 from programs.roles import BILLING_STAFF
@@ -45,7 +45,7 @@ class Change:
 def arriving(series: Series, channels: Mapping[str, Readings]) -> Iterator[tuple[str, list[MonthData], bool]]:
     """Each channel's months, and whether they only cancel what is on file."""
     zone = series.utility.zone
-    is_net = series.kind == LOAD and RECEIVED not in channels and bool((channels[MAIN].values < 0).any())
+    is_net = series.kind == LOAD and set(channels) - {REACTIVE} == {MAIN} and bool((channels[MAIN].values < 0).any())
     if is_net:  # Its readings already take off what was received, so a received channel on file must not again.
         channels = {**channels, RECEIVED: replace(channels[MAIN], values=np.zeros_like(channels[MAIN].values))}
     for channel, readings in channels.items():
