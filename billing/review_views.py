@@ -1,7 +1,5 @@
 """Looking back at issued bills: corrections, questions and what-ifs."""
 
-from fractions import Fraction
-
 from django.core.paginator import Paginator
 from django.http import HttpResponse
 from django.urls import reverse
@@ -15,7 +13,6 @@ from programs.exports import table_download
 from programs.models import Customer, RateVersion
 from programs.pages import Request, attempt, bound, fetch, form_page, page, require
 from programs.roles import ALL_STAFF, BILLING_STAFF, CUSTOMERS
-from programs.rules.exact import rounded
 from programs.rules.periods import Month
 from programs.scope import visible
 from programs.workflow.views import case_page
@@ -88,18 +85,8 @@ def proposal(request: Request, pk: int) -> HttpResponse:
     if form.is_valid():
         bills = what_if.bills_on(version, form.cleaned_data["first"], form.cleaned_data["last"])
         if extension := request.GET.get("download"):
-            rows = (
-                [
-                    one.label,
-                    *(
-                        rounded(Fraction(cents or 0, 100), 2)
-                        for cents in (one.billed_cents, one.new_cents, one.change_cents)
-                    ),
-                    one.note,
-                ]
-                for one in what_if.under_rates(bills, form.proposed())
-            )
-            return table_download([["Customer", "Billed", "Proposed", "Change", "Note"], *rows], "What if", extension)  # type: ignore[return-value]
+            rows = what_if.as_rows(what_if.under_rates(bills, form.proposed()))
+            return table_download(rows, "What if", extension)  # type: ignore[return-value]
         shown = Paginator(Customer.objects.filter(pk__in=bills.values("customer")), 25).get_page(
             request.GET.get("page")
         )

@@ -14,7 +14,7 @@ from billing.queries import ISSUED
 from billing.riders import wp_dg
 from enrollment.wp_dg.models import Enrollment, Facility
 from programs.models import Charge, RateVersion
-from programs.rules.exact import count_of
+from programs.rules.exact import count_of, rounded
 from programs.rules.lines import with_rounding
 from programs.rules.periods import Month
 from programs.rules.rates import parse_season
@@ -41,6 +41,14 @@ class Outcome:
 def in_all(label: str, outcomes: Iterable[Outcome], note: str = "") -> Outcome:
     known = [outcome for outcome in outcomes if outcome.change_cents is not None]
     return Outcome(label, sum(o.billed_cents for o in known), sum(o.change_cents or 0 for o in known), note)
+
+
+def as_rows(outcomes: Iterable[Outcome]) -> Iterator[list[str | Decimal]]:
+    """For a download, under its headings."""
+    yield ["Customer", "Billed", "Proposed", "Change", "Note"]
+    for one in outcomes:
+        amounts = (one.billed_cents, one.new_cents, one.change_cents)
+        yield [one.label, *(rounded(Fraction(cents or 0, 100), 2) for cents in amounts), one.note]
 
 
 def bills_on(version: RateVersion, first: Month, last: Month) -> QuerySet[Bill]:

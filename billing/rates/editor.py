@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 from django.contrib import messages
@@ -21,7 +20,6 @@ from programs.exports import table_download
 from programs.models import Account, Customer, RateSchedule, RateVersion
 from programs.pages import Request, page, require
 from programs.roles import ALL_STAFF, BILLING_STAFF
-from programs.rules.exact import rounded
 from programs.rules.periods import Month
 from programs.rules.rate_sheets import RateSheet
 from programs.scope import visible
@@ -153,8 +151,5 @@ class RatesPage:
         return None
 
     def _download(self, proposal: Proposal, extension: str) -> Any:
-        rows: list[list[Any]] = [["Customer", "Billed", "Proposed", "Change", "Note"]]
-        for one in trying.effects(proposal, self._bills(proposal)):
-            amounts = (one.billed_cents, one.new_cents, one.change_cents)
-            rows.append([one.label, *(rounded(Fraction(cents or 0, 100), 2) for cents in amounts), one.note])
+        rows = what_if.as_rows(trying.effects(proposal, self._bills(proposal)))
         return table_download(rows, "What if", extension)

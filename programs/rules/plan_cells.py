@@ -9,7 +9,7 @@ from programs.rules import rates, reactive
 from programs.rules.hourly import Hourly
 from programs.rules.periods import Mask
 from programs.rules.pricing import LIMIT_WORDS, PRICED, is_on, of_kind
-from programs.rules.rates import COINCIDENT, CONTRACT, POWER_FACTOR, Charge, Hours, Kind, Limit, Measure, Per
+from programs.rules.rates import COINCIDENT, CONTRACT, POWER_FACTOR, Charge, Hours, Kind, Measure, Per
 from programs.rules.sheets import HOURS, Book, Column
 
 if TYPE_CHECKING:
@@ -192,9 +192,9 @@ class PlanCells(QuantityCells):
     def _limits(self, charge: Charge) -> list[str]:
         limits = []
         for block, (limit, _) in zip(charge.shape.blocks, self._blocks[id(charge)], strict=True):
-            if block.limit in (Limit.PER_KW, Limit.PER_KW_DAILY):
+            if block.limit.is_per_kw:
                 limit += f"*{self._billing_demand(charge)}"
-            if block.limit in (Limit.DAILY, Limit.PER_KW_DAILY):
+            if block.limit.is_daily:
                 limit += f"*{self._days()}"
             elif charge.kind == Kind.ENERGY:
                 limit += self._prorated()

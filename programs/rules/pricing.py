@@ -129,9 +129,9 @@ class Pricing:
         limits = []
         for block in charge.shape.blocks:
             limit = block.up_to
-            if block.limit in (Limit.PER_KW, Limit.PER_KW_DAILY):
+            if block.limit.is_per_kw:
                 limit *= self.billing_demand(charge).value
-            if block.limit in (Limit.DAILY, Limit.PER_KW_DAILY):
+            if block.limit.is_daily:
                 limit *= self.plan.days
             elif charge.kind == Kind.ENERGY:
                 limit *= self.plan.share_of_month

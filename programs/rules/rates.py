@@ -58,6 +58,14 @@ class Limit(StrEnum):
     PER_KW = "per_kw"
     PER_KW_DAILY = "per_kw_daily"
 
+    @property
+    def is_per_kw(self) -> bool:
+        return self in (Limit.PER_KW, Limit.PER_KW_DAILY)
+
+    @property
+    def is_daily(self) -> bool:
+        return self in (Limit.DAILY, Limit.PER_KW_DAILY)
+
 
 class Use(StrEnum):
     """The charges that a window's hours are for."""
@@ -218,7 +226,7 @@ class Charge:
     def demand_name(self) -> str | None:
         """The measured demand that its billing demand starts from."""
         if self.kind == Kind.ENERGY:
-            per_kw = any(block.limit in (Limit.PER_KW, Limit.PER_KW_DAILY) for block in self.shape.blocks)
+            per_kw = any(block.limit.is_per_kw for block in self.shape.blocks)
             return "all_kw" if per_kw else None
         return self.quantity_name if self.kind in (Kind.DEMAND, Kind.MINIMUM) else None
 

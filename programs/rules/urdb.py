@@ -47,7 +47,7 @@ class Ladder:
 
     @property
     def is_per_kw(self) -> bool:
-        return any(block.limit in (Limit.PER_KW, Limit.PER_KW_DAILY) for block in self.blocks)
+        return any(block.limit.is_per_kw for block in self.blocks)
 
 
 def _number(value: Any, field: str) -> Decimal:
@@ -96,7 +96,7 @@ def _ladder(record: Mapping[str, Any], field: str, period: int) -> Ladder:
     for (top, unit), (later_top, later_unit) in combinations(limits, 2):
         if unit == later_unit and top >= later_top:
             raise BadRecord(f"{where} has block limits that do not rise: {top} and then {later_top}.")
-        if unit in (Limit.PER_KW, Limit.PER_KW_DAILY) and later_unit in (Limit.PLAIN, Limit.DAILY):
+        if unit.is_per_kw and not later_unit.is_per_kw:
             raise BadRecord(f"{where} has a kWh block after a kWh/kW block.")
     while limits and limits[-1][0] >= ENDLESS:
         limits.pop()
