@@ -17,8 +17,6 @@ from programs.models import Account, Program
 from programs.rules.hourly import Hourly
 from programs.rules.periods import Mask, Month, Period
 
-_NOTED = {Flag.ESTIMATED: "This bill rests on estimates", Flag.CORRECTED: "Staff corrected readings"}
-
 
 def checked(sheet: Worksheet, meter: Series, row: SeriesMonth, days: Period | Mask) -> MonthData | None:
     """The month's readings, zero outside `days`. A gap or an unreviewed spike blocks the bill."""
@@ -31,8 +29,9 @@ def checked(sheet: Worksheet, meter: Series, row: SeriesMonth, days: Period | Ma
             if (mask := data.unresolved(flag) & during).any():
                 sheet.block(f"{meter} has {what}: {queries.describe(data, mask)}.", review)
                 whole = False
-        for flag, what in _NOTED.items():
-            if (mask := data.has(flag) & during).any():
+        noted = {"This bill rests on estimates": data.estimated, "Staff corrected readings": data.has(Flag.CORRECTED)}
+        for what, readings in noted.items():
+            if (mask := readings & during).any():
                 sheet.note(f"{what}, for {meter}: {queries.describe(data, mask)}.")
         for flag in (Flag.NEGATIVE, Flag.ABOVE_NAMEPLATE, Flag.CONFLICT):
             if (mask := data.unresolved(flag) & during).any():

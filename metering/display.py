@@ -77,6 +77,8 @@ class ReadingsPreview:
         spacing = "Days" if read.get("days") else f"{read.get('minutes')}-minute intervals"
         facts.append(Fact(spacing, figures.number(read.get("intervals"))))
         facts.append(Fact("Missing", figures.number(read.get("missing"))))
+        if read.get("estimated"):
+            facts.append(Fact("Sent as estimates", figures.number(read["estimated"])))
         return facts
 
     def change(self) -> str:

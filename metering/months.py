@@ -9,7 +9,7 @@ from math import lcm
 import numpy as np
 
 from metering.readers import checks
-from metering.readers.checks import DOUBTS, REVIEWED, Flag
+from metering.readers.checks import DOUBTS, ESTIMATES, REVIEWED, Flag
 from metering.readers.readings import Readings
 from metering.readers.timing import DAILY
 from programs.errors import Refused
@@ -54,7 +54,11 @@ class MonthData:
         source = slice(max(first, 0), first + len(data.values))
         target = slice(max(-first, 0), max(-first, 0) + len(readings.values[source]))
         data.values[target] = data.uploaded[target] = readings.values[source]
-        data.flags[target] = ~readings.present[source] * Flag.MISSING + readings.conflicting[source] * Flag.CONFLICT
+        data.flags[target] = (
+            ~readings.present[source] * int(Flag.MISSING)
+            + readings.conflicting[source] * int(Flag.CONFLICT)
+            + readings.estimates[source] * int(Flag.SENT_AS_ESTIMATE)
+        )
         return data
 
     def at(self, slot: int) -> int:
@@ -65,6 +69,11 @@ class MonthData:
 
     def unresolved(self, flags: int) -> Mask:
         return self.has(flags) & ~self.has(REVIEWED)
+
+    @property
+    def estimated(self) -> Mask:
+        """By staff, or by the sender where staff have entered no value of their own."""
+        return self.has(ESTIMATES) & ~self.has(Flag.CORRECTED)
 
     @property
     def present(self) -> Mask:
@@ -136,7 +145,8 @@ def merge(old: MonthData | None, new: MonthData, *, mean: bool = False) -> Merge
         raise Refused(f"Daily and hourly prices cannot share {new.month.label}. Keep them in separate series.")
     minutes, was = lcm(old.minutes, new.minutes), old
     old, coarse = old.coarser(minutes, mean=mean), new.coarser(minutes, mean=mean)
-    changed = coarse.present & (old.has(Flag.MISSING) | (old.uploaded != coarse.uploaded))
+    new_quality = (old.has(Flag.SENT_AS_ESTIMATE) != coarse.has(Flag.SENT_AS_ESTIMATE)) & ~old.has(REVIEWED)
+    changed = coarse.present & (old.has(Flag.MISSING) | (old.uploaded != coarse.uploaded) | new_quality)
     added, replaced = int((changed & ~old.present).sum()), int((changed & old.present).sum())
     if new.minutes < was.minutes and coarse.present[old.present].all():  # Finer data for all that is on file.
         return Merge(new, int(new.present.sum()), int(old.present.sum()), int(old.has(REVIEWED).sum()))

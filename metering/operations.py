@@ -97,7 +97,7 @@ def add_version(
         present=int(present.sum()),
         missing=int((~present).sum()),
         doubtful=int(data.unresolved(DOUBTS).sum()),
-        estimated=int(data.has(Flag.ESTIMATED).sum()),
+        estimated=int(data.estimated.sum()),
         note=note[:1000],
         created_by=by,
         **provenance,

@@ -111,7 +111,7 @@ def flagged(series: Series, data: MonthData) -> list[Stretch]:
     for bits in np.unique(flags[flags != 0]).tolist():
         for first, end in checks.runs(flags == bits):
             uploaded, now = (int(max(values[first:end], key=abs)) for values in (data.uploaded, data.values))
-            resolved = bool(bits & REVIEWED)
+            resolved = bool(bits & REVIEWED) or bits == Flag.SENT_AS_ESTIMATE
             found.append(
                 Stretch(
                     first,
@@ -178,7 +178,7 @@ def chart(series: Series, months: Sequence[MonthData], most_points: int = 1500) 
     step = -(-total // most_points)
     for data in months:
         scale = 1e-5 if series.is_price else 0.06 / data.minutes
-        present, doubtful, start = (data.present, data.unresolved(DOUBTS) | data.has(Flag.ESTIMATED), data.at(0))
+        present, doubtful, start = (data.present, data.unresolved(DOUBTS) | data.estimated, data.at(0))
         for slot in _highest_slots(data, step).tolist():
             moment = datetime.fromtimestamp(start + slot * data.minutes * 60, data.zone)
             label = day_label(moment.date()) + (

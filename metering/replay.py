@@ -29,7 +29,7 @@ class Replayed:
 def is_same(one: MonthData | None, other: MonthData | None) -> bool:
     if one is None or other is None or one.minutes != other.minutes:
         return one is other
-    kept = int(Flag.MISSING | REVIEWED)
+    kept = int(Flag.MISSING | REVIEWED | Flag.SENT_AS_ESTIMATE)
     pairs = [(one.values, other.values), (one.uploaded, other.uploaded), (one.flags & kept, other.flags & kept)]
     return all(np.array_equal(*pair) for pair in pairs)
 
@@ -127,5 +127,5 @@ def _newly_uploaded(before: MonthData, after: MonthData) -> MonthData:
         before = before.coarser(after.minutes)
         new &= before.has(Flag.MISSING) | (before.uploaded != after.uploaded)
     values = after.uploaded * new
-    flags = np.where(new, after.flags & int(Flag.CONFLICT), int(Flag.MISSING))
+    flags = np.where(new, after.flags & int(Flag.CONFLICT | Flag.SENT_AS_ESTIMATE), int(Flag.MISSING))
     return replace(after, values=values, uploaded=values, flags=flags)

@@ -31,6 +31,7 @@ from programs.workflow.steps import authorize
 
 KEPT_UNCONFIRMED = timedelta(days=14)
 MOST_DOUBTS = 20
+ONE_FILE_ONLY = ("duplicates", "year", "month", "faulty", "doubtful")
 
 
 class UploadKind:
@@ -213,8 +214,11 @@ def stored_for(target: Any) -> QuerySet[Upload]:
 
 
 def answers_to_remember(upload: Upload) -> dict[str, str]:
-    """A choice between conflicting values is about one file, and says nothing about the next."""
-    return {one["option"]: one["answer"] for one in upload.result["questions"] if one["option"] != "duplicates"}
+    """Some answers are about one file, and say nothing about the next."""
+    answers = {one["option"]: one["answer"] for one in upload.result["questions"] if one["option"] not in ONE_FILE_ONLY}
+    if answers.get("readings") == "interval":  # Or the next register would be added up unasked.
+        del answers["readings"]
+    return answers
 
 
 def undo(upload: Upload, *, reason: str, by: User | None, on: date) -> list[str]:

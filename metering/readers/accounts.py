@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from metering.readers.dates import read_dates, split_stamp
+from metering.readers import tally
+from metering.readers.dates import means_never, read_dates, split_stamp
 from metering.readers.files import Named, unpack
 from metering.readers.findings import Findings, quoted
 from metering.readers.numbers import is_blank
-from metering.readers.tables import FORMULA_GUARD, TOTAL, Row, Table, key, with_data
+from metering.readers.tables import FORMULA_GUARD, TOTAL, Row, Table, has_error_cells, key, with_data
 
 # Each field's heading in the template, the headings that mean it, and its longest value.
 COLUMNS = {
@@ -55,12 +56,17 @@ def _entries(table: Table, header: Row, findings: Findings) -> list[Entry]:
     columns, rows, stamps = _columns(header[1]), [], dict[str, int]()
     for name in (name for n, name in enumerate(header[1]) if name and n not in columns.values()):
         findings.warn(header[0], "This column is not used.", name)
-    for line, cells in table.rows_under(*header, findings):
+    dates = [columns[field] for field in ("starts_on", "ends_on") if field in columns]
+    for line, cells in table.rows_under(*header, findings, dates=dates):
+        if has_error_cells((line, cells), header[1], columns.values(), findings):
+            continue
         text = {field: FORMULA_GUARD.sub("", cells[columns[field]]) if field in columns else "" for field in COLUMNS}
         text = {field: "" if is_blank(value) and field != "customer" else value for field, value in text.items()}
         if sum(map(bool, text.values())) < 2 and (TOTAL.match(cells[0]) or sum(map(bool, cells)) == 1):
             findings.warn(line, f"{quoted(next(filter(None, cells)))} is taken for a note, not an account.")
+            table.tally.mark(line, tally.NOTE)
             continue
+        table.tally.mark(line, tally.READ)
         for field, (heading, _, longest) in COLUMNS.items():
             if len(text[field]) > longest or (not text[field] and field in ("customer", "number")):
                 findings.error(
@@ -71,7 +77,7 @@ def _entries(table: Table, header: Row, findings: Findings) -> list[Entry]:
                 line, f"A spreadsheet has shortened the account number to {text['number']}. Format that column as text."
             )
         for field in ("starts_on", "ends_on"):
-            if field == "ends_on" and "9999" in text[field]:  # How billing systems say "no end".
+            if field == "ends_on" and means_never(text[field]):
                 text[field] = ""
             elif stamp := split_stamp(text[field]):
                 text[field] = stamp[0]

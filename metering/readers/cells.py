@@ -2,17 +2,19 @@
 
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from metering.readers import beside, tally
 from metering.readers.dates import read_time, split_stamp
 from metering.readers.findings import Findings, quoted
+from metering.readers.headers import Row
 from metering.readers.layout import Layout, Stamp, hour_label, start_of
 from metering.readers.numbers import is_blank, looks_numeric
 from metering.readers.tables import TOTAL, Table, unit_in
-from metering.readers.tracks import UNIT_NAMES, Track
+from metering.readers.tracks import Track
 from programs.rules.periods import DAY, Ints
 
 NO_OFFSET = 10**6
@@ -40,16 +42,17 @@ class Cells:
     values: Distinct = field(default_factory=Distinct)
     durations: Distinct = field(default_factory=Distinct)
     by_hour: bool = False
+    multipliers: Distinct = field(default_factory=Distinct)
     packed: "array[int]" = field(default_factory=lambda: array("i"))
 
-    FIELDS = ("line", "date", "clock", "offset", "repeat", "end_date", "end_clock", "value")
+    FIELDS = ("line", "date", "clock", "offset", "repeat", "end_date", "end_clock", "value", "multiplier", "estimated")
 
     def __getitem__(self, name: str) -> Ints:
         table = np.frombuffer(self.packed, dtype=np.intc).reshape(-1, len(self.FIELDS))
         return table[:, self.FIELDS.index(name)].astype(np.int64)
 
 
-def _moment(stamp: Stamp, row: list[str], zone_column: int | None) -> tuple[str, int, int, bool] | None:
+def moment_in(stamp: Stamp, row: list[str], zone_column: int | None) -> tuple[str, int, int, bool] | None:
     if not (parts := split_stamp(row[stamp.date])):
         return None
     if stamp.hour is not None:
@@ -61,7 +64,7 @@ def _moment(stamp: Stamp, row: list[str], zone_column: int | None) -> tuple[str,
     return parts[0], time[0], NO_OFFSET if time[1] is None else time[1], False
 
 
-def _wide_columns(layout: Layout) -> tuple[bool, list[tuple[int, int, bool]]]:
+def wide_columns(layout: Layout) -> tuple[bool, list[tuple[int, int, bool]]]:
     """Whether the headings are hours' numbers, and each column with its hour or its time of day."""
     labels = {column: hour_label(text) for column, text in layout.wide.items()}
     clocks = all(re.search(":|m$", text.lower()) for text in layout.wide.values())
@@ -73,81 +76,136 @@ def _wide_columns(layout: Layout) -> tuple[bool, list[tuple[int, int, bool]]]:
     return False, [*times[:-1], (times[-1][0], times[-1][1] or DAY, False)]
 
 
-def _data_rows(
-    table: Table, layout: Layout, track: Track, findings: Findings
-) -> Iterator[tuple[int, list[str], tuple[str, int, int, bool]]]:
-    """The track's rows with their times. Totals are passed over anywhere, and notes below the data."""
-    stamp, where = layout.stamp, [(column, text.casefold()) for column, text in track.where.items()]
-    shown = [column for column in (stamp.date, stamp.time, stamp.hour) if column is not None]
-    valued = list(layout.wide) if track.column is None else [track.column]
-    undated: list[int] = []
-    header = None
-    for line, row in table.rows_under(layout.line, layout.names, findings):
-        if where and any(row[column].casefold() != text for column, text in where):
-            continue
-        for column in layout.ranges:
-            row[column] = start_of(row[column])
-        if moment := _moment(stamp, row, layout.zone_column):
-            if undated or header:
-                _refuse_strays(undated, header, findings)
-                undated, header = [], None
-            yield line, row, moment
-            continue
+class Strays:
+    """The rows that have no time. Totals are passed over anywhere, and notes below the data."""
+
+    def __init__(self, table: Table, layout: Layout, valued: Sequence[int], findings: Findings) -> None:
+        self.tally, self.layout, self.valued, self.findings = table.tally, layout, valued, findings
+        stamp = layout.stamp
+        self.shown = [column for column in (stamp.date, stamp.time, stamp.hour) if column is not None]
+        self.undated: list[int] = []
+        self.second_header: int | None = None
+
+    def meet(self, line: int, row: list[str]) -> None:
+        names, shown = self.layout.names, self.shown
         when = " ".join(row[column] for column in shown).strip()
-        has_value = any(looks_numeric(row[column]) for column in valued)
+        has_value = any(looks_numeric(row[column]) for column in self.valued)
         if any(TOTAL.search(cell) or _SUMMARY.match(cell) for cell in row[: max(shown) + 2]):
-            continue
-        if _LIKE_A_DATE.match(when) or (when and has_value and not when.endswith(":")):
+            self.tally.mark(line, tally.TOTAL_ROW)
+        elif beside.is_other_fuel(row):
+            self.tally.mark(line, tally.NOT_ELECTRICITY)
+            self.findings.warn(None, "The rows of gas or water are passed over.")
+        elif _LIKE_A_DATE.match(when) or (when and has_value and not when.endswith(":")):
             blank = next((column for column in shown if not row[column]), None)
-            fault = "is not a date and time" if blank is None else f"has nothing under {quoted(layout.names[blank])}"
-            findings.error(line, f"{quoted(when)} {fault}.", layout.names[stamp.date if blank is None else blank])
-        elif has_value:
-            undated.append(line)
-        elif any(unit_in(row[column]) not in (None, unit_in(layout.names[column])) for column in valued):
-            header = line
-    if len(undated) > 1:
-        _refuse_strays(undated, None, findings)
-    for line in undated[:1]:
-        findings.warn(line, "This row has a number but no time. It is taken for a total, and left out.")
+            fault = "is not a date and time" if blank is None else f"has nothing under {quoted(names[blank])}"
+            self.findings.error(line, f"{quoted(when)} {fault}.", names[shown[0] if blank is None else blank])
+        elif has_value and not when:
+            self.undated.append(line)
+        else:
+            self.tally.mark(line, tally.NOTE)
+            headings = [row[column] for column in self.valued if not looks_numeric(row[column])]
+            if not {unit_in(heading) for heading in headings} <= {None, *(unit_in(names[c]) for c in self.valued)}:
+                self.second_header = line
+
+    def data_follows(self) -> None:
+        for line in self.undated:
+            self.findings.error(line, "This row has a value but no time.")
+        if self.second_header:
+            why = "A second table starts here, in another unit. Send each in a file of its own."
+            self.findings.error(self.second_header, why)
+        self.undated, self.second_header = [], None
+
+    def end(self) -> None:
+        if len(self.undated) > 1:
+            self.second_header = None
+            self.data_follows()
+        for line in self.undated:
+            self.tally.mark(line, tally.TOTAL_ROW)
+            self.findings.warn(line, "This row has a number but no time. It is taken for a total, and left out.")
 
 
-def _refuse_strays(undated: list[int], header: int | None, findings: Findings) -> None:
-    for line in undated:
-        findings.error(line, "This row has a value but no time.")
-    if header:
-        findings.error(header, "A second table starts here, in another unit. Send each in a file of its own.")
+Times = tuple[int, int, int, int, int, int]  # The FIELDS from `date` to `end_clock`.
+
+
+class Clocks:
+    """Reads the times of a table's rows, numbering their dates in `cells`."""
+
+    def __init__(self, layout: Layout, cells: Cells, findings: Findings) -> None:
+        self.layout, self.cells, self.findings = layout, cells, findings
+        cells.by_hour = layout.stamp.hour is not None
+        self.wide: list[tuple[int, int, bool]] = []
+        if layout.wide:
+            cells.by_hour, self.wide = wide_columns(layout)
+        self.repeat_column = next(iter(layout.named("dstflag|repeatedhour(flag)?")), None)
+
+    @property
+    def columns(self) -> list[int]:
+        """All that `of` looks at."""
+        stamps = filter(None, (self.layout.stamp, self.layout.end))
+        own = {column for stamp in stamps for column in (stamp.date, stamp.time, stamp.hour)}
+        return sorted(column for column in {*own, self.layout.zone_column, self.repeat_column} if column is not None)
+
+    def of(self, line: int, row: list[str]) -> Times | None:
+        layout, dates = self.layout, self.cells.dates
+        if layout.ranges:
+            row = [start_of(cell) if column in layout.ranges else cell for column, cell in enumerate(row)]
+        if not (moment := moment_in(layout.stamp, row, layout.zone_column)):
+            return None
+        day, clock, offset, repeat = moment
+        date, end_date, end_clock = dates.number(day, line), -1, 0
+        if layout.end and (end := moment_in(layout.end, row, layout.zone_column)):
+            end_date, end_clock = dates.number(end[0], line), end[1]
+        elif layout.end:
+            self.findings.error(line, "The interval's end is not a date and time.", layout.names[layout.end.date])
+        if self.repeat_column is not None and self.cells.by_hour and clock == 2:
+            repeat = repeat or row[self.repeat_column].lower() in ("y", "yes", "true")
+        return date, clock, offset, repeat, end_date, end_clock
+
+
+def with_unit(text: str, unit: str) -> str:
+    """A value as if the unit in the cell beside it had been typed after it."""
+    if is_blank(text):
+        return ""
+    return f"{text} {unit}".strip() if text[-1].isdigit() else text
+
+
+def _timed_rows(
+    table: Table, layout: Layout, track: Track, clocks: Clocks, findings: Findings
+) -> Iterator[tuple[Row, Times]]:
+    where = [(column, text.casefold()) for column, text in track.where.items()]
+    strays = Strays(table, layout, list(layout.wide) if track.column is None else [track.column], findings)
+    for line, row in table.rows_under(layout.line, layout.names, findings, dates=layout.dates):
+        if where and any(row[column].casefold() != text for column, text in where):
+            table.tally.mark(line, tally.OTHER_ROWS)
+        elif times := clocks.of(line, row):
+            if strays.undated or strays.second_header:
+                strays.data_follows()
+            yield (line, row), times
+        else:
+            strays.meet(line, row)
+    strays.end()
 
 
 def collect(table: Table, layout: Layout, track: Track, findings: Findings) -> Cells:
-    cells = Cells(by_hour=layout.stamp.hour is not None)
-    wide: list[tuple[int, int, bool]] = []
-    if layout.wide:
-        cells.by_hour, wide = _wide_columns(layout)
-    unit_column = next(
-        (c for c in layout.named(UNIT_NAMES) if layout.mostly(c, str.isalpha) or layout.mostly(c, unit_in)), None
-    )
-    repeat_column = next(iter(layout.named("dstflag|repeatedhour(flag)?")), None)
-    add, dates, values = cells.packed.extend, cells.dates, cells.values
-
-    def value(text: str, row: list[str], line: int) -> int:
-        if unit_column is not None and not track.unit and text[-1:].isdigit():
-            text = f"{text} {row[unit_column]}".strip()
-        return values.number("" if is_blank(text) else text, line)
-
-    for line, row, (day, clock, offset, repeat) in _data_rows(table, layout, track, findings):
-        date = dates.number(day, line)
+    cells = Cells()
+    clocks, add, values = Clocks(layout, cells, findings), cells.packed.extend, cells.values
+    units = None if track.unit else beside.unit_column(layout, track.column)
+    durations, multipliers = beside.duration_column(layout, track.column), beside.multiplier_column(layout)
+    qualities = beside.quality_columns(layout)
+    for (line, row), times in _timed_rows(table, layout, track, clocks, findings):
+        unit = "" if units is None else row[units]
+        multiplier = cells.multipliers.number("" if multipliers is None else row[multipliers], line)
+        estimated = bool(qualities) and any(beside.says_estimated(layout.names[c], row[c]) for c in qualities)
         if track.column is None:
-            for column, clock, repeat in wide:
-                add((line, date, clock, NO_OFFSET, repeat, -1, 0, value(row[column], row, line)))
+            for column, clock, repeat in clocks.wide:
+                value = values.number(with_unit(row[column], unit), line)
+                add((line, times[0], clock, NO_OFFSET, repeat, -1, 0, value, multiplier, estimated))
             continue
-        end_date, end_clock = -1, 0
-        if layout.end and (end := _moment(layout.end, row, layout.zone_column)):
-            end_date, end_clock = dates.number(end[0], line), end[1]
-        elif layout.end:
-            findings.error(line, "The interval's end is not a date and time.", layout.names[layout.end.date])
-        if layout.duration is not None and row[layout.duration]:
-            cells.durations.number(row[layout.duration], line)
-        if repeat_column is not None and cells.by_hour and clock == 2:
-            repeat = repeat or row[repeat_column].lower() in ("y", "yes", "true")
-        add((line, date, clock, offset, repeat, end_date, end_clock, value(row[track.column], row, line)))
+        text = with_unit(row[track.column], unit)
+        if durations is not None and not is_blank(row[durations]):
+            cells.durations.number(row[durations], line)
+        elif durations != layout.duration and not text:  # A row of the finer series that stands beside this one.
+            table.tally.mark(line, tally.NO_VALUE)
+            continue
+        add((line, *times, values.number(text, line), multiplier, estimated))
     return cells

@@ -22,10 +22,12 @@ class Flag(IntFlag):
     ESTIMATED = 32
     CORRECTED = 64
     ACCEPTED = 128
+    SENT_AS_ESTIMATE = 256
 
 
 DOUBTS = Flag.SPIKE | Flag.NEGATIVE | Flag.ABOVE_NAMEPLATE | Flag.CONFLICT
 REVIEWED = Flag.ESTIMATED | Flag.CORRECTED | Flag.ACCEPTED
+ESTIMATES = Flag.ESTIMATED | Flag.SENT_AS_ESTIMATE
 BLOCKING = Flag.MISSING | Flag.SPIKE
 LABELS = {
     Flag.MISSING: "Gap",
@@ -36,6 +38,7 @@ LABELS = {
     Flag.ESTIMATED: "Estimated",
     Flag.CORRECTED: "Corrected",
     Flag.ACCEPTED: "Accepted",
+    Flag.SENT_AS_ESTIMATE: "Sent as an estimate",
 }
 
 

@@ -68,6 +68,7 @@ def read_time(text: str) -> tuple[int, int | None] | None:
     return seconds, offset
 
 
+@lru_cache(maxsize=8192)
 def _read_date(text: str, order: str) -> date | None:
     parts = re.findall(r"\d+|[a-z]{3,}", text.lower())
     names = [part for part in parts if part.isalpha()]
@@ -83,10 +84,16 @@ def _read_date(text: str, order: str) -> date | None:
         else:
             first, second, year = map(int, numbers)
             month, day = (first, second) if order == "mdy" else (second, first)
-        year += 0 if year >= 100 else 2000 if year < 69 else 1900
+        if year < 100 and all(len(number) <= 2 for number in numbers):  # 24 is 2024, and 0024 is not.
+            year += 2000 if year < 69 else 1900
         return date(year, month, day) if FIRST_YEAR <= year <= LAST_YEAR else None
     except (ValueError, StopIteration):
         return None
+
+
+def means_never(text: str) -> bool:
+    """How billing systems write a date that is not set: the last one that they can hold, or the first."""
+    return bool(re.search(r"(?<![\d.:])(9999|0001)(?!\d)|^29584\d\d(\.\d+)?$", text))
 
 
 def read_dates(

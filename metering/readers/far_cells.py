@@ -2,6 +2,7 @@
 
 Calamine sets aside the whole rectangle that the cells span, so one stray cell in a far corner would cost gigabytes.
 It is given a copy in which such a sheet has lost its empty rows and columns, and no cell.
+In the copy an error such as #REF! is text, because calamine would give it as a blank.
 """
 
 import io
@@ -22,6 +23,7 @@ _CHUNK = 4_000_000
 _CELL_START = rb"<(?:\w+:)?c\s(?:[^<>]*?\s)??r=[\"']"
 _FILLED_CELL = re.compile(_CELL_START + rb"([A-Z]{1,3})(\d{1,9})[\"'][^<>]*(?<!/)>")
 _CELL_WITHOUT_ADDRESS = re.compile(rb"<(?:\w+:)?c(?![^<>]*\sr=[\"'][A-Z]{1,3}\d{1,9}[\"'])[\s/>]")
+_ERROR_TYPE = re.compile(rb"(<(?:\w+:)?c\s(?:[^<>]*?\s)??t=[\"'])e(?=[\"'])")
 _COLUMNS = ["".join(letters).encode() for length in (1, 2, 3) for letters in product(ascii_uppercase, repeat=length)]
 _COLUMN_NUMBERS = {letters: number for number, letters in enumerate(_COLUMNS, 1)}
 
@@ -32,6 +34,7 @@ class Extent:
 
     rows: list[int]
     columns: list[int]
+    has_errors: bool = False
 
     @property
     def rectangle(self) -> int:
@@ -77,14 +80,16 @@ def _chunks(archive: zipfile.ZipFile, part: str) -> Iterator[bytes]:
 def _extent(archive: zipfile.ZipFile, part: str, file: File, findings: Findings) -> Extent | None:
     rows: set[int] = set()
     columns: set[bytes] = set()
+    has_errors = False
     for chunk in _chunks(archive, part):
+        has_errors = has_errors or b't="e"' in chunk or b"t='e'" in chunk
         if b"<!ENTITY" in chunk:
             findings.fail(None, f"{file.name} declares XML entities, which are not accepted.")
         if cells := _FILLED_CELL.findall(chunk):
             letters, numbers = zip(*cells, strict=True)
             columns.update(letters)
             rows.update(map(int, set(numbers)))
-    return Extent(sorted(rows), sorted(_COLUMN_NUMBERS[letters] for letters in columns)) if rows else None
+    return Extent(sorted(rows), sorted(_COLUMN_NUMBERS[letters] for letters in columns), has_errors) if rows else None
 
 
 def _shown_sheets(archive: zipfile.ZipFile) -> dict[str, str]:
@@ -118,9 +123,8 @@ def _copy(archive: zipfile.ZipFile, to_close: dict[str, Extent]) -> bytes:
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
         for part in dict.fromkeys(archive.namelist()):
             with copy.open(part, "w") as stream:
-                stream.writelines(
-                    _closed_chunks(archive, part, to_close[part]) if part in to_close else _chunks(archive, part)
-                )
+                chunks = _closed_chunks(archive, part, to_close[part]) if part in to_close else _chunks(archive, part)
+                stream.writelines(_ERROR_TYPE.sub(rb"\1str", chunk) for chunk in chunks)
     return content.getvalue()
 
 
@@ -149,6 +153,6 @@ def close_up(file: File, findings: Findings, *, most_cells: int) -> ClosedUp:
                 to_close[part] = extent
             if (extent.closed_rectangle if part in to_close else extent.rectangle) > most_cells:
                 findings.fail(None, advice(file, extent))
-        if not to_close:
+        if not to_close and not any(extent and extent.has_errors for extent in extents.values()):
             return ClosedUp(file.content)
         return ClosedUp(_copy(archive, to_close), {names[part.lower()]: extent for part, extent in to_close.items()})

@@ -55,6 +55,14 @@ class File:
     format: Format
     encoding: str = ""
 
+    @property
+    def size(self) -> int:
+        return len(self.content)
+
+    @property
+    def is_open_ended(self) -> bool:
+        return not self.content.endswith((b"\n", b"\r"))
+
     def text(self) -> io.TextIOWrapper:
         return io.TextIOWrapper(io.BytesIO(self.content), self.encoding, errors="replace", newline="")
 

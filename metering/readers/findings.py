@@ -1,10 +1,13 @@
 """What reading a file turns up: errors, warnings, and questions that only the user can answer."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from typing import Any, NoReturn
+
+from metering.readers.tally import Tally, summed
 
 MOST_LISTED = 200
 
@@ -28,8 +31,11 @@ class Question:
     choices: list[tuple[str, str]]  # With none, the answer is a date.
     answer: str = ""
     flag: str = ""  # On the command line, where that is not the option's own name.
+    hint: str = ""  # How to answer on the command line, where that is not a flag with one of the choices.
 
     def as_error(self) -> Problem:
+        if self.hint:
+            return Problem(None, f"{self.prompt} {self.hint}")
         values = [value for value, _ in self.choices] or ["YYYY-MM-DD"]
         listed = ", ".join(values[:20]) + (f" and {len(values) - 20:,} more" if len(values) > 20 else "")
         return Problem(None, f"{self.prompt} Say which with --{self.flag or self.option}: {listed}.")
@@ -52,6 +58,8 @@ class Findings:
     warning_count: int = 0
     file: str = ""
     date_orders: set[str] = field(default_factory=set)  # Those that the files have proved.
+    tallies: list[Tally] = field(default_factory=list)  # One for each table.
+    counted: Counter[str] = field(default_factory=Counter)  # Rows and readings that no tally holds, by their fate.
 
     def error(self, line: int | None, message: str, column: str = "") -> None:
         self.error_count += 1
@@ -70,7 +78,7 @@ class Findings:
         self.error(line, message, column)
         raise Stop
 
-    def ask(self, option: str, prompt: str, choices: Mapping[str, str]) -> str | None:
+    def ask(self, option: str, prompt: str, choices: Mapping[str, str], *, hint: str = "") -> str | None:
         """The user's answer, as one of the choices' keys, or None while the question is open."""
         given = self.options.get(option, "")
         matches = [given] if given in choices else [key for key in choices if squeezed(key) == squeezed(given)]
@@ -78,7 +86,7 @@ class Findings:
         if given and not answer:
             prompt = f"'{given}' is not among the choices{f' in {self.file}' if self.file else ''}. {prompt}"
         if option not in self.questions or self.questions[option].answer:  # An open question stays open.
-            self.questions[option] = Question(option, prompt, list(choices.items()), answer)
+            self.questions[option] = Question(option, prompt, list(choices.items()), answer, hint=hint)
         return answer or None
 
     def insist(self, option: str, prompt: str, choices: Mapping[str, str]) -> str:
@@ -120,7 +128,9 @@ class Findings:
             return [asdict(problem) for problem in [*problems, *rest]]
 
         asked = [asdict(question.as_error()) for question in self.open_questions if questions_as_errors]
+        rows = summed(self.tallies, self.counted)
         return {
+            **({"rows": rows} if rows["total"] and self.acceptable else {}),
             "errors": asked + listed(self.errors, self.error_count, "errors"),
             "warnings": listed(self.warnings, self.warning_count, "warnings"),
         }

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 
 from metering.readers.dates import read_time, split_stamp
 from metering.readers.numbers import is_blank, looks_numeric
@@ -64,6 +64,7 @@ class Layout:
     wide: dict[int, str] = field(default_factory=dict)  # Column to its hour or time of day.
     daily: bool = False
     timing: set[int] = field(default_factory=set)
+    date_order: str = ""  # Where the whole table has shown it, and only a part is being read.
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.sample if column < len(row) and not is_blank(row[column])]
@@ -71,6 +72,10 @@ class Layout:
     def mostly(self, column: int, test: Callable[[str], object]) -> bool:
         cells = self.cells(column)[:60]
         return sum(bool(test(cell)) for cell in cells) * 2 > len(cells)
+
+    @property
+    def is_spp_month(self) -> bool:
+        return bool(self.wide and self.named("settlementlocationname") and self.named("pnodename"))
 
     def named(self, pattern: str) -> list[int]:
         return [column for column, name in enumerate(self.names) if re.fullmatch(pattern, key(name))]
@@ -89,6 +94,7 @@ def _date_columns(names: list[str], rows: list[Row]) -> dict[int, int]:
     for _, cells in rows:
         for column, cell in enumerate(cells):
             dated = column < len(names) and _names_a_date(names[column])
+            cell = cell if split_stamp(cell) else start_of(cell)
             if (
                 cell
                 and (dated or not cell.isdigit())
@@ -178,7 +184,7 @@ def _assign_timing(layout: Layout) -> None:
     layout.timing |= {*hours, *times, *zones, *([] if layout.duration is None else [layout.duration])}
 
     start_date, end_date = _start_and_end(layout, dates)
-    if len(wide) >= 23:
+    if len(wide) >= 23 and len(_times_of_day(layout, start_date)) < 3:  # Otherwise they are numbered meters.
         layout.stamp, layout.wide = Stamp(start_date), wide
         layout.timing |= set(wide)
         heading = names[next(iter(wide))]
@@ -206,7 +212,7 @@ def _assign_timing(layout: Layout) -> None:
     layout.side = side_of(heading) or (side_of(said.pop()) if len(said) == 1 else None)
     about_zone = [title for title in titles if re.search(r"zone|times\b|stamps\b", title.lower())]
     stated = (zone_stated(text) for text in [heading, names[layout.stamp.date], *about_zone])
-    layout.zone = next(filter(None, stated), None)
+    layout.zone = UTC if layout.is_spp_month else next(filter(None, stated), None)
 
 
 def _is_offset(cell: str) -> bool:

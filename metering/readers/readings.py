@@ -1,7 +1,7 @@
 """A series on a regular grid, put together from the parts that files give."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC
 
 import numpy as np
@@ -29,6 +29,26 @@ class Part:
     present: Mask
     lines: Ints
     of: str = ""  # The meter or the location, if the file names it.
+    estimated: Mask | None = None  # By whoever sent the file.
+    running: bool = False  # Each value is a running total, as it stood at its start.
+
+    @property
+    def estimates(self) -> Mask:
+        return np.zeros_like(self.present) if self.estimated is None else self.estimated
+
+    def only(self, kept: Mask) -> "Part":
+        arrays = {name: getattr(self, name)[kept] for name in ("starts", "whole", "rest", "present", "lines")}
+        return replace(self, **arrays, estimated=self.estimates[kept])
+
+    def in_order(self) -> Ints:
+        return self.whole[self.present][np.argsort(self.starts[self.present], kind="stable")]
+
+
+def unsigned(part: Part) -> Part:
+    """Some meters write received energy with a minus sign."""
+    if (part.whole > 0).any() or ((part.whole == 0) & (part.rest > 0)).any():
+        return part
+    return replace(part, whole=-part.whole - (part.rest > 0), rest=-part.rest % PARTS_PER_WH)
 
 
 @dataclass(frozen=True)
@@ -44,6 +64,11 @@ class Readings:
     present: Mask
     conflicting: Mask
     lines: Ints
+    estimated: Mask | None = None
+
+    @property
+    def estimates(self) -> Mask:
+        return np.zeros_like(self.present) if self.estimated is None else self.estimated
 
     @property
     def end(self) -> int:
@@ -62,10 +87,14 @@ def assemble(parts: Sequence[Part], findings: Findings) -> Readings:
     if len(named := {part.of.casefold().lstrip("0"): part for part in parts if part.of}) > 1:
         listed = " and ".join(f"{part.of} in {part.file}" for part in list(named.values())[:2])
         findings.fail(None, f"The files are about different meters or locations: {listed}. Send each on its own.")
-    starts, whole, rest, present, lines = (
+    if len({part.running for part in parts}) > 1:
+        findings.fail(None, "Some of the files hold running totals, and some intervals. Send each kind on its own.")
+    starts, whole, rest, present, lines, estimates = (
         np.concatenate([getattr(part, name) for part in parts])
-        for name in ("starts", "whole", "rest", "present", "lines")
+        for name in ("starts", "whole", "rest", "present", "lines", "estimates")
     )
+    if parts[0].running:  # A total that stands still must not take a Wh from its neighbors' rounding.
+        whole, rest = whole + (2 * rest >= PARTS_PER_WH), np.zeros_like(rest)
     if not present.any():
         findings.fail(None, "There are times, but no values for them.")
     seconds, start = lengths[0] * 60, int(starts.min())
@@ -109,7 +138,9 @@ def assemble(parts: Sequence[Part], findings: Findings) -> Readings:
     filled, conflicting = np.zeros(size, dtype=bool), np.zeros(size, dtype=bool)
     filled[slots[rows]] = True
     conflicting[slots[later[differs]]] = True
-    return Readings(lengths[0], start, values, filled, conflicting, where)
+    estimated = np.zeros(size, dtype=bool)
+    estimated[slots[rows]] = estimates[rows]
+    return Readings(lengths[0], start, values, filled, conflicting, where, estimated)
 
 
 def _when(instant: int, minutes: int) -> str:

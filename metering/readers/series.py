@@ -1,21 +1,21 @@
 """Meter data and prices, from files to readings."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from metering.readers import green_button, layout, timing, tracks, units
+from metering.readers import beside, cmep, green_button, layout, registers, reshaping, tally, tracks, units
 from metering.readers.cells import collect
 from metering.readers.files import File, Format, Named, unpack
-from metering.readers.findings import Findings, Stop, quoted
+from metering.readers.findings import Findings, Stop
 from metering.readers.layout import Layout
-from metering.readers.numbers import read_numbers
-from metering.readers.readings import Part, Readings, assemble
-from metering.readers.tables import Table, with_data
-from metering.readers.tracks import MAIN, REACTIVE, Track
+from metering.readers.numbers import looks_numeric
+from metering.readers.readings import Part, Readings, assemble, unsigned
+from metering.readers.tables import Table, among, tables
+from metering.readers.tracks import MAIN, REACTIVE, RECEIVED, Track
+from metering.readers.values import Source, part_of
 
 LOAD, GENERATION, PRICE, SYSTEM = "load", "generation", "price", "system"
+NO_ELECTRICITY = "The upload holds gas or water, not electricity."
 _NO_TABLE = (
     "No table of times and values was found. It needs a date and time (or a date and an hour) "
     "in each row, and a column of numbers."
@@ -41,19 +41,35 @@ def read_series(named: Sequence[Named], kind: str, findings: Findings) -> dict[s
             # One file's dates have shown the order that another's left open.
             findings.options = {**findings.options, "date-order": findings.date_orders.pop()}
             del findings.questions["date-order"]
+            findings.tallies.clear()
+            findings.counted.clear()
             return read_series(named, kind, findings)
+        if findings.acceptable and not parts:
+            findings.fail(None, NO_ELECTRICITY)
         if findings.acceptable:
-            channels = {
-                channel: assemble(found, findings)
-                for channel, found in parts.items()
-                if channel == MAIN or any(part.present.any() for part in found)
-            }
+            channels = channels_from(parts, findings)
     return channels if findings.acceptable else {}
 
 
-def _parts(file: File, kind: str, findings: Findings) -> list[tuple[str, Part]]:
-    if file.format == Format.XML and kind != PRICE:
-        return list(green_button.read(file, findings, load=kind == LOAD).items())
+def channels_from(parts: Mapping[str, Sequence[Part]], findings: Findings) -> dict[str, Readings]:
+    channels = {}
+    for channel, found in parts.items():
+        if channel == MAIN or any(part.present.any() for part in found):
+            readings = assemble([unsigned(part) for part in found] if channel == RECEIVED else found, findings)
+            channels[channel] = registers.differences(readings, findings) if found[0].running else readings
+    return channels
+
+
+def _is_of_other_fuel(table: Table) -> bool:
+    """By its last rows, which are past its titles, or by a unit in its header."""
+    rows = [cells for _, cells in table.sample if any(map(looks_numeric, cells))][-5:]
+    mentions_electricity = any(units.unit_in(cell) for _, cells in table.sample for cell in cells[1:] if len(cell) < 60)
+    headers = [cells for _, cells in table.sample[:30] if len(cells) > 1]
+    return not mentions_electricity and any(map(beside.is_other_fuel, [*rows, *headers]))
+
+
+def interval_tables(file: File, kind: str, findings: Findings) -> list[tuple[Table, Layout]]:
+    """The file's tables of times and values, as plain rows. Empty for a file of gas or water."""
 
     def locate(table: Table) -> Layout | None:
         found = layout.locate(table)
@@ -61,12 +77,31 @@ def _parts(file: File, kind: str, findings: Findings) -> list[tuple[str, Part]]:
         cover = found and not table.delimiter and found.daily and (kind != PRICE or _is_cover(found))
         return None if cover else found
 
+    plain = []
+    for table in tables(file, findings):
+        if kind != PRICE and cmep.is_cmep(table):
+            plain.append(cmep.as_table(table, findings))
+        elif kind != PRICE and _is_of_other_fuel(table):
+            table.pass_over(tally.NOT_ELECTRICITY)
+            findings.warn(None, f"{table.name} holds gas or water, which is passed over.")
+        else:
+            plain.append(reshaping.with_whole_dates(table, findings))
+    located = []
+    for table, found in among(plain, locate, findings, missing=_NO_TABLE) if plain else ():
+        if kind != PRICE and found.daily:
+            findings.fail(found.line or None, "The rows have dates but no times of day. Send hourly or finer data.")
+        unstacked = None if kind == PRICE else reshaping.with_blocks_named(table, found)
+        located.append((unstacked, layout.locate(unstacked) or found) if unstacked else (table, found))
+    return located
+
+
+def _parts(file: File, kind: str, findings: Findings) -> list[tuple[str, Part]]:
+    if file.format == Format.XML and kind != PRICE:
+        return list(green_button.read(file, findings, load=kind == LOAD).items())
     parts = []
-    for table, found in with_data(file, locate, findings, missing=_NO_TABLE):
+    for table, found in interval_tables(file, kind, findings):
         if kind == PRICE:
             wanted = [tracks.price_track(table, found, findings)]
-        elif found.daily:
-            findings.fail(found.line or None, "The rows have dates but no times of day. Send hourly or finer data.")
         else:
             wanted = tracks.meter_tracks(table, found, findings, load=kind == LOAD)
         parts += [(track.channel, _part(file, table, found, track, kind, findings)) for track in wanted]
@@ -99,34 +134,9 @@ def _part(file: File, table: Table, found: Layout, track: Track, kind: str, find
         if not findings.errors:
             findings.error(found.line or None, "There are no rows of data under the header.")
         raise Stop
-    heading = found.names[next(iter(found.wide)) if track.column is None else track.column]
-    numbers = read_numbers(cells.values.lines, "" if found.wide else heading, table.delimiter, findings)
-    units.check_kind(heading, cells.values.lines, found.line or None, findings, prices=kind == PRICE)
-    own_unit = units.price_unit_in if kind == PRICE else units.unit_in
-    typed = {suffix: own_unit(suffix) for suffix in {number.suffix for number in numbers.values()}}
-    unit = None
-    if None in typed.values():
-        said = [track.unit or heading, *track.notes, found.names[found.stamp.date]]
-        unit = (units.price_unit if kind == PRICE else units.meter_unit)(found, said, findings)
-
-    which = cells["value"]
-    filled = np.array([text in numbers for text in cells.values])[which]
-    empty = np.array([text not in numbers or not numbers[text].value for text in cells.values])[which]
-    times = timing.work_out(found, cells, filled, empty, findings)
-    if not findings.acceptable:
-        raise Stop
-    converted = np.zeros((len(cells.values), 2), dtype=np.int64)
-    for text, number in numbers.items():
-        its_unit = typed[number.suffix] or unit or ""
-        value = (
-            units.price(number.value, its_unit)
-            if kind == PRICE
-            else units.energy(number.value, its_unit, times.minutes)
-        )
-        if abs(value[0]) > units.LARGEST:
-            findings.fail(cells.values.lines[text], f"{quoted(text)} is too large to be real in {its_unit}.", heading)
-        converted[cells.values[text]] = value
-    whole, rest = converted[which[times.rows]].T
-    return Part(
-        file.name, times.minutes, times.starts, whole, rest, filled[times.rows], cells["line"][times.rows], track.of
-    )
+    part = part_of(Source(file.name, table, found, track, prices=kind == PRICE), cells, findings)
+    if found.is_spp_month:
+        findings.warn(found.line, "The hours of SPP's monthly file are read as GMT, whatever the time zone given.")
+        return part.only(part.present) if part.present.any() else part  # Its first and last days are partial.
+    is_export = track.channel == MAIN and any(tracks.direction(note, plain=True) == RECEIVED for note in track.notes)
+    return unsigned(part) if is_export else part

@@ -98,6 +98,7 @@ def figures(channels: Mapping[str, Readings], kind: str) -> dict[str, Any]:
     result["total_kwh"] = fixed(kilo(total), 3)
     result["peak_kw"] = fixed(kilo(int(main.values[peak])) * 60 / main.minutes, 3)
     result["peak_start"] = _iso(main.at(peak))
+    result["estimated"] = int(main.estimates.sum())
     if RECEIVED in channels:
         result["received_kwh"] = fixed(kilo(int(channels[RECEIVED].values.sum())), 3)
     if REACTIVE in channels:

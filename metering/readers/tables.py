@@ -4,59 +4,28 @@ import csv
 import re
 from codecs import BOM_UTF8
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import islice, pairwise, zip_longest
+from itertools import islice, pairwise
 from typing import TypeVar
 from unicodedata import normalize
 
-from metering.readers import workbooks
+from metering.readers import tally, workbooks
 from metering.readers.files import File, Format
 from metering.readers.findings import Findings, quoted
-from metering.readers.zones import zone_stated
+from metering.readers.headers import Row, key, unit_in, with_units, words
+from metering.readers.tally import Tally
 
-Row = tuple[int, list[str]]
+__all__ = ["Row", "Table", "key", "tables", "unit_in", "with_data", "with_units", "words"]
+
 Found = TypeVar("Found")
 SAMPLE_ROWS = 400
 TOTAL = re.compile(r"\b((grand|sub)[ -]?)?(totals?|sum)\b", re.IGNORECASE)
 FORMULA_GUARD = re.compile(r"^'(?=[=+@-])")  # What our own CSV downloads put before such text.
-_UNITS = re.compile(r"(?<![a-z])(?:(k|m|g|kilo|mega)[ _-]?)?(w|watts?)[ _/·-]?(h|hrs?|hours?)?(?:ac|dc|p)?(?![a-z])")
-_SCALED = re.compile(r"thousand|million|\b000s?\b|[x×*] ?10+\b|[x×*] ?1,000")
-_UNIT_CELL = re.compile(
-    r"[(\[][^\d]{1,20}[)\]]|(\$ ?/ ?)?[kmg]?wh?( ?[ad]c)?|utc|gmt|local|[ymdhs/: -]*", re.IGNORECASE
-)
-_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=[A-Za-z])(?=\d)")
-
-
-def words(heading: str) -> list[str]:
-    """A heading's words in lower case, however it was typed: `GMTIntervalEnd`, `usage_kWh`."""
-    whole_units = re.sub(
-        r"[kK]Wh|kWH|MWh|kW|Wh(?![a-z])", lambda unit: f" {unit[0].lower()} ", normalize("NFKC", heading)
-    )
-    return re.findall(r"[a-z]+|\d+|[$¢#%]", _CAMEL.sub(" ", whole_units).lower())
-
-
-def key(heading: str) -> str:
-    return "".join(words(heading))
-
-
-def unit_in(heading: str) -> str | None:
-    """The one unit of power or energy that a heading names, as W, kW, MW, GW, Wh, kWh, MWh or GWh."""
-    text = re.sub(r"(?<=[a-z])(?=[kKM]W)", " ", heading).lower()
-    text = re.sub(r"\b([kmg])\.w\.?(h?)", r"\1w\2", text)
-    if _SCALED.search(text):
-        return None
-    for source in (*re.findall(r"[(\[]([^)\]]*)", text), text, " ".join(words(heading))):
-        found = {
-            (unit[1] or "")[:1].upper().replace("K", "k") + ("Wh" if unit[3] else "W")
-            for unit in _UNITS.finditer(source)
-            # A lone W is a unit only at the end: not in "w/ losses" or "W Main St".
-            if unit[1] or unit[3] or unit[2] != "w" or re.fullmatch(r"[\s_)\]]*([ad]c|p)?\W*", source[unit.end(2) :])
-        }
-        if found:
-            return found.pop() if len(found) == 1 else None
-    return unit_in(joined[0]) if (joined := re.search(r"[km]wh?$", text)) else None  # usagekwh
+ERROR_CELL = re.compile(r"#(REF!|N/A|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|#+)")
+MAC_EPOCH_DAYS = 1462  # From a spreadsheet's usual day zero to that of the 1904 system.
+_SERIAL = re.compile(r"([1-7]\d{4})(\.\d+)?")
 
 
 @dataclass
@@ -67,18 +36,51 @@ class Table:
     open_ended: bool = False  # The last line has no line break, so it may have been cut off.
     advice: str = ""  # What may help if no data is found in it.
 
+    file: File | None = None  # If its rows are simply that file's lines.
+    counts_from_1904: bool = False
+    blocks: Mapping[str, str] = field(default_factory=dict)  # The signs of its channels, if they are only numbered.
+    tally: Tally = field(default_factory=Tally)
+
     @cached_property
     def sample(self) -> list[Row]:
         return list(islice(self.read(), SAMPLE_ROWS))
 
-    def rows_under(self, line: int, header: Sequence[str], findings: Findings) -> Iterator[Row]:
-        """The rows below a header, padded to its width, without repeats of the header itself."""
-        width = max(n for n, name in enumerate(header, 1) if name or n == 1)
-        header, full, last = list(header[:width]), 0, None
-        for number, cells in self.read():
-            if number <= line:
-                continue
-            full, last = last[1] if last else len(header), (number, len(cells), cells[0])
+    def may_repeat(self, word: str) -> bool:
+        """A quick test that spares most files a pass over their rows."""
+        return not self.file or self.file.content.count(word.encode()) > 1
+
+    def pass_over(self, reason: str) -> None:
+        self.tally.mark_all([line for line, _ in self.read()], reason)
+
+    def mark_header(self, line: int) -> None:
+        for number, _ in self.sample:
+            if 0 < number <= line:
+                self.tally.mark(number, tally.HEADER if number == line else tally.TITLE)
+
+    def rows_under(
+        self, line: int, header: Sequence[str], findings: Findings, *, dates: Sequence[int] = ()
+    ) -> Iterator[Row]:
+        """The rows below a header, padded to its width, without repeats of the header itself.
+
+        `dates` are the columns in which a bare number is a spreadsheet's date.
+        """
+        self.mark_header(line)
+        rows = self.fitted((row for row in self.read() if row[0] > line), header, findings, last=True)
+        for number, cells in rows:
+            for column in dates if self.counts_from_1904 else ():
+                if serial := _SERIAL.fullmatch(cells[column]):
+                    cells[column] = f"{int(serial[1]) + MAC_EPOCH_DAYS}{serial[2] or ''}"
+            yield number, cells
+
+    def fitted(self, rows: Iterable[Row], header: Sequence[str], findings: Findings, *, last: bool) -> Iterator[Row]:
+        """As `rows_under`, for some of the rows. `last` says that they run to the end of the file."""
+        width = width_of(header)
+        header = list(header[:width])
+        number, first_cell = 0, ""
+        length = length_before = width
+        for number, cells in rows:
+            self.tally.saw(number)
+            length_before, length, first_cell = length, len(cells), cells[0]
             if len(cells) < width:
                 cells += [""] * (width - len(cells))
             elif len(cells) > width and self.delimiter == "," and _split_number(cells, width):
@@ -88,20 +90,24 @@ class Table:
                 continue
             if cells[0] != header[0] or cells[:width] != header:
                 yield number, cells
-        if self.open_ended and last and last[1] < min(full, width) and re.match(r"\d+([-/.]\d|$)", last[2]):
-            findings.fail(last[0], f"The file is cut off in the middle of a row, after {quoted(last[2])}.")
+            else:
+                self.tally.mark(number, tally.HEADER)
+        is_short = length < min(length_before, width)
+        if last and self.open_ended and is_short and re.match(r"\d+([-/.]\d|$)", first_cell):
+            findings.fail(number, f"The file is cut off in the middle of a row, after {quoted(first_cell)}.")
 
 
-def with_units(sample: Sequence[Row], index: int) -> tuple[int, list[str]]:
-    """The header at this place in a sample, joined by the row under it if that holds only units."""
-    names = sample[index][1]
-    below = sample[index + 1][1] if index + 1 < len(sample) else []
-    if not (below and len(below) <= len(names) and all(_UNIT_CELL.fullmatch(cell) for cell in below)):
-        return index, names
-    return index + 1, [
-        f"{name} {unit}".strip() if unit_in(unit) or zone_stated(unit) else name
-        for name, unit in zip_longest(names, below, fillvalue="")
-    ]
+def width_of(header: Sequence[str]) -> int:
+    return max(n for n, name in enumerate(header, 1) if name or n == 1)
+
+
+def has_error_cells(row: Row, names: Sequence[str], columns: Iterable[int], findings: Findings) -> bool:
+    """Reports a spreadsheet's errors in these columns. Read as blanks, they would change what the row says."""
+    line, cells = row
+    faulty = [column for column in columns if ERROR_CELL.fullmatch(cells[column])]
+    for column in faulty:
+        findings.error(line, f"{quoted(cells[column])} is a spreadsheet's error. Mend the formula.", names[column])
+    return bool(faulty)
 
 
 def _split_number(cells: Sequence[str], width: int) -> bool:
@@ -129,54 +135,101 @@ def _delimiter(file: File) -> str:
 
 
 def _text_rows(file: File, delimiter: str, findings: Findings) -> Iterator[Row]:
+    wrapped = b'="' in file.content or not file.content.removeprefix(BOM_UTF8).isascii()
+    with file.text() as stream:
+        for count, row in enumerate(split_lines(stream, 1, delimiter, findings, wrapped=wrapped), 1):
+            yield row
+            if not count % 100_000:
+                findings.on_progress(stream.buffer.tell(), file.size)
+
+
+def split_lines(
+    text: Iterable[str], line: int, delimiter: str, findings: Findings, *, wrapped: bool = True
+) -> Iterator[Row]:
+    """The rows of some lines, of which the first has the number `line`."""
     # A second, empty line after the end is swallowed only by a quote that was never closed.
-    stream, ended = file.text(), []
+    ended, first = [], line
 
     def lines() -> Iterator[str]:
-        yield from stream
+        yield from text
         ended.append(True)
         yield "\n"
 
-    reader, line = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1
-    wrapped = b'="' in file.content or not file.content.removeprefix(BOM_UTF8).isascii()
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
             if ended and row:
                 raise csv.Error
-            cells = [_unwrap(cell) for cell in row] if wrapped else [cell.strip() for cell in row]
+            cells = [cleaned(cell) for cell in row] if wrapped else [cell.strip() for cell in row]
             if any(cells):
                 yield line, cells
-            line = reader.line_num + 1
-            if not line % 100_000:
-                findings.on_progress(stream.buffer.tell(), len(file.content))  # type: ignore[attr-defined]
+            line = first + reader.line_num
     except csv.Error:
         findings.fail(line, "A quotation mark opens here and never closes. The file may be cut off.")
 
 
-def _unwrap(cell: str) -> str:
+def cleaned(cell: str) -> str:
     """Joins accents to their letters. Drops invisible characters, and the ="..." that keeps text as text in Excel."""
-    cell = normalize("NFC", cell).replace("\u200b", "").replace("\ufeff", "").strip()
+    cell = normalize("NFC", cell).replace("\u200b", "").replace("\ufeff", "").replace("\u00a0", " ").strip()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
-def tables(file: File, findings: Findings) -> list[Table]:
+def _tables_in(file: File, findings: Findings) -> list[Table]:
     if file.format == Format.XML:
         findings.fail(None, f"{file.name} is XML. Send a table: CSV, TSV, XLSX or XLS.")
     if file.format == Format.WORKBOOK:
+        sheets, from_1904 = workbooks.open_sheets(file, findings), workbooks.counts_from_1904(file)
         return [
-            Table(sheet.cells.name, "", partial(workbooks.rows, sheet.cells, sheet.lines), advice=sheet.advice)
-            for sheet in workbooks.open_sheets(file, findings)
+            Table(
+                sheet.cells.name,
+                "",
+                partial(workbooks.rows, sheet.cells, sheet.lines),
+                advice=sheet.advice,
+                counts_from_1904=from_1904,
+            )
+            for sheet in sheets
         ]
     delimiter = _delimiter(file)
-    open_ended = not file.content.endswith((b"\n", b"\r"))
-    return [Table(file.name, delimiter, partial(_text_rows, file, delimiter, findings), open_ended)]
+    return [Table(file.name, delimiter, partial(_text_rows, file, delimiter, findings), file.is_open_ended, file=file)]
+
+
+def _without_column(table: Table, heading: str) -> Table | None:
+    """The table with that column empty, if it has such a heading."""
+    places = ((line, n) for line, cells in table.sample for n, cell in enumerate(cells) if key(cell) == key(heading))
+    if not (place := next(places, None)):
+        return None
+    header_line, column = place
+
+    def read() -> Iterator[Row]:
+        for line, cells in table.read():
+            kept = cells if line < header_line else [*cells[:column], "", *cells[column + 1 :]]
+            if any(kept):
+                yield line, kept
+
+    return replace(table, read=read, file=None)
+
+
+def tables(file: File, findings: Findings) -> list[Table]:
+    found = _tables_in(file, findings)
+    for heading in findings.options.get("ignore-column", "").splitlines():
+        changed = [_without_column(table, heading) for table in found]
+        if not any(changed):
+            findings.fail(None, f"There is no column {quoted(heading)} to ignore.")
+        found = [new or old for new, old in zip(changed, found, strict=True)]
+    findings.tallies += [table.tally for table in found]
+    return found
 
 
 def with_data(
     file: File, locate: Callable[[Table], Found | None], findings: Findings, *, missing: str
 ) -> list[tuple[Table, Found]]:
     """The tables in which `locate` finds a header. If several sheets have one, the user chooses."""
-    every = tables(file, findings)
+    return among(tables(file, findings), locate, findings, missing=missing)
+
+
+def among(
+    every: Sequence[Table], locate: Callable[[Table], Found | None], findings: Findings, *, missing: str
+) -> list[tuple[Table, Found]]:
     found = {table.name: (table, header) for table in every if (header := locate(table))}
     if not found:
         bare = all(len(table.sample) < 2 for table in every)
@@ -186,5 +239,8 @@ def with_data(
     if len(found) > 1:
         choices = {**{name: name for name in found}, "all": "All of them together"}
         sheet = findings.insist("sheet", "Several sheets hold data. Which should be read?", choices)
-        return [found[sheet]] if sheet in found else list(found.values())
+        found = {sheet: found[sheet]} if sheet in found else found
+    for table in every:
+        if table.name not in found:
+            table.pass_over(tally.OTHER_SHEET)
     return list(found.values())

@@ -32,10 +32,13 @@ class Timing:
     minutes: int
     starts: Ints
     rows: Ints
+    read_at_end: bool = False  # Whether the file's own times are the intervals' ends, or it gives both.
 
 
 def _side(layout: Layout, shown: str | None, findings: Findings) -> str | None:
     side, given = layout.side or shown, findings.options.get("stamps")
+    if side is None and findings.options.get("readings") == "running":
+        return "start"  # A running total is read at a moment, and both answers mean that moment.
     if side is None:
         return findings.ask("stamps", "Does each time mark the start of its interval or the end?", _SIDES)
     if given and given != side and not layout.end:
@@ -98,7 +101,7 @@ def _daily(layout: Layout, cells: Cells, days: Ints, findings: Findings) -> Timi
 def work_out(layout: Layout, cells: Cells, filled: Mask, empty: Mask, findings: Findings) -> Timing:
     """`filled` marks the readings that hold a value, and `empty` those that are blank or zero."""
     # SPP writes month first, and a one-day file cannot show it.
-    order = "mdy" if layout.named("gmtintervalend") else ""
+    order = "mdy" if layout.named("gmtintervalend") else layout.date_order
     dates = read_dates(cells.dates.lines, layout.names[layout.stamp.date], findings, consecutive=True, order=order)
     if findings.errors:
         raise Stop
@@ -143,7 +146,7 @@ def work_out(layout: Layout, cells: Cells, filled: Mask, empty: Mask, findings: 
         elif side == "end":
             starts, absent = zones.starts_from_ends(walls, seconds, zone)
         else:
-            starts, absent = zones.to_utc(walls, zone)
+            starts, absent = zones.to_utc(zones.on_the_new_clock(walls, seconds, zone), zone)
     for row in np.flatnonzero(absent & ~empty)[:20]:
         findings.error(
             int(lines[row]),
@@ -153,7 +156,7 @@ def work_out(layout: Layout, cells: Cells, filled: Mask, empty: Mask, findings: 
     for row in np.flatnonzero(starts % seconds)[:20]:
         findings.error(int(lines[row]), f"This time is off the {seconds // 60}-minute steps of the other rows.")
     rows = np.flatnonzero(~absent)
-    return Timing(seconds // 60, starts[rows], rows)
+    return Timing(seconds // 60, starts[rows], rows, side == "end" or bool(layout.end) or bool(layout.ranges))
 
 
 def _used(day: Ints, hour: Ints, filled: Mask, empty: Mask) -> Mask:

@@ -4,13 +4,15 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from metering.readers import beside
 from metering.readers.dates import split_stamp
 from metering.readers.findings import Findings, quoted
-from metering.readers.layout import Layout
-from metering.readers.numbers import looks_numeric
+from metering.readers.layout import Layout, start_of
+from metering.readers.numbers import is_blank, looks_numeric
 from metering.readers.tables import Table, key, unit_in, words
 
 MAIN, RECEIVED, REACTIVE = "main", "received", "reactive"
+POSITIVE, NEGATIVE, MIXED = "nothing below zero", "nothing above zero", "values above and below zero"
 _NOT_VALUES = re.compile(
     r"^(account|customer)(id|no|#)?$|esiid|serial|number|cost|charge|amount\$|^\$|temp|flag|quality|status|note|kvar|varh|kva$|volt|factor"
     r"|multiplier|^(meter|service|site|premise|usagepoint)?(id|no|#)$|^meter$|^(year|month|day|row|index|interval)$"
@@ -28,12 +30,12 @@ _NODE_NAMES = [
     "settlementpoint(name)?",
     "location|node(id|name)|pnode",
 ]
-_SPLITTING_NAMES = (
+METER_NAMES = (
     r"meter(number|no|id|name|serial|serialnumber|#)?|account(number|no|id)?"
     r"|(service|usage)point(id)?|esiid|site|badge|serial(number)?"
 )
 _CHANNEL_NAMES = r"channel(name|id|number)?|(flow|energy)?direction|flow|(reading|usage)?type|register"
-UNIT_NAMES = r"units?|uom|unitofmeasure(ment)?|(usage|energy|value|reading)units?"
+UNIT_NAMES = beside.UNIT_NAMES
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def direction(name: str, *, plain: bool = False) -> str | None:
     if found := re.search(r"\b(to|from) (the )?(grid|utility)", " ".join(words(name))):
         return MAIN if found[1] == "from" else RECEIVED
     inward = parts & {"delivered", "del", "dlvd", "import", "imported", "forward"}
-    outward = parts & {"received", "rec", "rcv", "rcvd", "export", "exported", "reverse"}
+    outward = parts & {"received", "rec", "rcv", "rcvd", "export", "exported", "reverse", "surplus"}
     if not plain:
         inward |= parts & {"consumption", "usage", "consumed"}
         outward |= parts & {"generation", "generated"}
@@ -67,7 +69,8 @@ def choose_channels(
     """The name of the main channel and, for a load, of the received channel that is kept beside it."""
     names = list(names)
     flows = [name for name in names if not set(words(name)) & {"net"}]
-    paired = load and sorted(str(direction(name, plain=True)) for name in flows) == [MAIN, RECEIVED]
+    plain = not any("surplus" in words(name) for name in flows)  # Beside a surplus, consumption is from the grid.
+    paired = load and sorted(str(direction(name, plain=plain)) for name in flows) == [MAIN, RECEIVED]
     if len(names) == 1:
         if load and (not flows or direction(names[0], plain=True) == RECEIVED):
             findings.warn(
@@ -75,7 +78,7 @@ def choose_channels(
             )
         return {MAIN: names[0]}
     if paired and option not in findings.options:
-        return {str(direction(name, plain=True)): name for name in flows}
+        return {str(direction(name, plain=plain)): name for name in flows}
     chosen = findings.insist(option, prompt, {name: name for name in names})
     received = [name for name in names if direction(name) == RECEIVED and unit_in(name) == unit_in(chosen)]
     if load and direction(chosen) == MAIN and len(received) == 1:
@@ -83,7 +86,7 @@ def choose_channels(
     return {MAIN: chosen}
 
 
-def _value_columns(layout: Layout, skip: Iterable[int], findings: Findings) -> dict[str, int]:
+def value_columns(layout: Layout, skip: Iterable[int], findings: Findings) -> dict[str, int]:
     free = [column for column in range(len(layout.names)) if column not in {*layout.timing, *skip}]
     named = {}
     for column in free:
@@ -115,10 +118,10 @@ def _distinct(table: Table, layout: Layout, columns: list[int], findings: Findin
     if columns:
         for _, cells in table.rows_under(layout.line, layout.names, Findings(on_progress=findings.on_progress)):
             values = tuple(cells[column] for column in columns)
-            if values not in seen and split_stamp(cells[layout.stamp.date]):
+            if values not in seen and split_stamp(start_of(cells[layout.stamp.date])):
                 seen.add(values)
     spellings = [
-        {values[n].casefold(): values[n] for values in sorted(seen, reverse=True) if values[n]}
+        {values[n].casefold(): values[n] for values in sorted(seen, reverse=True) if not is_blank(values[n])}
         for n in range(len(columns))
     ]
     return {column: sorted(found.values()) for column, found in zip(columns, spellings, strict=True)}
@@ -130,54 +133,68 @@ def _check_named_column(columns: Mapping[str, int], findings: Findings) -> None:
 
 
 def _identity(columns: list[int], held: Mapping[int, list[str]], where: Mapping[int, str]) -> str:
-    return next((where.get(column) or held[column][0] for column in columns if held[column]), "")
+    return next((where.get(column) or held[column][0] for column in columns if held[column]), "").lstrip("'")
+
+
+def _choose_block(signs: Mapping[str, str], findings: Findings, *, load: bool) -> dict[str, str]:
+    prompt = (
+        "The file has several blocks for the same times, and does not name them. Which holds this meter's readings?"
+    )
+    chosen = findings.insist("channel", prompt, {name: f"Block {name}: {sign}" for name, sign in signs.items()})
+    negative = [name for name, sign in signs.items() if sign == NEGATIVE]
+    if not (load and signs[chosen] == POSITIVE and len(negative) == 1):
+        return {MAIN: chosen}
+    findings.warn(None, f"Block {negative[0]} has {NEGATIVE}, and is read as energy received from the customer.")
+    return {MAIN: chosen, RECEIVED: negative[0]}
+
+
+def channel_columns(layout: Layout) -> list[int]:
+    """The columns that can say which channel a row is, by their heading or by their cells."""
+
+    def names_a_flow(cell: str) -> bool:
+        return bool(direction(cell, plain=True) or (direction(cell) and len(words(cell)) < 3))
+
+    named = layout.named(_CHANNEL_NAMES)
+    return named + [c for c in range(len(layout.names)) if c not in named and layout.mostly(c, names_a_flow)]
 
 
 def meter_tracks(table: Table, layout: Layout, findings: Findings, *, load: bool) -> list[Track]:
-    meters, units = layout.named(_SPLITTING_NAMES), layout.named(UNIT_NAMES)
-    channels = layout.named(_CHANNEL_NAMES)
-    channels += [
-        c
-        for c in range(len(layout.names))
-        if c not in channels and layout.mostly(c, lambda cell: direction(cell, plain=True))
-    ]
-    for column in layout.named("(meter)?multiplier"):
-        if any(not re.fullmatch(r"1([.,]0*)?", cell) for cell in layout.cells(column)):
-            findings.warn(
-                None, "This multiplier is not applied. The values must already include it.", layout.names[column]
-            )
+    meters, units, channels = layout.named(METER_NAMES), layout.named(UNIT_NAMES), channel_columns(layout)
     held = _distinct(table, layout, [*meters, *channels, *units], findings)
     where = {}
     for column in [column for column in meters if len(held[column]) > 1][-1:]:
         prompt = f"The file holds several meters ({layout.names[column]}). Which is this one?"
         where[column] = findings.insist("node", prompt, {name: name for name in held[column]})
-    for column in [column for column in units if len(held[column]) > 1]:
-        energy = [name for name in held[column] if (unit_in(name) or "").endswith("h")]
-        if len(energy) == 1:  # The other rows are demand or reactive power for the same times.
-            where[column] = energy[0]
-            findings.warn(None, f"Only the rows in {energy[0]} are read.", layout.names[column])
     by_rows = [c for c in channels if len(held[c]) > 1 and not any("estimat" in name.lower() for name in held[c])]
     columns: Mapping[str, int | None] = {"": None}
     if not layout.wide:
-        columns = found = _value_columns(layout, held, findings)
+        columns = found = value_columns(layout, held, findings)
         if not (by_rows and findings.options.get("column") in held[by_rows[-1]]):
             _check_named_column(found, findings)
     prompt = "The file has several columns of numbers. Which holds this meter's readings?"
     chosen = choose_channels(columns, "column", prompt, findings, load=load and not by_rows)
+    if (unit_column := beside.unit_column(layout, columns[chosen[MAIN]])) is not None:
+        energy = [name for name in held[unit_column] if (unit_in(name) or "").endswith("h")]
+        if len(held[unit_column]) > 1 and len(energy) == 1:  # The other rows are demand or reactive power.
+            where[unit_column] = energy[0]
+            findings.warn(None, f"Only the rows in {energy[0]} are read.", layout.names[unit_column])
     named, notes = _identity(meters[-1:], held, where), [where[column] for column in units if column in where]
     if not by_rows:
         return [Track(channel, columns[name], where, named, notes) for channel, name in chosen.items()]
     splitter = next((c for c in by_rows if any(map(direction, held[c]))), by_rows[-1])
     option = "column" if findings.options.get("column") in held[splitter] else "channel"
     prompt = f"The file holds several channels ({layout.names[splitter]}). Which holds this meter's readings?"
-    rows = choose_channels(held[splitter], option, prompt, findings, load=load)
+    if table.blocks:
+        rows = _choose_block(table.blocks, findings, load=load)
+    else:
+        rows = choose_channels(held[splitter], option, prompt, findings, load=load)
     return [
         Track(channel, columns[chosen[MAIN]], {**where, splitter: name}, named, [*notes, name])
         for channel, name in rows.items()
     ]
 
 
-def _as_real(name: str) -> str | None:
+def as_real(name: str) -> str | None:
     """The unit of real energy or power that is to scale with a reactive one: kWh for kVARh."""
     found = re.search(r"(?<![a-z])(k|kilo|m|mega|)[ ._-]?vars?[ ._-]?(h|hrs?|hours?|)(?![a-z])", name.lower())
     is_leading = direction(name, plain=True) == RECEIVED or "lead" in name.lower()
@@ -186,14 +203,14 @@ def _as_real(name: str) -> str | None:
 
 def reactive_track(table: Table, layout: Layout, main: Track) -> Track | None:
     """The one column of kVARh beside the load, or the rows that have it as their unit or channel."""
-    columns = {column: unit for column, name in enumerate(layout.names) if (unit := _as_real(name))}
+    columns = {column: unit for column, name in enumerate(layout.names) if (unit := as_real(name))}
     energies = {column: unit for column, unit in columns.items() if unit.endswith("h")} or columns
     if len(energies) == 1 and main.column not in energies and not layout.wide:
         column, unit = energies.popitem()
         return Track(REACTIVE, column, main.where, main.of, unit=unit) if layout.cells(column) else None
-    splitters = [column for column in main.where if column not in layout.named(_SPLITTING_NAMES)]
+    splitters = [column for column in main.where if column not in layout.named(METER_NAMES)]
     for column, names in _distinct(table, layout, splitters, Findings()).items():
-        rows = {name: unit for name in names if (unit := _as_real(name)) and name != main.where[column]}
+        rows = {name: unit for name in names if (unit := as_real(name)) and name != main.where[column]}
         if len(rows) == 1:
             name, unit = rows.popitem()
             return Track(REACTIVE, main.column, {**main.where, column: name}, main.of, unit=unit)
@@ -226,7 +243,7 @@ def price_track(table: Table, layout: Layout, findings: Findings) -> Track:
     named = _identity(nodes, held, where)
     if layout.wide:
         return Track(MAIN, None, where, named)
-    columns = _value_columns(layout, held, findings)
+    columns = value_columns(layout, held, findings)
     _check_named_column(columns, findings)
     if "column" not in findings.options:
         for pattern in [*_PRICE_NAMES, *(["mw|value"] if kinds else [])]:

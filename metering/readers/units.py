@@ -82,5 +82,7 @@ def check_kind(heading: str, cells: Iterable[str], line: int | None, findings: F
         findings.fail(line, "This column holds energy, not prices.", heading)
     if not prices and (re.search(r"[$¢]|price|lmp", heading.lower()) or any("$" in cell for cell in islice(cells, 50))):
         findings.fail(line, "This column holds money, not meter readings.", heading)
-    if not prices and re.search("cumulative|registerread|runningtotal", key(heading)):
-        findings.fail(line, "This column is a running total. Send the energy in each interval.", heading)
+
+
+def says_running_total(heading: str) -> bool:
+    return bool(re.search("cumulative|registerread|runningtotal", key(heading)))

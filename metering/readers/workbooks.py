@@ -1,6 +1,8 @@
 """Workbook sheets as rows of text, so that one set of rules reads every table."""
 
 import io
+import re
+import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -9,10 +11,12 @@ from typing import Any
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from metering.readers import far_cells
-from metering.readers.files import MOST_ROWS, TOO_MANY_ROWS, File
+from metering.readers.files import MOST_ROWS, TOO_MANY_ROWS, ZIP_FAULTS, File
 from metering.readers.findings import Findings, Stop
 
 MOST_CELLS = 60_000_000
+_LAST_SECOND = datetime.max.replace(microsecond=0)  # noqa: DTZ901
+_XLS_1904 = b"\x22\x00\x02\x00\x01\x00"  # The Date1904 record, set.
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,17 @@ def open_sheets(file: File, findings: Findings) -> list[Sheet]:
     return [sheet for sheet in opened if sheet.cells.start is not None]
 
 
+def counts_from_1904(file: File) -> bool:
+    """Calamine applies the epoch to cells that are formatted as dates. A bare number is left to us."""
+    if not file.content.startswith(b"PK"):
+        return _XLS_1904 in file.content[:8192]
+    try:
+        with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
+            return bool(re.search(rb"date1904=.(1|true)", archive.read("xl/workbook.xml")))
+    except (KeyError, *ZIP_FAULTS):
+        return False
+
+
 def sheets(file: File, findings: Findings) -> list[CalamineSheet]:
     return [sheet.cells for sheet in open_sheets(file, findings)]
 
@@ -73,5 +88,5 @@ def _text(cell: Any) -> str:
     if isinstance(cell, timedelta):
         return "{:02}:{:02}".format(*divmod(round(cell.total_seconds() / 60), 60))
     if isinstance(cell, datetime):
-        return (cell + timedelta(milliseconds=500)).isoformat(" ", "seconds")
+        return (min(cell, _LAST_SECOND) + timedelta(milliseconds=500)).isoformat(" ", "seconds")
     return str(cell)

@@ -64,10 +64,14 @@ def zone_stated(text: str) -> tzinfo | None:
     return UTC if re.search(joined, lower) and "local" not in lower else None
 
 
-def ask_zone(findings: Findings) -> tzinfo | None:
+def ask_zone(
+    findings: Findings, prompt: str = "The file does not state its time zone. Which clock are its times on?"
+) -> tzinfo | None:
+    if (asked := findings.questions.get("timezone")) and asked.answer:
+        return zone_named(asked.answer)
     given = findings.options.get("timezone", "")
     choices = CHOICES | ({given: given} if given and zone_named(given) else {})
-    answer = findings.ask("timezone", "The file does not state its time zone. Which clock are its times on?", choices)
+    answer = findings.ask("timezone", prompt, choices)
     return zone_named(answer) if answer else None
 
 
@@ -101,6 +105,25 @@ def to_utc(walls: Ints, zone: tzinfo) -> tuple[Ints, Mask]:
         instants[row] = wall - (after if seen[wall] % 2 else before)
         seen[wall] += 1
     return instants, skipped
+
+
+def on_the_new_clock(walls: Ints, seconds: int, zone: tzinfo) -> Ints:
+    """Some systems stamp the first interval after a clock change on the old clock, as 02:00 in either season.
+
+    That shows in the row after it, which is on the new clock.
+    """
+    first, last = day_offsets(walls // DAY, zone)
+    onward = -1 if len(walls) > 1 and np.median(np.diff(walls)) < 0 else 1
+    mended = walls.copy()
+    for row in np.flatnonzero(first != last).tolist():
+        wall, shift = int(walls[row]), int(last[row] - first[row])
+        if not 0 <= row + onward < len(walls) or walls[row + onward] != wall + shift + seconds:
+            continue
+        instant = wall - int(first[row])
+        offsets = [datetime.fromtimestamp(at, zone).utcoffset() for at in (instant - 1, instant)]
+        if offsets[0] != offsets[1]:
+            mended[row] += shift
+    return mended
 
 
 def starts_from_ends(walls: Ints, seconds: int, zone: tzinfo) -> tuple[Ints, Mask]:

@@ -132,6 +132,10 @@ class FileOptions(Schema):
     date_order: Literal["", "mdy", "dmy"] = ""
     decimal: Literal["", "point", "comma"] = ""
     duplicates: Literal["", "first", "last"] = ""
+    readings: Literal["", "running", "interval"] = ""
+    multiplier: Literal["", "apply", "included"] = ""
+    ignore_column: PlainText = ""
+    year: PlainText = ""
 
 
 class Stored(Schema):

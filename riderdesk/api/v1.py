@@ -167,7 +167,10 @@ def send_readings(request: Request, pk: int, body: schemas.ReadingsIn, key: Key 
         for n, value in enumerate(body.values)
     ]
     content = as_csv([["Interval start", "Interval end", "Price ($/MWh)" if target.is_price else "kWh"], *rows])
-    file, unsaid = ContentFile(content, "readings from the API"), dict.fromkeys(target.answers, "")
+    file, unsaid = (
+        ContentFile(content, "readings from the API"),
+        dict.fromkeys(target.answers, "") | {"readings": "interval"},
+    )
     return _store(request, key, content, target, [file], unsaid)
 
 

@@ -35,7 +35,9 @@ def file_options(command: Callable[..., None], kinds: Iterable[str] = CHECKS) ->
     kind = click.argument("kind", type=click.Choice(sorted(kinds)))
     paths = click.argument("paths", nargs=-1, required=True, type=click.Path(path_type=Path))
     zone = click.option("--timezone", help="Such as America/Chicago, UTC, or UTC-6 for standard time all year.")
-    return kind(paths(zone(reading_options(command))))
+    built = click.option("--in-service", multiple=True, metavar="STATUS", help="A facility's status that counts.")
+    unbuilt = click.option("--not-in-service", multiple=True, metavar="STATUS", help="One that is left out.")
+    return kind(paths(zone(reading_options(built(unbuilt(command))))))
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -51,6 +53,14 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
             click.option("--date-order", type=click.Choice(["mdy", "dmy"])),
             click.option("--decimal", type=click.Choice(["point", "comma"])),
             click.option("--duplicates", type=click.Choice(["first", "last"]), help="Which of two values stands."),
+            click.option("--readings", type=click.Choice(["running", "interval"]), help="What each value holds."),
+            click.option(
+                "--multiplier", type=click.Choice(["apply", "included"]), help="What to do with a multiplier column."
+            ),
+            click.option("--ignore-column", multiple=True, metavar="HEADING", help="A column not to use. Repeatable."),
+            click.option(
+                "--year", type=click.IntRange(1900, 2199), help="Of dates that have none, or of an annual report."
+            ),
         ]
     ):
         command = option(command)
@@ -58,7 +68,9 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def given_options(options: dict[str, Any]) -> dict[str, str]:
-    return {name.replace("_", "-"): str(value) for name, value in options.items() if value}
+    """An option that is repeated has a line for each value."""
+    texts = {name: "\n".join(value) if isinstance(value, tuple) else value for name, value in options.items()}
+    return {name.replace("_", "-"): str(value) for name, value in texts.items() if value}
 
 
 def _finish(figures: dict[str, Any], findings: Findings) -> None:
@@ -81,7 +93,6 @@ def check_file(kind: str, paths: tuple[Path, ...], **options: Any) -> None:
 @click.option("--utility", help="Its code or name. Not needed if there is one.")
 @click.option("--customer", help="Its name, or one of its account numbers.")
 @click.option("--meter", help="The meter's name, or the price series'.")
-@click.option("--year", type=click.IntRange(1900, 2199), help="The annual report's year. This year by default.")
 @click.option("--month", metavar="YYYY-MM", help="For a provider's hours, or small suppliers' kWh.")
 @click.option("--provider", help="Its name, if two serve the account in that month.")
 @click.option("--starts-on", metavar="YYYY-MM-DD", help="For accounts that state no first day.")

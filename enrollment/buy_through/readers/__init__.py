@@ -21,6 +21,7 @@ MOST_MW = 10_000
 
 
 def read_hours(named: Sequence[Named], findings: Findings, *, whole_mw: bool) -> Readings | None:
+    findings.options = {"readings": "interval", **findings.options}  # A schedule can ramp up all day.
     if not (hours := read_series(named, GENERATION, findings).get(MAIN)):
         return None
     if hours.minutes != 60:

@@ -6,10 +6,21 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+from metering.readers import tally
 from metering.readers.files import Named, unpack
 from metering.readers.findings import Findings, quoted
 from metering.readers.numbers import is_blank, looks_numeric, read_numbers
-from metering.readers.tables import FORMULA_GUARD, TOTAL, Row, Table, key, unit_in, with_data, with_units
+from metering.readers.tables import (
+    FORMULA_GUARD,
+    TOTAL,
+    Row,
+    Table,
+    has_error_cells,
+    key,
+    unit_in,
+    with_data,
+    with_units,
+)
 from programs.rules.exact import fixed
 
 KWH_IN = {"Wh": Decimal("0.001"), "kWh": Decimal(1), "MWh": Decimal(1000)}
@@ -58,11 +69,16 @@ def _entries(table: Table, header: Row, findings: Findings) -> list[Entry]:
         who = [FORMULA_GUARD.sub("", cells[n]) if n is not None else "" for n in (account, name)]
         if any(TOTAL.fullmatch(cell.strip(" :")) for cell in cells):
             findings.warn(line, "This row is a total, and is left out.")
+            table.tally.mark(line, tally.TOTAL_ROW)
+        elif has_error_cells((line, cells), names, [n for n in (column, account) if n is not None], findings):
+            continue
         elif is_blank(cells[column]):
             findings.warn(line, f"{quoted(who[0] or who[1] or next(filter(None, cells)))} has no kWh, and is left out.")
+            table.tally.mark(line, tally.NO_VALUE)
         elif not any(who):
             findings.error(line, "This row has kWh, but no account and no name.")
         else:
+            table.tally.mark(line, tally.READ)
             rows.append((line, who, cells[column]))
     numbers = read_numbers({text: line for line, _, text in reversed(rows)}, heading, table.delimiter, findings)
     stated = unit_in(heading) or findings.insist(

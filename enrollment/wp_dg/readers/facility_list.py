@@ -7,9 +7,10 @@ from datetime import date
 from fractions import Fraction
 from typing import Any
 
-from enrollment.wp_dg.readers import vocabulary
+from enrollment.wp_dg.readers import joining, vocabulary
 from enrollment.wp_dg.readers.rows import facility_rows, without_totals
 from enrollment.wp_dg.readers.vocabulary import FIELDS
+from metering.readers import tally
 from metering.readers.dates import read_dates, split_stamp
 from metering.readers.files import Named, unpack
 from metering.readers.findings import Findings, Stop, quoted
@@ -60,12 +61,32 @@ def _locate(table: Table, findings: Findings) -> Row | None:
     return max(ranked)[1]
 
 
-def _map_columns(headings: list[str], findings: Findings) -> dict[str, int]:
+def _bears_out(table: Table, header: Row, findings: Findings) -> Callable[[str, int], bool]:
+    """A heading such as `Source` or `Connected` can mean something else, and then none of its values fits."""
+    below = [cells for line, cells in table.sample if line > header[0]]
+    tests: dict[str, Callable[[str], object]] = {
+        "technology": vocabulary.names_a_technology,
+        "connected_on": lambda text: re.search(r"\d{4}|\d[-/.]\d", text),
+    }
+
+    def fits(name: str, column: int) -> bool:
+        heading = header[1][column]
+        texts = [cells[column] for cells in below if column < len(cells) and not is_blank(cells[column])]
+        if name not in tests or re.search("tech|fuel|date", key(heading)) or not texts or any(map(tests[name], texts)):
+            return True
+        findings.warn(header[0], f"This column is not used: {quoted(texts[0])} is no {FIELDS[name].lower()}.", heading)
+        return False
+
+    return fits
+
+
+def _map_columns(table: Table, header: Row, findings: Findings) -> dict[str, int]:
+    headings = header[1]
     sizes = vocabulary.size_columns(headings)
     if len(sizes) != 1 or "column" in findings.options:
         choices = {heading: heading for heading in headings if heading}
         sizes = [headings.index(findings.insist("column", "Which column holds the nameplate capacity?", choices))]
-    columns = {"nameplate": sizes[0], **vocabulary.other_columns(headings, sizes)}
+    columns = {"nameplate": sizes[0], **vocabulary.other_columns(headings, sizes, _bears_out(table, header, findings))}
     for name in list(FIELDS)[1:]:
         chosen = findings.options.get(option_for(name))
         if chosen == UNUSED:
@@ -154,9 +175,11 @@ def _dates(rows: Sequence[Row], columns: dict[str, int], headings: list[str], fi
             if stamp := split_stamp(text):
                 days[text] = stamp[0]
                 lines[stamp[0]] = min(line, lines.get(stamp[0], line))
-            elif re.fullmatch(r"([A-Za-z]{3,9}\.? |\d\d?/)?(19|20)\d\d(-\d\d)?", text) and column == columns.get(
-                "connected_on"
-            ):
+            elif first := joining.first_of_month(text):
+                days[text] = first
+                lines.setdefault(first, line)
+                findings.warn(None, "A date that names no day counts from the first of its month.", headings[column])
+            elif re.fullmatch(r"(19|20)\d\d", text) and column == columns.get("connected_on"):
                 findings.warn(line, f"{quoted(text)} names no day, so it counts as not stated.", headings[column])
             elif not is_blank(text) and text.lower() not in ("no", "active"):
                 findings.error(line, f"{quoted(text)} is not a date. Write it like 2024-06-30.", headings[column])
@@ -171,6 +194,8 @@ def _entries(table: Table, header: Row, columns: dict[str, int], findings: Findi
     for name, longest in LONGEST.items():
         if name in columns:
             values[name] = [_plain(cells[columns[name]]) for _, cells in rows]
+        if name == "reference" and name in columns:
+            values[name] = list(map(_plain, joining.references(rows, headings, columns[name])))
         for (line, _), text in zip(rows, values[name], strict=True):
             if len(text) > longest:
                 findings.error(line, f"This is longer than {longest} characters.", headings[columns[name]])
@@ -186,6 +211,8 @@ def _entries(table: Table, header: Row, columns: dict[str, int], findings: Findi
         values[name] = [dates.get(cells[columns[name]]) if name in columns else None for _, cells in rows]
     entries = [Entry(row[0], *rest) for row, *rest in zip(rows, *values.values(), strict=True) if rest[0] is not None]
     entries = without_totals(rows, entries, findings)
+    table.tally.mark_all([entry.key for entry in entries], tally.READ)
+    table.tally.mark_all([line for line, _ in rows], tally.TOTAL_ROW)
     for entry in entries:
         if entry.retired_on and entry.connected_on and entry.retired_on < entry.connected_on:
             findings.error(entry.key, "It is retired before it is connected.", headings[columns["retired_on"]])
@@ -203,10 +230,11 @@ def read_list(named: Sequence[Named], findings: Findings) -> FacilityList:
         files = unpack(named, findings)
         for file in files:
             with findings.reading(file.name if len(files) > 1 else ""):
-                for table, header in with_data(file, lambda t: _locate(t, findings), findings, missing=_NO_TABLE):
+                for located in with_data(file, lambda t: _locate(t, findings), findings, missing=_NO_TABLE):
+                    table, header = joining.with_months_joined(*located)
                     headings = [" ".join(name.split()) for name in header[1]]
                     result.headings = [heading for heading in headings if heading]
-                    columns = _map_columns(headings, findings)
+                    columns = _map_columns(table, (header[0], headings), findings)
                     result.mapping = {name: headings[column] for name, column in columns.items()}
                     entries = _entries(table, (header[0], headings), columns, findings)
                     for entry in entries:

@@ -3,10 +3,13 @@
 import re
 from collections.abc import Sequence
 
-from enrollment.wp_dg.readers.vocabulary import EMITTING, NOT_CONNECTED, NOT_ZERO_EMISSION
+from enrollment.wp_dg.readers import statuses
+from enrollment.wp_dg.readers.vocabulary import EMITTING, NOT_ZERO_EMISSION
+from metering.readers import tally
+from metering.readers.dates import means_never
 from metering.readers.findings import Findings, quoted
 from metering.readers.numbers import is_blank, looks_numeric
-from metering.readers.tables import TOTAL, Row, Table, key
+from metering.readers.tables import TOTAL, Row, Table, has_error_cells, key
 from programs.rules.wp_dg.register import Entry
 
 _ABOUT_ALL = r"((of|all|installed|nameplate|capacity|size|facilities|systems|dg|[km]?w|[ad]c)\b[\W\d]*)*"
@@ -18,31 +21,51 @@ _NOTE = re.compile(
 
 def facility_rows(table: Table, header: Row, columns: dict[str, int], findings: Findings) -> list[Row]:
     size, keys, rows = columns["nameplate"], [key(name) for name in header[1]], []
-    statuses = [n for n, name in enumerate(keys) if name.endswith("status") and n not in columns.values()]
+    dates = [columns[name] for name in ("connected_on", "retired_on") if name in columns]
+    for line, cells in table.rows_under(*header, findings, dates=dates):
+        start = cells[0] or next(cell for cell in cells if cell)
+        if _SUMMARY.fullmatch(start) or (size and _SUMMARY.fullmatch(cells[size - 1])):
+            findings.warn(line, "This row is a total, and is not counted as a facility.")
+            table.tally.mark(line, tally.TOTAL_ROW)
+        else:
+            for column in dates:
+                cells[column] = "" if means_never(cells[column]) else cells[column]
+            rows.append((line, cells))
+    while rows and _ends_with_a_note(rows, size):
+        line, cells = rows.pop()
+        findings.warn(line, f"{quoted(next(filter(None, cells)))} is taken for a note, not a facility.")
+        table.tally.mark(line, tally.NOTE)
+    rows = _in_service(table, header, rows, columns, findings)
     fuels = [
         n
         for n, name in enumerate(keys)
         if re.search("fuel|type|^system$|^generator$", name) and n not in columns.values()
     ]
-    for line, cells in table.rows_under(*header, findings):
-        start = cells[0] or next(cell for cell in cells if cell)
-        dated = "retired_on" in columns and not is_blank(cells[columns["retired_on"]])
-        if _SUMMARY.fullmatch(start) or (size and _SUMMARY.fullmatch(cells[size - 1])):
-            findings.warn(line, "This row is a total, and is not counted as a facility.")
-        elif not dated and (gone := [cells[n] for n in statuses if NOT_CONNECTED.search(cells[n].lower())]):
-            findings.warn(line, f"Its status is {quoted(gone[0])}, so it is left out as not connected.")
-        else:
-            rows.append((line, cells))
-            for n in (n for n in fuels if EMITTING.search(cells[n].lower())):
-                findings.error(line, f"{quoted(cells[n])} {NOT_ZERO_EMISSION}.", header[1][n])
-    while rows and not looks_numeric(rows[-1][1][size]):
-        line, cells = rows[-1]
-        filled = [cell for cell in cells if cell]
-        apart = len(rows) > 1 and (line > rows[-2][0] + 1 or not looks_numeric(rows[-2][1][size]))
-        if not (_NOTE.match(filled[0]) or (len(filled) == 1 and (apart or len(filled[0].split()) > 4))):
-            break
-        findings.warn(rows.pop()[0], f"{quoted(filled[0])} is taken for a note, not a facility.")
-    return rows
+    for line, cells in rows:
+        for n in (n for n in fuels if EMITTING.search(cells[n].lower())):
+            findings.error(line, f"{quoted(cells[n])} {NOT_ZERO_EMISSION}.", header[1][n])
+    return [row for row in rows if not has_error_cells(row, header[1], columns.values(), findings)]
+
+
+def _ends_with_a_note(rows: Sequence[Row], size: int) -> bool:
+    line, cells = rows[-1]
+    if looks_numeric(cells[size]):
+        return False
+    filled = [cell for cell in cells if cell]
+    apart = len(rows) > 1 and (line > rows[-2][0] + 1 or not looks_numeric(rows[-2][1][size]))
+    return bool(_NOTE.match(filled[0]) or (len(filled) == 1 and (apart or len(filled[0].split()) > 4)))
+
+
+def _in_service(table: Table, header: Row, rows: list[Row], columns: dict[str, int], findings: Findings) -> list[Row]:
+    """A facility with a retirement date stays in the list whatever its status, so that the register learns the date."""
+    retired = columns.get("retired_on")
+    undated = [row for row in rows if retired is None or is_blank(row[1][retired])]
+    listed = [row for row in undated if sum(map(bool, row[1])) > 1]  # A size alone may be a total.
+    left_out = statuses.not_in_service(listed, header[1], list(columns.values()), findings)
+    for line, status in left_out.items():
+        findings.warn(line, f"Its status is {quoted(status)}, so it is left out as not connected.")
+        table.tally.mark(line, "not in service")
+    return [row for row in rows if row[0] not in left_out]
 
 
 def without_totals(rows: Sequence[Row], entries: Sequence[Entry], findings: Findings) -> list[Entry]:

@@ -20,18 +20,22 @@ FIELDS = {
 _THING = "(dg|der|facility|system|project|site|plant|generator|installation|interconnection|unit|application|asset)"
 # For each field, patterns over a heading's letters, best first. Fields claim their columns in this order.
 _HEADINGS = {
-    "retired_on": [r".*(retire|terminat|decommission|disconnect(ed|ion|date)|remov(ed|al)|outofservice).*", "enddate"],
+    "retired_on": [
+        r"(?!plan|expect).*(retire|terminat|decommission|disconnect(ed|ion|date)|remov(ed|al)|outofservice).*",
+        "enddate",
+    ],
     "connected_on": [
         r"(date)?(of)?(inter)?connect(ed|ion)?(date|on)?",
-        r".*(inservice|online(date)?$|commission|energiz|permissiontooperate|operat(ion|ing)date).*|(pto|cod)(date)?",
-        r"(date)?install(ed|ation)?(date|on)|(date)?installed|startdate|date",
+        r"(?!plan|expect).*(inservice|online(date)?$|commission|energiz|permissiontooperate|operat(ion|ing)date).*|(pto|cod)(date)?",
+        r"(date)?install(ed|ation)?(date|on)|(date)?installed|(date)?(project)?complet(e|ed|ion)(date|on)?",
+        "startdate|date",
     ],
     "credential": [
         r".*(credential|licensetype|qualification).*|installertype",
         "(installed|designed|certified)by|installer",
     ],
     "metering": [r"(revenuegrade|interval)?meter(ing|ed)(class|type)?|meter(class|type)"],
-    "reference": [f"{_THING}?(id|identifier|ref|reference)(number|no)?", f"{_THING}(number|no|#|code)"],
+    "reference": ["generatorid", f"{_THING}?(id|identifier|ref|reference)(number|no)?", f"{_THING}(number|no|#|code)"],
     "technology": [
         r"(generation|dg|der)?tech(nology)?(type)?",
         r"(resource|generation|generator|system|facility|dg|der)type|(primary)?(energy|fuel)(source|type)?",
@@ -72,16 +76,25 @@ def size_columns(names: Sequence[str]) -> list[int]:
     return columns
 
 
-def other_columns(names: Sequence[str], taken: Sequence[int]) -> dict[str, int]:
+def other_columns(
+    names: Sequence[str], taken: Sequence[int], fits: Callable[[str, int], bool] = lambda field, column: True
+) -> dict[str, int]:
+    """`fits` says whether a column's values bear out what its heading suggests."""
     keys, found = [key(name) for name in names], {}  # type: ignore[var-annotated]
     for field, patterns in _HEADINGS.items():
         free = [column for column in range(len(keys)) if column not in (*taken, *found.values())]
         matches = [column for pattern in patterns for column in free if re.fullmatch(pattern, keys[column])]
-        if matches:
-            found[field] = matches[0]
+        if fitting := [column for column in matches if fits(field, column)]:
+            found[field] = fitting[0]
     return found
 
 
+def names_a_technology(text: str) -> bool:
+    plain = " ".join(words(text))
+    return any(pattern.search(plain) for pattern in (EMITTING, _STORAGE, *_SOURCES.values())) or "hybrid" in plain
+
+
+_STORAGE = re.compile(r"batter|storage|\bb?ess\b")
 EMITTING = re.compile(
     r"diesel|gas\b|gasoline|propane|lpg|\bng\b|coal|\boil\b|petrol|kerosene|biomass|biofuel|wood|landfill|methane"
     r"|digester|\bchp\b|cogen|combustion|reciprocating|microturbine|waste|genset|fossil|backup generator"
@@ -100,7 +113,7 @@ def technology(text: str) -> str:
     if EMITTING.search(plain):
         raise ValueError(NOT_ZERO_EMISSION)
     sources = [name for name, pattern in _SOURCES.items() if pattern.search(plain)]
-    stores = re.search(r"batter|storage|\bb?ess\b", plain)
+    stores = _STORAGE.search(plain)
     if len(sources) > 1 or "hybrid" in plain or (stores and sources and sources != [Technology.HYDRO]):
         return Technology.HYBRID.value
     if not sources:
