@@ -1,6 +1,6 @@
 """Runs each measurement in a process and a database of its own, and holds the results to their targets.
 
-`./run bench files rating close queue` runs the groups named, and with none all of them.
+`./run bench files meters rating close queue` runs the groups named, and with none all of them.
 """
 
 import json
@@ -10,7 +10,7 @@ import subprocess
 import sys
 import time
 
-from benchmarks import queue, rating
+from benchmarks import meters, queue, rating
 from benchmarks.measure import environment, own_site
 
 
@@ -34,6 +34,16 @@ def files():
     yield "  the process's peak memory (MB)", large["megabytes"], "<", 500
     yield "  against 10,000 facilities (times)", large["seconds"] / small["seconds"], "<", 12
     yield "  per row, against django-import-export's default (times as fast)", faster, ">", 10
+
+
+def many_meters():
+    small, large = meters.measure(1_000), meters.measure(10_000)
+    yield "A month of 1,000 meters, 3 million rows, previewed and stored (s)", small["seconds"], "<", 20
+    yield "  the peak memory of the command and its reader together (MB)", small["megabytes"], "<", 500
+    for library, seconds in small["bare"].items():
+        yield f"  {library}'s bare parse of the same file (s)", seconds
+    yield "Ten times as many meters (times as long)", large["seconds"] / small["seconds"], "<", 12
+    yield "  the peak memory (MB)", large["megabytes"], "<", 500
 
 
 def rate():
@@ -90,7 +100,10 @@ def requests():
 
 
 def main(names):
-    groups, missed = {"files": files, "rating": rate, "close": close, "queue": requests, "demo": demo}, 0
+    groups, missed = (
+        {"files": files, "meters": many_meters, "rating": rate, "close": close, "queue": requests, "demo": demo},
+        0,
+    )
     if unknown := set(names) - set(groups):
         return f"Choose from {', '.join(groups)}, not {', '.join(unknown)}."
     engine = "PostgreSQL" if os.environ.get("DATABASE_URL") else "SQLite"

@@ -12,11 +12,13 @@ from typing import Any
 
 from django.db import transaction
 from django.db.models import Model, Q, signals
+from django.utils.text import capfirst
 
 from billing.compute import billable
 from billing.models import Bill, BillRun, Change, Correction, EnteredQuantity
 from billing.operations import start_run
 from metering.models import PriceChoice, Series, SeriesMonth
+from metering.operations import changed_in_bulk
 from programs import models
 from programs.models import Account, Customer, User, Utility
 from programs.registry import PROGRAMS
@@ -45,6 +47,7 @@ def watch() -> None:
         signals.post_save.connect(_note, model)
         signals.pre_delete.connect(_note_deletion, model)
     signals.pre_save.connect(_note_settings, Utility)
+    changed_in_bulk.connect(_note_many)
 
 
 def _follow(row: Any, lookup: str) -> Any:
@@ -93,6 +96,19 @@ def _note(
     note(utility, customer_id, *_reach(instance), cause)
     if later := getattr(instance, "also_billed_in", None):
         note(utility, customer_id, later, None, cause)
+
+
+def _note_many(sender: type[Model], utility: Utility, reached: Sequence[tuple[int, Month]], **_: Any) -> None:
+    """Each customer's bills from its earliest month on."""
+    if not reached:
+        return
+    earliest = dict(sorted(reached, reverse=True))
+    cause = causes.cause_of(f"{capfirst(sender._meta.verbose_name)} changed")
+    changes = [
+        Change(utility=utility, customer_id=pk, first_month=month, cause=cause) for pk, month in earliest.items()
+    ]
+    trials.current().reaches.extend(Change.objects.bulk_create(changes))
+    jobs.ring_soon("riderdesk.check_bills")
 
 
 def _note_deletion(sender: type[Model], instance: Any, **_: Any) -> None:

@@ -14,6 +14,7 @@ from billing import queries
 from billing.models import Bill, Correction
 from billing.riders import Needed
 from billing.schedules import in_force
+from metering import queries as metering
 from metering.models import Series
 from metering.readers.series import GENERATION, LOAD, PRICE
 from metering.readers.tracks import MAIN
@@ -48,6 +49,9 @@ def _series(utility: Utility, month: Month) -> list[Needed]:
     on_file = FilteredRelation("months", condition=Q(months__month=month, months__current=True, months__channel=MAIN))
     kinds = serving.alias(on_file=on_file).values_list("kind").annotate(Count("on_file__month"), Count("kind"))
     counts = {kind: rest for kind, *rest in kinds}
+    if LOAD in counts and counts[LOAD][0] < counts[LOAD][1]:
+        metered = metering.current().filter(month=month).values("series")
+        counts[LOAD][0] += serving.filter(metering.with_reads(month)).exclude(pk__in=metered).count()
     labels = {
         LOAD: "Load meters with data",
         GENERATION: "Generator meters with data",

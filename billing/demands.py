@@ -6,7 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
-from billing.load import Loads, checked
+from billing.load import ALL_HOURS, Loads, checked
 from billing.models import EnteredQuantity
 from billing.peaks import Peaks
 from billing.worksheet import Worksheet, link
@@ -21,7 +21,6 @@ from programs.rules.periods import Month
 from programs.rules.plans import Plan, SystemPeak
 from programs.rules.rates import Charge, Quantity
 
-ALL_HOURS = ("all_kw", "capacity_kw", "delivery_kw")  # One peak, under three names.
 Periods = Callable[[Month], Plan]  # A month's plan with only its periods and demand interval.
 
 
@@ -66,6 +65,9 @@ class EarlierPeaks:
             self._meters[plan.month] = Loads(self.accounts, plan.month, history=True), peaks
         loads, peaks = self._meters[plan.month]
         then = Worksheet(sheet.account, plan.month)
+        if read := loads.as_read(then).get(name):
+            sheet.uses(*loads.reads[sheet.account.pk].rows)
+            return read
         for rider in peaks.riders:
             rider.add_load(then)
         load = loads.of(then, finest=plan.demand_minutes)

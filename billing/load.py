@@ -7,6 +7,7 @@ from functools import cached_property
 
 from billing.worksheet import Worksheet, link
 from metering import queries
+from metering.many import reads
 from metering.models import Series, SeriesMonth
 from metering.months import Load, MonthData
 from metering.readers.checks import LABELS, Flag
@@ -16,6 +17,9 @@ from metering.readers.units import PRICE_PLACES
 from programs.models import Account, Program
 from programs.rules.hourly import Hourly
 from programs.rules.periods import Mask, Month, Period
+from programs.rules.rates import Quantity
+
+ALL_HOURS = ("all_kw", "capacity_kw", "delivery_kw")  # One peak, under three names.
 
 
 def checked(sheet: Worksheet, meter: Series, row: SeriesMonth, days: Period | Mask) -> MonthData | None:
@@ -46,7 +50,7 @@ class Loads:
     """
 
     def __init__(self, accounts: Sequence[Account], month: Month, *, history: bool = False) -> None:
-        self.month, self.history = month, history
+        self.accounts, self.month, self.history = accounts, month, history
         self.meters: dict[int, list[Series]] = defaultdict(list)
         by_id: dict[int | None, Account] = {account.pk: account for account in accounts}
         meters = list(Series.objects.filter(account__in=accounts, kind=LOAD).order_by("pk"))
@@ -67,6 +71,27 @@ class Loads:
     @cached_property
     def _reactive_rows(self) -> dict[tuple[int, Month], SeriesMonth]:
         return queries.stored([meter for meters in self.meters.values() for meter in meters], [self.month], REACTIVE)
+
+    @cached_property
+    def reads(self) -> dict[int, reads.Total]:
+        """Of the accounts that have no interval data for the month."""
+        metered = {meter.account_id for meters in self.meters.values() for meter in meters if self._has_data(meter)}
+        unmetered = [account for account in self.accounts if account.pk not in metered]
+        return reads.totals(unmetered, self.month) if unmetered else {}
+
+    def _has_data(self, meter: Series) -> bool:
+        return (meter.pk, self.month) in self.rows
+
+    def as_read(self, sheet: Worksheet) -> dict[str, Quantity]:
+        """The billing quantities that a monthly read gives."""
+        if not (total := self.reads.get(sheet.account.pk)):
+            return {}
+        sheet.uses(*total.rows)
+        if any(row.estimated for row in total.rows):
+            sheet.note("This bill rests on estimates: the monthly read is estimated.")
+        kwh, kw = total.kwh("delivered"), total.kw
+        energy = {} if kwh is None else {"all_kwh": Quantity(kwh, total.source("delivered"))}
+        return energy | ({} if kw is None else dict.fromkeys(ALL_HOURS, Quantity(kw, total.source("kw"))))
 
     def reactive(self, sheet: Worksheet, minutes: int, *alternatives: dict[str, str]) -> Hourly | None:
         """The account's kVARh, in steps of `minutes`."""

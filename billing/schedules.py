@@ -220,10 +220,19 @@ class Schedules:
             sheet.block(
                 "Generation is added to this load hour by hour, which entered quantities cannot allow for.", enter
             )
-        unentered = schedule.names_to_measure(entered)
-        load = self._load(sheet, schedule, unentered) if unentered or sheet.needs_load else None
+        read = self._as_read(sheet, schedule, entered)
+        unentered = schedule.names_to_measure([*entered, *read])
+        if sheet.account.pk in self.loads.reads and (unentered or sheet.needs_load or (read and sheet.added_load)):
+            needs = ", ".join(rates.label_of(name) for name in unentered) or "its load hour by hour"
+            reads_page = link("See the read", "account_reads", sheet.account.pk)
+            sheet.block(
+                f"The bill needs {needs}, which the monthly read does not give.", reads_page, self._enter_link(sheet)
+            )
+            load = None
+        else:
+            load = self._load(sheet, schedule, unentered) if unentered or sheet.needs_load else None
         sheet.uses(*entered.values())
-        quantities = {
+        quantities = read | {
             name: Quantity(
                 Fraction(e.value),
                 f"Entered by staff: {e.reason}",
@@ -257,6 +266,11 @@ class Schedules:
             earlier_peaks=self.earlier_peaks.needed_by(sheet, schedule.periods_in),
             days_without_service=self.month.days - sheet.account.service_in(self.month).days,
         )
+
+    def _as_read(self, sheet: Worksheet, schedule: InForce, entered: Collection[str]) -> dict[str, Quantity]:
+        """What staff entered stands before a monthly read."""
+        wanted = {*schedule.names_to_measure(entered), *(set(schedule.enterable) - set(entered))}
+        return {name: quantity for name, quantity in self.loads.as_read(sheet).items() if name in wanted}
 
     def _enter_link(self, sheet: Worksheet) -> dict[str, str]:
         return link("Enter the billing quantities", "billing_quantities", self.month, sheet.account.pk)

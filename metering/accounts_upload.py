@@ -9,11 +9,12 @@ from typing import Any
 from django.db.models import Max
 
 from metering import uploads
-from metering.models import Upload
-from metering.readers.accounts import read_accounts
+from metering.models import MeterId, Upload
+from metering.readers.accounts import Entry, read_accounts
 from metering.readers.files import Named
 from metering.readers.findings import Findings, quoted
 from metering.readers.isolation import isolated
+from metering.readers.meter_ids import matching_key
 from metering.readers.tables import key
 from programs.mending import deleting
 from programs.models import Account, Customer, RateSchedule, User, Utility
@@ -26,7 +27,7 @@ Rows = list[dict[str, Any]]
 MOST_SHOWN = 100
 
 
-def _schedule(text: str, schedules: Sequence[RateSchedule]) -> RateSchedule | None:
+def schedule_named(text: str, schedules: Sequence[RateSchedule]) -> RateSchedule | None:
     """By its code or else, if only one fits, by its code or name however that is spaced and punctuated."""
     exact = [one for one in schedules if one.code.casefold() == text.casefold()]
     found = exact or [one for one in schedules if text and key(text) in (key(one.code), key(one.name))]
@@ -81,6 +82,18 @@ def _added_in_format_1(upload: Upload) -> dict[str, list[int]]:
     return added
 
 
+def _check_meter_ids(utility: Utility, entries: Sequence[Entry], on_file: set[str], findings: Findings) -> None:
+    """A meter can pass from an account that has ended to the next."""
+    in_place = MeterId.objects.filter(series__utility=utility, ends_on=None, series__account__ends_on=None)
+    holders = dict(in_place.values_list("key", "series__account__number"))
+    for entry in entries:
+        number, meter = entry.text["number"], entry.text["meter_id"]
+        if meter and not entry.ends_on and number.casefold() not in on_file:
+            holder = holders.setdefault(matching_key(meter), number)
+            if holder != number:
+                findings.error(entry.line, f"Meter {quoted(meter)} is on account {holder}, which is still in service.")
+
+
 class AccountsUpload(uploads.UploadKind):
     template = "metering/accounts_preview.html"
     confirm_label = "Add these accounts"
@@ -108,7 +121,7 @@ class AccountsUpload(uploads.UploadKind):
         )
         for entry in entries:
             text, starts_on = entry.text, entry.starts_on or default
-            schedule = _schedule(text["schedule"], schedules)
+            schedule = schedule_named(text["schedule"], schedules)
             if text["number"].casefold() in on_file:
                 findings.warn(entry.line, f"Account {quoted(text['number'])} is already on file, and stays as it is.")
                 continue
@@ -130,6 +143,7 @@ class AccountsUpload(uploads.UploadKind):
                     "ends_on": entry.ends_on and str(entry.ends_on),
                 }
             )
+        _check_meter_ids(utility, entries, on_file, findings)
         if entries and not rows:
             findings.error(None, "Every account in the file is already on file.")
         if not findings.acceptable:
@@ -165,8 +179,11 @@ class AccountsUpload(uploads.UploadKind):
                 ends_on=row["ends_on"],
             )
             added["accounts"].append(account.pk)
+            row["meter"] = row["meter"] or row.get("meter_id")
             if row["meter"] or row["schedule"]:
-                utility.series.create(account=account, name=row["meter"] or f"Meter for {row['number']}")
+                meter = utility.series.create(account=account, name=row["meter"] or f"Meter for {row['number']}")
+                if row.get("meter_id"):
+                    meter.ids.create(number=row["meter_id"])
         return f"Added {count_of(len(rows), 'account')}."
 
     def undo(self, upload: Upload, taken: Taken) -> None:

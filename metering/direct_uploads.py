@@ -16,10 +16,6 @@ MOST_ATTEMPTS = 20
 Store = Callable[[], None]
 
 
-class _Outdated(Exception):
-    """Another upload was stored while this one was read."""
-
-
 @contextmanager
 def located(kind: str, utility: Utility, names: Mapping[str, str]) -> Iterator[Any]:
     """The target that the names mean. One that had to be made is gone again if the block raises."""
@@ -49,12 +45,12 @@ def check_and_store(upload: Upload, by: User | None, around: Callable[[Store], N
 
     def store() -> None:
         if not uploads.store_if_current(upload, by):
-            raise _Outdated
+            raise uploads.Outdated
 
     try:
         for _ in range(MOST_ATTEMPTS):
             findings = uploads.check(upload)
-            with suppress(_Outdated):
+            with suppress(uploads.Outdated):
                 if findings.acceptable and around:
                     around(store)
                 elif findings.acceptable:

@@ -6,7 +6,8 @@ from django.db import models
 from django.db.models import Q
 
 from metering import operations, uploads
-from metering.models import PriceChoice, Series, SeriesMonth, Upload
+from metering.many import ids, reads
+from metering.models import MeterId, MonthlyRead, PriceChoice, Series, SeriesMonth, Upload
 from metering.readers.series import PRICE, SYSTEM
 from programs.errors import Refused
 from programs.mending.deleting import deletable, goes_along, lets_go
@@ -14,8 +15,9 @@ from programs.mending.facts import Facts, facts_of
 from programs.mending.remedies import REMEDIES, Remedy
 from programs.workflow.cases import Taken
 
-deletable(PriceChoice, Series)
+deletable(MeterId, PriceChoice, Series)
 goes_along(Series)
+goes_along(MonthlyRead, Q(withdrawn=True))
 goes_along(SeriesMonth, Q(withdrawn=True))
 lets_go(Upload, "customer")
 
@@ -33,6 +35,13 @@ def _meter(series: Series) -> Iterator[Facts]:
             {k: v for k, v in Series.KINDS.items() if k not in (PRICE, SYSTEM)},
         )
         yield Facts(series, labels, choices={"kind": kinds}, then=_move, help="Its readings go with it.")
+
+
+@facts_of(MeterId)
+def _meter_id(meter_id: MeterId) -> Iterator[Facts]:
+    labels = {"number": "Meter ID", "starts_on": "Set on", "ends_on": "Removed on"}
+    note = "Readings that are stored stay where they are. To move them, undo their upload and send it again."
+    yield Facts(meter_id, labels, optional=["starts_on", "ends_on"], then=lambda row, *_: ids.check(row), help=note)
 
 
 def _move(series: Series, before: Series, taken: Taken) -> None:
@@ -53,5 +62,15 @@ REMEDIES.append(
         "The upload is undone.",
         lambda row: isinstance(row, Upload) and bool(row.stored_at) and not row.undone_at,
         uploads.undo,
+    )
+)
+REMEDIES.append(
+    Remedy(
+        "withdraw",
+        "Withdraw this read",
+        "It is kept, and counts for nothing. Any read that it replaced stands again.",
+        "The read is withdrawn.",
+        lambda row: isinstance(row, MonthlyRead) and row.current,
+        reads.withdraw_one,
     )
 )

@@ -11,6 +11,7 @@ from django.utils import timezone
 from simple_history.models import HistoricalRecords
 
 from metering.months import MonthData, unpack
+from metering.readers.meter_ids import matching_key
 from metering.readers.series import GENERATION, LOAD, PRICE, SYSTEM
 from metering.readers.tracks import MAIN
 from programs.fields import MonthField
@@ -119,6 +120,42 @@ class Series(models.Model):
         if self.account:
             days = days.through(self.account.starts_on, None if self.outlives_account else self.account.ends_on)
         return days.through(self.starts_on, self.ends_on)
+
+
+class MeterId(models.Model):
+    """The ID of the meter that stands, or stood, at a place. A replacement keeps the place's readings in one series."""
+
+    series = models.ForeignKey(Series, models.CASCADE, related_name="ids")
+    number = models.CharField("meter ID", max_length=200)
+    key = models.CharField(max_length=200, editable=False, db_index=True)  # The ID as files are matched against it.
+    starts_on = models.DateField("set on", null=True, blank=True)
+    ends_on = models.DateField("removed on", null=True, blank=True)
+
+    history = HistoricalRecords()
+    scope = Scope(utility="series__utility", customer="series__account__customer")
+
+    class Meta:
+        verbose_name = "meter ID"
+        ordering = [F("starts_on").asc(nulls_first=True), "pk"]
+        constraints = [
+            models.CheckConstraint(
+                condition=Q(ends_on=None) | Q(starts_on=None) | Q(ends_on__gte=F("starts_on")),
+                name="meter_removed_after_it_is_set",
+                violation_error_message="It would be removed before it was set.",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Meter {self.number}"
+
+    def save(self, **options: Any) -> None:
+        self.key = matching_key(self.number)
+        if options.get("update_fields"):
+            options["update_fields"] = [*options["update_fields"], "key"]
+        super().save(**options)
+
+    def get_absolute_url(self) -> str:
+        return self.series.get_absolute_url()
 
 
 def price_uses() -> list[tuple[str, str]]:
@@ -256,6 +293,7 @@ class Upload(models.Model):
     created_at = models.DateTimeField(default=timezone.now)
     stored_at = models.DateTimeField(null=True)
     undone_at = models.DateTimeField(null=True)
+    left = models.PositiveIntegerField(default=0)  # Of a file of many: the meters or reads still to come back to.
 
     scope = Scope(customer="customer", customer_only=Q(undone_at=None), provider="created_by__provider")
     DERIVED = ALL
@@ -281,6 +319,79 @@ class UploadedFile(models.Model):
 
     class Meta:
         ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class MonthlyRead(models.Model):
+    """One meter's month or, if it names none, the account's. Bills use it where there is no interval data."""
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="reads")
+    month = MonthField()
+    meter = models.CharField(max_length=200, blank=True)
+    meter_key = models.CharField(max_length=200, blank=True)
+    delivered_wh = models.PositiveBigIntegerField(null=True)
+    received_wh = models.PositiveBigIntegerField(null=True)
+    generated_wh = models.PositiveBigIntegerField(null=True)
+    demand_w = models.PositiveBigIntegerField(null=True)
+    estimated = models.BooleanField(default=False)
+    registers = models.JSONField(default=dict)  # By quantity, what its dials showed.
+    workings = models.JSONField(default=dict)  # By quantity, how it follows from them.
+    current = models.BooleanField(default=False)
+    withdrawn = models.BooleanField(default=False)
+    note = models.CharField(max_length=500)
+    upload = models.ForeignKey(Upload, models.PROTECT, null=True, related_name="+")
+    created_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    created_at = models.DateTimeField(default=timezone.now)
+
+    scope = Scope(utility="account__utility", customer="account__customer", customer_only=Q(current=True))
+    DERIVED = ALL
+    FIGURES = ("delivered_wh", "received_wh", "generated_wh", "demand_w")
+
+    class Meta:
+        indexes = [models.Index(fields=["month", "current"], name="reads_of_a_month")]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["account", "month", "meter_key"], condition=Q(current=True), name="one_current_read"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"The read of account {self.account.number} for {self.month.label}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("account_reads", args=[self.account_id])
+
+
+class InboxFile(models.Model):
+    """A file that was seen in the inbox folder, as it then was. One that changes is another."""
+
+    class State(models.TextChoices):
+        ARRIVING = "arriving", "Arriving"
+        READING = "reading", "Being read"
+        TAKEN = "taken", "Taken"
+        REPEAT = "repeat", "Came before"
+        FAILED = "failed", "Could not be read"
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    kind = models.CharField(max_length=30)
+    name = models.CharField(max_length=255)
+    stamp = models.CharField(max_length=60)  # Its size and the time of its last change.
+    seen_at = models.DateTimeField(default=timezone.now)
+    state = models.CharField(max_length=10, choices=State, default=State.ARRIVING)
+    digest = models.CharField(max_length=64, blank=True)
+    upload = models.OneToOneField(Upload, models.SET_NULL, null=True, related_name="inbox_file")
+    remark = models.CharField(max_length=500, blank=True)
+
+    scope = Scope()
+    DERIVED = ALL
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["utility", "kind", "name", "stamp"], name="one_row_a_file_seen"),
+            models.UniqueConstraint(fields=["utility", "digest"], condition=~Q(digest=""), name="a_file_is_taken_once"),
+        ]
 
     def __str__(self) -> str:
         return self.name

@@ -28,6 +28,7 @@ from programs.workflow.cases import lock
 from programs.workflow.steps import authorize
 
 readings_changed = Signal()  # With `series`.
+changed_in_bulk = Signal()  # For rows written with no `post_save`: `utility`, and `reached` customer IDs and months.
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,26 @@ def plan(series: Series, channels: Mapping[str, Readings]) -> list[Change]:
     return changes
 
 
+def with_checks(series: Series, data: MonthData) -> MonthData:
+    return data if series.is_price else data.checked(load=series.kind == LOAD, nameplate_w=series.nameplate_w)
+
+
+def version_fields(data: MonthData) -> dict[str, Any]:
+    present = data.present
+    return {
+        "minutes": data.minutes,
+        "packed_values": pack(data.values),
+        "packed_flags": pack(data.flags),
+        "packed_uploaded": b"" if np.array_equal(data.values, data.uploaded) else pack(data.uploaded),
+        "total": int(data.values.sum()),
+        "peak": int(data.values[present].max()),
+        "present": int(present.sum()),
+        "missing": int((~present).sum()),
+        "doubtful": int(data.unresolved(DOUBTS).sum()),
+        "estimated": int(data.estimated.sum()),
+    }
+
+
 def add_version(
     series: Series,
     channel: str,
@@ -75,29 +96,17 @@ def add_version(
     by: User | None,
     **provenance: Any,
 ) -> SeriesMonth:
-    if not series.is_price:
-        data = data.checked(load=series.kind == LOAD, nameplate_w=series.nameplate_w)
     if before:
         SeriesMonth.objects.filter(pk=before.pk).update(current=False)
         last = before.version
     elif last := series.months.filter(channel=channel, month=data.month).aggregate(n=Max("version", default=0))["n"]:
         provenance.setdefault("origin", SeriesMonth.Origin.AFRESH)
-    present = data.present
     return SeriesMonth.objects.create(
         series=series,
         channel=channel,
         month=data.month,
         version=last + 1,
-        minutes=data.minutes,
-        packed_values=pack(data.values),
-        packed_flags=pack(data.flags),
-        packed_uploaded=b"" if np.array_equal(data.values, data.uploaded) else pack(data.uploaded),
-        total=int(data.values.sum()),
-        peak=int(data.values[present].max()),
-        present=int(present.sum()),
-        missing=int((~present).sum()),
-        doubtful=int(data.unresolved(DOUBTS).sum()),
-        estimated=int(data.estimated.sum()),
+        **version_fields(with_checks(series, data)),
         note=note[:1000],
         created_by=by,
         **provenance,

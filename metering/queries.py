@@ -6,9 +6,9 @@ from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
-from metering.models import PriceChoice, Series, SeriesMonth
+from metering.models import MonthlyRead, PriceChoice, Series, SeriesMonth
 from metering.months import Load, MonthData
 from metering.readers import checks
 from metering.readers.checks import DOUBTS, LABELS, REVIEWED, Flag
@@ -16,9 +16,11 @@ from metering.readers.series import LOAD, PRICE
 from metering.readers.summary import per_mwh, span_label
 from metering.readers.timing import DAILY
 from metering.readers.tracks import MAIN
-from programs.models import Account, Program
+from programs.models import Account, Program, Utility
 from programs.rules.exact import count_of, dollars, kilo, number
 from programs.rules.periods import Ints, Mask, Month, clock, day_label
+
+ONE_DAY = timedelta(days=1)
 
 
 def current(channel: str = MAIN) -> QuerySet[SeriesMonth]:
@@ -30,6 +32,15 @@ def stored(
 ) -> dict[tuple[int, Month], SeriesMonth]:
     rows = current(channel).filter(series__in=list(series), month__in=list(months))
     return {(row.series_id, row.month): row for row in rows}
+
+
+def with_reads(month: Month) -> Q:
+    """Load meters whose account has a monthly read in place of their intervals."""
+    return Q(kind=LOAD, account__in=MonthlyRead.objects.filter(month=month, current=True).values("account"))
+
+
+def supplied(utility: Utility, month: Month) -> QuerySet[Series]:
+    return utility.series.filter(Q(pk__in=current().filter(month=month).values("series")) | with_reads(month))
 
 
 def prices_for(program: Program, month: Month) -> dict[str, Series]:
@@ -156,10 +167,15 @@ def status(series: Series, month: Month, row: SeriesMonth | None, today: date) -
 def grid(series: Sequence[Series], months: Sequence[Month], today: date) -> list[dict[str, Any]]:
     rows = current().filter(series__in=series, month__in=months).defer(*SeriesMonth.PACKED)
     found = {(row.series_id, row.month): row for row in rows}
-    return [
-        {"series": one, "cells": [(month, *status(one, month, found.get((one.pk, month)), today)) for month in months]}
-        for one in series
-    ]
+    reads = MonthlyRead.objects.filter(account__in=[one.account_id for one in series], month__in=months, current=True)
+    read = set(reads.values_list("account", "month"))
+
+    def standing(one: Series, month: Month) -> tuple[str, str]:
+        if (one.pk, month) not in found and one.kind == LOAD and (one.account_id, month) in read:
+            return "good", "Read"
+        return status(one, month, found.get((one.pk, month)), today)
+
+    return [{"series": one, "cells": [(month, *standing(one, month)) for month in months]} for one in series]
 
 
 def _highest_slots(data: MonthData, step: int) -> Ints:

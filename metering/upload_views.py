@@ -37,7 +37,7 @@ def choose_files(
         title=title,
         about=target,
         submit="Check and preview",
-        back=target.get_absolute_url(),
+        back=uploads.KINDS[kind].home(target),
         follow=True,
         **context,
     )
@@ -55,7 +55,7 @@ def upload(request: Request, pk: int) -> HttpResponse:
         return polled
     if found.stored_at:
         messages.success(request, found.result["outcome"])
-        return redirect(found.target)
+        return redirect(kind.home(found.target))
     form = AnswersForm(found.result.get("questions", []), **bound(request))
     doubts = question(request.POST, found.result.get("preview", {}).get("doubts", ()))
     if form.is_valid() and not (doubts and "confirm" in request.POST):
@@ -72,8 +72,15 @@ def upload(request: Request, pk: int) -> HttpResponse:
         working=working,
         doubts=doubts,
         words=kind.words(found.target, found.result.get("preview", {})),
-        **found.result,
+        home=kind.home(found.target),
+        **_as_shown(kind, found.result),
     )
+
+
+def _as_shown(kind: uploads.UploadKind, result: dict[str, Any]) -> dict[str, Any]:
+    if not result.get("preview") or result["errors"]:
+        return result
+    return {**result, "warnings": kind.shown_warnings(result["warnings"], result["preview"])}
 
 
 def stored_upload(request: Request, pk: int) -> HttpResponse:

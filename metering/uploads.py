@@ -1,10 +1,10 @@
 """Every upload takes one path: kept aside, read by a job, previewed, and stored only when confirmed."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from datetime import date, timedelta
-from functools import partial
-from pathlib import PurePath
+from functools import cache, partial
+from pathlib import Path, PurePath
 from typing import Any
 
 from django.contrib.contenttypes.models import ContentType
@@ -12,10 +12,10 @@ from django.core.files import File
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from metering.models import Upload
+from metering.models import Arrival, Series, SeriesMonth, Upload, UploadedFile
 from metering.readers.files import MOST_UPLOAD_BYTES, TOO_LARGE, Named
 from metering.readers.findings import Findings
 from programs.doubts import Doubts
@@ -34,12 +34,22 @@ MOST_DOUBTS = 20
 ONE_FILE_ONLY = ("duplicates", "year", "month", "faulty", "doubtful")
 
 
+class Outdated(Exception):
+    """What is on file is no longer as the preview found it."""
+
+
 class UploadKind:
     """What one kind of file means. Its target is the row that the files are for."""
 
     template: str
     confirm_label: str
     url_name: str  # Of the page on which files are chosen.
+    most_bytes, too_large = MOST_UPLOAD_BYTES, TOO_LARGE
+    options_for_staff: Mapping[str, str] = {}  # Where someone will see the preview, or hear of it.
+
+    def home(self, target: Any) -> str:
+        """Where its pages lead back to."""
+        return target.get_absolute_url()
 
     def roles(self, target: Any) -> Roles:
         raise NotImplementedError
@@ -56,12 +66,19 @@ class UploadKind:
         """Calls its reader through `isolated`, and then matches what that found against the database."""
         raise NotImplementedError
 
+    def read_upload(self, upload: Upload, findings: Findings) -> Any:
+        """For a kind that streams its files, or needs more of the upload than them."""
+        return self.read(upload.target, contents(upload), findings)
+
     def preview(self, target: Any, content: Any, findings: Findings) -> dict[str, Any]:
         raise NotImplementedError
 
     def words(self, target: Any, preview: dict[str, Any]) -> Any:
         """Whatever its template says that is not in the preview itself."""
         return None
+
+    def shown_warnings(self, warnings: list[dict[str, Any]], preview: dict[str, Any]) -> list[dict[str, Any]]:
+        return warnings
 
     def pack(self, content: Any) -> bytes:
         """What `read` returned, to be kept until the user confirms. So what is stored is what was previewed."""
@@ -70,6 +87,13 @@ class UploadKind:
     def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
         """Stores it, and says what that did."""
         raise NotImplementedError
+
+    def as_file(self, content: Any) -> File[Any]:
+        """This and `store_file` stand in for `pack` and `store`, where that is too much to hold in memory."""
+        return ContentFile(self.pack(content), "prepared")
+
+    def store_file(self, upload: Upload, prepared: File[Any], by: User | None) -> str:
+        return self.store(upload, prepared.read(), by)
 
     def undo(self, upload: Upload, taken: Taken) -> None:
         """Leaves the locked target as it would be had this upload never come. It is already marked as undone."""
@@ -103,18 +127,43 @@ def _authorize(upload: Upload, by: User | None) -> None:
         authorize(upload.target, by, KINDS[upload.kind].roles(upload.target))
 
 
-@transaction.atomic
+class _OnDisk(File[bytes]):
+    """Open only while it is copied, since a folder can hold more files than a process may have open."""
+
+    def __init__(self, name: str, path: Path) -> None:
+        super().__init__(None, name)
+        self.path, self.size = path, path.stat().st_size
+
+    def chunks(self, chunk_size: int | None = None) -> Iterator[bytes]:
+        with self.path.open("rb") as stream:
+            yield from iter(partial(stream.read, 2**20), b"")
+
+
+def on_disk(name: str, path: Path, findings: Findings) -> File[bytes]:
+    try:
+        path.open("rb").close()
+        return _OnDisk(name, path)
+    except OSError as error:
+        findings.fail(None, f"{error.filename} cannot be opened: {error.strerror}.")
+
+
 def stage(
     kind: str, target: Any, files: Sequence[File[Any]], *, options: Mapping[str, str] | None = None, by: User | None
 ) -> Upload:
+    """The files are copied first, so that a large one holds no lock."""
     upload = Upload(kind=kind, target=target, utility=target.utility, customer=target.owner, created_by=by)
     _authorize(upload, by)
-    if sum(file.size for file in files) > MOST_UPLOAD_BYTES:
-        raise Refused(TOO_LARGE)
+    if sum(file.size for file in files) > KINDS[kind].most_bytes:
+        raise Refused(KINDS[kind].too_large)
     upload.options = {**KINDS[kind].remembered(target), **(options or {})}
-    upload.save()
-    for file in files:
-        upload.files.create(name=PurePath(file.name or "file").name[-200:], file=file)
+    copies = [UploadedFile(name=(file.name or "file")[-200:]) for file in files]
+    for copy, file in zip(copies, files, strict=True):
+        copy.file.save(PurePath(copy.name).name, file, save=False)
+    with transaction.atomic():
+        upload.save()
+        for copy in copies:
+            copy.upload = upload
+            copy.save()
     return upload
 
 
@@ -128,7 +177,13 @@ def _queue(upload: Upload, work: str, by: User | None) -> Upload:
 def start(
     kind: str, target: Any, files: Sequence[File[Any]], *, options: Mapping[str, str] | None = None, by: User
 ) -> Upload:
-    return _queue(stage(kind, target, files, options=options, by=by), "upload.check", by)
+    return queue_check(
+        stage(kind, target, files, options={**KINDS[kind].options_for_staff, **(options or {})}, by=by), by
+    )
+
+
+def queue_check(upload: Upload, by: User) -> Upload:
+    return _queue(upload, "upload.check", by)
 
 
 @transaction.atomic
@@ -158,12 +213,12 @@ def check(upload: Upload, on_progress: Callable[[int, int], None] = lambda done,
     basis, content, preview = kind.basis(upload.target), None, {}
     try:
         with findings.reading():
-            content = kind.read(upload.target, contents(upload), findings)
+            content = kind.read_upload(upload, findings)
             preview = kind.preview(upload.target, content, findings) if content else {}
     except Refused as refusal:
         findings.error(None, str(refusal))
     outdated = upload.prepared.name
-    upload.prepared = ContentFile(kind.pack(content), "prepared") if findings.acceptable else ""
+    upload.prepared = kind.as_file(content) if findings.acceptable else ""
     upload.result = {
         **findings.as_json(questions_as_errors=False),
         "questions": [asdict(question) for question in findings.questions.values()],
@@ -171,7 +226,7 @@ def check(upload: Upload, on_progress: Callable[[int, int], None] = lambda done,
         "basis": basis,
         "preview": preview,
     }
-    upload.save(update_fields=["result", "prepared"])
+    upload.save(update_fields=["result", "prepared", "options"])
     if outdated:
         default_storage.delete(outdated)
     return findings
@@ -179,23 +234,30 @@ def check(upload: Upload, on_progress: Callable[[int, int], None] = lambda done,
 
 def store_if_current(upload: Upload, by: User | None) -> bool:
     """All or nothing, and once. False if the preview is out of date."""
+    try:
+        with transaction.atomic():
+            if not lock(upload).stored_at:
+                _store(upload, by)
+    except Outdated:
+        upload.stored_at = None
+        return False
+    return True
+
+
+def _store(upload: Upload, by: User | None) -> None:
     kind = KINDS[upload.kind]
-    with transaction.atomic():
-        if lock(upload).stored_at:
-            return True
-        upload.target = locked(upload.target)
-        if getattr(upload.target, "void", False) or getattr(upload.target, "is_void", False):
-            raise Refused(f"{upload.target} is void, so nothing was stored.")
-        if upload.result["acceptable"] and kind.basis(upload.target) == upload.result["basis"]:
-            upload.stored_at = timezone.now()
-            cause = causes.because(lambda: f"Upload {upload.pk} for {upload.target}: {upload}", upload)
-            with cause, default_storage.open(upload.prepared.name) as prepared:
-                upload.result["outcome"] = kind.store(upload, prepared.read(), by)
-            transaction.on_commit(partial(default_storage.delete, upload.prepared.name), robust=True)
-            upload.prepared = ""
-            upload.save(update_fields=["result", "stored_at", "prepared"])
-            return True
-    return False
+    upload.target = locked(upload.target)
+    if getattr(upload.target, "void", False) or getattr(upload.target, "is_void", False):
+        raise Refused(f"{upload.target} is void, so nothing was stored.")
+    if not upload.result["acceptable"] or kind.basis(upload.target) != upload.result["basis"]:
+        raise Outdated
+    upload.stored_at = timezone.now()
+    cause = cache(lambda: f"Upload {upload.pk} for {upload.target}: {upload}")
+    with causes.because(cause, upload), default_storage.open(upload.prepared.name) as prepared:
+        upload.result["outcome"] = kind.store_file(upload, prepared, by)
+    transaction.on_commit(partial(default_storage.delete, upload.prepared.name), robust=True)
+    upload.prepared = ""
+    upload.save(update_fields=["result", "stored_at", "prepared"])
 
 
 def store(upload: Upload, by: User | None) -> None:
@@ -213,10 +275,17 @@ def stored_for(target: Any) -> QuerySet[Upload]:
     return Upload.objects.filter(target_type=kind, target_id=target.pk).exclude(stored_at=None)
 
 
+def touching(series: Series) -> QuerySet[Upload]:
+    """A series' own uploads, and the files of many meters that had readings for it."""
+    versions = SeriesMonth.objects.filter(series=series).values("upload")
+    arrivals = Arrival.objects.filter(onto__series=series).values("upload")
+    return Upload.objects.filter(Q(pk__in=stored_for(series).values("pk")) | Q(pk__in=versions) | Q(pk__in=arrivals))
+
+
 def answers_to_remember(upload: Upload) -> dict[str, str]:
     """Some answers are about one file, and say nothing about the next."""
     answers = {one["option"]: one["answer"] for one in upload.result["questions"] if one["option"] not in ONE_FILE_ONLY}
-    if answers.get("readings") == "interval":  # Or the next register would be added up unasked.
+    if answers.get("readings") in ("interval", "hold"):  # Or the next register would be added up unasked.
         del answers["readings"]
     return answers
 
@@ -260,11 +329,14 @@ def _store_job(job: Job, upload_id: int, user_id: int | None) -> None:
 
 def discard(upload: Upload) -> None:
     for kept in upload.files.all():
-        kept.file.delete(save=False)
+        if not UploadedFile.objects.filter(file=kept.file.name).exclude(pk=kept.pk).exists():
+            kept.file.delete(save=False)
     upload.prepared.delete(save=False)
     upload.delete()
 
 
 def discard_abandoned() -> None:
-    for upload in Upload.objects.filter(stored_at=None, created_at__lt=timezone.now() - KEPT_UNCONFIRMED):
+    for upload in Upload.objects.filter(
+        stored_at=None, inbox_file=None, created_at__lt=timezone.now() - KEPT_UNCONFIRMED
+    ):
         discard(upload)

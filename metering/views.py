@@ -10,8 +10,10 @@ from django.http import FileResponse, Http404, HttpResponse, HttpResponseBase
 
 from metering import display, operations, queries, uploads
 from metering.forms import ReviewAllForm, ReviewForm
-from metering.models import Series, SeriesMonth
+from metering.models import MeterId, Series, SeriesMonth
 from metering.readers.checks import DOUBTS, LABELS, Flag, runs
+from metering.readers.meter_ids import matching_key
+from metering.readers.series import LOAD
 from metering.readers.summary import per_mwh, span_label
 from metering.readers.timing import DAILY
 from metering.readers.tracks import MAIN, REACTIVE, RECEIVED
@@ -52,11 +54,14 @@ def grid(request: Request) -> HttpResponseBase:
     months = list((last - 11).through(last))
     series = visible(Series, request.user).prefetch_related("utility", "account__customer")  # Narrow rows sort faster.
     if search:
-        series = series.filter(Q(name__icontains=search) | Q(account__customer__name__icontains=search))
-    if kind := request.GET.get("lacking"):
-        series = series.filter(kind=kind[:20].replace("\0", "")).exclude(
-            pk__in=queries.current().filter(month=last).values("series")
+        series = series.filter(
+            Q(name__icontains=search)
+            | Q(account__customer__name__icontains=search)
+            | Q(pk__in=MeterId.objects.filter(key=matching_key(search)).values("series"))
         )
+    if kind := request.GET.get("lacking"):
+        supplied = queries.supplied(request.user.utility, last)
+        series = series.filter(kind=kind[:20].replace("\0", "")).exclude(pk__in=supplied.values("pk"))
     if extension := lists.export_asked(request):
         return _export_grid(series, months, today, extension)
     shown = Paginator(series, 25).get_page(request.GET.get("page"))
@@ -69,6 +74,7 @@ def grid(request: Request) -> HttpResponseBase:
         later=last + 12 if last < Month.of(today) else None,
         search=search,
         may_add=request.user.role in WORKING_STAFF,
+        may_upload=request.user.role in BILLING_STAFF,
         shown=shown,
         why_none=display.why_no_meters(request.user, search=search, lacking=kind or ""),
         rows=queries.grid(list(shown), months, today),
@@ -103,7 +109,9 @@ def series(request: Request, pk: int) -> HttpResponse:
         months=months,
         chart=queries.chart(found, recent) if recent else None,
         may_upload=request.user.role in found.uploaders,
-        uploads=with_details(uploads.stored_for(found).order_by("-pk"))[:MOST_UPLOADS] if request.user.is_staff else [],
+        uploads=with_details(uploads.touching(found).order_by("-pk"))[:MOST_UPLOADS] if request.user.is_staff else [],
+        meter_ids=[(one, remedies.links(one, request.user)) for one in found.ids.all()],
+        has_reads=found.kind == LOAD,
         remedies=remedies.links(found, request.user),
     )
 
@@ -177,6 +185,7 @@ def month(request: Request, pk: int, month: Month) -> HttpResponse:
         versions=[(version, display.version_badges(version)) for version in versions],
         may_upload=request.user.role in found.uploaders,
         may_review=request.user.role in BILLING_STAFF,
+        is_read=not row and Series.objects.filter(queries.with_reads(month), pk=pk).exists(),
         **context,
     )
 

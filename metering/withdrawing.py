@@ -20,20 +20,26 @@ MOST_MONTHS_LISTED = 14
 
 def withdraw(upload: Upload, series: Series, taken: Taken) -> None:
     """The upload is already marked as undone, and the series is locked."""
-    _recover_arrivals(series)
-    since = uploads.stored_for(series).exclude(undone_at=None).aggregate(first=Min("stored_at"))["first"]
-    lines = []
-    for channel, months in _reached(upload, series).items():
-        replay = Replay(series, channel, since)
-        for month in sorted(months):
-            lines += _rebuild(replay, month, upload, taken)
+    lines = rebuild(upload, series, taken)
     trials.say(*lines[:MOST_MONTHS_LISTED])
     if len(lines) > MOST_MONTHS_LISTED:
         trials.say(f"And {count_of(len(lines) - MOST_MONTHS_LISTED, 'more change')} of the kind")
     if not lines:
         trials.say("No reading changes")
     _forget_its_answers(series)
+
+
+def rebuild(upload: Upload, series: Series, taken: Taken) -> list[str]:
+    """Says what changes."""
+    _recover_arrivals(series)
+    since = uploads.touching(series).exclude(undone_at=None).aggregate(first=Min("stored_at"))["first"]
+    lines = []
+    for channel, months in _reached(upload, series).items():
+        replay = Replay(series, channel, since)
+        for month in sorted(months):
+            lines += _rebuild(replay, month, upload, taken)
     operations.readings_changed.send(Series, series=series)
+    return lines
 
 
 def _reached(upload: Upload, series: Series) -> dict[str, set[Month]]:

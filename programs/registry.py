@@ -74,6 +74,14 @@ class Uptake:
 
 
 @dataclass(frozen=True)
+class Existing:
+    """How an enrollment from before Riderdesk is recorded from a row of a list. The form's labels are its headings."""
+
+    form: Callable[..., Any]  # As `form(user, data=)`.
+    record: Callable[..., Any]  # As `record(program, by=, on=, **cleaned_data)`. It returns the case.
+
+
+@dataclass(frozen=True)
 class ProgramSpec:
     key: str
     name: str
@@ -88,6 +96,7 @@ class ProgramSpec:
     generation_kw: Callable[[int, date], Fraction] = lambda customer_id, day: Fraction()
     enrollment: str = ""  # The model that puts an account in the program, as `app.Model`.
     existing_url_name: str = ""  # Where staff record an enrollment that was made before Riderdesk.
+    existing: Existing | None = None
     provider_cards: Callable[["User"], list[Card]] = lambda user: []
     prices: Mapping[str, str] = field(default_factory=dict)  # Each use of prices, and its series' usual name.
     quantities: Sequence[str] = ()  # Billing quantities that it needs, whether or not the schedule does.

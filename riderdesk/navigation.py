@@ -35,9 +35,12 @@ BILLING = [
 ]
 DATA = [
     MenuItem("Meter data and prices", "monitoring", "data_grid"),
+    MenuItem("Gaps and spikes", "healing", "latest_review"),
+    MenuItem("Monthly reads", "speed", "monthly_reads"),
+    MenuItem("Inbox", "inbox", "inbox"),
     MenuItem("Uploads", "upload_file", "stored_uploads"),
 ]
-FOR_RATE_SCHEDULES = ("Rate schedules", "Monthly values", "What if")
+FOR_RATE_SCHEDULES = ("Rate schedules", "Monthly values", "What if", "Monthly reads")
 FOR_STATEMENTS = {"Bill runs": "Make statements", "Bills": "Statements", "Meter data and prices": "Meter data"}
 WORK = [MenuItem("Work queue", "checklist", "admin:index")]
 SETTINGS_PATHS = (

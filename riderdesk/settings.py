@@ -128,6 +128,7 @@ CELERY_BEAT_SCHEDULE = {
         "deliver_notices": 15,
         "daily": 900,
         "discard_uploads": 3600,
+        "look_in_inbox": 60,
     }.items()
 }
 
@@ -160,6 +161,7 @@ STATIC_URL = "/static/"
 STATICFILES_DIRS = [ASSETS / "static"]
 WHITENOISE_USE_FINDERS = True  # Served from where they are installed, with no collectstatic.
 MEDIA_ROOT = DATA / "files"  # No URL leads here: every download passes a permission check.
+INBOX = Path(os.environ.get("RIDERDESK_INBOX") or DATA / "inbox").expanduser()
 DATA_UPLOAD_MAX_MEMORY_SIZE = 10_000_000  # A year of readings as JSON.
 DATA_UPLOAD_MAX_NUMBER_FILES = 1000
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000  # A schedule with a price for each hour of each month, in the editor.

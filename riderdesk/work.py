@@ -12,6 +12,7 @@ from billing import close
 from billing import queries as billing_queries
 from billing.compute import billable
 from billing.models import Bill
+from metering.many import kind as uploads_of_many
 from programs.models import User
 from programs.roles import ALL_STAFF, Role
 from programs.rules.exact import count_of
@@ -106,6 +107,11 @@ def _billing_work(user: User, today: date) -> list[Item]:
     return [Item(title, reverse("billing_month", args=[month]), due_on=due_on[month]) for month, title in titles]
 
 
+def _data_work(user: User) -> list[Item]:
+    waiting = uploads_of_many.waiting(user).count()
+    return [Item(f"Come back to {count_of(waiting, 'file')} of meter data", reverse("inbox"))] if waiting else []
+
+
 def _mail_trouble(user: User) -> list[Item]:
     held_up = notices.backlog().filter(utility=user.utility_id).count()
     title = f"Check the mail server: {count_of(held_up, 'message')} cannot go out"
@@ -133,7 +139,7 @@ def queue(user: User, chosen: Filter, *, only_own: bool) -> Queue:
         for_staff = for_staff.filter(Q(assignee_id=user.pk) | Q(assignee_id=None, role=user.role))
     items = [] if only_own else _mail_trouble(user)
     if not only_own or user.role == Role.BILLING:
-        items += _billing_work(user, today)
+        items += _data_work(user) + _billing_work(user, today)
     return Queue(
         [item for item in items if chosen.keeps(item, today)], for_staff, deadlines.exclude(role__in=ALL_STAFF)
     )

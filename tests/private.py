@@ -12,7 +12,8 @@ from enrollment.buy_through.operations import deliveries
 from enrollment.buy_through.operations.window import current_preview
 from enrollment.wp_dg.operations import interconnections, register, reports
 from metering import uploads
-from metering.models import PriceChoice, Upload
+from metering.many import ids
+from metering.models import InboxFile, PriceChoice, Upload
 from programs.mending import voiding
 from programs.models import ContractDemand, EarlierPeak, SystemPeak, User
 from programs.roles import Role
@@ -20,6 +21,7 @@ from programs.workflow import assignments, comments, jobs
 from programs.workflow.charges import pass_through
 from riderdesk.api import tokens
 from riderdesk.api.models import Receipt
+from riderdesk.demo import samples
 from tests.enrollment.buy_through.market import Market
 from tests.enrollment.buy_through.running import Running
 from tests.enrollment.community_solar.solar import Solar
@@ -60,6 +62,7 @@ class Scene(Wholesale):
         self._small_supplier(secret)
         self._mistakes(secret)
         self._talk(secret)
+        self._many_meters(secret)
         tokens.issue(self.customer, secret, ["read"])
         Receipt.objects.create(user=self.customer, key=secret)
 
@@ -147,6 +150,12 @@ class Scene(Wholesale):
         request = interconnections.start(self.enrollment, {**DAIRY, "name": secret}, by=self.customer, on=TODAY)
         self.attach(request, "other", self.customer, f"{secret}.pdf")
         voiding.void(request, reason=secret, by=self.admin, on=TODAY)
+
+    def _many_meters(self, secret):
+        ids.give(self.meter, secret, by=self.billing)
+        rows = [["Account", "Month", "kWh"], [self.account.number, "2022-01", 5], [secret, "2022-01", 5]]
+        samples.upload("reads", self.utility, f"{secret}.csv", rows, by=self.billing)
+        InboxFile.objects.create(utility=self.utility, kind="reads", name=secret, upload=Upload.objects.latest("pk"))
 
     def _talk(self, secret):
         comments.send_message(self.enrollment, secret, by=self.customer, on=TODAY)

@@ -1,10 +1,10 @@
 """Makes the program known to the shared mechanisms."""
 
 from enrollment.buy_through import delivery_forms, delivery_queries, forms, mending, queries  # noqa: F401 - they declare themselves.
-from enrollment.buy_through.operations import deliveries, participation, window  # noqa: F401 - they add to steps.
+from enrollment.buy_through.operations import deliveries, existing, participation, window  # noqa: F401 - they add to steps.
 from enrollment.buy_through.sheet_upload import KINDS, SheetUpload
 from metering import uploads
-from programs.registry import MenuItem, ProgramSpec, register
+from programs.registry import Existing, MenuItem, ProgramSpec, register
 from programs.rules.buy_through.terms import EFFECTIVE, Terms
 from programs.rules.lines import energy_on
 
@@ -27,6 +27,7 @@ register(
         cards=queries.cards,
         daily=deliveries.daily,
         enrollment="buy_through.Participation",
+        existing=Existing(forms.ExistingForm, existing.record),
         existing_url_name="buy_through:existing",
         provider_cards=delivery_queries.provider_cards,
         prices={

@@ -1,8 +1,8 @@
 """Makes the program known to the shared mechanisms."""
 
 from enrollment.community_solar import forms, mending, queries  # noqa: F401 - they declare themselves.
-from enrollment.community_solar.operations import projects, tranches  # noqa: F401 - they add to steps.
-from programs.registry import MenuItem, ProgramSpec, register
+from enrollment.community_solar.operations import existing, projects, tranches  # noqa: F401 - they add to steps.
+from programs.registry import Existing, MenuItem, ProgramSpec, register
 from programs.rules.community_solar.terms import EFFECTIVE, Terms
 from programs.rules.lines import energy_on
 
@@ -21,6 +21,7 @@ register(
         ],
         cards=queries.cards,
         enrollment="community_solar.Project",
+        existing=Existing(forms.ExistingForm, existing.record),
         existing_url_name="community_solar:existing",
         uptake=queries.uptake,
         line_codes=["repa", "solar_*", "avoided_cost"],

@@ -6,10 +6,11 @@ from django import forms
 
 from enrollment.lgs_rr.models import Enrollment, Resource, SupplyNotice
 from programs.fields import DayInput, MomentInput, MonthInput, NumberInput, ScaledInput
-from programs.models import User
+from programs.models import Account, User
 from programs.rules.periods import day_label
+from programs.scope import visible
 from programs.workflow.cases import form_for
-from programs.workflow.forms import SignedForm, StepForm
+from programs.workflow.forms import SignedForm, StepForm, offer
 
 
 def _percent(label: str, **kwargs: Any) -> NumberInput:
@@ -149,3 +150,12 @@ class ConfirmForm(StepForm):
             f"Supply begins on {day_label(case.first_day)} if the customer had by then done all that is needed for the "
             "energy to be settled to the utility. If not, it begins on the next 1st of a month."
         )
+
+
+class ExistingForm(forms.Form):
+    account = forms.ModelChoiceField(Account.objects.none())
+    starts_on = DayInput(label="First day")
+
+    def __init__(self, user: User, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        offer(self, "account", visible(Account, user))

@@ -22,7 +22,7 @@ from programs.rules.lgs_rr import notices
 from programs.rules.periods import Month, day_label, first_of_month_from
 from programs.workflow import deadlines, documents, journal
 from programs.workflow.cases import Taken, effect_of, lock
-from programs.workflow.steps import authorize, open_case, record, take_step
+from programs.workflow.steps import CARRIED_OVER, authorize, open_case, record, take_step
 
 Kind = SupplyNotice.Kind
 SENDERS = WORKING_STAFF | CUSTOMERS
@@ -38,6 +38,12 @@ def apply(program: Program, account: Account, *, by: User, on: date) -> Enrollme
         raise Refused("The rider, or the account's service, has ended.")
     case = Enrollment(utility=account.utility, customer=account.customer, program=program, account=account)
     return open_case(case, by=by, on=on, what="Enrollment requested")
+
+
+@transaction.atomic
+def record_existing(program: Program, *, account: Account, starts_on: date, by: User, on: date) -> Enrollment:
+    case = apply(program, account, by=by, on=on)
+    return take_step(case, "enroll", by=by, on=on, starts_on=starts_on, note=CARRIED_OVER)
 
 
 @effect_of(Enrollment.enroll, Enrollment.decline)

@@ -1,7 +1,7 @@
 """Makes the program known to the shared mechanisms."""
 
 from enrollment.lgs_rr import forms, mending, operations, queries  # noqa: F401 - they declare themselves.
-from programs.registry import MenuItem, ProgramSpec, register
+from programs.registry import Existing, MenuItem, ProgramSpec, register
 from programs.rules.lgs_rr.terms import EFFECTIVE, TARIFF, Terms
 
 register(
@@ -18,6 +18,7 @@ register(
         ],
         cards=queries.cards,
         enrollment="lgs_rr.Enrollment",
+        existing=Existing(forms.ExistingForm, operations.record_existing),
         existing_url_name="lgs_rr:overview",
         daily=operations.daily,
         prices={"hub": "GRDA_HUB"},

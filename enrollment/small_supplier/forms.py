@@ -216,3 +216,16 @@ class ApproveForm(StepForm):
     def prepare(self, case: TrueUp) -> None:
         self.initial.setdefault("previewed", queries.preview(case).digest)
         self.intro = f"Each supplier's amount goes on its statement for {case.applied_in.label}."
+
+
+class ExistingForm(forms.Form):
+    account = forms.ModelChoiceField(Account.objects.none())
+    site = forms.CharField(label="Address of the panels", max_length=300, required=False)
+    nameplate_w = ScaledInput(places=3, label="Size of the system (kW)", min_value=Decimal("0.001"))
+    starts_on = DayInput(label="First day")
+    demand_meter_on = DayInput(label="Demand meter installed on", required=False)
+    avoided_kw = _avoided_kw()
+
+    def __init__(self, user: User, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        offer(self, "account", visible(Account, user))

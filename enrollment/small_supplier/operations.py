@@ -23,7 +23,7 @@ from programs.rules.periods import Month
 from programs.rules.small_supplier.terms import TARIFF, WORKED_OUT_IN, Terms
 from programs.workflow import invitations, journal
 from programs.workflow.cases import Taken, condition_of, effect_of, lock
-from programs.workflow.steps import authorize, open_case, record
+from programs.workflow.steps import CARRIED_OVER, authorize, open_case, record, take_step
 
 
 def check_size(nameplate_w: int, terms: Terms) -> None:
@@ -216,3 +216,26 @@ def daily(program: Program, today: date) -> None:
         queries.selling(program, Month(year, n)).exists() for n in range(12, 0, -1)
     ):
         open_true_up(program, year, by=None, on=today)
+
+
+@transaction.atomic
+def record_existing(
+    program: Program,
+    *,
+    account: Account,
+    site: str,
+    nameplate_w: int,
+    starts_on: date,
+    demand_meter_on: date | None,
+    avoided_kw: Decimal | None,
+    by: User,
+    on: date,
+) -> Supplier:
+    """It has the demand credit if it has an estimate of the demand avoided."""
+    site = site or account.name or account.customer.name_and_address
+    wants_demand = avoided_kw is not None
+    case = apply(program, account, site=site[:300], nameplate_w=nameplate_w, wants_demand=wants_demand, by=by, on=on)
+    take_step(case, "approve", by=by, on=on, note=CARRIED_OVER)
+    if demand_meter_on:
+        take_step(case, "record_meter", by=by, on=on, installed_on=demand_meter_on)
+    return take_step(case, "activate", by=by, on=on, starts_on=starts_on, avoided_kw=avoided_kw)

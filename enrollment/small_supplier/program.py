@@ -3,7 +3,7 @@
 from enrollment.small_supplier import forms, mending, operations, queries  # noqa: F401 - they declare themselves.
 from enrollment.small_supplier.kwh_upload import KwhUpload
 from metering import uploads
-from programs.registry import MenuItem, ProgramSpec, register
+from programs.registry import Existing, MenuItem, ProgramSpec, register
 from programs.rules.lines import energy_on
 from programs.rules.small_supplier.terms import EFFECTIVE, TARIFF, Terms
 
@@ -23,6 +23,7 @@ register(
         ],
         cards=queries.cards,
         enrollment="small_supplier.Supplier",
+        existing=Existing(forms.ExistingForm, operations.record_existing),
         existing_url_name="small_supplier:apply",
         daily=operations.daily,
         statements=queries.accounts_due,

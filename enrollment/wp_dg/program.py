@@ -5,7 +5,7 @@ from enrollment.wp_dg.list_upload import ListUpload
 from enrollment.wp_dg.operations import interconnections, reports  # noqa: F401 - they add effects to steps.
 from enrollment.wp_dg.register_upload import RegisterUpload
 from metering import uploads
-from programs.registry import MenuItem, ProgramSpec, register
+from programs.registry import Existing, MenuItem, ProgramSpec, register
 from programs.rules.lines import energy_on
 from programs.rules.wp_dg.terms import EFFECTIVE, Terms
 
@@ -24,6 +24,7 @@ register(
         ],
         cards=queries.cards,
         enrollment="wp_dg.Enrollment",
+        existing=Existing(forms.EnrollForm, lambda program, **fields: reports.enroll(**fields)),
         existing_url_name="wp_dg:enroll",
         daily=reports.daily,
         generation_kw=queries.generation_kw,

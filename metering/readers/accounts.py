@@ -10,6 +10,7 @@ from metering.readers import tally
 from metering.readers.dates import means_never, read_dates, split_stamp
 from metering.readers.files import Named, unpack
 from metering.readers.findings import Findings, quoted
+from metering.readers.meter_ids import is_shortened
 from metering.readers.numbers import is_blank
 from metering.readers.tables import FORMULA_GUARD, TOTAL, Row, Table, has_error_cells, key, with_data
 
@@ -26,7 +27,8 @@ COLUMNS = {
         40,
     ),
     "ends_on": ("Last day of service", r"lastday(ofservice)?|(service)?end(date|s|son)?|closed", 40),
-    "meter": ("Meter", r"meter(name|number|no|id|#)?", 200),
+    "meter": ("Meter", r"meter(name)?", 200),
+    "meter_id": ("Meter ID", r"meter(number|no|id|#|serial(number)?)", 200),
 }
 _NO_TABLE = "No list of accounts was found. It needs a header row with 'Customer' and 'Account'."
 
@@ -72,7 +74,9 @@ def _entries(table: Table, header: Row, findings: Findings) -> list[Entry]:
                 findings.error(
                     line, f"It is longer than {longest} characters." if text[field] else "It is missing.", heading
                 )
-        if re.fullmatch(r"\d(\.\d+)?E\+\d+", text["number"], re.IGNORECASE):
+        if is_shortened(text["meter_id"]):
+            findings.error(line, f"A spreadsheet has shortened the meter ID to {text['meter_id']}. Format it as text.")
+        if is_shortened(text["number"]):
             findings.error(
                 line, f"A spreadsheet has shortened the account number to {text['number']}. Format that column as text."
             )

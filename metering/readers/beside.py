@@ -52,6 +52,11 @@ def says_estimated(heading: str, cell: str) -> bool:
     return is_yes or bool(re.search(r"^(e|est\.?)$|estimat|interpolat|substitut", said))
 
 
+def is_a_quality(cell: str) -> bool:
+    """A column of types can hold these in place of channels."""
+    return bool(re.fullmatch(r"a|e|(actual|estimated?|valid(ated)?)( read(ing)?| usage)?", cell.lower()))
+
+
 def is_other_fuel(cells: list[str]) -> bool:
     """Whether a row, or a header, names gas or water by its unit or as its type."""
     return any(OTHER_FUEL.fullmatch(re.sub(r".*\((.*)\)$", r"\1", cell.lower())) for cell in cells)

@@ -51,6 +51,9 @@ class Cells:
         table = np.frombuffer(self.packed, dtype=np.intc).reshape(-1, len(self.FIELDS))
         return table[:, self.FIELDS.index(name)].astype(np.int64)
 
+    def __setitem__(self, name: str, values: Ints) -> None:
+        np.frombuffer(self.packed, dtype=np.intc).reshape(-1, len(self.FIELDS))[:, self.FIELDS.index(name)] = values
+
 
 def moment_in(stamp: Stamp, row: list[str], zone_column: int | None) -> tuple[str, int, int, bool] | None:
     if not (parts := split_stamp(row[stamp.date])):

@@ -1,5 +1,6 @@
 """The process that `isolation` starts. It takes tasks on its standard input, and ends when that closes."""
 
+import gc
 import pickle
 import signal
 import sys
@@ -82,6 +83,7 @@ def _answer_next_task() -> bytes:
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is for the parent.
+    gc.set_threshold(100_000)  # Rows are made and dropped by the million, and form no cycles.
     sys.stdout = sys.stderr  # A stray print must not land among the answers.
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         _send(_answer_next_task())

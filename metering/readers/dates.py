@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from metering.readers.findings import Findings, Stop, quoted
 from metering.readers.zones import offset_of
-from programs.rules.periods import FIRST_YEAR, HOUR, LAST_YEAR
+from programs.rules.periods import FIRST_YEAR, HOUR, LAST_YEAR, Month
 
 _STAMP = re.compile(
     r"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
@@ -91,6 +91,22 @@ def _read_date(text: str, order: str) -> date | None:
         return None
 
 
+def read_month(text: str) -> Month | None:
+    """From `2019-04`, `201904`, `4/2019`, `April 2019` or `Apr-19`."""
+    year_last = re.fullmatch(r"([A-Za-z]{3,9}|\d\d?(?=[./ -]+\d{4}))[./, -]+((?:19|20)?\d\d)", text)
+    year_first = re.fullmatch(r"((?:19|20)\d\d)(?:[-/.](\d\d?)|(\d\d))", text)
+    if year_last:
+        month, year = year_last[1].lower(), f"20{year_last[2]}"[-4:]
+    elif year_first:
+        month, year = year_first[2] or year_first[3], year_first[1]
+    else:
+        return None
+    number = (
+        int(month) if month.isdigit() else next((n for n, name in enumerate(_MONTHS, 1) if name.startswith(month)), 0)
+    )
+    return Month(int(year), number) if 1 <= number <= 12 else None
+
+
 def means_never(text: str) -> bool:
     """How billing systems write a date that is not set: the last one that they can hold, or the first."""
     return bool(re.search(r"(?<![\d.:])(9999|0001)(?!\d)|^29584\d\d(\.\d+)?$", text))
@@ -123,6 +139,7 @@ def read_dates(
             prompt = f"{quoted(example)} on line {cells[example]} can be read two ways. Which comes first?"
             if not (order := findings.ask("date-order", prompt, ORDERS) or ""):
                 raise Stop
+    findings.date_order_used = order
     for text, day in readings[order].items():
         if day is None:
             other = readings["dmy" if order == "mdy" else "mdy"][text]

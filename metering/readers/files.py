@@ -63,6 +63,10 @@ class File:
     def is_open_ended(self) -> bool:
         return not self.content.endswith((b"\n", b"\r"))
 
+    def report_progress(self, stream: io.TextIOWrapper, findings: Findings) -> None:
+        """In kilobytes, so that a job's counter holds any size."""
+        findings.on_progress(stream.buffer.tell() // 1000, self.size // 1000)  # type: ignore[attr-defined]
+
     def text(self) -> io.TextIOWrapper:
         return io.TextIOWrapper(io.BytesIO(self.content), self.encoding, errors="replace", newline="")
 
@@ -70,16 +74,21 @@ class File:
 Named = tuple[str, bytes]
 
 
-def from_paths(paths: Sequence[Path], findings: Findings) -> list[Named]:
-    """The files at these paths, a folder standing for the files in it."""
+def locate(paths: Sequence[Path], findings: Findings) -> list[tuple[str, Path]]:
+    """The files at these paths with their names, a folder standing for the files in it."""
     found: list[tuple[str, Path]] = []
-    try:
-        for path in paths:
-            if not path.is_dir():
-                found.append((path.name, path))
-                continue
+    for path in paths:
+        if path.is_dir():
             inside = {item.relative_to(path).as_posix(): item for item in sorted(path.rglob("*")) if item.is_file()}
-            found += [(name, inside[name]) for name in _data_names(inside, findings)]
+            found += [(name, inside[name]) for name in data_names(inside, findings)]
+        else:
+            found.append((path.name, path))
+    return found
+
+
+def from_paths(paths: Sequence[Path], findings: Findings) -> list[Named]:
+    try:
+        found = locate(paths, findings)
         if sum(path.stat().st_size for _, path in found) > MOST_UPLOAD_BYTES:
             findings.fail(None, TOO_LARGE)
         return [(name, path.read_bytes()) for name, path in found]
@@ -87,7 +96,7 @@ def from_paths(paths: Sequence[Path], findings: Findings) -> list[Named]:
         findings.fail(None, f"{error.filename} cannot be opened: {error.strerror}.")
 
 
-def _data_names(names: Iterable[str], findings: Findings) -> Iterator[str]:
+def data_names(names: Iterable[str], findings: Findings) -> Iterator[str]:
     for name in names:
         path = PurePosixPath(name)
         if any(part.startswith((".", "__MACOSX", "~$")) for part in path.parts) or path.name == "Thumbs.db":
@@ -139,7 +148,7 @@ class Unpacker:
                     self.findings.fail(None, f"{name} is an office document, but not a workbook.")
                 if depth >= MOST_ZIP_DEPTH:
                     self.findings.fail(None, f"{name} is nested too deep in other zips. Unpack it first.")
-                for member in _data_names(sorted(members), self.findings):
+                for member in data_names(sorted(members), self.findings):
                     self.add(member, archive.read(member), depth + 1)
         except ZIP_FAULTS:
             self.findings.fail(None, f"{name} is damaged or cut off, and cannot be opened. Save or download it again.")
@@ -148,7 +157,7 @@ class Unpacker:
         for mark, what in _FOREIGN.items():
             if content.startswith(mark):
                 self.findings.fail(None, f"{name} is {what}. Send CSV, TSV, XLSX, XLS, Green Button XML or a zip.")
-        encoding = _encoding(content)
+        encoding = encoding_of(content)
         if encoding.startswith(("utf-16", "utf-32")):
             try:
                 content, encoding = content.decode(encoding).encode(), "utf-8"
@@ -170,7 +179,7 @@ class Unpacker:
         self._keep(File(name, content, Format.TEXT, encoding))
 
 
-def _encoding(content: bytes) -> str:
+def encoding_of(content: bytes) -> str:
     """A byte-order mark, then UTF-8, then Windows-1252. Detection libraries misread short files."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):

@@ -58,6 +58,7 @@ class Findings:
     warning_count: int = 0
     file: str = ""
     date_orders: set[str] = field(default_factory=set)  # Those that the files have proved.
+    date_order_used: str = ""
     tallies: list[Tally] = field(default_factory=list)  # One for each table.
     counted: Counter[str] = field(default_factory=Counter)  # Rows and readings that no tally holds, by their fate.
 

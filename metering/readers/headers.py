@@ -95,6 +95,6 @@ def _joined(above: Sequence[str], names: Sequence[str]) -> list[str]:
         under_group.add(name)
         if column == 0 and name:  # What stands above the times labels its own row: "Meter", "Channel".
             group = ""
-        spans = bool(top) or names.count(name) > 1
+        spans = bool(top) or (names.count(name) > 1 and not re.fullmatch("units?|uom|interval", key(name)))
         joined.append(f"{group if spans else ''} {name}".strip())
     return joined

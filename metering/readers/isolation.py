@@ -17,6 +17,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, ParamSpec, TypeVar
 
+from metering.readers.files import MOST_UPLOAD_BYTES
 from metering.readers.findings import Findings, Stop
 from metering.readers.messages import Crashed, Finished, Limits, OutOfMemory, Progress, Task
 
@@ -98,7 +99,7 @@ def _stop_idle_children() -> None:
             child.stop()
 
 
-def _reason(outcome: OutOfMemory | Crashed, *, timed_out: bool) -> str:
+def _reason(outcome: OutOfMemory | Crashed, limits: Limits, *, timed_out: bool) -> str:
     if timed_out:
         return f"Reading the upload took longer than the time limit of {limits.seconds:,g} seconds. Split it."
     if isinstance(outcome, OutOfMemory):
@@ -110,16 +111,18 @@ def _reason(outcome: OutOfMemory | Crashed, *, timed_out: bool) -> str:
     return "An unexpected error stopped the reading. It is in the log."
 
 
-def isolated(reader: Callable[Arguments, Content]) -> Callable[Arguments, Content]:
+def isolated(reader: Callable[Arguments, Content], *, size: int = 0) -> Callable[Arguments, Content]:
     """The same reader, run apart. Its last positional argument is the `Findings`, which are brought up to date.
 
-    Passing a limit is an error among the findings, and raises `Stop` as any other fatal error does.
+    Passing a limit is an error among the findings, and raises `Stop` as any other fatal error does. A reader
+    that streams gives the `size` of its files, and has the time limit once for each upload's worth of them.
     """
 
     def read(*arguments: Any, **keywords: Any) -> Content:
         findings: Findings = arguments[-1]
         portable = replace(findings, on_progress=Progress)  # The caller's function may need the database.
-        task = Task(reader, arguments[:-1], portable, keywords, limits)
+        allowed = replace(limits, seconds=limits.seconds * (1 + size // MOST_UPLOAD_BYTES))
+        task = Task(reader, arguments[:-1], portable, keywords, allowed)
         with _turns:
             child = _take_child()
             outcome = None
@@ -131,7 +134,7 @@ def isolated(reader: Callable[Arguments, Content]) -> Callable[Arguments, Conten
                 else:
                     child.stop()
         if not isinstance(outcome, Finished):
-            findings.fail(None, _reason(outcome, timed_out=child.timed_out))
+            findings.fail(None, _reason(outcome, allowed, timed_out=child.timed_out))
         vars(findings).update(vars(outcome.findings), on_progress=findings.on_progress)
         if outcome.stopped:
             raise Stop

@@ -64,6 +64,11 @@ def looks_numeric(text: str) -> bool:
     return bool(found and (not found["unit"] or unit_in(found["unit"])))
 
 
+def shows_its_mark(text: str) -> bool:
+    """Whether a bare number can have only one of the two decimal marks."""
+    return sum(bool(form.fullmatch(text.lstrip("-"))) for form in _WITH_MARK.values()) == 1 and text[-1:].isdigit()
+
+
 def read_numbers(cells: Mapping[str, int], column: str, delimiter: str, findings: Findings) -> dict[str, Number]:
     """Reads a column's distinct cells, each given with its first line. Blanks and errors are left out."""
     parts: dict[str, tuple[str, re.Match[str]]] = {}

@@ -27,10 +27,14 @@ def per_mwh(stored: int | Fraction) -> Fraction:
     return Fraction(stored, 10**PRICE_PLACES)
 
 
+def month_at(instant: int, zone: tzinfo) -> Month:
+    return Month.of(datetime.fromtimestamp(instant, zone))
+
+
 def months(readings: Readings, zone: tzinfo) -> Iterator[tuple[Month, int, int]]:
     """Each month that the readings touch, with its first slot and its length. The slots may overhang."""
     zone = UTC if readings.minutes == DAILY else zone
-    first, last = (Month.of(datetime.fromtimestamp(at, zone)) for at in (readings.start, readings.end - 1))
+    first, last = (month_at(at, zone) for at in (readings.start, readings.end - 1))
     for month in first.through(last):
         start, end = midnight(month.first_day, zone), midnight(month.period.end, zone)
         yield (month, (start - readings.start) // (readings.minutes * 60), (end - start) // (readings.minutes * 60))
@@ -68,7 +72,7 @@ def flag_readings(
             findings.warn(None, f"{LABELS[flag]}: {len(stretches) - MOST_OF_A_KIND:,} more like these.")
 
 
-def _iso(instant: int) -> str:
+def iso(instant: int) -> str:
     return datetime.fromtimestamp(instant, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
@@ -84,8 +88,8 @@ def figures(channels: Mapping[str, Readings], kind: str) -> dict[str, Any]:
     result: dict[str, Any] = {
         "intervals": len(slots),
         "minutes": main.minutes,
-        "start": _iso(main.start),
-        "end": _iso(main.end),
+        "start": iso(main.start),
+        "end": iso(main.end),
         "missing": len(main.values) - len(slots),
     }
     if kind == PRICE:
@@ -93,11 +97,11 @@ def figures(channels: Mapping[str, Readings], kind: str) -> dict[str, Any]:
         result["min_per_mwh"] = fixed(per_mwh(int(main.values[slots].min())), 4)
         result["max_per_mwh"] = fixed(per_mwh(int(main.values[peak])), 4)
         if main.minutes == DAILY:
-            result["days"] = {_iso(main.at(n))[:10]: fixed(per_mwh(int(main.values[n])), 4) for n in slots.tolist()}
+            result["days"] = {iso(main.at(n))[:10]: fixed(per_mwh(int(main.values[n])), 4) for n in slots.tolist()}
         return result
     result["total_kwh"] = fixed(kilo(total), 3)
     result["peak_kw"] = fixed(kilo(int(main.values[peak])) * 60 / main.minutes, 3)
-    result["peak_start"] = _iso(main.at(peak))
+    result["peak_start"] = iso(main.at(peak))
     result["estimated"] = int(main.estimates.sum())
     if RECEIVED in channels:
         result["received_kwh"] = fixed(kilo(int(channels[RECEIVED].values.sum())), 3)

@@ -140,7 +140,7 @@ def _text_rows(file: File, delimiter: str, findings: Findings) -> Iterator[Row]:
         for count, row in enumerate(split_lines(stream, 1, delimiter, findings, wrapped=wrapped), 1):
             yield row
             if not count % 100_000:
-                findings.on_progress(stream.buffer.tell(), file.size)
+                file.report_progress(stream, findings)
 
 
 def split_lines(

@@ -42,6 +42,15 @@ class Tally:
         if self._by_line[line] != 1:
             self._by_line[line] = code
 
+    def forget(self, line: int) -> None:
+        """For a line that turns out to be empty."""
+        self._by_line[line] = 0
+
+    def take_back(self, line: int, fate: str) -> None:
+        """For a row that was taken as read, and turns out to give nothing."""
+        self.forget(line)
+        self.mark(line, fate)
+
     def mark_all(self, lines: Any, fate: str) -> None:
         lines = np.asarray(lines, dtype=np.int64)
         code = self._code(fate, int(lines.max(initial=0)))

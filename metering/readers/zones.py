@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -75,6 +76,7 @@ def ask_zone(
     return zone_named(answer) if answer else None
 
 
+@lru_cache(maxsize=8192)
 def _offset(wall: int, zone: tzinfo, fold: int) -> int:
     local = (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=wall)).replace(tzinfo=zone, fold=fold)
     return int((local.utcoffset() or timedelta()).total_seconds())

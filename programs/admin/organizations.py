@@ -122,6 +122,16 @@ class AccountAdmin(OwnPageAdmin):
     list_select_related = ["customer", "schedule"]
     search_fields = ["number", "name", "customer__name"]
 
+    def shortcuts_for(self, user: User) -> list[Link]:
+        offered = [
+            ("Import accounts", "import_accounts", WORKING_STAFF),
+            ("Change many from a list", "import_changes", WORKING_STAFF),
+            ("Import existing enrollments", "import_enrollments", ADMINISTRATORS),
+        ]
+        return [
+            Link(label, reverse(name, args=[user.utility_id])) for label, name, roles in offered if user.role in roles
+        ]
+
     def get_fields(self, request: Request, obj: Any = None) -> list[str]:
         moving = obj and obj.schedule_id and self.has_change_permission(request)
         return ["customer", "number", "name", "schedule", *["moves_from"] * bool(moving), "starts_on", "ends_on"]
@@ -143,8 +153,4 @@ class AccountAdmin(OwnPageAdmin):
     def save_model(self, request: Request, obj: Account, form: Any, change: bool) -> None:
         super().save_model(request, obj, form, change)
         if "schedule" in form.changed_data and (month := form.cleaned_data.get("moves_from")):
-            old = obj.earlier_schedules.filter(last_month__gte=month - 1).first()
-            obj.earlier_schedules.filter(last_month__gte=month - 1).delete()
-            obj.earlier_schedules.create(
-                last_month=month - 1, schedule_id=old.schedule_id if old else form.initial["schedule"]
-            )
+            obj.keep_earlier_months_on(form.initial["schedule"], before=month)

@@ -239,6 +239,13 @@ class Account(models.Model):
         earlier = self.earlier_schedules.filter(last_month__gte=month).first()
         return earlier.schedule if earlier else self.schedule
 
+    def keep_earlier_months_on(self, old_schedule_id: int, *, before: Month) -> None:
+        """For an account whose schedule changes from a month on."""
+        overtaken = self.earlier_schedules.filter(last_month__gte=before - 1)
+        schedule_id = overtaken.values_list("schedule", flat=True).first() or old_schedule_id
+        overtaken.delete()
+        self.earlier_schedules.create(last_month=before - 1, schedule_id=schedule_id)
+
     def service_in(self, month: Month) -> Period:
         return month.period.through(self.starts_on, self.ends_on)
 

@@ -97,6 +97,11 @@ def is_checkbox(field: forms.BoundField) -> bool:
 
 
 @register.filter
+def is_short_of(rows: list[Any], count: int) -> bool:
+    return len(rows) < count
+
+
+@register.filter
 def is_short(rows: list[Any]) -> bool:
     """Whether a list that folds away should start open."""
     return len(rows) <= 10

@@ -28,10 +28,16 @@ def because(text: Callable[[], str], row: Any) -> Iterator[None]:
         _current.reset(token)
 
 
+def cause_of(text: str) -> Cause:
+    """What is being done, or else this text."""
+    current = _current.get()
+    return current() if current else {"text": text[:MOST_LENGTH], "url": ""}
+
+
 def cause_of_writing(row: Any, verb: str) -> Cause:
     if current := _current.get():
         return current()
-    return {"text": f"{capfirst(row._meta.verbose_name)} {verb}: {row}"[:MOST_LENGTH], "url": ""}
+    return cause_of(f"{capfirst(row._meta.verbose_name)} {verb}: {row}")
 
 
 def with_causes(known: Sequence[Cause], more: Sequence[Cause]) -> list[Cause]:

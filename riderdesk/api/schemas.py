@@ -10,6 +10,7 @@ from pydantic import AwareDatetime, ConfigDict
 
 from billing import queries
 from billing.models import Bill, BillRun
+from metering.models import MonthlyRead
 from programs.models import RateVersion
 from programs.rules.cases import Signed
 from riderdesk.reports.parts import Cell, Table
@@ -81,11 +82,34 @@ class TableOut(Schema):
         return {"title": table.title, "headings": table.headings, "rows": rows, "total": values(table.total)}
 
 
+class MeterIdOut(Schema):
+    number: str
+    starts_on: date | None
+    ends_on: date | None
+
+
+class ReadOut(Schema):
+    id: int
+    account_id: int
+    month: str
+    meter: str
+    delivered_wh: int | None
+    received_wh: int | None
+    generated_wh: int | None
+    demand_w: int | None
+    estimated: bool
+
+    @staticmethod
+    def resolve_month(read: MonthlyRead) -> str:
+        return str(read.month)
+
+
 class SeriesOut(Schema):
     id: int
     name: str
     kind: str
     account_id: int | None
+    meter_ids: list[MeterIdOut] = Field(alias="ids")
 
 
 class ProgramOut(Schema):
@@ -138,11 +162,22 @@ class FileOptions(Schema):
     year: PlainText = ""
 
 
+class ManyOptions(FileOptions):
+    faulty: Literal["", "hold"] = Field("", description="Store the other meters if some cannot be read.")
+    doubtful: Literal["", "store", "hold"] = ""
+    received: PlainText = ""
+    month: PlainText = ""
+    program: PlainText = ""
+    starts_on: PlainText = ""
+    namesakes: Literal["", "separate", "same"] = ""
+
+
 class Stored(Schema):
     outcome: str
     figures: dict[str, Any]
     warnings: list[dict[str, Any]]
     upload: int | None = Field(None, description="Its ID, by which it can be undone.")
+    rows: dict[str, Any] | None = Field(None, description="How many were read, and how many passed over, and why.")
 
 
 class UndoIn(Schema):

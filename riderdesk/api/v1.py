@@ -10,13 +10,14 @@ from django.apps import apps
 from django.core.files.base import ContentFile
 from django.db.models import Q, QuerySet
 from django.http import FileResponse, Http404
-from ninja import File, Form, Header, NinjaAPI, Query, Status, UploadedFile
+from ninja import File, Form, Header, NinjaAPI, Query, Schema, Status, UploadedFile
 from ninja.pagination import paginate
 
 from billing import operations, views
 from billing.models import Bill, BillRun
 from metering import direct_uploads, uploads
-from metering.models import Series, Upload
+from metering.many import views as many_views
+from metering.models import MonthlyRead, Series, Upload
 from programs.errors import Refused
 from programs.exports import as_csv
 from programs.models import Account, Customer, Program, RateVersion
@@ -126,16 +127,23 @@ def deadlines(request: Request) -> QuerySet[Deadline]:
 @paginate(After)
 def series(request: Request, account_id: Query[schemas.Id | None] = None) -> QuerySet[Series]:
     """Meters and price series."""
-    return visible(Series, request.user).filter(Q(account=account_id) if account_id else Q())
+    return visible(Series, request.user).filter(Q(account=account_id) if account_id else Q()).prefetch_related("ids")
 
 
 def _store(
-    request: Request, key: str | None, content: bytes, target: Series, files: Sequence[Any], options: dict[str, str]
+    request: Request,
+    key: str | None,
+    content: bytes,
+    target: Any,
+    files: Sequence[Any],
+    options: dict[str, str],
+    kind: str = "",
 ) -> dict[str, Any]:
     """The files are read first, and only the storing shares a transaction with the key's receipt."""
     if earlier := earlier_answer(request, key, content):
         return earlier
-    upload = uploads.stage("prices" if target.is_price else "meter", target, files, options=options, by=request.user)
+    kind = kind or ("prices" if target.is_price else "meter")
+    upload = uploads.stage(kind, target, files, options=options, by=request.user)
     answer: dict[str, Any] = {}
 
     def store_once(store: direct_uploads.Store) -> None:
@@ -146,6 +154,7 @@ def _store(
                 "figures": upload.result["preview"]["figures"],
                 "warnings": upload.result["warnings"],
                 "upload": upload.pk,
+                "rows": upload.result.get("rows"),
             }
 
         answer.update(once(request, key, content, store_and_describe))
@@ -179,12 +188,43 @@ def send_file(
     request: Request, pk: int, file: File[list[UploadedFile]], options: Form[schemas.FileOptions], key: Key = None
 ) -> dict[str, Any]:
     """Any files or zip that the upload page reads. The options are those of `check-file`."""
-    target, given = (
-        fetch(request, Series, pk),
-        {name.replace("_", "-"): value for name, value in options.dict().items() if value},
-    )
-    content = json.dumps(given).encode() + b"".join(chunk for one in file for chunk in one.chunks())
-    return _store(request, key, content, target, file, given)
+    return _store_files(request, key, fetch(request, Series, pk), file, options)
+
+
+def _store_files(
+    request: Request, key: str | None, target: Any, files: list[UploadedFile], options: Schema, kind: str = ""
+) -> dict[str, Any]:
+    given = {name.replace("_", "-"): value for name, value in options.dict().items() if value}
+    content = json.dumps(given).encode() + b"".join(chunk for one in files for chunk in one.chunks())
+    return _store(request, key, content, target, files, given, kind)
+
+
+@api.post("/files/{slug:kind}", auth=Bearer("data"), response={200: schemas.Stored, **ERRORS})
+def send_many(
+    request: Request,
+    kind: Literal["meters", "reads", "accounts", "account-changes", "enrollments"],
+    file: File[list[UploadedFile]],
+    options: Form[schemas.ManyOptions],
+    key: Key = None,
+) -> dict[str, Any]:
+    """A whole utility's file, as `riderdesk import` takes it. Meters that are not on file are named in `warnings`."""
+    return _store_files(request, key, request.user.utility, file, options, kind)
+
+
+@api.get("/reads", response={200: list[schemas.ReadOut], **ERRORS})
+@paginate(After)
+def reads(
+    request: Request, month: Query[schemas.MonthText | None] = None, account_id: Query[schemas.Id | None] = None
+) -> QuerySet[MonthlyRead]:
+    """The monthly reads that stand."""
+    given = {name: value for name, value in {"month": month, "account": account_id}.items() if value}
+    return visible(MonthlyRead, request.user).filter(current=True, **given)
+
+
+@api.get("/series/{int:pk}/green-button", response={200: None, **ERRORS})
+def green_button(request: Request, pk: int, month: Query[schemas.MonthText | None] = None) -> FileResponse:
+    """The meter's readings as Green Button XML: one month, or the latest."""
+    return many_views.green_button(request, pk)
 
 
 @api.post("/uploads/{int:pk}/undo", auth=Bearer("data"), response={200: schemas.Undone, **ERRORS})

@@ -10,8 +10,8 @@ from typing import Any
 
 import click
 
-from metering.readers import accounts, rates, summary
-from metering.readers.files import from_paths
+from metering.readers import account_changes, accounts, enrollments, large_files, meters, rates, reads, summary
+from metering.readers.files import from_paths, locate
 from metering.readers.findings import Findings, Stop
 from metering.readers.isolation import isolated
 from metering.readers.series import LOAD, PRICE
@@ -22,7 +22,11 @@ from riderdesk.commands.setup import site
 CHECKS: dict[str, Callable[..., dict[str, Any]]] = {
     "meter": partial(summary.check, kind=LOAD),
     "prices": partial(summary.check, kind=PRICE),
+    "meters": meters.check,
+    "reads": reads.check,
     "accounts": accounts.check,
+    "account-changes": account_changes.check,
+    "enrollments": enrollments.check,
 }
 for _module in (f"enrollment.{program}.readers" for program in PROGRAMS):
     CHECKS |= import_module(_module).CHECKS if find_spec(_module) else {}
@@ -37,7 +41,12 @@ def file_options(command: Callable[..., None], kinds: Iterable[str] = CHECKS) ->
     zone = click.option("--timezone", help="Such as America/Chicago, UTC, or UTC-6 for standard time all year.")
     built = click.option("--in-service", multiple=True, metavar="STATUS", help="A facility's status that counts.")
     unbuilt = click.option("--not-in-service", multiple=True, metavar="STATUS", help="One that is left out.")
-    return kind(paths(zone(reading_options(built(unbuilt(command))))))
+    month = click.option("--month", metavar="YYYY-MM", help="The month that the file is for, where it does not say.")
+    received = click.option("--received", help="Of many meters' numbered channels, the one that is energy received.")
+    faulty = click.option("--faulty", type=click.Choice(["hold"]), help="Hold back meters that cannot be read.")
+    for option in (faulty, received, month, unbuilt, built, reading_options, zone, paths, kind):
+        command = option(command)
+    return command
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -84,7 +93,12 @@ def check_file(kind: str, paths: tuple[Path, ...], **options: Any) -> None:
     """Read files, folders or zips as an upload would, and store nothing."""
     findings, figures = Findings(given_options(options)), {}
     with findings.reading():
-        figures = isolated((CHECKS | CHECKED_ONLY)[kind])(from_paths(paths, findings), findings)
+        check = (CHECKS | CHECKED_ONLY)[kind]
+        if kind == "meters":
+            located = locate(paths, findings)
+            figures = isolated(check, size=large_files.unpacked_size(located))(located, findings)
+        else:
+            figures = isolated(check)(from_paths(paths, findings), findings)
     _finish(figures, findings)
 
 
@@ -93,7 +107,9 @@ def check_file(kind: str, paths: tuple[Path, ...], **options: Any) -> None:
 @click.option("--utility", help="Its code or name. Not needed if there is one.")
 @click.option("--customer", help="Its name, or one of its account numbers.")
 @click.option("--meter", help="The meter's name, or the price series'.")
-@click.option("--month", metavar="YYYY-MM", help="For a provider's hours, or small suppliers' kWh.")
+@click.option("--program", help="For enrollments that do not name theirs.")
+@click.option("--user", metavar="EMAIL", help="The administrator who records enrollments, if there are several.")
+@click.option("--doubtful", type=click.Choice(["store", "hold"]), help="For meters far from their usual.")
 @click.option("--provider", help="Its name, if two serve the account in that month.")
 @click.option("--starts-on", metavar="YYYY-MM-DD", help="For accounts that state no first day.")
 @click.option(
@@ -106,13 +122,11 @@ def import_files(kind: str, paths: tuple[Path, ...], utility: str | None, **opti
     """As check-file, and store the result."""
     findings, figures = Findings(), {}
     with site(), findings.reading():
-        from django.core.files.base import ContentFile
-
         from metering import direct_uploads, uploads
         from programs.lookups import utility_named
 
         given = given_options(options)
-        files = [ContentFile(content, name) for name, content in from_paths(paths, findings)]
+        files = [uploads.on_disk(name, path, findings) for name, path in locate(paths, findings)]
         with direct_uploads.located(kind, utility_named(utility), given) as target:
             upload = uploads.stage(kind, target, files, options=given, by=None)
             findings = direct_uploads.check_and_store(upload, None)
@@ -142,4 +156,19 @@ def undo_upload(upload_id: int, reason: str, dry_run: bool) -> None:
         click.echo(json.dumps(undo_and_describe(upload, reason=reason, by=None, dry_run=dry_run), indent=2))
 
 
-COMMANDS = [check_file, import_files, undo_upload]
+@click.command("inbox")
+def look_in_inbox() -> None:
+    """Take the files that have stood still in the inbox since an earlier look. A running site does this itself."""
+    with site():
+        from metering.many import inbox
+        from metering.models import InboxFile
+        from programs.models import Utility
+
+        for utility in Utility.objects.all():
+            inbox.look(utility)
+            inbox.take_waiting(utility)
+        for row in InboxFile.objects.select_related("upload").order_by("-pk")[:20]:
+            click.echo(f"{row.name}: {' '.join(filter(None, inbox.standing(row)))}")
+
+
+COMMANDS = [check_file, import_files, undo_upload, look_in_inbox]

@@ -1,10 +1,12 @@
-"""Two accounts in no program: a shop billed in blocks, and a quarry with a ratchet and a power factor."""
+"""Accounts in no program: a shop billed in blocks, a bakery read monthly, and a quarry with a ratchet."""
 
+from collections.abc import Callable
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
 from billing.rates import operations
+from metering.many import ids
 from programs.models import Account, ContractDemand, RateSchedule
 from programs.rules.periods import Month
 from programs.rules.rate_sheets import RateSheet
@@ -55,16 +57,38 @@ def story(people: Staff) -> Story:
     peaks = {(first - back, "all_kw"): Decimal(1480 - 35 * back) for back in range(1, 12)}
     operations.state_earlier_peaks(quarry, peaks, reason="From sample billing records", by=people.billing)
     meters = {one: utility.series.create(account=one, name="Main meter") for one in (shop, quarry)}
+    ids.give(meters[shop], "E-40117", by=people.billing)
+    bakery = samples.account(utility, "Sorrel Bakery", "C-303", shop.schedule, first.first_day)
     shop_load, quarry_load = samples.town_load(28, 31), samples.town_load(820, 32)
 
     for month in first.through(people.last_month):
         yield people.after(month, 3)
-        samples.readings(people, meters[shop], month, month, shop_load)
+        _export_of_many_meters(people, month, shop_load)
+        _register_read(people, bakery, month, first)
         header, *rows = samples.interval_rows(utility, month, month, quarry_load)
         table = [[*header, "kVARh"], *([*row, _reactive(*row)] for row in rows)]
         samples.upload("meter", meters[quarry], "Readings with kVARh (sample).csv", table, by=people.billing)
-        for account in meters:
+        for account in (*meters, bakery):
             samples.bill(people, month, account, issue=month < people.last_month)
+
+
+def _export_of_many_meters(people: Staff, month: Month, load: Callable[[datetime], float]) -> None:
+    """In the last month it has a meter that is not on file, which waits for staff."""
+    header, *rows = samples.interval_rows(people.utility, month, month, load)
+    meters = ["E-40117", "E-40982"] if month == people.last_month else ["E-40117"]
+    table = [["Meter ID", *header], *([meter, *row] for meter in meters for row in rows)]
+    samples.upload("meters", people.utility, f"All meters {month} (sample).csv", table, by=people.billing)
+
+
+def _register_read(people: Staff, account: Account, month: Month, first: Month) -> None:
+    """Its five dials roll over in the second month."""
+    months = len(list(first.through(month)))
+    previous, present = ((99_880 + 97 * n) % 100_000 for n in (months - 1, months))
+    table = [
+        ["Account", "Month", "Previous reading", "Present reading", "Multiplier"],
+        [account.number, str(month), previous, present, 40],
+    ]
+    samples.upload("reads", people.utility, f"Reads {month} (sample).csv", table, by=people.billing)
 
 
 def _reactive(start: str, kw: float) -> float:

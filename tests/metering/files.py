@@ -3,7 +3,9 @@
 import csv
 import io
 import zipfile
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time
+from decimal import Decimal
+from itertools import chain
 
 import openpyxl
 import xlwt
@@ -81,3 +83,15 @@ def green_button(start, seconds, channels, power=0):
         f"<content><UsageSummary {espi}><powerOfTenMultiplier>6</powerOfTenMultiplier></UsageSummary></content>"
     )
     return f'<feed xmlns="http://www.w3.org/2005/Atom">{"".join(f"<entry>{entry}</entry>" for entry in entries)}</feed>'
+
+
+def cmep(meter, minutes, ends, values, constant=1, units="KWH"):
+    """Records of 48 readings, each with only its first time. `values` are Wh."""
+    records = []
+    for first in range(0, len(ends), 48):
+        some = values[first : first + 48]
+        triplets = [["", "N" if wh is None else "", f"{Decimal(wh or 0).scaleb(-3):f}"] for wh in some]
+        triplets[0][0] = f"{ends[first].astimezone(UTC):%Y%m%d%H%M}"
+        about = [meter, "OK", "E", units, constant, f"0000{minutes // 60:02}{minutes % 60:02}", len(some)]
+        records.append(["MEPMD01", "19970819", "INVENTED", "", "", "", "202501010000", *about, *chain(*triplets)])
+    return text(records)

@@ -4,7 +4,7 @@ import random
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
-from itertools import groupby
+from itertools import accumulate, groupby
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -177,3 +177,70 @@ def test_finer_readings_keep_their_running_total(kilowatts):
     values = files.read(files.text([["Start", "kW"], *rows]))[0]["main"].values
     for n in range(len(values)):
         assert abs(int(values[: n + 1].sum()) * 12 - sum(kilowatts[: n + 1]) * 1000) <= 6
+
+
+def kwh(wh):
+    return "" if wh is None else f"{Decimal(wh).scaleb(-3):f}"
+
+
+def on_the_old_clock(slot):
+    """The first interval after a clock change is stamped as if there had been none."""
+    before = datetime.fromtimestamp(slot.start.timestamp() - 1, slot.start.tzinfo)
+    return bare(before) + timedelta(seconds=1)
+
+
+@given(series(), st.booleans())
+def test_the_first_interval_after_a_clock_change_on_the_old_clock(made, newest_first):
+    zone, minutes, slots, values = made
+    rows = [[on_the_old_clock(slot), kwh(wh)] for slot, wh in zip(slots, values, strict=True)]
+    assert_same(files.text([["Start", "kWh"], *(rows[::-1] if newest_first else rows)]), zone, minutes, slots, values)
+
+
+@given(series(), st.sampled_from([0, 10**10 - 7]), st.sampled_from(["Time", "Interval end"]))
+def test_a_running_total(made, first_wh, heading):
+    zone, minutes, slots, values = made
+    values = [(wh or 0) % 5000 + 1 for wh in values]
+    totals = [total % 10**10 for total in accumulate(values, initial=first_wh)]
+    moments = [slots[0].start, *(slot.end for slot in slots)]
+    content = files.text(
+        [[heading, "kWh"], *([at.isoformat(), kwh(wh)] for at, wh in zip(moments, totals, strict=True))]
+    )
+    assert [question.option for question in files.read(content)[1].open_questions] == ["readings"]
+    assert_same(content, zone, minutes, slots, values, readings="running")
+
+
+@given(series(), st.booleans())
+def test_channels_in_stacked_blocks(made, labelled):
+    zone, minutes, slots, values = made
+    rows = []
+    for _, pairs in groupby(zip(slots, values, strict=True), lambda pair: pair[0].start.date()):
+        day = list(pairs)
+        for flow, sign in (("Delivered", 1), ("Received", -1)):
+            rows += [[], ["Data for a day"], [f"{flow * labelled} time period", f"Usage {flow * labelled} (kWh)"]]
+            rows += [[f"{bare(s.start)} to {bare(s.end)}", kwh(wh and sign * wh)] for s, wh in day]
+    assert_same(files.text(rows), zone, minutes, slots, values, **({} if labelled else {"channel": "1"}))
+    channels, _ = files.read(files.text(rows), timezone=zone, channel="Delivered" if labelled else "1")
+    assert channels["received"].values.sum() == sum(filter(None, values))
+
+
+@given(series())
+def test_year_month_day_hour_and_minute_apart(made):
+    zone, minutes, slots, values = made
+    rows = [[*slot.start.timetuple()[:5], wh] for slot, wh in zip(slots, values, strict=True)]
+    content = files.text([["Year", "Month", "Day", "Hour", "Minute", "Wh"], *rows])
+    assert_same(content, zone, minutes, slots, values, stamps="start")
+
+
+@given(series(), st.sampled_from([1, 40]))
+def test_cmep(made, constant):
+    _, minutes, slots, values = made
+    content = files.cmep("M1", minutes, [slot.end for slot in slots], values, constant)
+    assert_same(content, "UTC", minutes, slots, [wh and wh * constant for wh in values])
+
+
+@given(series())
+def test_a_unit_beside_each_of_two_columns_under_two_header_rows(made):
+    zone, minutes, slots, values = made
+    rows = [[bare(slot.start), 7, "kW", wh, "Wh"] for slot, wh in zip(slots, values, strict=True)]
+    content = files.text([["", "North", "", "South", ""], ["Start", "Usage", "Units", "Usage", "Units"], *rows])
+    assert_same(content, zone, minutes, slots, values, column="South Usage")

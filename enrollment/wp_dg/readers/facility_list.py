@@ -11,7 +11,7 @@ from enrollment.wp_dg.readers import joining, vocabulary
 from enrollment.wp_dg.readers.rows import facility_rows, without_totals
 from enrollment.wp_dg.readers.vocabulary import FIELDS
 from metering.readers import tally
-from metering.readers.dates import read_dates, split_stamp
+from metering.readers.dates import read_dates, read_month, split_stamp
 from metering.readers.files import Named, unpack
 from metering.readers.findings import Findings, Stop, quoted
 from metering.readers.numbers import is_blank, looks_numeric, read_numbers
@@ -175,9 +175,9 @@ def _dates(rows: Sequence[Row], columns: dict[str, int], headings: list[str], fi
             if stamp := split_stamp(text):
                 days[text] = stamp[0]
                 lines[stamp[0]] = min(line, lines.get(stamp[0], line))
-            elif first := joining.first_of_month(text):
-                days[text] = first
-                lines.setdefault(first, line)
+            elif month := read_month(text):
+                days[text] = str(month.first_day)
+                lines.setdefault(days[text], line)
                 findings.warn(None, "A date that names no day counts from the first of its month.", headings[column])
             elif re.fullmatch(r"(19|20)\d\d", text) and column == columns.get("connected_on"):
                 findings.warn(line, f"{quoted(text)} names no day, so it counts as not stated.", headings[column])

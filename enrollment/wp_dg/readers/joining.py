@@ -1,32 +1,16 @@
 """What one list says in one column and another in two: a date as a month and a year, an ID within a plant."""
 
-import calendar
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from metering.readers.dates import read_month
 from metering.readers.headers import Row, key
-from metering.readers.numbers import is_blank
 from metering.readers.tables import Table
 
-_MONTHS = {name.lower(): number for number, name in enumerate(calendar.month_abbr) if name}
 _PLANT = r"(plant|site|project|facility)(code|id|number|no|name)"
 _GENERATOR = r"(generator|gen|unit)(id|number|no|code)"
-
-
-def _month_number(text: str) -> int | None:
-    number = int(text) if text.isdecimal() else _MONTHS.get(text[:3].lower())
-    return number if number and number <= 12 else None
-
-
-def first_of_month(text: str) -> str | None:
-    """The first day of the month that a cell names, as `4/2019`, `April 2019` or `2019-04`."""
-    year_last = re.fullmatch(r"([A-Za-z]{3,9}|\d\d?)[./ -]+((?:19|20)\d\d)", text)
-    year_first = re.fullmatch(r"((?:19|20)\d\d)[-/](\d\d?)", text)
-    month, year = year_last.groups() if year_last else year_first.groups()[::-1] if year_first else ("", "")
-    number = _month_number(month)
-    return f"{year}-{number:02}-01" if number else None
 
 
 def with_months_joined(table: Table, header: Row) -> tuple[Table, Row]:
@@ -45,7 +29,7 @@ def with_months_joined(table: Table, header: Row) -> tuple[Table, Row]:
     def read() -> Iterator[Row]:
         for number, cells in table.read():
             for month, year in pairs if number > line else ():
-                if max(month, year) < len(cells) and not is_blank(cells[year]) and _month_number(cells[month]):
+                if max(month, year) < len(cells) and read_month(f"{cells[month]}/{cells[year]}"):
                     cells[year] = f"{cells[month]}/{cells[year]}"
             yield number, cells
 

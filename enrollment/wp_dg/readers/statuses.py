@@ -52,7 +52,7 @@ def not_in_service(
     """By line, the status that leaves a row out. A status of something else, such as a payment, only ever excludes."""
     keys = {column: key(name) for column, name in enumerate(names) if column not in taken}
     own = next((column for column, name in keys.items() if _OF_THE_FACILITY.fullmatch(name)), None)
-    left_out = {}
+    left_out: dict[int, str] = {}
     for column in (column for column, name in keys.items() if name.endswith("status") and column != own):
         left_out |= {line: cells[column] for line, cells in rows if NOT_CONNECTED.search(cells[column].lower())}
     if own is None:

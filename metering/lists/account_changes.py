@@ -1,0 +1,267 @@
+"""Changes to customers, accounts and meters, from a spreadsheet. A blank cell changes nothing."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from datetime import date
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Max
+from django.urls import reverse
+
+from metering import uploads
+from metering.accounts_upload import schedule_named
+from metering.many import ids
+from metering.models import MeterId, Upload
+from metering.readers.account_changes import COLUMNS, Entry, read_changes
+from metering.readers.files import Named
+from metering.readers.findings import Findings, quoted
+from metering.readers.isolation import isolated
+from metering.readers.meter_ids import matching_key
+from programs.errors import Refused
+from programs.models import Account, Customer, RateSchedule, User, Utility
+from programs.roles import WORKING_STAFF, Roles
+from programs.rules.exact import count_of
+from programs.rules.periods import Month
+from programs.workflow import trials
+from programs.workflow.cases import Taken
+
+MOST_SHOWN = 200
+# For each column that sets a field: whether it is the customer's, and its name there.
+_FIELDS = {
+    "customer": (True, "name"),
+    "address": (True, "address"),
+    "site": (False, "name"),
+    "starts_on": (False, "starts_on"),
+    "ends_on": (False, "ends_on"),
+    "schedule": (False, "schedule_id"),
+}
+
+
+@dataclass
+class Change:
+    """All as JSON holds it: dates are ISO, and a schedule is its ID."""
+
+    line: int
+    account: int
+    number: str
+    column: str
+    old: Any
+    new: Any
+    was: str = ""
+    becomes: str = ""
+    since: str | None = None  # For a schedule or a meter that takes another's place.
+    kept: Any = None  # What undoing it needs.
+
+
+def _plain(value: Any) -> Any:
+    return str(value) if isinstance(value, date) else value
+
+
+def _holder(account: Account, column: str) -> tuple[Any, str]:
+    is_the_customers, name = _FIELDS[column]
+    return account.customer if is_the_customers else account, name
+
+
+def _set(account: Account, column: str, value: Any) -> None:
+    row, name = _holder(account, column)
+    setattr(row, name, date.fromisoformat(value) if value and name.endswith("_on") else value)
+
+
+def _meter_change(entry: Entry, account: Account) -> Change | None:
+    meter, new, since = ids.load_meter(account), entry.values["meter"], entry.values.get("meter_from")
+    if not new:
+        raise Refused("A meter's ID cannot be cleared here.")
+    old = meter.ids.filter(ends_on=None).values_list("number", flat=True).first() if meter else None
+    if matching_key(old or "") == matching_key(new):
+        return None
+    if old and not since:
+        raise Refused(f"The account has meter {old}. Give the day of the change under 'Meter set on'.")
+    becomes = f"{new}, from {since}" if since else new
+    return Change(entry.line, account.pk, account.number, "meter", old, new, old or "", becomes, _plain(since))
+
+
+class _Reader:
+    def __init__(self, utility: Utility, findings: Findings) -> None:
+        self.findings, self.this_month = findings, Month.of(utility.today())
+        self.schedules: dict[int | None, RateSchedule] = dict(utility.schedules.in_bulk().items())
+        self.customers_set: dict[tuple[int, str], tuple[Any, int]] = {}
+
+    def _new_value(self, entry: Entry, column: str) -> Any:
+        value = entry.values[column]
+        if column == "schedule" and value:
+            if not (schedule := schedule_named(value, list(self.schedules.values()))):
+                raise Refused(f"There is no rate schedule that {quoted(value)} clearly names.")
+            return schedule.pk
+        if value is None and column in ("customer", "starts_on", "schedule"):
+            raise Refused(f"{COLUMNS[column][0]} cannot be cleared.")
+        return _plain(value) if value is not None or column == "ends_on" else ""
+
+    def _since(self, entry: Entry) -> str:
+        if day := entry.values.get("schedule_from"):
+            return str(Month.of(day))
+        months = {str(self.this_month + step): (self.this_month + step).label for step in range(2, -25, -1)}
+        prompt = "Some accounts change their rate schedule. From which month does the new one apply?"
+        return self.findings.insist("month", prompt, months)
+
+    def changes(self, entry: Entry, account: Account) -> list[Change]:
+        found = []
+        for column in (column for column in _FIELDS if column in entry.values):
+            row, name = _holder(account, column)
+            old, new = _plain(getattr(row, name)), self._new_value(entry, column)
+            if str(old or "").split() == str(new or "").split():
+                continue
+            if row is not account:
+                first, line = self.customers_set.setdefault((row.pk, column), (new, entry.line))
+                if first != new:
+                    raise Refused(f"Line {line} is the same customer's, and gives another {column}.")
+                if line != entry.line:
+                    continue
+            change = Change(entry.line, account.pk, account.number, column, old, new, old or "", new or "")
+            if column == "schedule":
+                change.since = self._since(entry) if old else None
+                change.was = self.schedules[old].code if old else ""
+                change.becomes = self.schedules[new].code + (f", from {change.since}" if old else "")
+            found.append(change)
+        meter = _meter_change(entry, account) if "meter" in entry.values else None
+        return [*found, meter] if meter else found
+
+
+def _change_the_meter(account: Account, change: Change, by: User | None) -> None:
+    meter = ids.load_meter(account) or ids.add_load_meter(account)
+    before = set(meter.ids.values_list("pk", flat=True))
+    if change.since:
+        ids.replace(meter, new_number=change.new, changed_on=date.fromisoformat(change.since), by=by)
+    else:
+        ids.give(meter, change.new, by=by)
+    change.kept = [meter.pk, sorted(set(meter.ids.values_list("pk", flat=True)) - before)]
+
+
+def _save(account: Account, changes: Sequence[Change], by: User | None) -> None:
+    if account.ends_on and account.ends_on < account.starts_on:
+        raise Refused("The last day of service would be before the first.")
+    for row in {_holder(account, change.column)[0] for change in changes if change.column in _FIELDS}:
+        row._history_user, row._change_reason = by, "From a list of changes"
+        row.save()
+
+
+def _apply(account: Account, changes: Sequence[Change], by: User | None) -> None:
+    for change in (change for change in changes if change.column in _FIELDS):
+        _set(account, change.column, change.new)
+    _save(account, changes, by)
+    for change in changes:
+        if change.column == "meter":
+            _change_the_meter(account, change, by)
+        elif change.since:
+            change.kept = [[str(row.last_month), row.schedule_id] for row in account.earlier_schedules.all()]
+            account.keep_earlier_months_on(change.old, before=Month.parse(change.since))
+
+
+def _take_back(account: Account, change: Change, taken: Taken) -> bool:
+    """False if it has been changed again since, and so stays."""
+    if change.column == "meter":
+        meter, added = change.kept
+        if not MeterId.objects.filter(pk=added[-1], ends_on=None).exists():
+            return False
+        MeterId.objects.filter(pk__in=added).delete()
+        for row in MeterId.objects.filter(series=meter, ends_on=change.since) if change.since else ():
+            row.ends_on = None
+            row.save()
+        return True
+    if _plain(getattr(*_holder(account, change.column))) != change.new:
+        return False
+    _set(account, change.column, change.old)
+    if change.since:
+        for earlier in account.earlier_schedules.all():
+            earlier.delete()
+        for month, schedule in change.kept:
+            account.earlier_schedules.create(last_month=Month.parse(month), schedule_id=schedule)
+    return True
+
+
+def _by_account(utility: Utility, changes: Sequence[Change]) -> list[tuple[Account, list[Change]]]:
+    """Accounts of one customer share one object for it."""
+    accounts = utility.accounts.in_bulk({change.account for change in changes})
+    grouped: dict[int, list[Change]] = {}
+    for change in changes:
+        grouped.setdefault(change.account, []).append(change)
+    customers = Customer.objects.in_bulk({account.customer_id for account in accounts.values()})
+    for account in accounts.values():
+        account.customer = customers[account.customer_id]
+    return [(accounts[pk], own) for pk, own in grouped.items() if pk in accounts]
+
+
+class ChangesUpload(uploads.UploadKind):
+    template = "metering/lists/changes_preview.html"
+    confirm_label = "Make these changes"
+    url_name = "import_changes"
+
+    def roles(self, utility: Utility) -> Roles:
+        return WORKING_STAFF
+
+    def home(self, utility: Utility) -> str:
+        return reverse("admin:programs_account_changelist")
+
+    def locate(self, utility: Utility, names: Mapping[str, str]) -> Utility:
+        return utility
+
+    def basis(self, utility: Utility) -> list[int | None]:
+        histories = [MeterId.history.filter(series__utility=utility)]
+        histories += [model.history.filter(utility=utility) for model in (Account, Customer)]
+        return [history.aggregate(latest=Max("history_id"))["latest"] for history in histories]
+
+    def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> list[Change]:
+        entries, reader, changes = isolated(read_changes)(named, findings), _Reader(utility, findings), []
+        accounts = {account.number.casefold(): account for account in utility.accounts.select_related("customer")}
+        for entry in entries:
+            try:
+                if not (account := accounts.get(entry.number.casefold())):
+                    raise Refused(f"Account {quoted(entry.number)} is not on file. New accounts are imported apart.")
+                changes += reader.changes(entry, account)
+            except Refused as refusal:
+                findings.error(entry.line, str(refusal))
+
+        def try_each() -> None:
+            for account, own in _by_account(utility, changes):
+                try:
+                    with transaction.atomic():
+                        _apply(account, own, None)
+                except Refused as refusal:
+                    findings.error(own[0].line, str(refusal))
+
+        if findings.acceptable and (bills := trials.try_out(try_each).bills):
+            findings.warn(None, f"At least {count_of(len(bills), 'bill')} would change, such as {bills[0].name}.")
+        if findings.acceptable and not changes:
+            findings.error(None, "Everything in the list is already so.")
+        return changes if findings.acceptable else []
+
+    def preview(self, utility: Utility, changes: list[Change], findings: Findings) -> dict[str, Any]:
+        return {
+            "figures": {"changes": len(changes), "accounts": len({change.account for change in changes})},
+            "rows": [{**asdict(change), "what": COLUMNS[change.column][0]} for change in changes[:MOST_SHOWN]],
+            "more": len(changes[MOST_SHOWN:]),
+            "renames": sum(change.column == "customer" for change in changes),
+        }
+
+    def pack(self, changes: list[Change]) -> bytes:
+        return json.dumps(list(map(asdict, changes))).encode()
+
+    def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
+        changes = [Change(**row) for row in json.loads(packed)]
+        for account, own in _by_account(upload.utility, changes):
+            _apply(account, own, by)
+        upload.result["changes"] = list(map(asdict, changes))
+        return f"Made {count_of(len(changes), 'change')}."
+
+    def undo(self, upload: Upload, taken: Taken) -> None:
+        changes, staying = [Change(**row) for row in upload.result["changes"]], []
+        for account, own in _by_account(upload.utility, changes):
+            staying += [change for change in own if not _take_back(account, change, taken)]
+            _save(account, own, taken.by)
+        trials.say(f"{count_of(len(changes) - len(staying), 'change')} taken back")
+        for change in staying[:MOST_SHOWN]:
+            trials.say(f"{COLUMNS[change.column][0]} of account {change.number} has been changed since, and stays")
+
+
+uploads.KINDS["account-changes"] = ChangesUpload()

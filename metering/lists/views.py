@@ -1,0 +1,60 @@
+"""The pages on which a list of changes, or of existing enrollments, is chosen."""
+
+from django.http import FileResponse, Http404, HttpResponse
+from django.urls import reverse
+
+from metering.lists import enrollments
+from metering.readers import account_changes
+from metering.upload_views import choose_files
+from programs.exports import table_download
+from programs.models import Utility
+from programs.pages import Request, fetch, fetch_program, require
+from programs.roles import ADMINISTRATORS, WORKING_STAFF
+
+
+def import_changes(request: Request, pk: int) -> HttpResponse:
+    return choose_files(
+        request,
+        "account-changes",
+        fetch(request, Utility, pk),
+        title="Change customers and accounts from a list",
+        template="metering/lists/import_changes.html",
+    )
+
+
+def changes_template(request: Request, extension: str) -> FileResponse:
+    """The accounts as they stand, to edit and send back."""
+    require(request.user, WORKING_STAFF)
+    order = ["number", "customer", "address", "site", "schedule", "schedule_from", "starts_on", "ends_on"]
+    headings = [account_changes.COLUMNS[field][0] for field in (*order, "meter", "meter_from")]
+    accounts = request.user.utility.accounts.values_list(
+        "number", "customer__name", "customer__address", "name", "schedule__code", "starts_on", "ends_on"
+    )
+    return table_download(
+        [headings, *([*row[:5], None, *row[5:], None, None] for row in accounts)], "Accounts", extension
+    )
+
+
+def import_enrollments(request: Request, pk: int) -> HttpResponse:
+    utility = fetch(request, Utility, pk)
+    programs = [
+        (program, [reverse("enrollments_template", args=[program.key, extension]) for extension in ("csv", "xlsx")])
+        for program in enrollments.loadable(utility)
+    ]
+    return choose_files(
+        request,
+        "enrollments",
+        utility,
+        title="Import existing enrollments",
+        template="metering/lists/import_enrollments.html",
+        programs=programs,
+    )
+
+
+def enrollments_template(request: Request, key: str, extension: str) -> FileResponse:
+    require(request.user, ADMINISTRATORS)
+    program = fetch_program(request, key)
+    if not program.spec.existing:
+        raise Http404
+    headings = [field.label for field in enrollments.blank_form(program, request.user)]
+    return table_download([["Program", *headings]], f"{program} enrollments", extension)

@@ -1,0 +1,60 @@
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django import forms
+
+from metering.many.review import TREATMENTS
+from metering.models import Series
+from metering.readers.reads import LARGEST_KWH
+from programs.fields import DayInput, MonthInput, ScaledInput
+
+
+class MeterIdForm(forms.Form):
+    number = forms.CharField(label="Meter ID", max_length=200, help_text="As your meter data system exports it.")
+
+
+class ReplacementForm(forms.Form):
+    old_number = forms.CharField(label="The old meter's ID", max_length=200)
+    new_number = forms.CharField(label="The new meter's ID", max_length=200)
+    changed_on = DayInput(label="Day of the change", help_text="Readings of both meters count on that day.")
+
+    def __init__(self, series: Series, today: date, **kwargs: Any) -> None:
+        super().__init__(initial={"changed_on": today}, **kwargs)
+        if series.ids.filter(ends_on=None).exists():
+            del self.fields["old_number"]
+
+
+class PlaceForm(forms.Form):
+    """For an ID that a file has, and no meter on file."""
+
+    number = forms.CharField(label="Meter ID", max_length=200)
+    account = forms.CharField(label="It is the load meter of account", max_length=40)
+    changed_on = DayInput(
+        label="If it replaced another, the day of the change", required=False, help_text="Both count on that day."
+    )
+
+
+def _figure(label: str) -> ScaledInput:
+    return ScaledInput(places=3, label=label, required=False, min_value=Decimal(0), max_value=Decimal(LARGEST_KWH))
+
+
+class ReadForm(forms.Form):
+    month = MonthInput()
+    delivered_wh = _figure("Delivered (kWh)")
+    received_wh = _figure("Received (kWh)")
+    generated_wh = _figure("Generated (kWh)")
+    demand_w = _figure("Demand (kW)")
+    estimated = forms.BooleanField(label="It is an estimate", required=False)
+    reason = forms.CharField(max_length=500, help_text="Where it comes from. The customer can see this.")
+
+
+class TreatmentForm(forms.Form):
+    treatment = forms.ChoiceField(
+        label="What to do",
+        choices={name: treatment.label for name, treatment in TREATMENTS.items()},
+        widget=forms.RadioSelect,
+        initial="gaps",
+        help_text="An estimate is a straight line across up to 2 hours, and otherwise the mean of like days.",
+    )
+    reason = forms.CharField(max_length=500, help_text="It is kept with each new version, which the customer can see.")

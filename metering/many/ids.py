@@ -1,0 +1,88 @@
+"""Giving a meter its ID, and replacing it with another."""
+
+from datetime import date
+
+from django.db import transaction
+
+from metering.many.directory import Placement
+from metering.models import MeterId, Series
+from metering.readers.meter_ids import matching_key
+from metering.readers.series import LOAD
+from programs.errors import Refused
+from programs.models import Account, User, Utility
+from programs.roles import WORKING_STAFF
+from programs.rules.periods import day_label
+from programs.workflow.cases import lock
+from programs.workflow.steps import authorize
+
+
+def _placement(meter_id: MeterId) -> Placement:
+    return Placement(meter_id.series, meter_id.starts_on, meter_id.ends_on)
+
+
+def check(meter_id: MeterId) -> None:
+    """A meter is at one place on any day. A place has one meter, and two on the day of a change."""
+    series, own = meter_id.series, _placement(meter_id)
+    others = MeterId.objects.filter(series__utility=series.utility_id, series__void=False).exclude(pk=meter_id.pk)
+    for other in others.filter(key=matching_key(meter_id.number)).exclude(series=series):
+        if own.in_service().days_shared_with(_placement(other).in_service()):
+            where = f"{other.series} ({other.series.account})"
+            raise Refused(f"Meter {other.number} is at {where} on some of those days. End it there first.")
+    for other in others.filter(series=series):
+        if own.days_shared_with(_placement(other)) > 1:
+            raise Refused(f"{series} has meter {other.number} on those days. Replace it, or correct its ID.")
+
+
+@transaction.atomic
+def give(series: Series, number: str, *, starts_on: date | None = None, by: User | None) -> MeterId:
+    if by:
+        authorize(series, by, WORKING_STAFF)
+    if not series.account_id:
+        raise Refused("Only an account's meter has an ID.")
+    lock(series.utility)
+    meter_id = MeterId(series=series, number=number.strip(), starts_on=starts_on)
+    check(meter_id)
+    meter_id.save()
+    return meter_id
+
+
+@transaction.atomic
+def replace(series: Series, *, old_number: str = "", new_number: str, changed_on: date, by: User | None) -> MeterId:
+    """Both meters count on the day of the change. `old_number` is for a meter that had no ID on file."""
+    if by:
+        authorize(series, by, WORKING_STAFF)
+    lock(series.utility)
+    old = series.ids.filter(ends_on=None).first() or MeterId(series=series, number=old_number.strip() or series.name)
+    if matching_key(old.number) == matching_key(new_number):
+        raise Refused(f"Meter {old.number} is the one that is there now. Give the new meter's ID.")
+    if old.starts_on and changed_on < old.starts_on:
+        raise Refused(f"Meter {old.number} was only set on {day_label(old.starts_on)}.")
+    old.ends_on = changed_on
+    check(old)
+    old.save()
+    return give(series, new_number, starts_on=changed_on, by=by)
+
+
+@transaction.atomic
+def place(utility: Utility, *, number: str, account: str, changed_on: date | None, by: User) -> MeterId:
+    """Gives the ID to an account's load meter, which is added if it has none."""
+    authorize(utility, by, WORKING_STAFF)
+    if not (owner := utility.accounts.filter(number__iexact=account).first()):
+        raise Refused(f"There is no account {account}.")
+    series = load_meter(owner) or add_load_meter(owner)
+    if changed_on:
+        return replace(series, new_number=number, changed_on=changed_on, by=by)
+    if old := series.ids.filter(ends_on=None).first():
+        raise Refused(f"That account has meter {old.number}. If this one replaced it, give the day of the change.")
+    return give(series, number, by=by)
+
+
+def load_meter(account: Account) -> Series | None:
+    meters = list(account.meters.filter(kind=LOAD, ends_on=None))
+    if len(meters) > 1:
+        raise Refused("The account has several load meters. Give the ID on the meter's own page.")
+    return meters[0] if meters else None
+
+
+def add_load_meter(account: Account) -> Series:
+    return account.utility.series.create(account=account, name=f"Meter for {account.number}")

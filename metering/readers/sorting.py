@@ -1,0 +1,215 @@
+"""One pass over a table of many meters, which sorts its readings by series on disk.
+
+Each distinct time and label is read once, by the same functions that read one meter's table row by row.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, repeat
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metering.readers import beside, tally
+from metering.readers.batches import batches
+from metering.readers.cells import NO_OFFSET, Cells, Clocks, Distinct, Strays, Times
+from metering.readers.findings import Findings
+from metering.readers.layout import Layout
+from metering.readers.numbers import is_blank
+from metering.readers.shelf import Shelf
+from metering.readers.tables import Table, cleaned
+from metering.readers.tracks import channel_columns
+from programs.rules.periods import Ints
+
+BLANK, PLAIN, TEXT = range(3)  # A plain value is kept in millionths, and any other by its number in `texts`.
+MILLIONTHS = 10**6
+SERIES_A_BIN, RECORDS_A_FLUSH = 16, 500_000
+RECORD = np.dtype(
+    [
+        *((name, np.int32) for name in ("series", "line", "times", "label")),
+        ("value", np.int64),
+        ("column", np.int32),
+        ("kind", np.int8),
+        ("estimated", np.bool_),
+    ]
+)
+Records = NDArray[Any]
+
+_ALL_PLAIN = re.compile(r"(?:(?:-?(?:[0-9]{1,9}+(?:\.[0-9]{1,6}+)?|\.[0-9]{1,6}+))?\n)*+")
+_NEW, _NONE = -2, -1
+
+
+@dataclass(frozen=True)
+class Label:
+    """What a row says about its values. Rows that differ only in the last two are one series."""
+
+    meter: str
+    channel: str
+    units: tuple[str, ...]  # One for each column of values.
+    multiplier: str
+    duration: str
+
+
+class _Codes:
+    """Numbers what some columns hold, calling `read(line, row)` for the first row with each combination."""
+
+    def __init__(self, columns: Sequence[int], read: Callable[[int, list[str]], int]) -> None:
+        self.key = itemgetter(*columns) if columns else lambda row: ""
+        self.read = read
+        self.known: dict[Any, int] = {}
+
+    def of(self, lines: Ints, rows: list[list[str]]) -> Ints:
+        keys = list(map(self.key, rows))
+        codes = np.fromiter(map(self.known.get, keys, repeat(_NEW)), np.int64, len(keys))
+        for place in np.flatnonzero(codes == _NEW).tolist():
+            if keys[place] not in self.known:
+                self.known[keys[place]] = self.read(int(lines[place]), list(map(cleaned, rows[place])))
+            codes[place] = self.known[keys[place]]
+        return codes
+
+
+class Sorter:
+    """`columns` hold the values. A table with a column for each time of day has the one entry None."""
+
+    def __init__(
+        self, table: Table, layout: Layout, meter: int | None, columns: Sequence[int | None], findings: Findings
+    ) -> None:
+        self.table, self.layout, self.meter, self.columns, self.findings = table, layout, meter, columns, findings
+        self.shared = Cells()  # Holds the whole table's dates.
+        self.clocks = Clocks(layout, self.shared, findings)
+        self.valued = [column for column, _, _ in self.clocks.wide] or [c for c in columns if c is not None]
+        self.times: list[Times] = []
+        self.labels: list[Label] = []
+        self.texts = Distinct()
+        self._groups: dict[tuple[str, str, tuple[str, ...]], int] = {}
+        self._group_of_label: list[int] = []
+        self._shelf: Shelf[int, Records] = Shelf()
+        self._waiting: list[Records] = []
+        self._channels = [column for column in channel_columns(layout) if column not in (meter, *self.valued)]
+        self._units = [beside.unit_column(layout, column) for column in columns]
+        self._multiplier = beside.multiplier_column(layout)
+        self._duration = beside.duration_column(layout, columns[0]) if len(columns) == 1 else layout.duration
+
+    def _read_times(self, line: int, row: list[str]) -> int:
+        if not (times := self.clocks.of(line, row)):
+            return _NONE
+        self.times.append(times)
+        return len(self.times) - 1
+
+    def _read_label(self, line: int, row: list[str]) -> int:
+        def cell(column: int | None) -> str:
+            return "" if column is None or is_blank(row[column]) else row[column]
+
+        channel = " ".join(filter(None, (cell(c) for c in self._channels if not beside.is_a_quality(row[c]))))
+        units = tuple(map(cell, self._units))
+        label = Label(cell(self.meter).lstrip("'"), channel, units, cell(self._multiplier), cell(self._duration))
+        group = (label.meter, channel.casefold(), tuple(unit.casefold() for unit in units))
+        self._group_of_label.append(self._groups.setdefault(group, len(self._groups)))
+        self.labels.append(label)
+        return len(self.labels) - 1
+
+    def sort(self) -> None:
+        names, qualities = self.layout.names, beside.quality_columns(self.layout)
+        labelling = {self.meter, *self._channels, *self._units, self._multiplier, self._duration}
+        times = _Codes(self.clocks.columns, self._read_times)
+        labels = _Codes(sorted(column for column in labelling if column is not None), self._read_label)
+        estimates = _Codes(qualities, lambda _, row: any(beside.says_estimated(names[c], row[c]) for c in qualities))
+        strays = Strays(self.table, self.layout, self.valued, self.findings)
+        for lines, rows in batches(self.table, self.layout, self.findings):
+            codes = times.of(lines, rows)
+            if (codes == _NONE).any() or strays.undated or strays.second_header:
+                self._meet_strays(lines, rows, codes != _NONE, strays)
+                rows = [row for row, code in zip(rows, codes.tolist(), strict=True) if code != _NONE]
+                lines, codes = lines[codes != _NONE], codes[codes != _NONE]
+            if rows:
+                self._add(lines, rows, codes, labels.of(lines, rows), estimates.of(lines, rows))
+        strays.end()
+        self._flush()
+
+    def _meet_strays(self, lines: Ints, rows: list[list[str]], is_timed: Any, strays: Strays) -> None:
+        header = self.layout.names
+        for line, row, has_time in zip(lines.tolist(), rows, is_timed.tolist(), strict=True):
+            if has_time:
+                if strays.undated or strays.second_header:
+                    strays.data_follows()
+            elif not any(cells := list(map(cleaned, row))):
+                self.table.tally.forget(line)
+            elif all(cell == name for cell, name in zip(cells, header, strict=False)):
+                self.table.tally.mark(line, tally.HEADER)
+            else:
+                strays.meet(line, cells)
+
+    def _add(self, lines: Ints, rows: list[list[str]], times: Ints, labels: Ints, estimated: Ints) -> None:
+        width = len(self.valued)
+        picked = map(itemgetter(*self.valued), rows)
+        texts: list[str] = list(picked if width == 1 else chain.from_iterable(picked))
+        records = np.zeros((len(rows), width), RECORD)
+        groups = np.array(self._group_of_label)[labels] * len(self.columns)
+        records["series"] = groups[:, None] + (0 if self.clocks.wide else np.arange(width))
+        records["column"] = np.arange(width)
+        for name, values in {"line": lines, "times": times, "label": labels, "estimated": estimated}.items():
+            records[name] = values[:, None]
+        flat = records.reshape(-1)
+        flat["kind"], flat["value"] = self._values(texts, flat["line"])
+        self._waiting.append(flat)
+        if sum(map(len, self._waiting)) >= RECORDS_A_FLUSH:
+            self._flush()
+
+    def _values(self, texts: list[str], lines: Ints) -> tuple[Any, Ints]:
+        """Fifteen digits pass through a float unharmed. With semicolons, a point may not be a decimal mark."""
+        joined = "\n".join(texts) + "\n"
+        if self.table.delimiter != ";" and joined.count("\n") == len(texts) and _ALL_PLAIN.fullmatch(joined):
+            sizes = np.fromiter(map(float, (text or "nan" for text in texts) if "" in texts else texts), np.float64)
+            return np.where(np.isnan(sizes), BLANK, PLAIN), np.rint(np.nan_to_num(sizes) * MILLIONTHS).astype(np.int64)
+        numbers = [self.texts.number(text, line) for text, line in zip(texts, lines.tolist(), strict=True)]
+        return TEXT, np.array(numbers, dtype=np.int64)
+
+    def _flush(self) -> None:
+        if not self._waiting:
+            return
+        records, self._waiting = np.concatenate(self._waiting), []
+        for number, some in _split(records, records["series"] // SERIES_A_BIN):
+            self._shelf.put(number, some)
+
+    def series(self) -> Iterator[tuple[Label, int, Records]]:
+        """Each series' first label, the place of its column in `columns`, and its records in the file's order."""
+        for number in sorted(self._shelf.places):
+            records = np.concatenate(self._shelf.get(number))
+            for series, own in _split(records, records["series"]):
+                yield self.labels[own["label"][0]], series % len(self.columns), own
+        self._shelf.close()
+
+    def first_labels(self) -> list[Label]:
+        """One for each meter, channel and unit."""
+        return list(dict(reversed(list(zip(self._group_of_label, self.labels, strict=True)))).values())
+
+    def cells_of(self, records: Records, times: NDArray[np.intc], dates: Sequence[str]) -> Cells:
+        """As `collect` would give them, but for their values. `times` and `dates` are the table's, as sequences."""
+        table = np.zeros((len(records), len(Cells.FIELDS)), dtype=np.intc)
+        table[:, 0], table[:, 1:7], table[:, 9] = records["line"], times[records["times"]], records["estimated"]
+        if self.clocks.wide:
+            table[:, [2, 4]] = np.array(self.clocks.wide)[records["column"], 1:]
+            table[:, [3, 5, 6]] = NO_OFFSET, -1, 0
+        cells = Cells(by_hour=self.shared.by_hour)
+        own_number = np.full(len(dates) + 1, -1)  # Its last place keeps -1, for no end, as it is.
+        for date in np.flatnonzero(np.bincount(table[:, [1, 5]].ravel() + 1)[1:]).tolist():
+            own_number[date] = cells.dates.number(dates[date], self.shared.dates.lines[dates[date]])
+        table[:, [1, 5]] = own_number[table[:, [1, 5]]]
+        codes, firsts, which = np.unique(records["label"], return_index=True, return_inverse=True)
+        labelled = [(self.labels[code], int(records["line"][first])) for code, first in zip(codes, firsts, strict=True)]
+        table[:, 8] = np.array([cells.multipliers.number(label.multiplier, line) for label, line in labelled])[which]
+        for label, line in labelled:
+            if label.duration:
+                cells.durations.number(label.duration, line)
+        cells.packed.frombytes(table.tobytes())
+        return cells
+
+
+def _split(records: Records, keys: Ints) -> Iterator[tuple[int, Records]]:
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    return zip(keys[starts].tolist(), np.split(records[order], starts[1:]), strict=True)
