@@ -74,7 +74,8 @@ def _mixed(usual: int, other: int) -> str:
 
 
 def _seconds_between(moments: Ints, findings: Findings) -> int:
-    gaps = np.diff(np.unique(moments))
+    gaps = np.diff(np.sort(moments))
+    gaps = gaps[gaps > 0]
     if not len(gaps):
         findings.fail(None, "A single time does not show how long its interval is. Add an end time, or more rows.")
     steps, counts = np.unique(gaps, return_counts=True)

@@ -84,7 +84,9 @@ def _offset(wall: int, zone: tzinfo, fold: int) -> int:
 
 def day_offsets(days: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
     """The UTC offset as each day begins and as it ends. Days count from 1970."""
-    distinct, where = np.unique(days, return_inverse=True)
+    changes = np.flatnonzero(np.diff(days, prepend=-1))  # A day's rows mostly stand together, which spares a sort.
+    distinct, place = np.unique(days[changes], return_inverse=True)
+    where = np.repeat(place, np.diff(changes, append=len(days)))
     pairs = [(_offset(day * DAY, zone, 0), _offset((day + 1) * DAY, zone, 0)) for day in distinct.tolist()]
     table = np.array(pairs, dtype=np.int64).reshape(-1, 2)
     return table[where, 0], table[where, 1]
