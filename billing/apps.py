@@ -8,7 +8,15 @@ class BillingConfig(AppConfig):
     name = "billing"
 
     def ready(self) -> None:
-        for module in ("operations", "corrections", "forms", "mending"):
+        for module in (
+            "operations",
+            "corrections",
+            "forms",
+            "mending",
+            "books.issuing",
+            "books.uploads",
+            "sending.bundles",
+        ):
             import_module(f"billing.{module}")
         import_module("billing.changes").watch()
         guards = import_module("billing.guards")

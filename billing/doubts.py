@@ -8,7 +8,8 @@ from django.db.models import F, QuerySet
 from django.db.models.functions import Abs
 
 from billing import close
-from billing.models import Bill, EnteredQuantity
+from billing.models import Bill, BillSettings, EnteredQuantity
+from billing.sending import front
 from metering import queries
 from metering.readers.series import LOAD
 from programs.doubts import Amount, Doubts, far_from
@@ -57,3 +58,8 @@ def about_swings(drafts: QuerySet[Bill], utility: Utility) -> Doubts:
         yield f"{bill.customer}, account {bill.account.number}: {amounts}."
     if (more := swinging.count() - MOST_NAMED) > 0:
         yield f"{more:,} more have changed by over {utility.swing_percent}%. The month's page lists them."
+
+
+def about_issuing(drafts: QuerySet[Bill], utility: Utility) -> Doubts:
+    yield from about_swings(drafts, utility)
+    yield from front.about_letters(drafts, BillSettings.of(utility))

@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 
-from billing.doubts import about_swings
+from billing.doubts import about_issuing
 from billing.models import Bill, Correction, EnteredQuantity, Question
 from programs.doubts import Doubts
 from programs.fields import DayInput, MonthInput, NumberInput, ScaledInput
@@ -36,7 +36,7 @@ class IssueForm(StepForm):
             self.intro = f"The total is {total}. The customer is told at once, and an issued bill never changes."
 
     def doubts(self, data: dict[str, Any]) -> Doubts:
-        return about_swings(Bill.objects.filter(pk=self.case.pk), self.case.utility)
+        return about_issuing(Bill.objects.filter(pk=self.case.pk), self.case.utility)
 
 
 class QuantitiesForm(forms.Form):

@@ -11,6 +11,14 @@ from django.db import connection, transaction
 
 REFUSAL = "Issued bills and the history cannot be changed"
 PREFIX = "rd_guard_"
+ONLY_ADDED_TO = (
+    "django_fsm_log_statelog",
+    "workflow_mend",
+    "billing_front",
+    "billing_entry",
+    "billing_batch",
+    "billing_exported",
+)
 
 
 def _rest_is_same(table: str) -> str:
@@ -25,7 +33,7 @@ def _rules() -> Iterator[tuple[str, str, str]]:
     """Each table, with the conditions under which an update and a delete are refused."""
     tables = connection.introspection.table_names()
     for table in tables:
-        if "_historical" in table or table in ("django_fsm_log_statelog", "workflow_mend"):
+        if "_historical" in table or table in ONLY_ADDED_TO:
             yield table, "1 = 1", "1 = 1"
     if "billing_correction" not in tables:
         return

@@ -1,6 +1,6 @@
 """Issued bills as tables for the utility's accounting system."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -16,7 +16,7 @@ def _number(text: str | None) -> Decimal | None:
     return None if text is None else Decimal(text)
 
 
-def _posted(bill: Bill) -> Iterator[dict[str, Any]]:
+def posted(bill: Bill) -> Iterator[dict[str, Any]]:
     """An adjustment is posted as the lines that it corrects, so that each reaches its own code."""
     charges = OneOffCharge.objects.filter(pk__in=bill.sources.get("programs.oneoffcharge", []))
     adjustments = iter(charges.filter(fixed=True, forgives=False).order_by("pk"))
@@ -35,6 +35,10 @@ def _posted(bill: Bill) -> Iterator[dict[str, Any]]:
                     "part_of": f"{line['label']}: ",
                     "amount": amount,
                 }
+
+
+def code_of(name: str, kind: str, codes: Mapping[str, str]) -> str:
+    return codes.get(name.casefold()) or codes.get(kind) or kind.upper()
 
 
 def lines(utility: Utility, month: Month) -> Iterator[list[Any]]:
@@ -59,7 +63,7 @@ def lines(utility: Utility, month: Month) -> Iterator[list[Any]]:
     bills = Bill.objects.filter(~DRAFT, utility=utility, month=month).defer("inputs").order_by("sequence")
     for bill in bills.iterator(200):
         for entry, sign in [("Issued", 1), *[("Reversed", -1)] * (not bill.is_issued)]:
-            for line in _posted(bill):
+            for line in posted(bill):
                 yield [
                     bill.number,
                     entry,
@@ -67,7 +71,7 @@ def lines(utility: Utility, month: Month) -> Iterator[list[Any]]:
                     str(month),
                     bill.heading["customer"],
                     bill.heading["account"],
-                    codes.get(line["label"].casefold()) or codes.get(line["code"]) or line["code"].upper(),
+                    code_of(line["label"], line["code"], codes),
                     line["code"],
                     line.get("part_of", "") + line["label"],
                     _number(line["quantity"]),

@@ -1,6 +1,8 @@
 from celery import shared_task
 
 from billing import changes, operations
+from billing.books import reminders
+from billing.sending import bundles
 from programs.models import Utility
 
 
@@ -13,3 +15,10 @@ def check_bills() -> None:
 def scheduled_runs() -> None:
     for utility in Utility.objects.exclude(run_day=None):
         operations.start_scheduled_run(utility, utility.today())
+
+
+@shared_task(name="riderdesk.tend_the_books")
+def tend_the_books() -> None:
+    bundles.discard_old()
+    for utility in Utility.objects.all():
+        reminders.remind(utility, utility.today())

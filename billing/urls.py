@@ -1,4 +1,4 @@
-from django.urls import path
+from django.urls import include, path
 
 from billing import review_views, views
 from billing.rates import views as rates
@@ -31,4 +31,6 @@ urlpatterns = [
     path("bills/<int:pk>.<slug:extension>", views.bill_file, name="bill_file"),
     path("bills/<int:pk>/ask/", review_views.ask, name="ask"),
     path("bills/<int:pk>/compute/", views.recompute, name="recompute"),
+    path("", include("billing.books.urls")),
+    path("", include("billing.sending.urls")),
 ]

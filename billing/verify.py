@@ -7,6 +7,7 @@ from decimal import Decimal
 from django.db.models import Count, Max, Q, QuerySet
 
 from billing import guards
+from billing.books import checks
 from billing.charged import corrections_of
 from billing.models import Bill, Correction
 from billing.queries import DRAFT, compared
@@ -85,6 +86,7 @@ def problems(utility: Utility) -> Iterator[str]:
     numbers = issued(utility).aggregate(count=Count("pk"), last=Max("sequence", default=0))
     if numbers["count"] != numbers["last"]:
         yield f"{utility.code}: the numbers run to {numbers['last']:,}, but there are {numbers['count']:,} bills."
+    yield from checks.problems(utility)
     if absent := guards.missing():
         yield f"The database lacks {len(absent)} of the triggers that guard bills and history. Run `riderdesk migrate`."
 

@@ -10,6 +10,7 @@ from django.views.decorators.http import require_POST
 from billing import close, comparison, display, doubts, forms, ledger, operations, pdf, queries, workbook
 from billing.models import Bill, BillRun, EnteredQuantity
 from billing.schedules import in_force
+from billing.sending import display as sending
 from programs import lists, pages
 from programs.display import Link
 from programs.exports import table_download
@@ -106,7 +107,8 @@ def month(request: Request, month: Month) -> HttpResponseBase:
         counts=counts,
         figures=display.month_figures(counts) if counts else [],
         views=display.month_views(counts) if counts else [],
-        remarks=display.month_remarks(month, user),
+        remarks=[*display.month_remarks(month, user), *sending.month_remarks(month, user)],
+        outcomes=sending.outcomes(month, user),
         buttons=display.month_buttons(month, counts, user),
         last_run=display.last_run(run),
         search=search,
@@ -128,7 +130,7 @@ def issue_all(request: Request, month: Month) -> HttpResponse:
         request,
         forms.IssueAllForm(initial={"reviewed": queries.digest(ready)}, **bound(request)),
         lambda data: operations.issue_drafts(user.utility, month, by=user, **data),
-        doubts=lambda data: doubts.about_swings(visible(Bill, user).filter(queries.READY, month=month), user.utility),
+        doubts=lambda data: doubts.about_issuing(visible(Bill, user).filter(queries.READY, month=month), user.utility),
         title=f"Issue the {user.utility.bill_word}s for {month.label}",
         intro=f"{count_of(len(ready), 'draft')}, {total} in all. Customers are told at once, and an issued bill "
         "never changes. Blocked and stale drafts stay behind.",
@@ -167,12 +169,13 @@ def bill(request: Request, pk: int) -> HttpResponse:
         status=found.status,
         tone=found.tone,
         seen={"reviewed_cents": found.total_cents or 0},
-        remarks=display.bill_remarks(found, user),
+        remarks=[*display.bill_remarks(found, user), *sending.bill_remarks(found)],
         headline=display.headline(found, user),
         columns=queries.column_names(found),
         lines=queries.shown_lines(found),
         files=display.bill_files(found, user),
-        facts=display.bill_facts(found, user),
+        facts=[*display.bill_facts(found, user), *sending.facts(found, user)],
+        sending=sending.buttons(found, user),
         comparisons=comparison.with_earlier_bills(found, user),
         withheld=withheld,
         charts=[] if found.blockers or withheld else [*queries.program_charts(found), *queries.load_charts(found)],

@@ -43,6 +43,12 @@ def choose_files(
     )
 
 
+def choose_for_utility(request: Request, kind: str, pk: int, **context: Any) -> HttpResponse:
+    """For files that are about the whole utility."""
+    require(request.user, uploads.KINDS[kind].roles(request.user.utility))
+    return choose_files(request, kind, fetch(request, Utility, pk), **context)
+
+
 def upload(request: Request, pk: int) -> HttpResponse:
     found = fetch(request, Upload, pk)
     fetch(request, found.target_type.model_class(), found.target_id)  # type: ignore[arg-type]
@@ -127,10 +133,10 @@ def with_details(rows: QuerySet[Upload]) -> QuerySet[Upload]:
 
 def import_accounts(request: Request, pk: int) -> HttpResponse:
     require(request.user, WORKING_STAFF)
-    return choose_files(
+    return choose_for_utility(
         request,
         "accounts",
-        fetch(request, Utility, pk),
+        pk,
         title="Import customers and accounts",
         template="metering/import_accounts.html",
     )

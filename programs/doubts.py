@@ -10,6 +10,7 @@ from typing import Any
 
 from django.template.loader import render_to_string
 
+from programs import fonts
 from programs.rules.exact import number
 from programs.rules.periods import day_label
 
@@ -45,6 +46,12 @@ def namesakes(customers: Any, name: str) -> str | None:
     if not alike:
         return None
     return f"There is already a customer with this name: {'; '.join(alike)}. This one would be another."
+
+
+def unprintable(*texts: str) -> str | None:
+    if not (letters := fonts.undrawable(" ".join(texts))):
+        return None
+    return f"Bills and agreements cannot draw these letters: {letters[:20]}. A font can be added under Bill settings."
 
 
 def question(submitted: Mapping[str, Any], doubts: Doubts) -> str:

@@ -182,6 +182,11 @@ def month_asked(request: Request, parameter: str) -> Month | None:
         return None
 
 
+def row_asked(request: Request, rows: type[M], parameter: str) -> M | None:
+    pk = request.GET.get(parameter, "")
+    return fetch(request, rows, int(pk)) if re.fullmatch(r"[0-9]{1,18}", pk) else None
+
+
 def search_text(request: Request) -> str:
     return request.GET.get("q", "").replace("\0", "").strip()
 

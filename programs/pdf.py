@@ -1,19 +1,26 @@
 """The look of every PDF. All text goes through `text`, so that what users typed is never markup."""
 
 import io
-from collections.abc import Collection, Sequence
-from typing import Any
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import IO, Any
 from xml.sax.saxutils import escape
 
 from reportlab.lib import colors
 from reportlab.lib.enums import TA_RIGHT
 from reportlab.lib.pagesizes import letter
 from reportlab.lib.styles import ParagraphStyle
+from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable, Paragraph, SimpleDocTemplate, Table
+
+from programs import fonts
 
 MARGIN = 54
 WIDTH = letter[0] - 2 * MARGIN - 12
 MUTED, RULE = colors.HexColor("#55606e"), colors.HexColor("#d5dae1")
+SHADE = colors.HexColor("#eef3f7")
+
 _BODY = ParagraphStyle("body", fontName="Helvetica", fontSize=9.5, leading=13)
 _BOLD = ParagraphStyle("bold", _BODY, fontName="Helvetica-Bold")
 STYLES = {
@@ -23,6 +30,7 @@ STYLES = {
     "muted": ParagraphStyle("muted", _BODY, fontSize=8.5, leading=11.5, textColor=MUTED),
     "small": ParagraphStyle("small", _BODY, fontSize=8, leading=10.5),
     "small-bold": ParagraphStyle("small-bold", _BOLD, fontSize=8, leading=10.5),
+    "name": ParagraphStyle("name", _BOLD, fontSize=12, leading=15, spaceAfter=2),
     "figure": ParagraphStyle("figure", _BOLD, fontSize=14, leading=19),
     "title": ParagraphStyle("title", _BOLD, fontSize=18, leading=23, spaceAfter=4),
     "heading": ParagraphStyle(
@@ -33,8 +41,17 @@ STYLES = {
 _RIGHT = {name: ParagraphStyle(f"{name}-right", style, alignment=TA_RIGHT) for name, style in STYLES.items()}
 
 
+def _markup(words: str, *, bold: bool) -> str:
+    words = unicodedata.normalize("NFC", words)
+    if fonts.is_standard(words):
+        return escape(words)
+    runs = fonts.runs(words, bold=bold)
+    return "".join(f'<font name="{run.font}">{escape(run.text)}</font>' if run.font else run.text for run in runs)
+
+
 def text(words: object, style: str = "body", right: bool = False) -> Paragraph:
-    return Paragraph(escape(str(words)).replace("\n", "<br/>"), (_RIGHT if right else STYLES)[style])
+    chosen = (_RIGHT if right else STYLES)[style]
+    return Paragraph(_markup(str(words), bold="Bold" in chosen.fontName).replace("\n", "<br/>"), chosen)
 
 
 def table(
@@ -44,9 +61,11 @@ def table(
     right: Collection[int] = (),
     total: bool = False,
     small: bool = False,
+    heads: Collection[int] = (),
+    width: float = WIDTH,
 ) -> Table:
-    """A ruled table whose first row is its header and, with `total`, whose last is a sum."""
-    bold = {0, len(rows) - 1} if total else {0}
+    """A ruled table whose first row is its header and, with `total`, whose last is a sum. `heads` head groups."""
+    bold = {0, len(rows) - 1, *heads} if total else {0, *heads}
     plain, strong = ("small", "small-bold") if small else ("body", "bold")
     cells = [
         [text(cell, strong if r in bold else plain, c in right) for c, cell in enumerate(row)]
@@ -54,7 +73,8 @@ def table(
     ]
     style: list[Any] = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("LINEBELOW", (0, 0), (-1, -1), 0.5, RULE)]
     style += [("LEFTPADDING", (0, 0), (0, -1), 0), ("RIGHTPADDING", (-1, 0), (-1, -1), 0)]
-    return Table(cells, [WIDTH * share for share in shares], style=style, repeatRows=1)
+    style += [("BACKGROUND", (0, row), (-1, row), SHADE) for row in heads]
+    return Table(cells, [width * share for share in shares], style=style, repeatRows=1)
 
 
 def grid(cells: Sequence[Any], columns: int) -> Table:
@@ -63,23 +83,73 @@ def grid(cells: Sequence[Any], columns: int) -> Table:
     return Table(rows, [WIDTH / columns] * columns, style=[("LEFTPADDING", (0, 0), (-1, -1), 0)])
 
 
-def facts(pairs: Sequence[tuple[object, object]], style: str = "body") -> Table:
+def facts(pairs: Sequence[tuple[object, object]], style: str = "body", width: float = WIDTH) -> Table:
     cells = [[text(label, "muted"), text(value, style)] for label, value in pairs]
     layout: list[Any] = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("LEFTPADDING", (0, 0), (0, -1), 0)]
     layout += [("TOPPADDING", (0, 0), (-1, -1), 1), ("BOTTOMPADDING", (0, 0), (-1, -1), 1)]
-    return Table(cells, [WIDTH * 0.28, WIDTH * 0.72], style=layout, splitInRow=1)
+    return Table(cells, [width * 0.28, width * 0.72], style=layout, splitInRow=1)
+
+
+class Drawn(Flowable):
+    """Draws on its page with the page's own coordinates, and takes no room."""
+
+    def __init__(self, draw: Callable[[Any], None]) -> None:
+        super().__init__()
+        self._draw = draw
+
+    def drawOn(self, canvas: Any, x: float, y: float, _sW: float = 0) -> None:
+        self._draw(canvas)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One of the documents in a file of many."""
+
+    title: str
+    story: Sequence[Flowable]
+    sample: bool
+
+
+def _footer(canvas: Any, part: Part, page: int) -> None:
+    canvas.setFont("Helvetica", 8)
+    canvas.setFillColor(MUTED)
+    mark = "Sample data. Riderdesk is not affiliated with this utility." if part.sample else part.title[:100]
+    runs = [fonts.Run(mark, "")] if fonts.is_standard(mark) else fonts.runs(mark, bold=False)
+    canvas.drawRightString(letter[0] - MARGIN - 6, 32, f"Page {page}")
+    line = canvas.beginText(MARGIN + 6, 32)
+    for run in runs:
+        line.setFont(run.font or "Helvetica", 8)
+        line.textOut(run.text)
+    canvas.drawText(line)
+
+
+def _template(title: str, file: IO[bytes]) -> Any:
+    return SimpleDocTemplate(
+        file, pagesize=letter, title=title, leftMargin=MARGIN, rightMargin=MARGIN, topMargin=MARGIN, invariant=1
+    )
 
 
 def document(title: str, story: Sequence[Flowable], *, sample: bool) -> bytes:
     def footer(canvas: Any, doc: Any) -> None:
-        canvas.setFont("Helvetica", 8)
-        canvas.setFillColor(MUTED)
-        mark = "Sample data. Riderdesk is not affiliated with this utility." if sample else title[:100]
-        canvas.drawString(MARGIN + 6, 32, mark)
-        canvas.drawRightString(letter[0] - MARGIN - 6, 32, f"Page {doc.page}")
+        _footer(canvas, Part(title, story, sample), doc.page)
 
-    content = io.BytesIO()
-    SimpleDocTemplate(
-        content, pagesize=letter, title=title, leftMargin=MARGIN, rightMargin=MARGIN, topMargin=MARGIN, invariant=1
-    ).build(list(story), onFirstPage=footer, onLaterPages=footer)
+    _template(title, content := io.BytesIO()).build(list(story), onFirstPage=footer, onLaterPages=footer)
     return content.getvalue()
+
+
+def write_many(title: str, parts: Iterable[Part], file: IO[bytes]) -> None:
+    """Each starts on a new sheet when printed on both sides, and is laid out only when its turn comes."""
+    canvas = Canvas(file, pagesize=letter, invariant=1)
+    canvas.setTitle(title)
+    for part in parts:
+        first_page = canvas.getPageNumber()
+        template = _template(title, file)
+        template._doSave = False  # The canvas is shared, and is saved once.
+
+        def footer(canvas: Any, doc: Any, part: Part = part) -> None:
+            _footer(canvas, part, doc.page)
+
+        template.build(list(part.story), onFirstPage=footer, onLaterPages=footer, canvasmaker=lambda *_, **__: canvas)
+        if (canvas.getPageNumber() - first_page) % 2:
+            canvas.showPage()
+    canvas.save()

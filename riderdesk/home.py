@@ -10,6 +10,8 @@ from django.shortcuts import redirect
 
 from billing import queries as billing_queries
 from billing import usage
+from billing.books import display as books
+from billing.books import work as money
 from billing.models import Bill
 from programs import lists
 from programs.display import Link
@@ -79,10 +81,13 @@ def home(request: Request) -> HttpResponse:
         return page(request, "home/provider.html", str(user.organization), cards=cards, **context)
 
     bills = visible(Bill, user)
+    unpaid = [Item(title, url, due_on=due_on) for title, url, due_on in money.for_customer(user)]
+    context["work"] = _by_date([*unpaid, *context["work"]])
     return page(
         request,
         "home/portal.html",
         str(user.organization),
+        balance=books.of_customer(user.customer_id, user),
         latest=usage.latest(bills, user),
         year=usage.year(bills),
         cards=[card for program in programs for card in program.spec.cards(user)],

@@ -8,6 +8,7 @@ from django.conf import settings
 from django.http import HttpRequest
 from django.urls import reverse
 
+from billing.books.entries import keeps_balances
 from metering.models import Series
 from programs.models import Program, User, Utility
 from programs.pages import Request
@@ -33,6 +34,12 @@ BILLING = [
     MenuItem("One-off charges", "request_quote", "admin:programs_oneoffcharge_changelist"),
     MenuItem("What if", "science", "proposals"),
 ]
+MONEY = [
+    MenuItem("Balances", "account_balance_wallet", "balances"),
+    MenuItem("Payments received", "payments", "payments"),
+    MenuItem("Batches", "stacks", "batches"),
+]
+REMITTANCES = MenuItem("Remittances", "handshake", "remittances")
 DATA = [
     MenuItem("Meter data and prices", "monitoring", "data_grid"),
     MenuItem("Gaps and spikes", "healing", "latest_review"),
@@ -46,6 +53,7 @@ WORK = [MenuItem("Work queue", "checklist", "admin:index")]
 SETTINGS_PATHS = (
     "/start/",
     "/rates/",
+    "/bill-settings/",
     "/history",
     "/console/",
 )  # With whatever else of the console no other section has.
@@ -76,11 +84,14 @@ def fitted(items: Sequence[MenuItem], utility: Utility) -> list[MenuItem]:
 
 
 def _sections(utility: Utility) -> list[Section]:
+    programs = list(utility.programs.order_by("pk"))
+    has_providers = any(program.key == "buy_through" for program in programs)
     return [
         Section("Work queue", "checklist", WORK),
         Section("Customers", "apartment", CUSTOMERS, ("/customers/", "/accounts/", "/import/")),
-        *map(_program_section, utility.programs.order_by("pk")),
+        *map(_program_section, programs),
         Section("Billing", "receipt_long", fitted(BILLING, utility), ("/bills/", "/corrections/")),
+        Section("Money", "account_balance_wallet", [*MONEY, *[REMITTANCES] * has_providers]),
         Section("Meter data", "monitoring", fitted(DATA, utility), ("/console/metering/series/",)),
         Section("Reports", "bar_chart", [MenuItem("Reports", "", "reports")]),
         Section("Settings", "settings", [MenuItem("Settings", "", "settings")], SETTINGS_PATHS),
@@ -125,11 +136,11 @@ def utility_name(request: HttpRequest) -> str:
 
 def _portal(user: User) -> list[MenuItem]:
     home, bills, data, messages, people = fitted(PORTAL, user.utility)
+    keeps = keeps_balances(user.utility)
     if user.provider_id:
-        return [home, messages]
-    if not visible(Series, user).exists():
-        return [home, bills, messages, people]
-    return [home, bills, data, messages, people]
+        return [home, *[REMITTANCES] * keeps, messages]
+    balance = [replace(MONEY[0], title="Balance")] * keeps
+    return [home, bills, *balance, *[data] * visible(Series, user).exists(), messages, people]
 
 
 def site(request: Request) -> dict[str, Any]:

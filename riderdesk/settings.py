@@ -129,6 +129,7 @@ CELERY_BEAT_SCHEDULE = {
         "daily": 900,
         "discard_uploads": 3600,
         "look_in_inbox": 60,
+        "tend_the_books": 3600,
     }.items()
 }
 

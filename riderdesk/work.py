@@ -10,6 +10,7 @@ from django.urls import reverse
 
 from billing import close
 from billing import queries as billing_queries
+from billing.books import work as money
 from billing.compute import billable
 from billing.models import Bill
 from metering.many import kind as uploads_of_many
@@ -140,6 +141,7 @@ def queue(user: User, chosen: Filter, *, only_own: bool) -> Queue:
     items = [] if only_own else _mail_trouble(user)
     if not only_own or user.role == Role.BILLING:
         items += _data_work(user) + _billing_work(user, today)
+        items += [Item(title, url) for title, url in money.for_staff(user.utility, today)]
     return Queue(
         [item for item in items if chosen.keeps(item, today)], for_staff, deadlines.exclude(role__in=ALL_STAFF)
     )

@@ -6,7 +6,9 @@ from decimal import Decimal
 from django.core.files.base import ContentFile
 
 from billing import corrections
-from billing.models import LedgerCode
+from billing.books import batches, entries, payments
+from billing.models import Font, LedgerCode, Payment
+from billing.sending import appearance, bundles
 from enrollment.buy_through.models import PrescheduleDay
 from enrollment.buy_through.operations import deliveries
 from enrollment.buy_through.operations.window import current_preview
@@ -63,6 +65,7 @@ class Scene(Wholesale):
         self._mistakes(secret)
         self._talk(secret)
         self._many_meters(secret)
+        self._money(secret)
         tokens.issue(self.customer, secret, ["read"])
         Receipt.objects.create(user=self.customer, key=secret)
 
@@ -156,6 +159,16 @@ class Scene(Wholesale):
         rows = [["Account", "Month", "kWh"], [self.account.number, "2022-01", 5], [secret, "2022-01", 5]]
         samples.upload("reads", self.utility, f"{secret}.csv", rows, by=self.billing)
         InboxFile.objects.create(utility=self.utility, kind="reads", name=secret, upload=Upload.objects.latest("pk"))
+
+    def _money(self, secret):
+        appearance.save(self.utility, message=secret, by=self.admin)
+        Font.objects.create(utility=self.utility, name=secret, letters=1)
+        entries.choose_who_keeps_balances(self.utility, here=True, by=self.admin, on=TODAY)
+        paid = Payment(account_number=self.account.number, cents=5, received_on=TODAY, reference=secret)
+        payments.receive(self.utility, paid, by=self.billing, on=TODAY)
+        batches.make(self.utility, "journal", by=self.billing, on=TODAY)
+        bundles.start(self.utility, JUNE, "zip", by=self.billing)
+        jobs.run_waiting()
 
     def _talk(self, secret):
         comments.send_message(self.enrollment, secret, by=self.customer, on=TODAY)

@@ -238,7 +238,8 @@ class LedgerCode(models.Model):
     utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
     line = models.CharField(
         max_length=200,
-        help_text="A line's name as bills show it, or its kind as the export shows it, such as tax. A name wins.",
+        help_text="A line's name as bills show it, or its kind as the export shows it, such as tax. A name wins. "
+        "The journal also has receivable, cash and write_off.",
     )
     code = models.CharField("ledger code", max_length=60)
     history = HistoricalRecords()

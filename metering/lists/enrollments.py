@@ -14,6 +14,7 @@ from django.urls import reverse
 from metering import uploads
 from metering.models import Upload
 from metering.readers.enrollments import ACCOUNT, Entry, field_key, read_enrollments
+from metering.readers.files import Named
 from metering.readers.findings import Findings, quoted
 from metering.readers.headers import key
 from metering.readers.isolation import isolated
@@ -119,8 +120,11 @@ class EnrollmentsUpload(uploads.UploadKind):
     def basis(self, utility: Utility) -> None:
         """Each row passes all its checks again as it is stored."""
 
+    def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> Any:
+        return isolated(read_enrollments)(named, findings)
+
     def read_upload(self, upload: Upload, findings: Findings) -> list[dict[str, Any]]:
-        entries, by = isolated(read_enrollments)(uploads.contents(upload), findings), _acting(upload)
+        entries, by = self.read(upload.utility, uploads.contents(upload), findings), _acting(upload)
         if not (programs := loadable(upload.utility)):
             raise Refused("No program is turned on yet.")
         placed = [(program, entry) for entry in entries if (program := _program_of(entry, programs, findings))]

@@ -5,18 +5,17 @@ from django.urls import reverse
 
 from metering.lists import enrollments
 from metering.readers import account_changes
-from metering.upload_views import choose_files
+from metering.upload_views import choose_for_utility
 from programs.exports import table_download
-from programs.models import Utility
-from programs.pages import Request, fetch, fetch_program, require
+from programs.pages import Request, fetch_program, require
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
 
 
 def import_changes(request: Request, pk: int) -> HttpResponse:
-    return choose_files(
+    return choose_for_utility(
         request,
         "account-changes",
-        fetch(request, Utility, pk),
+        pk,
         title="Change customers and accounts from a list",
         template="metering/lists/import_changes.html",
     )
@@ -36,15 +35,14 @@ def changes_template(request: Request, extension: str) -> FileResponse:
 
 
 def import_enrollments(request: Request, pk: int) -> HttpResponse:
-    utility = fetch(request, Utility, pk)
     programs = [
         (program, [reverse("enrollments_template", args=[program.key, extension]) for extension in ("csv", "xlsx")])
-        for program in enrollments.loadable(utility)
+        for program in enrollments.loadable(request.user.utility)
     ]
-    return choose_files(
+    return choose_for_utility(
         request,
         "enrollments",
-        utility,
+        pk,
         title="Import existing enrollments",
         template="metering/lists/import_enrollments.html",
         programs=programs,

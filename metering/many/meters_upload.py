@@ -1,6 +1,7 @@
 """A file of many meters as a kind of upload."""
 
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -14,6 +15,7 @@ from metering.many.kind import MOST_LISTED, UtilityUpload, outcome
 from metering.many.planning import Plan, Planner, Row
 from metering.models import MeterId, Series, Upload
 from metering.readers import large_files, meters, summary
+from metering.readers.files import Named
 from metering.readers.findings import Findings
 from metering.readers.isolation import isolated
 from programs.models import Account, User, Utility
@@ -59,6 +61,14 @@ class MetersUpload(UtilityUpload):
         histories = [MeterId.history.filter(series__utility=utility)]
         histories += [model.history.filter(utility=utility) for model in (Series, Account)]
         return [history.aggregate(latest=Max("history_id"))["latest"] for history in histories]
+
+    def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> Any:
+        """What `check-file` says of files that are in memory. An upload's are streamed from disk instead."""
+        with tempfile.TemporaryDirectory() as folder:
+            located = [(name, Path(folder) / str(place)) for place, (name, _) in enumerate(named)]
+            for (_, path), (_, content) in zip(located, named, strict=True):
+                path.write_bytes(content)
+            return isolated(meters.check)(located, findings)
 
     def read_upload(self, upload: Upload, findings: Findings) -> Planned | None:
         self.recall(upload, findings)

@@ -15,6 +15,7 @@ from metering.many.directory import Directory
 from metering.many.kind import MOST_LISTED, UtilityUpload, holds_the_doubtful, outcome
 from metering.models import MonthlyRead, Upload
 from metering.readers import reads as reader
+from metering.readers.files import Named
 from metering.readers.findings import Findings
 from metering.readers.isolation import isolated
 from metering.readers.meter_ids import matching_key
@@ -155,9 +156,12 @@ class ReadsUpload(UtilityUpload):
         latest = Account.history.filter(utility=utility).aggregate(latest=Max("history_id"))
         return [*rows.aggregate(a=Max("pk"), b=Count("pk", filter=Q(withdrawn=True))).values(), *latest.values()]
 
+    def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> Any:
+        return isolated(reader.read_reads)(named, findings)
+
     def read_upload(self, upload: Upload, findings: Findings) -> list[Matched]:
         self.recall(upload, findings)
-        found = isolated(reader.read_reads)(uploads.contents(upload), findings)
+        found = self.read(upload.utility, uploads.contents(upload), findings)
         if not all(read.month for read in found):
             latest = Month.of(upload.utility.today())
             choices = {str(latest - back): (latest - back).label for back in range(36)}

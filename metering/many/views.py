@@ -17,14 +17,14 @@ from metering import green_button_export
 from metering.many import forms, ids, inbox, kind, reads, review
 from metering.models import InboxFile, MonthlyRead, Series, SeriesMonth, Upload
 from metering.readers.tracks import MAIN
-from metering.upload_views import choose_files
+from metering.upload_views import choose_for_utility
 from programs import lists
 from programs.display import BAD, GOOD, WARN, Badge
 from programs.doubts import far_ahead, far_from
 from programs.errors import Refused
 from programs.exports import table_download
 from programs.mending import remedies
-from programs.models import Account, Utility
+from programs.models import Account
 from programs.pages import (
     Request,
     attempt,
@@ -51,10 +51,10 @@ READ_HEADINGS = ["Account", "Meter", "Month", "Delivered (kWh)", "Received (kWh)
 
 
 def upload_meters(request: Request, pk: int) -> HttpResponse:
-    return choose_files(
+    return choose_for_utility(
         request,
         "meters",
-        fetch(request, Utility, pk),
+        pk,
         title="Upload many meters",
         intro="A table with a column of meter IDs or a column for each meter, CMEP, Green Button, or a zip of files "
         "named by meter. You see which meters match before anything is stored.",
@@ -62,9 +62,8 @@ def upload_meters(request: Request, pk: int) -> HttpResponse:
 
 
 def upload_reads(request: Request, pk: int) -> HttpResponse:
-    utility = fetch(request, Utility, pk)
-    return choose_files(
-        request, "reads", utility, title="Upload monthly reads", template="metering/many/upload_reads.html"
+    return choose_for_utility(
+        request, "reads", pk, title="Upload monthly reads", template="metering/many/upload_reads.html"
     )
 
 

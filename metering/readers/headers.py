@@ -23,7 +23,8 @@ def words(heading: str) -> list[str]:
     whole_units = re.sub(
         r"[kK]Wh|kWH|MWh|kW|Wh(?![a-z])", lambda unit: f" {unit[0].lower()} ", normalize("NFKC", heading)
     )
-    return re.findall(r"[a-z]+|\d+|[$¢#%]", _CAMEL.sub(" ", whole_units).lower())
+    joined = re.sub(r"\b([km]) +(wh?)\b", r"\1\2", _CAMEL.sub(" ", whole_units).lower())  # K W and K Wh
+    return re.findall(r"[a-z]+|\d+|[$¢#%]", joined)
 
 
 def key(heading: str) -> str:

@@ -161,7 +161,7 @@ def split_lines(
             if ended and row:
                 raise csv.Error
             cells = [cleaned(cell) for cell in row] if wrapped else [cell.strip() for cell in row]
-            if any(cells):
+            if any(cells) and not cells[0].startswith("```"):  # Pasted from a chat, a table is fenced.
                 yield line, cells
             line = first + reader.line_num
     except csv.Error:

@@ -13,7 +13,7 @@ from unfold.widgets import INPUT_CLASSES
 from programs import columns
 from programs.console import OwnPageAdmin, ScopedAdmin, ScopedForm, ScopedInline
 from programs.display import Link
-from programs.doubts import Doubts, namesakes
+from programs.doubts import Doubts, namesakes, unprintable
 from programs.fields import MonthInput
 from programs.models import Account, Customer, EarlierSchedule, Holiday, User, Utility
 from programs.pages import Request
@@ -71,13 +71,15 @@ class CustomerForm(ScopedForm):
     def doubts(self, data: dict[str, Any]) -> Doubts:
         if "name" in self.changed_data:
             yield namesakes(self.user.utility.customers.exclude(pk=self.instance.pk), data["name"])
+        if {"name", "address"} & set(self.changed_data):
+            yield unprintable(data["name"], data["address"])
 
 
 @admin.register(Customer)
 class CustomerAdmin(OwnPageAdmin):
     editors = WORKING_STAFF
     form = CustomerForm
-    fields = ["name", "address"]
+    fields = ["name", "address", "delivery", "bill_emails"]
     list_display = ["name", "address", "account_numbers"]
     search_fields = ["name", "address", "accounts__number"]
 
@@ -134,7 +136,16 @@ class AccountAdmin(OwnPageAdmin):
 
     def get_fields(self, request: Request, obj: Any = None) -> list[str]:
         moving = obj and obj.schedule_id and self.has_change_permission(request)
-        return ["customer", "number", "name", "schedule", *["moves_from"] * bool(moving), "starts_on", "ends_on"]
+        return [
+            "customer",
+            "number",
+            "name",
+            "schedule",
+            *["moves_from"] * bool(moving),
+            "starts_on",
+            "ends_on",
+            "due_days",
+        ]
 
     def formfield_for_foreignkey(self, db_field: Any, request: Request, **kwargs: Any) -> Any:
         if db_field.name == "customer":

@@ -1,5 +1,6 @@
 """Utilities, their calendars, their customers and the customers' accounts."""
 
+import re
 from collections.abc import Iterable
 from datetime import date
 from functools import cached_property
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from django.core.exceptions import ValidationError
-from django.core.validators import MaxValueValidator, MinValueValidator
+from django.core.validators import EmailValidator, MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import F, Q
 from django.urls import reverse
@@ -156,10 +157,36 @@ class Holiday(models.Model):
         return self.name
 
 
+def _addresses_in(text: str) -> list[str]:
+    return list(dict.fromkeys(re.findall(r"[^\s,;]+", text.lower())))
+
+
+def valid_addresses(text: str) -> None:
+    for address in _addresses_in(text):
+        EmailValidator(f"“{address.replace('%', '%%')}” is not an email address.")(address)
+        if len(address) > 254:
+            raise ValidationError("An email address is too long.")
+
+
 class Customer(models.Model):
+    class Delivery(models.TextChoices):
+        EITHER = "", "Email if there is an address, otherwise paper"
+        EMAIL = "email"
+        PAPER = "paper"
+        BOTH = "both", "Email and paper"
+
     utility = models.ForeignKey(Utility, models.PROTECT, related_name="customers")
     name = models.CharField(max_length=200)
     address = models.TextField("billing address", blank=True, max_length=500)
+    delivery = models.CharField("bills go by", max_length=10, choices=Delivery, blank=True, default="")
+    bill_emails = models.CharField(
+        "billing emails",
+        max_length=1000,
+        blank=True,
+        default="",
+        validators=[valid_addresses],
+        help_text="With commas between them. They need no sign-in. Leave blank to use the people who have one.",
+    )
 
     history = HistoricalRecords()
     scope = Scope(customer="pk")
@@ -173,6 +200,10 @@ class Customer(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("customer", args=[self.pk])
+
+    @property
+    def bill_addresses(self) -> list[str]:
+        return _addresses_in(self.bill_emails)
 
     @property
     def name_and_address(self) -> str:
@@ -206,6 +237,13 @@ class Account(models.Model):
     )
     starts_on = models.DateField("first day of service")
     ends_on = models.DateField("last day of service", null=True, blank=True)
+    due_days = models.PositiveSmallIntegerField(
+        "days to pay",
+        null=True,
+        blank=True,
+        validators=[MaxValueValidator(365)],
+        help_text="If not the utility's usual.",
+    )
 
     history = HistoricalRecords()
     scope = Scope(customer="customer")

@@ -6,9 +6,6 @@ from programs.workflow.models import Notice
 
 @admin.register(Notice)
 class NoticeAdmin(PageAdmin):
-    list_display = ["subject", "to", "created_at", "sent_at", "error"]
+    list_display = ["subject", "to", "created_at", "sent"]
     list_select_related = ["recipient"]
-    search_fields = ["subject", "recipient__email"]
-
-    def to(self, notice: Notice) -> str:
-        return notice.recipient.email
+    search_fields = ["subject", "recipient__email", "address"]

@@ -1,6 +1,6 @@
 """A case is a row with a state machine. This module is how one is declared; `steps` runs it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, ClassVar, Self, TypeVar
@@ -180,6 +180,8 @@ class Case(models.Model):
 
     VOIDABLE: ClassVar[bool] = True
     HANDLED_BY: ClassVar[str] = Role.PROGRAM  # Who answers its customer while it has no assignee.
+
+    already_told: Collection[str] = ()  # The emails that a step's own effects have written to.
 
     objects = LiveCases()
     with_void = models.Manager()

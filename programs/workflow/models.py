@@ -1,6 +1,7 @@
 """The records that hang on cases, the mail outbox, and the job list."""
 
 import uuid
+from datetime import datetime
 from typing import Any, Self
 
 from django.contrib.contenttypes.fields import GenericForeignKey
@@ -220,7 +221,9 @@ class Notice(models.Model):
     """One email. It is written with the change that it reports, and sent after the commit."""
 
     utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
-    recipient = models.ForeignKey(User, models.PROTECT, related_name="notices")
+    recipient = models.ForeignKey(User, models.PROTECT, null=True, related_name="notices")
+    address = models.CharField(max_length=254, blank=True, default="")  # For someone who has no sign-in.
+    attachment = models.CharField(max_length=100, blank=True, default="")  # Its kind and its ID, such as "bill 12".
     subject = models.CharField(max_length=250)
     body = models.TextField()
     link = models.CharField(max_length=500, blank=True)
@@ -230,6 +233,7 @@ class Notice(models.Model):
     next_attempt_at = models.DateTimeField(null=True, default=timezone.now, db_index=True)
     attempts = models.PositiveIntegerField(default=0)
     sent_at = models.DateTimeField("sent", null=True)
+    on_disk = models.BooleanField(default=False)  # There was no mail server, so nobody got it at `sent_at`.
     error = models.CharField(max_length=500, blank=True)
 
     scope = Scope()
@@ -248,6 +252,17 @@ class Notice(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("notice", args=[self.pk])
+
+    @property
+    def to(self) -> str:
+        return self.recipient.email if self.recipient else self.address
+
+    @property
+    def sent(self) -> datetime | str:
+        if self.on_disk:
+            return "No. There was no mail server, so it was only kept on disk."
+        trying = " It is tried until it gets through." if self.next_attempt_at else ""
+        return self.sent_at or f"Not yet. {self.error}{trying}"
 
 
 class Job(models.Model):

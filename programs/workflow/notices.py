@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import timedelta
 from smtplib import SMTPDataError, SMTPRecipientsRefused
 
@@ -11,7 +11,7 @@ from django.core.mail import EmailMessage
 from django.db.models import F, Q, QuerySet
 from django.utils import timezone
 
-from programs.models import Customer, Provider, User
+from programs.models import Customer, Provider, User, Utility
 from programs.roles import Role
 from programs.rules.periods import day_label
 from programs.scope import visible
@@ -24,6 +24,9 @@ log = logging.getLogger(__name__)
 MOST_MINUTES_BETWEEN_ATTEMPTS = 60
 LATE_AFTER = timedelta(minutes=10)
 SERVER_FAILED = "The mail server failed:"
+NOT_DELIVERING = (".filebased.", ".console.", ".dummy.")  # Django's backends.
+# By kind, what makes an attachment from its ID: its name, its content and its type.
+ATTACHMENTS: dict[str, Callable[[int], tuple[str, bytes, str]]] = {}
 
 
 def audience(
@@ -52,7 +55,7 @@ def send(
     recipients: Iterable[User], subject: str, body: str, *, link: str = "", once_key: str = "", secret: bool = False
 ) -> None:
     """With a `once_key`, nobody gets the notice twice."""
-    one_line = " ".join(subject.split())[:250]
+    users, one_line = list(recipients), " ".join(subject.split())[:250]
     notices = [
         Notice(
             utility_id=user.utility_id,
@@ -63,19 +66,40 @@ def send(
             once_key=once_key,
             secret=secret,
         )
-        for user in recipients
+        for user in users
     ]
     if notices:
-        trials.will_tell(notice.recipient for notice in notices)
+        trials.will_tell(users)
         Notice.objects.bulk_create(notices, ignore_conflicts=bool(once_key))
         ring_soon("riderdesk.deliver_notices")
+
+
+def send_to(
+    utility: Utility,
+    people: Mapping[str, User | None],
+    subject: str,
+    body: str,
+    *,
+    link: str = "",
+    attachment: str = "",
+) -> list[Notice]:
+    """To addresses, each with its user if it has one. Only those get the link, which needs a sign-in."""
+    shared = {"utility": utility, "subject": " ".join(subject.split())[:250], "body": body, "attachment": attachment}
+    notices = [
+        Notice(recipient=user, link=link, **shared) if user else Notice(address=address, **shared)
+        for address, user in people.items()
+    ]
+    if notices:
+        trials.current().told.update({address: user.name if user else "Billing" for address, user in people.items()})
+        ring_soon("riderdesk.deliver_notices")
+    return Notice.objects.bulk_create(notices)
 
 
 def announce(case: Case, what: str, *, by: User | None, opened: Sequence[Todo] = (), note: str = "") -> None:
     """Tells the customer and the provider what happened to their case, and staff when something new waits for them."""
     roles = {Role.CUSTOMER, Role.PROVIDER, *(todo.role for todo in opened)}
     for role, everyone in _audiences(case.utility_id, roles, case.owner, case.provider).items():
-        users = [user for user in everyone if user != by]
+        users = [user for user in everyone if user != by and user.email not in case.already_told]
         if not users or not visible(type(case), users[0]).filter(pk=case.pk).exists():
             continue
         paragraphs = [f"{case}{f' ({case.owner})' if case.owner else ''}: {what}.", note]
@@ -98,9 +122,11 @@ def deliver_due() -> None:
         link = settings.SITE_URL + notice.link if notice.link else ""
         body = "\n\n".join(filter(None, [notice.body, link, notice.utility.name]))
         try:
-            EmailMessage(notice.subject, body, to=[notice.recipient.email]).send()
+            kind, _, pk = notice.attachment.partition(" ")
+            attachments = [ATTACHMENTS[kind](int(pk))] if kind else []
+            EmailMessage(notice.subject, body, to=[notice.to], attachments=attachments).send()
         except Exception as error:
-            log.warning("Mail to %s did not go out: %s", notice.recipient.email, error)
+            log.warning("Mail to %s did not go out: %s", notice.to, error)
             if _is_the_servers_fault(error):
                 reason = f"{SERVER_FAILED} {error}"[:500]
                 row.update(error=reason)
@@ -109,7 +135,7 @@ def deliver_due() -> None:
             row.update(error=str(error)[:500])
         else:
             kept = "" if notice.secret and not settings.DEMO else notice.link
-            row.update(sent_at=timezone.now(), next_attempt_at=None, error="", link=kept)
+            row.update(sent_at=timezone.now(), next_attempt_at=None, error="", link=kept, on_disk=only_keeps_mail())
 
 
 def _is_the_servers_fault(error: Exception) -> bool:
@@ -119,6 +145,10 @@ def _is_the_servers_fault(error: Exception) -> bool:
 
 def has_a_server() -> bool:
     return ".smtp." in settings.EMAIL_BACKEND
+
+
+def only_keeps_mail() -> bool:
+    return any(name in settings.EMAIL_BACKEND for name in NOT_DELIVERING)
 
 
 def backlog() -> QuerySet[Notice]:

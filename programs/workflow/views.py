@@ -162,8 +162,8 @@ def notice(request: Request, pk: int) -> HttpResponse:
     # A link that signs someone in is for its recipient alone, except in the demo, which has no mail server.
     shown = not found.secret or (settings.DEMO and request.user.role in ADMINISTRATORS)
     facts = [
-        Fact("To", f"{found.recipient}, {found.recipient.email}"),
-        Fact("Sent", found.sent_at or f"Not yet. {found.error} It is tried until it gets through."),
+        Fact("To", f"{found.recipient}, {found.to}" if found.recipient else found.to),
+        Fact("Sent", found.sent),
     ]
     link = Link(found.link, found.link) if shown else Link("The link is for its recipient alone.")
     return page(request, "workflow/notice.html", found.subject, notice=found, facts=facts, link=link)

@@ -19,6 +19,7 @@ class Token(models.Model):
         "read": "Read accounts, enrollments, deadlines, runs and bills",
         "data": "Send meter data and prices",
         "runs": "Start bill runs",
+        "payments": "Record payments received",
         "calc": "Run calculations",
     }
 

@@ -39,6 +39,8 @@ class CustomerOut(Schema):
     id: int
     name: str
     address: str
+    delivery: str = Field(description="email, paper, both, or blank for email if there is an address.")
+    bill_addresses: list[str]
 
 
 class RatesOut(Schema):
@@ -172,6 +174,66 @@ class ManyOptions(FileOptions):
     namesakes: Literal["", "separate", "same"] = ""
 
 
+class MoneyOptions(FileOptions):
+    received_on: PlainText = ""
+    negatives: Literal["", "payments", "returns"] = ""
+
+
+class PaymentIn(Schema):
+    model_config = ConfigDict(extra="forbid")
+    amount: Signed = Field(description="Dollars. Below zero, a payment that the bank returned.")
+    received_on: date = Field(ge=date(2000, 1, 1))
+    bill_number: PlainText = ""
+    account_number: PlainText = ""
+    reference: PlainText = Field("", description="The same one again, with all else the same, counts once.")
+    payer: PlainText = ""
+    memo: PlainText = ""
+
+
+class _WithAmount(Schema):
+    amount: Decimal
+
+    @staticmethod
+    def resolve_amount(row: Any) -> Decimal:
+        return row["amount"] if isinstance(row, dict) else Decimal(row.cents).scaleb(-2)
+
+
+class PaymentOut(_WithAmount):
+    id: int
+    received_on: date
+    state: str
+    remark: str
+    bill_number: str
+    account_number: str
+    reference: str
+
+
+class BalanceOut(_WithAmount):
+    id: int
+    account_id: int
+    first_due_on: date | None
+
+
+class EntryOut(_WithAmount):
+    id: int
+    account_id: int
+    kind: str
+    on: date
+    kept: bool = Field(description="Whether it counts in the account's balance.")
+    bill_id: int | None
+    reverses_id: int | None
+    note: str
+
+
+class BatchOut(Schema):
+    id: int
+    number: int
+    kind: str
+    made_on: date
+    count: int
+    total_cents: int
+
+
 class Stored(Schema):
     outcome: str
     figures: dict[str, Any]
@@ -233,6 +295,7 @@ class BillOut(Schema):
     total: Decimal | None = Field(description="Dollars that the customer owes. Null while the bill is blocked.")
     preliminary: bool
     stale: bool
+    due_on: date | None = Field(None, alias="front.due_on")
     revision: int
 
     @staticmethod

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from datetime import timedelta
+from fractions import Fraction
 from functools import partial
 from typing import Annotated, Any, Literal
 
@@ -14,7 +15,9 @@ from ninja import File, Form, Header, NinjaAPI, Query, Schema, Status, UploadedF
 from ninja.pagination import paginate
 
 from billing import operations, views
-from billing.models import Bill, BillRun
+from billing.books import batch_views, payments
+from billing.books.entries import keeps_balances
+from billing.models import Balance, Batch, Bill, BillRun, Entry, Payment
 from metering import direct_uploads, uploads
 from metering.many import views as many_views
 from metering.models import MonthlyRead, Series, Upload
@@ -261,7 +264,12 @@ def bills(
     account_id: Query[schemas.Id | None] = None,
 ) -> QuerySet[Bill]:
     given = {name: value for name, value in {"month": month, "state": state, "account": account_id}.items() if value}
-    return visible(Bill, request.user).filter(**given).defer(*Bill.DETAIL, "blockers")
+    return (
+        visible(Bill, request.user)
+        .filter(**given)
+        .select_related("front")
+        .defer(*Bill.DETAIL, "blockers", "front__content")
+    )
 
 
 @api.get("/bills/{int:pk}", response={200: schemas.BillDetail, **ERRORS})
@@ -273,6 +281,64 @@ def bill(request: Request, pk: int) -> Bill:
 def bill_file(request: Request, pk: int, extension: Literal["pdf", "xlsx", "json"]) -> FileResponse:
     """The PDF, the workbook, or the case for the `bill` calculation."""
     return views.bill_file(request, pk, extension)
+
+
+@api.post("/payments", auth=Bearer("payments"), response={200: schemas.PaymentOut, **ERRORS})
+def send_payment(request: Request, body: schemas.PaymentIn, key: Key = None) -> dict[str, Any]:
+    """One that matches no bill or account waits for staff."""
+    user, said, cents = request.user, body.dict(exclude={"amount"}), Fraction(body.amount) * 100
+    if cents.denominator != 1:
+        raise Unreadable("The amount has a fraction of a cent.")
+    fingerprint = payments.fingerprint_of(str(cents), *map(str, said.values())) if body.reference else ""
+
+    def receive() -> dict[str, Any]:
+        sent = Payment(cents=int(cents), fingerprint=fingerprint, **said)
+        payment = payments.receive(user.utility, sent, by=user, on=user.utility.today())
+        return json.loads(schemas.PaymentOut.from_orm(payment).model_dump_json())
+
+    return once(request, key, body.model_dump_json().encode(), receive)
+
+
+@api.post("/payments/files", auth=Bearer("payments"), response={200: schemas.Stored, **ERRORS})
+def send_payments(
+    request: Request, file: File[list[UploadedFile]], options: Form[schemas.MoneyOptions], key: Key = None
+) -> dict[str, Any]:
+    """A bank's or a cashier's file, as `riderdesk import payments` takes it."""
+    return _store_files(request, key, request.user.utility, file, options, "payments")
+
+
+@api.get("/payments", response={200: list[schemas.PaymentOut], **ERRORS})
+@paginate(After)
+def payments_received(request: Request) -> QuerySet[Payment]:
+    """For staff."""
+    return visible(Payment, request.user)
+
+
+@api.get("/balances", response={200: list[schemas.BalanceOut], **ERRORS})
+@paginate(After)
+def balances(request: Request, account_id: Query[schemas.Id | None] = None) -> QuerySet[Balance]:
+    """What each account owes. Empty where another system keeps the balances."""
+    rows = visible(Balance, request.user).filter(Q(account=account_id) if account_id else Q())
+    return rows if keeps_balances(request.user.utility) else rows.none()
+
+
+@api.get("/entries", response={200: list[schemas.EntryOut], **ERRORS})
+@paginate(After)
+def ledger_entries(request: Request, account_id: Query[schemas.Id | None] = None) -> QuerySet[Entry]:
+    """The accounts' ledgers. An amount above zero is owed by the customer."""
+    return visible(Entry, request.user).filter(Q(account=account_id) if account_id else Q())
+
+
+@api.get("/batches", response={200: list[schemas.BatchOut], **ERRORS})
+@paginate(After)
+def batches(request: Request) -> QuerySet[Batch]:
+    """For staff. People make them."""
+    return visible(Batch, request.user).defer("packed_rows")
+
+
+@api.get("/batches/{int:pk}/{slug:extension}", response={200: None, **ERRORS})
+def batch_file(request: Request, pk: int, extension: Literal["csv", "xlsx"]) -> FileResponse:
+    return batch_views.batch_file(request, pk, extension)
 
 
 @api.post(

@@ -1,5 +1,6 @@
-"""`calc`, `bill` and `verify`."""
+"""`calc`, `bill`, `journal` and `verify`."""
 
+import codecs
 import json
 import sys
 import time
@@ -99,4 +100,18 @@ def verify(utility: str | None) -> None:
     raise SystemExit(int(failed))
 
 
-COMMANDS = [calc, bill, verify]
+@click.command()
+@click.argument("month", type=Month.parse, metavar="YYYY-MM")
+@click.option("--utility", help="Its code or name. Not needed if there is one.")
+def journal(month: Month, utility: str | None) -> None:
+    """Print a month's journal entries as CSV. Nothing is marked as exported."""
+    with site():
+        from billing.books import batches
+        from programs.exports import as_csv
+        from programs.lookups import utility_named
+
+        content = as_csv(batches.journal_of(utility_named(utility), month))
+        click.echo(content.removeprefix(codecs.BOM_UTF8), nl=False)
+
+
+COMMANDS = [calc, bill, journal, verify]

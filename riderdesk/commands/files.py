@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from metering.readers import account_changes, accounts, enrollments, large_files, meters, rates, reads, summary
+from metering.readers import account_changes, accounts, enrollments, large_files, meters, money, rates, reads, summary
 from metering.readers.files import from_paths, locate
 from metering.readers.findings import Findings, Stop
 from metering.readers.isolation import isolated
@@ -27,6 +27,8 @@ CHECKS: dict[str, Callable[..., dict[str, Any]]] = {
     "accounts": accounts.check,
     "account-changes": account_changes.check,
     "enrollments": enrollments.check,
+    "payments": money.check_payments,
+    "balances": money.check_balances,
 }
 for _module in (f"enrollment.{program}.readers" for program in PROGRAMS):
     CHECKS |= import_module(_module).CHECKS if find_spec(_module) else {}
@@ -44,7 +46,8 @@ def file_options(command: Callable[..., None], kinds: Iterable[str] = CHECKS) ->
     month = click.option("--month", metavar="YYYY-MM", help="The month that the file is for, where it does not say.")
     received = click.option("--received", help="Of many meters' numbered channels, the one that is energy received.")
     faulty = click.option("--faulty", type=click.Choice(["hold"]), help="Hold back meters that cannot be read.")
-    for option in (faulty, received, month, unbuilt, built, reading_options, zone, paths, kind):
+    negatives = click.option("--negatives", type=click.Choice(["payments", "returns"]), help="If every amount is so.")
+    for option in (negatives, faulty, received, month, unbuilt, built, reading_options, zone, paths, kind):
         command = option(command)
     return command
 
@@ -115,6 +118,7 @@ def check_file(kind: str, paths: tuple[Path, ...], **options: Any) -> None:
 @click.option(
     "--namesakes", type=click.Choice(["separate", "same"]), help="For customers of one name at several addresses."
 )
+@click.option("--received-on", metavar="YYYY-MM-DD", help="For payments that state no date.")
 @click.option("--technology", help="For new facilities that state none.")
 @click.option("--connected-on", metavar="YYYY-MM-DD", help="For new facilities that state no date.")
 @click.option("--retired-on", metavar="YYYY-MM-DD", help="For facilities that the list leaves out.")

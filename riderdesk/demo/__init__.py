@@ -22,7 +22,7 @@ def sign_ins() -> list[User]:
 @transaction.atomic
 def load_once() -> None:
     """Loads each program that has no samples yet, all or nothing."""
-    from riderdesk.demo import stories  # A real site imports this module too, and never sets the clock.
+    from riderdesk.demo import money, stories  # A real site imports this module too, and never sets the clock.
 
     if Utility.objects.filter(sample=False).exists():
         raise Refused("This database holds a real utility, and the demo's passwords are public. Use another.")
@@ -31,6 +31,8 @@ def load_once() -> None:
         return
     now = timezone.now()
     own_stories = [import_module(f"riderdesk.demo.{program}").story(now) for program in missing]
+    if not Utility.objects.exists():
+        own_stories.append(money.story(now))
     stories.play(stories.together(*own_stories), until=now)
 
     Notice.objects.exclude(next_attempt_at=None).update(next_attempt_at=now)  # It was never held up by a server.

@@ -1,5 +1,6 @@
 """What the programs' samples share."""
 
+import io
 import math
 import random
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -12,9 +13,12 @@ from typing import Any
 from django.contrib.auth.hashers import make_password
 from django.core.files.base import ContentFile
 from django.utils import timezone
+from PIL import Image, ImageDraw
 
 from billing import operations as billing
+from billing.books import entries
 from billing.models import Bill
+from billing.sending import appearance
 from metering import uploads
 from metering.models import Series
 from programs import pdf
@@ -27,6 +31,7 @@ from programs.workflow.cases import Case
 from programs.workflow.steps import C, take_step
 from riderdesk.demo import DOMAIN, PASSWORD
 
+KEEP_BALANCES = ("GRDA", "SRP-OPS")
 _hashed_password = cache(lambda: make_password(PASSWORD))
 
 
@@ -78,14 +83,42 @@ def user(
     return User.objects.get_or_create(email=f"{mailbox}@{utility.code.lower()}.{DOMAIN}", defaults=defaults)[0]
 
 
+def _logo() -> ContentFile[bytes]:
+    """A sun over water, which is no utility's own."""
+    image = Image.new("RGBA", (300, 300))
+    draw = ImageDraw.Draw(image)
+    draw.pieslice((50, 70, 250, 270), 180, 360, fill="#e8a33d")
+    for place in range(3):
+        draw.rounded_rectangle((20 + 35 * place, 188 + 36 * place, 280 - 35 * place, 208 + 36 * place), 10, "#1d6a96")
+    image.save(content := io.BytesIO(), "PNG")
+    return appearance.as_logo(content)
+
+
+def _set_up_bills(people: Staff) -> None:
+    utility, by = people.utility, people.administrator
+    appearance.save(
+        utility,
+        new_logo=_logo(),
+        contacts=f"1 Sample Plaza, Sampleton\n555-0100 · billing@{utility.code.lower()}.{DOMAIN}",
+        remit_to=f"{utility.name}\nPO Box 100, Sampleton",
+        how_to_pay="By check with the stub below, or by bank transfer. Quote the bill's number.",
+        message="This is a sample. Riderdesk is not affiliated with the utility.",
+        by=by,
+    )
+    entries.choose_who_keeps_balances(utility, here=utility.code in KEEP_BALANCES, by=by, on=people.day)
+
+
 def staff(code: str, name: str, time_zone: str, now: datetime | None = None) -> Staff:
-    utility, _ = Utility.objects.get_or_create(
+    utility, is_new = Utility.objects.get_or_create(
         code=code, defaults={"name": name, "time_zone": time_zone, "sample": True}
     )
     roles = {"admin": Role.ADMINISTRATOR, "program": Role.PROGRAM, "billing": Role.BILLING, "auditor": Role.AUDITOR}
     users = [user(utility, mailbox, role.label, role) for mailbox, role in roles.items()]
     administrator, program, billing, _ = users
-    return Staff(utility, administrator, program, billing, timezone.localdate(now, utility.zone))
+    people = Staff(utility, administrator, program, billing, timezone.localdate(now, utility.zone))
+    if is_new:
+        _set_up_bills(people)
+    return people
 
 
 def grda(now: datetime) -> Staff:

@@ -84,7 +84,7 @@ def _register_read(people: Staff, account: Account, month: Month, first: Month) 
     """Its five dials roll over in the second month."""
     months = len(list(first.through(month)))
     previous, present = ((99_880 + 97 * n) % 100_000 for n in (months - 1, months))
-    table = [
+    table: list[Any] = [
         ["Account", "Month", "Previous reading", "Present reading", "Multiplier"],
         [account.number, str(month), previous, present, 40],
     ]

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from billing import operations as billing
 from billing import queries as billing_queries
+from billing.models import Batch
 from enrollment.small_supplier import operations, queries
 from enrollment.small_supplier.models import Supplier
 from metering import uploads
@@ -16,7 +17,7 @@ from programs.roles import Role
 from programs.rules.periods import Month
 from programs.rules.small_supplier.terms import EFFECTIVE
 from programs.workflow import jobs
-from riderdesk.demo import samples
+from riderdesk.demo import money, samples
 from riderdesk.demo.samples import Staff
 from riderdesk.demo.stories import Story, together
 
@@ -58,6 +59,8 @@ def story(now: datetime) -> Story:
             reviewed = billing_queries.digest(billing_queries.ready_to_issue(utility, month))
             billing.issue_drafts(utility, month, reviewed=reviewed, by=clerk)
             jobs.run_waiting()
+            if month.number % 3 == 0 and month < last:
+                money.make_batch(people, Batch.Kind.PAYOUT)
     yield people.today
     _two_slips(program, clerk, last)
 

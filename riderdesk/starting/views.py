@@ -1,7 +1,7 @@
 from django.http import Http404, HttpResponse
 from django.urls import reverse
 
-from programs.doubts import far_ahead, namesakes
+from programs.doubts import far_ahead, namesakes, unprintable
 from programs.pages import Request, bound, form_page, require
 from programs.registry import PROGRAMS
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
@@ -40,6 +40,7 @@ def add_customer(request: Request) -> HttpResponse:
         lambda data: operations.add_customer(by=user, on=today, **data),
         doubts=lambda data: [
             namesakes(user.utility.customers, data["name"]),
+            unprintable(data["name"], data["address"]),
             far_ahead("The first day", data["starts_on"], today),
         ],
         title="Add a customer",

@@ -1,5 +1,6 @@
 """Real processes, broken in mid-work. Each fault must end with one right bill for each good account."""
 
+import csv
 import json
 import os
 import re
@@ -190,3 +191,41 @@ def test_two_browsers_at_once_a_corrupt_account_and_no_mail_server(site):
         wait_until(lambda: not count(site, "workflow_notice WHERE sent_at IS NULL"))
     told = [recipient for recipient, message in server.received if b": Issued" in message]
     assert len(told) == len(set(told)) == ACCOUNTS - 1
+
+
+BATCH = """
+import os, signal
+from billing.books import batches, entries
+from programs.models import User
+
+user, post = User.objects.get(role="billing"), entries.post
+def post_and_die(some):
+    post(some[:1])
+    os.kill(os.getpid(), signal.SIGKILL)
+if {dies}:
+    entries.post = post_and_die
+batches.make(user.utility, "payout", by=user, on=user.utility.today())
+"""
+
+
+@pytest.mark.thorough
+def test_a_kill_in_the_middle_of_a_batch_and_then_two_at_once(site, tmp_path):
+    site.do(
+        "from billing.books import entries; from programs.models import User\n"
+        "user = User.objects.get(role='administrator')\n"
+        "entries.choose_who_keeps_balances(user.utility, here=True, by=user, on=user.utility.today())"
+    )
+    credits = tmp_path / "credits.csv"
+    credits.write_text("Account,Balance\nA-Alder,-12.74\nA-Alder-00001,1.50 CR\n")
+    assert site.run("import", "balances", credits).returncode == 0
+
+    assert site.run("shell", "-c", BATCH.format(dies=True)).returncode == -signal.SIGKILL
+    assert (count(site, "billing_batch"), count(site, "billing_entry WHERE batch_id IS NOT NULL")) == (0, 0)
+    rivals = [site.spawn("shell", "-c", BATCH.format(dies=False)) for _ in range(2)]
+    assert sorted(rival.wait() == 0 for rival in rivals) == [False, True]
+    assert site.sql("SELECT number, count, total_cents FROM billing_batch") == [(1, 2, 1424)]
+    assert site.run("verify").returncode == 0
+    month = site.sql("SELECT max(month) FROM billing_entry")[0][0]
+    journal = list(csv.DictReader(site.run("journal", month, "--utility", "GRDA").stdout.splitlines()))
+    assert [sum(Decimal(row[side]) for row in journal) for side in ("debit", "credit")] == [Decimal("14.24")] * 2
+    assert count(site, "billing_exported") == 0

@@ -1,0 +1,1 @@
+"""What is owed and what was paid: ledgers, payments, batches and the journal."""

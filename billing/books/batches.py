@@ -1,0 +1,261 @@
+"""Numbered batches. Each is made in one transaction with its utility locked, so an amount is in exactly one."""
+
+import hashlib
+import json
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Exists, Max, OuterRef, Q, QuerySet
+
+from billing.books import entries, journal, remitting
+from billing.models import Balance, Batch, Bill, Entry, Exported
+from programs.errors import Refused
+from programs.models import Account, User, Utility
+from programs.roles import BILLING_STAFF
+from programs.rules.periods import Month
+from programs.workflow.cases import lock
+from programs.workflow.steps import authorize
+
+Kind = Entry.Kind
+MONEY = ("amount", "debit", "credit")
+_WHOSE = ("account", "customer", "address", "site")
+# By kind of batch, the columns on offer, and those among them that it cannot do without.
+COLUMNS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    Batch.Kind.PAYOUT: (("batch", "date", *_WHOSE, "kind", "amount"), ("account", "amount")),
+    Batch.Kind.REMITTANCE: (("batch", "date", "provider", "account", "customer", "amount"), ("provider", "amount")),
+    Batch.Kind.AMOUNTS: (("batch", "date", *_WHOSE, "months", "bills", "amount"), ("account", "amount")),
+    Batch.Kind.JOURNAL: (
+        ("batch", "entry", "date", "month", "kind", "reference", *_WHOSE[:2], "code", "description", "debit", "credit"),
+        ("code", "debit", "credit"),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What staff can narrow a batch by."""
+
+    least_cents: int = 1
+    leave_credits: bool = False  # On accounts whose later bills will use them.
+    account: Account | None = None
+    through: Month | None = None
+    with_older: bool = False
+
+
+@dataclass
+class Draft:
+    """What a batch would hold now. A row has every column, with money in cents."""
+
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)  # To post.
+    exported: list[int] = field(default_factory=list)  # The IDs of the entries that it exports.
+    left_out: list[str] = field(default_factory=list)
+
+    @property
+    def total_cents(self) -> int:
+        return sum(row.get("amount") or row.get("debit") or 0 for row in self.rows)
+
+    @property
+    def digest(self) -> str:
+        amounts = [(entry.account_id, entry.provider_id, entry.cents) for entry in self.entries]
+        return hashlib.sha256(repr((amounts, self.exported)).encode()).hexdigest()
+
+
+def _whose(account: Account) -> dict[str, Any]:
+    customer = account.customer
+    return {"account": account.number, "customer": customer.name, "address": customer.address, "site": account.name}
+
+
+def awaiting_a_rebill(utility: Utility) -> set[int]:
+    """Accounts with a canceled bill whose replacement is not issued. What they seem to be owed is not yet so."""
+    replaced = Bill.objects.filter(account=OuterRef("account"), month=OuterRef("month"), state=Bill.State.ISSUED)
+    canceled = Bill.objects.filter(~Exists(replaced), utility=utility, state=Bill.State.CANCELED)
+    return set(canceled.order_by().values_list("account", flat=True))
+
+
+def owed_to_customers(utility: Utility) -> QuerySet[Balance]:
+    return Balance.objects.filter(Q(cents__lt=0) | Q(payable_cents__gt=0), account__utility=utility)
+
+
+def _payout(utility: Utility, choice: Choice, on: date) -> Draft:
+    draft, waiting, keeps = Draft(), awaiting_a_rebill(utility), entries.keeps_balances(utility)
+    owed = owed_to_customers(utility).filter(Q(account=choice.account) if choice.account else Q())
+    latest = Entry.objects.filter(account=OuterRef("account"), kind=Kind.BILL).order_by("-pk").values("cents")[:1]
+    for balance in owed.annotate(latest=latest).select_related("account__customer").order_by("account__number"):
+        account, cents = balance.account, balance.payable_cents - balance.cents
+        is_billed_on = keeps and account.schedule_id and (account.ends_on or on) >= on
+        if account.pk in waiting:
+            draft.left_out.append(f"{account} waits for its rebill to be issued.")
+        elif cents >= choice.least_cents and not (choice.leave_credits and is_billed_on):
+            kind = Kind.PAID if not keeps or (balance.latest or 0) < 0 else Kind.REFUND
+            draft.entries.append(
+                entries.new(account, kind, cents, on, kept=keeps, payable_cents=-balance.payable_cents)
+            )
+            draft.rows.append({**_whose(account), "kind": kind.label, "amount": cents})
+    return draft
+
+
+def _remittance(utility: Utility, choice: Choice, on: date) -> Draft:
+    """What a provider was overpaid on one account comes off what it is due on the others."""
+    draft, positions, due = Draft(), remitting.positions(utility), Counter[int]()
+    for position in positions:
+        due[position.provider.pk] += position.due_cents
+    for one in (one for one in positions if one.due_cents and due[one.provider.pk] > 0):
+        draft.entries.append(
+            entries.new(one.account, Kind.REMITTED, one.due_cents, on, kept=False, provider=one.provider)
+        )
+        draft.rows.append({"provider": one.provider.name, **_whose(one.account), "amount": one.due_cents})
+    return draft
+
+
+def _unexported(rows: QuerySet[Entry], kind: str, choice: Choice) -> QuerySet[Entry]:
+    rows = rows.filter(~Exists(Exported.objects.filter(entry=OuterRef("pk"), kind=kind)))
+    return rows if choice.with_older else rows.filter(before_upgrade=False)
+
+
+def _amounts(utility: Utility, choice: Choice, on: date) -> Draft:
+    """A credit goes out one way: it is net of what was paid out, and what it hands over is no longer paid out."""
+    if entries.keeps_balances(utility):
+        raise Refused("Riderdesk keeps the balances, so its amounts do not go on another system's bills.")
+    draft, waiting = Draft(), awaiting_a_rebill(utility)
+    outside = Entry.objects.filter(
+        utility=utility, kept=False, kind__in=(Kind.BILL, Kind.CANCELLATION, *Entry.PAID_OUT)
+    )
+    by_account: dict[int, list[Entry]] = {}
+    for entry in entries.with_bill_numbers(_unexported(outside, Batch.Kind.AMOUNTS, Choice())):
+        by_account.setdefault(entry.account_id, []).append(entry)
+    balances = Balance.objects.filter(account__utility=utility).select_related("account__customer")
+    for balance in (one for one in balances.order_by("account__number") if one.account_id in by_account):
+        account, own = balance.account, by_account[balance.account_id]
+        if account.pk in waiting:
+            draft.left_out.append(f"{account} waits for its rebill to be issued.")
+            continue
+        draft.exported += [entry.pk for entry in own]
+        if payable := balance.payable_cents:
+            draft.entries.append(
+                entries.new(account, Kind.HANDED_OVER, payable, on, kept=False, payable_cents=-payable)
+            )
+        if cents := sum(entry.cents for entry in own):
+            bills = [entry.bill for entry in own if entry.bill]
+            months = " ".join(sorted({str(bill.month) for bill in bills}))
+            numbers = " ".join(dict.fromkeys(bill.number for bill in bills))
+            draft.rows.append({**_whose(account), "months": months, "bills": numbers, "amount": cents})
+    return draft
+
+
+def journal_rows(utility: Utility, rows: QuerySet[Entry]) -> Iterator[dict[str, Any]]:
+    for posting in journal.postings(utility, rows):
+        yield {**vars(posting), "debit": posting.debit, "credit": posting.credit}
+
+
+def _journal(utility: Utility, choice: Choice, on: date) -> Draft:
+    rows = _unexported(journal.booked(utility), Batch.Kind.JOURNAL, choice)
+    rows = rows.filter(Q(month__lte=choice.through) if choice.through else Q())
+    exported = list(rows.values_list("pk", flat=True))
+    return Draft(list(journal_rows(utility, rows.filter(pk__lte=max(exported, default=0)))), exported=exported)
+
+
+_DRAFTS: dict[str, Callable[[Utility, Choice, date], Draft]] = {
+    Batch.Kind.PAYOUT: _payout,
+    Batch.Kind.REMITTANCE: _remittance,
+    Batch.Kind.AMOUNTS: _amounts,
+    Batch.Kind.JOURNAL: _journal,
+}
+
+
+def draft(utility: Utility, kind: str, choice: Choice, on: date) -> Draft:
+    return _DRAFTS[kind](utility, choice, on)
+
+
+def narrowed(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> list[list[Any]]:
+    """Rows that are alike in the chosen columns are added up, so a journal with few columns is a summary."""
+    summed: dict[tuple[str, ...], dict[str, Any]] = {}
+    for row in rows:
+        texts = {name: str(row[name]) for name in columns if name not in MONEY}
+        kept = summed.setdefault(tuple(texts.values()), texts | {name: 0 for name in columns if name in MONEY})
+        for name in (name for name in columns if name in MONEY):
+            kept[name] += row[name]
+    return [[row[name] for name in columns] for row in summed.values()]
+
+
+def as_table(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[list[Any]]:
+    yield list(columns)
+    for row in rows:
+        yield [Decimal(cell).scaleb(-2) if name in MONEY else cell for name, cell in zip(columns, row, strict=True)]
+
+
+def journal_of(utility: Utility, month: Month) -> Iterator[list[Any]]:
+    """All of a month, whether it has been exported or not."""
+    columns = COLUMNS[Batch.Kind.JOURNAL][0][1:]
+    rows = journal_rows(utility, journal.booked(utility).filter(month=month))
+    return as_table(columns, ([row[name] for name in columns] for row in rows))
+
+
+def usual_columns(utility: Utility, kind: str) -> list[str]:
+    last = Batch.objects.filter(utility=utility, kind=kind).values_list("columns", flat=True).first()
+    return last or list(COLUMNS[kind][0])
+
+
+@transaction.atomic
+def make(
+    utility: Utility,
+    kind: str,
+    choice: Choice | None = None,
+    *,
+    columns: Sequence[str] = (),
+    reviewed: str = "",
+    by: User,
+    on: date,
+) -> Batch:
+    """`reviewed` is the digest of the draft that the user saw."""
+    authorize(utility, by, BILLING_STAFF)
+    lock(utility)
+    offered, needed = COLUMNS[kind]
+    columns = list(dict.fromkeys(columns)) or usual_columns(utility, kind)
+    if not set(needed) <= set(columns) <= set(offered):
+        raise Refused(f"The file needs the columns {', '.join(needed)}, and can have any of {', '.join(offered)}.")
+    now = draft(utility, kind, choice or Choice(), on)
+    if not now.rows:
+        raise Refused("There is nothing for such a batch. Someone may just have made it: see the list of batches.")
+    if reviewed and reviewed != now.digest:
+        raise Refused("The amounts have changed since you opened the page. Look at them again.")
+    number = Batch.objects.filter(utility=utility).aggregate(last=Max("number", default=0))["last"] + 1
+    rows = narrowed(({"batch": number, "date": on, **row} for row in now.rows), columns)
+    batch = Batch.objects.create(
+        utility=utility,
+        number=number,
+        kind=kind,
+        made_on=on,
+        count=len(rows),
+        total_cents=now.total_cents,
+        columns=columns,
+        packed_rows=zlib.compress(json.dumps(rows).encode()),
+        created_by=by,
+    )
+    for entry in now.entries:
+        entry.batch, entry.created_by = batch, by
+    entries.post(now.entries)
+    Exported.objects.bulk_create(
+        (Exported(entry_id=pk, batch=batch, kind=kind) for pk in now.exported), batch_size=2000
+    )
+    return batch
+
+
+def standing_entries(batch: Batch) -> QuerySet[Entry]:
+    return batch.entries.filter(kind__in=(*Entry.PAID_OUT, Kind.REMITTED), reversal=None, reverses=None)
+
+
+@transaction.atomic
+def take_back(batch: Batch, *, reason: str, by: User, on: date) -> None:
+    """For a batch that was never paid. Its amounts are owed again, and go in the next."""
+    authorize(batch, by, BILLING_STAFF)
+    keeps = entries.keeps_balances(lock(batch.utility))
+    if not (standing := list(standing_entries(batch).select_related("account"))):
+        raise Refused("Nothing in this batch stands as paid.")
+    entries.post([entries.reversal(entry, keeps=keeps, reason=reason, by=by, on=on) for entry in standing])

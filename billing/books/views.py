@@ -1,0 +1,234 @@
+"""Balances, and each account's ledger."""
+
+from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+from django import forms as django_forms
+from django.core.paginator import Paginator
+from django.db.models import Q
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import reverse
+
+from billing.books import aging, batches, display, entries, forms, payments, remitting
+from billing.models import Balance, BillSettings, Entry
+from metering.upload_views import choose_for_utility
+from programs import lists
+from programs.display import BUTTON, PRIMARY, Fact, Link
+from programs.models import Account, User
+from programs.pages import Request, bound, fetch, form_page, page, require, search_text
+from programs.roles import ADMINISTRATORS, ALL_STAFF, BILLING_STAFF, Role
+from programs.rules.periods import day_label
+from programs.scope import visible
+from programs.templatetags.figures import cents
+
+LEDGER_COLUMNS: lists.Columns = {
+    "Date": lambda line: line.entry.on,
+    "What": lambda line: line.entry,
+    "Bill": lambda line: line.entry.bill and line.entry.bill.number,
+    "Note": lambda line: line.entry.note,
+    "Amount": lambda line: lists.in_dollars(line.entry.cents),
+    "Balance": lambda line: lists.in_dollars(line.balance_cents),
+}
+
+
+@dataclass(frozen=True)
+class Aged:
+    account: Account
+    cents: int
+    by_age: list[int]
+
+
+def _age_column(place: int) -> Any:
+    return lambda row: lists.in_dollars(row.by_age[place])
+
+
+AGING_COLUMNS: lists.Columns = {
+    "Customer": lambda row: row.account.customer,
+    "Account": lambda row: row.account.number,
+    **{name: _age_column(place) for place, name in enumerate(aging.AGES)},
+    "Balance": lambda row: lists.in_dollars(row.cents),
+}
+
+
+def _buttons(user: User, *, keeps: bool) -> list[Link]:
+    buttons = []
+    if user.role in BILLING_STAFF and batches.owed_to_customers(user.utility).exists():
+        buttons.append(Link("Pay what is owed to customers", reverse("new_payout"), BUTTON))
+    if user.role in BILLING_STAFF and keeps:
+        buttons.append(Link("Load opening balances", reverse("import_balances", args=[user.utility_id])))
+    if user.role in ADMINISTRATORS:
+        label, style = ("Hand balances to another system", "") if keeps else ("Keep balances in Riderdesk", BUTTON)
+        buttons.append(Link(label, reverse("who_keeps_balances"), style))
+    return buttons
+
+
+def balances(request: Request) -> HttpResponseBase:
+    user, search, today = request.user, search_text(request), request.user.utility.today()
+    require(user, ALL_STAFF | {Role.CUSTOMER})
+    if not user.is_staff and len(own := visible(Account, user)[:2]) == 1:
+        return redirect("ledger", own[0].pk)
+    found = visible(Balance, user).select_related("account__customer").order_by("account__number")
+    narrowings = {"overdue": Q(first_due_on__lt=today), "credits": Q(cents__lt=0) | Q(payable_cents__gt=0), "all": Q()}
+    usual = ~Q(cents=0, payable_cents=0) if user.is_staff and not search else Q()
+    found = found.filter(narrowings.get(request.GET.get("show", ""), usual))
+    found = found.filter(Q(account__customer__name__icontains=search) | Q(account__number__icontains=search))
+    rows = [Aged(one.account, one.cents - one.payable_cents, aging.by_age(aging.of(one), today)) for one in found]
+    rows.sort(key=lambda row: row.by_age[:0:-1], reverse=True)
+    if extension := lists.export_asked(request):
+        return lists.export(rows, AGING_COLUMNS, f"Balances on {today}", extension)
+
+    keeps = entries.keeps_balances(user.utility)
+    totals = [sum(row.by_age[place] for row in rows) for place in range(len(aging.AGES))]
+    owed_back = Fact("Owed to customers" if user.is_staff else "We owe you", cents(-sum(min(r.cents, 0) for r in rows)))
+    figures = [Fact("Unpaid", cents(sum(totals))), Fact("Overdue", cents(sum(totals[1:])))] if keeps else []
+    return page(
+        request,
+        "billing/books/balances.html",
+        "Balances",
+        keeps=keeps,
+        figures=[*figures, owed_back],
+        buttons=_buttons(user, keeps=keeps),
+        ages=list(aging.AGES),
+        rows=Paginator(rows, 50).get_page(request.GET.get("page")),
+        totals=totals,
+        total=sum(row.cents for row in rows),
+        search=search,
+    )
+
+
+def who_keeps_balances(request: Request) -> HttpResponse:
+    user = request.user
+    require(user, ADMINISTRATORS)
+    here = not entries.keeps_balances(user.utility)
+    form = django_forms.Form(**bound(request))
+    form.fields["to"] = django_forms.ChoiceField(
+        choices={"here": "", "away": ""}, initial="here" if here else "away", widget=django_forms.HiddenInput
+    )
+    return form_page(
+        request,
+        form,
+        lambda data: entries.choose_who_keeps_balances(
+            user.utility, here=data["to"] == "here", by=user, on=user.utility.today()
+        ),
+        title="Keep balances in Riderdesk" if here else "Hand balances to another system",
+        intro="Each account starts at zero, and bills issued from now on are added to it. Load what customers "
+        "already owe as opening balances. Bills then show the previous balance, and overdue ones bring reminders."
+        if here
+        else "Each balance is closed with an entry, and payments are no longer recorded here. Export the balances "
+        "first, for the other system to open with.",
+        submit="Keep them here" if here else "Hand them over",
+        back=reverse("balances"),
+        done="Saved.",
+    )
+
+
+def import_balances(request: Request, pk: int) -> HttpResponse:
+    return choose_for_utility(
+        request,
+        "balances",
+        pk,
+        title="Load opening balances",
+        intro="A table with the columns Account and Balance, and Due date if you want the aging right. A credit has "
+        "a minus sign, brackets or CR. Leave out bills that were issued since Riderdesk began to keep the balances.",
+    )
+
+
+def _ledger_buttons(account: Account, balance: Balance, user: User, *, keeps: bool) -> list[Link]:
+    if user.role not in BILLING_STAFF:
+        return []
+    buttons = [Link("Record a payment", reverse("add_payment", query={"account": account.pk}), PRIMARY)] * keeps
+    if balance.cents > 0:
+        buttons.append(Link("Write off", reverse("write_off", args=[account.pk]), BUTTON))
+    if balance.cents < 0 or balance.payable_cents > 0:
+        buttons.append(Link("Pay it out", reverse("new_payout", query={"account": account.pk}), BUTTON))
+    return buttons
+
+
+def ledger(request: Request, pk: int) -> HttpResponseBase:
+    user = request.user
+    require(user, ALL_STAFF | {Role.CUSTOMER})
+    account = fetch(request, Account, pk)
+    lines, keeps = display.ledger(account, user), entries.keeps_balances(user.utility)
+    if extension := lists.export_asked(request):
+        return lists.export(lines[::-1], LEDGER_COLUMNS, f"Ledger {account.number}", extension)
+    balance = Balance.objects.filter(account=account).first() or Balance()
+    return page(
+        request,
+        "billing/books/ledger.html",
+        "Balance and payments",
+        about=account,
+        keeps=keeps,
+        headline=display.headline(balance.cents - balance.payable_cents, user)
+        if keeps or balance.payable_cents
+        else None,
+        unpaid=aging.of(balance),
+        how_to_pay=BillSettings.of(user.utility).how_to_pay,
+        buttons=_ledger_buttons(account, balance, user, keeps=keeps),
+        lines=Paginator(lines, 50).get_page(request.GET.get("page")),
+    )
+
+
+def write_off(request: Request, pk: int) -> HttpResponse:
+    user = request.user
+    require(user, BILLING_STAFF)
+    account = fetch(request, Account, pk)
+    return form_page(
+        request,
+        forms.WriteOffForm(**bound(request)),
+        lambda data: entries.write_off(account, by=user, on=user.utility.today(), **data),
+        title="Write off",
+        about=account,
+        intro=f"The balance is {cents(entries.balance_cents(account))}. Write off what will never be paid. A bill that "
+        "was wrong is put right by a correction instead.",
+        submit="Write it off",
+        back=reverse("ledger", args=[pk]),
+        done="Written off.",
+    )
+
+
+def reverse_entry(request: Request, pk: int) -> HttpResponse:
+    user = request.user
+    require(user, BILLING_STAFF)
+    entry = fetch(request, Entry, pk)
+    return form_page(
+        request,
+        forms.ReverseForm(entry, **bound(request)),
+        lambda data: payments.reverse(entry, by=user, on=user.utility.today(), **data),
+        title="Reverse an entry",
+        about=entry.account,
+        intro=f"{entry}: {cents(abs(entry.cents))}, on {day_label(entry.on)}. It stays in the ledger, and an opposite "
+        "entry follows it.",
+        submit="Reverse it",
+        back=entry.get_absolute_url(),
+        done="Reversed.",
+    )
+
+
+def remittances(request: Request) -> HttpResponseBase:
+    user = request.user
+    require(user, ALL_STAFF | {Role.PROVIDER})
+    positions = remitting.positions(user.utility, user.provider_id)
+    amounts = ("billed", "collected", "remitted", "due")
+    if extension := lists.export_asked(request):
+        columns: dict[str, Any] = {"Provider": attrgetter("provider"), "Account": attrgetter("account.number")}
+        columns |= {name.title(): partial(_dollars_of, name) for name in amounts}
+        return lists.export(positions, columns, "Remittances", extension)
+    made = visible(Entry, user).filter(kind=Entry.Kind.REMITTED).select_related("account", "provider").order_by("-pk")
+    may_remit = user.role in BILLING_STAFF and any(one.due_cents > 0 for one in positions)
+    return page(
+        request,
+        "billing/books/remittances.html",
+        "Remittances",
+        keeps=entries.keeps_balances(user.utility),
+        positions=positions,
+        totals=[sum(getattr(one, f"{name}_cents") for one in positions) for name in amounts],
+        buttons=[Link("Remit what is due", reverse("new_remittance"), PRIMARY)] * may_remit,
+        made=Paginator(made, 50).get_page(request.GET.get("page")),
+    )
+
+
+def _dollars_of(name: str, position: remitting.Position) -> Any:
+    return lists.in_dollars(getattr(position, f"{name}_cents"))

@@ -1,0 +1,51 @@
+"""What waits for staff, and for a customer, because of money or delivery."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from django.db.models import Q
+from django.urls import reverse
+
+from billing.books import aging, batches, reminders, remitting
+from billing.models import Balance, Dispatch, Payment
+from billing.sending import dispatch
+from programs.models import User, Utility
+from programs.rules.exact import count_of
+from programs.rules.periods import Month
+from programs.scope import visible
+from programs.templatetags.figures import cents
+
+MONTHS_WATCHED = 3
+
+
+def _of_delivery(utility: Utility, today: date) -> Iterator[tuple[str, str]]:
+    recent = Dispatch.objects.filter(
+        bill__utility=utility, bill__month__gte=Month.of(today) - MONTHS_WATCHED, current=True
+    )
+    troubled = recent.filter(dispatch.OUTCOMES["unprinted"].which | dispatch.NOT_REACHED)
+    for month in troubled.order_by("bill__month").values_list("bill__month", flat=True).distinct():
+        url, noun = reverse("month_delivery", args=[month]), utility.bill_word
+        if unprinted := dispatch.counts(utility, month).get("unprinted"):
+            yield f"Print {count_of(unprinted, noun)} for {month.label}", url
+        if unreached := dispatch.unreached(utility, month).count():
+            yield f"Find a way to send {count_of(unreached, noun)} for {month.label}", url
+
+
+def for_staff(utility: Utility, today: date) -> Iterator[tuple[str, str]]:
+    """Each title with its page."""
+    yield from _of_delivery(utility, today)
+    if unmatched := Payment.objects.filter(utility=utility, state=Payment.State.UNMATCHED).count():
+        yield f"Match {count_of(unmatched, 'payment')}", reverse("payments", query={"show": "unmatched"})
+    if overdue := reminders.overdue(utility, today).count():
+        yield f"Follow up {count_of(overdue, 'overdue account')}", reverse("balances", query={"show": "overdue"})
+    if owed := batches.owed_to_customers(utility).filter(Q(payable_cents__gt=0) | Q(account__schedule=None)).count():
+        yield f"Pay what is owed to {count_of(owed, 'account')}", reverse("new_payout")
+    if due := sum(max(one.due_cents, 0) for one in remitting.positions(utility)):
+        yield f"Remit {cents(due)} to providers", reverse("remittances")
+
+
+def for_customer(user: User) -> Iterator[tuple[str, str, date]]:
+    """Each unpaid charge's title, page and due date."""
+    for balance in visible(Balance, user).exclude(first_due_on=None):
+        for charge in aging.of(balance):
+            yield f"Pay {cents(charge.cents)}: {charge.label}", balance.get_absolute_url(), charge.due_on

@@ -1,0 +1,201 @@
+"""What is owed: each account's ledger and balance, payments as they came, and the batches that go out."""
+
+import json
+import zlib
+from typing import Any
+
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+from django.utils import timezone
+
+from billing.models.bills import Bill
+from metering.models import Upload
+from programs.display import GOOD, WARN, Badge
+from programs.fields import MonthField
+from programs.models import Account, Provider, User, Utility
+from programs.scope import Scope
+from programs.workflow.models import ALL
+
+
+class Payment(models.Model):
+    """Money that the utility received, or with a minus sign that the bank took back. Its entry is its effect."""
+
+    class State(models.TextChoices):
+        UNMATCHED = "unmatched"
+        APPLIED = "applied"
+        SET_ASIDE = "set aside"
+        REVERSED = "reversed"
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    received_on = models.DateField()
+    cents = models.BigIntegerField()
+    bill_number = models.CharField(max_length=200, blank=True)  # These five are as the payer or the bank gave them.
+    account_number = models.CharField(max_length=200, blank=True)
+    reference = models.CharField(max_length=200, blank=True)
+    payer = models.CharField(max_length=200, blank=True)
+    memo = models.CharField(max_length=500, blank=True)
+    state = models.CharField(max_length=10, choices=State, default=State.UNMATCHED)
+    remark = models.CharField(max_length=500, blank=True)  # Why it is unmatched, or set aside.
+    fingerprint = models.CharField(max_length=64, blank=True)  # By which it is known if it comes again.
+    upload = models.ForeignKey(Upload, models.PROTECT, null=True, related_name="+")
+    created_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+
+    scope = Scope()
+    DERIVED = ALL
+
+    class Meta:
+        ordering = ["-pk"]
+        indexes = [models.Index(fields=["utility", "state"], name="payments_by_state")]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["utility", "fingerprint"], condition=~Q(fingerprint=""), name="a_payment_counts_once"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Payment {self.pk}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("payment", args=[self.pk])
+
+    @property
+    def badge(self) -> Badge:
+        tones: dict[str, str] = {self.State.UNMATCHED: WARN, self.State.APPLIED: GOOD}
+        return Badge(self.get_state_display().capitalize(), tones.get(self.state, ""))
+
+
+class Batch(models.Model):
+    """A numbered file for another system. It keeps its own rows, so it downloads the same ever after."""
+
+    class Kind(models.TextChoices):
+        PAYOUT = "payout", "Payments to customers"
+        REMITTANCE = "remittance", "Remittances to providers"
+        JOURNAL = "journal", "Journal"
+        AMOUNTS = "amounts", "Amounts for your own bills"
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    number = models.PositiveIntegerField()
+    kind = models.CharField(max_length=10, choices=Kind)
+    made_on = models.DateField()
+    count = models.PositiveIntegerField()
+    total_cents = models.BigIntegerField()
+    columns = models.JSONField()
+    packed_rows = models.BinaryField()
+    created_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+
+    scope = Scope()
+    DERIVED = ALL
+
+    class Meta:
+        ordering = ["-number"]
+        verbose_name_plural = "batches"
+        constraints = [models.UniqueConstraint(fields=["utility", "number"], name="one_batch_a_number")]
+
+    def __str__(self) -> str:
+        return f"Batch {self.number}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("batch", args=[self.pk])
+
+    @property
+    def rows(self) -> list[list[Any]]:
+        return json.loads(zlib.decompress(self.packed_rows))
+
+
+class Entry(models.Model):
+    """One line of an account's ledger. It is never changed: another entry reverses it.
+
+    A positive amount is owed by the customer. Bills are entered whoever keeps the balances, for the journal's sake.
+    """
+
+    class Kind(models.TextChoices):
+        BILL = "bill", "Bill"
+        CANCELLATION = "cancellation", "Bill canceled"
+        RECEIVED = "received", "Payment received"
+        PAID = "paid", "Payment made"
+        REFUND = "refund", "Refund"
+        WRITE_OFF = "write-off", "Written off"
+        OPENING = "opening", "Opening balance"
+        HANDED_OVER = "handed over", "Handed to the other system"
+        REMITTED = "remitted", "Remitted to the provider"
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    account = models.ForeignKey(Account, models.PROTECT, related_name="entries")
+    kind = models.CharField(max_length=20, choices=Kind)
+    on = models.DateField()
+    month = MonthField()  # In the books: a bill's own month, and otherwise that of the day.
+    cents = models.BigIntegerField()
+    kept = models.BooleanField()  # Whether it counts in a balance that is kept here.
+    payable_cents = models.BigIntegerField(default=0)  # Otherwise, what it adds to the money owed to the customer.
+    due_on = models.DateField(null=True)
+    shares = models.JSONField(default=dict)  # By provider's ID, the cents of a bill that are collected for it.
+    bill = models.ForeignKey(Bill, models.PROTECT, null=True, related_name="entries")
+    payment = models.ForeignKey(Payment, models.PROTECT, null=True, related_name="entries")
+    batch = models.ForeignKey(Batch, models.PROTECT, null=True, related_name="entries")
+    provider = models.ForeignKey(Provider, models.PROTECT, null=True, related_name="+")
+    upload = models.ForeignKey(Upload, models.PROTECT, null=True, related_name="+")
+    reverses = models.OneToOneField("self", models.PROTECT, null=True, related_name="reversal")
+    before_upgrade = models.BooleanField(default=False)  # Its bill is older than the ledger.
+    note = models.CharField(max_length=500, blank=True)
+    created_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    created_at = models.DateTimeField(default=timezone.now)
+
+    PAID_OUT = (Kind.PAID, Kind.REFUND)
+    scope = Scope(customer="account__customer", customer_only=Q(provider=None), provider="provider")
+    DERIVED = ALL
+
+    class Meta:
+        ordering = ["pk"]
+        verbose_name = "ledger entry"
+        verbose_name_plural = "ledger entries"
+        indexes = [models.Index(fields=["utility", "month"], name="entries_of_a_month")]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["bill", "kind"], condition=Q(kind__in=["bill", "cancellation"]), name="a_bill_is_entered_once"
+            )
+        ]
+
+    def __str__(self) -> str:
+        what = self.get_kind_display()
+        return f"Reversed: {what.lower()}" if self.reverses_id and self.kind != self.Kind.CANCELLATION else what
+
+    def get_absolute_url(self) -> str:
+        return reverse("ledger", args=[self.account_id])
+
+
+class Balance(models.Model):
+    """What an account's entries add up to. `verify` works it out again."""
+
+    account = models.OneToOneField(Account, models.CASCADE, related_name="balance")
+    cents = models.BigIntegerField(default=0)
+    payable_cents = models.BigIntegerField(default=0)
+    unpaid = models.JSONField(default=list)  # The charges that make up `cents`, as `aging.Unpaid`.
+    first_due_on = models.DateField(null=True)
+    reminded_on = models.DateField(null=True)
+
+    scope = Scope(utility="account__utility", customer="account__customer")
+    DERIVED = ALL
+
+    def __str__(self) -> str:
+        return f"The balance of account {self.account.number}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("ledger", args=[self.account_id])
+
+
+class Exported(models.Model):
+    """An entry is in one export of each kind."""
+
+    entry = models.ForeignKey(Entry, models.PROTECT, related_name="exports")
+    batch = models.ForeignKey(Batch, models.PROTECT, related_name="exported")
+    kind = models.CharField(max_length=10, choices=Batch.Kind)
+
+    scope = Scope(utility="batch__utility")
+    DERIVED = ALL
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["entry", "kind"], name="an_entry_is_exported_once")]
+
+    def __str__(self) -> str:
+        return f"Entry {self.entry_id} in {self.batch}"

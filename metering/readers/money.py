@@ -1,0 +1,171 @@
+"""Lists of money: a bank's or a cashier's payments, and the opening balances from another system."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+from metering.readers.accounts import COLUMNS
+from metering.readers.dates import read_dates, split_stamp
+from metering.readers.files import Named
+from metering.readers.findings import Findings, Stop, quoted
+from metering.readers.headers import key
+from metering.readers.lists import Columns, Listed, by_patterns, read_lists
+from metering.readers.meter_ids import is_shortened, matching_key
+from metering.readers.numbers import read_numbers
+from programs.rules.exact import fixed
+
+LARGEST_CENTS = 10**13
+_ACCOUNT = f"{COLUMNS['number'][1]}|customer(number|no|id|#)"
+_IN_DOLLARS = r"(\$|usd)?"
+_PAYMENTS = {
+    "day": r"(payment|paid|received|receipt|deposit|post(ed|ing)?|transaction|trans|effective|value)?(date|on)"
+    r"|date(paid|received|posted)",
+    "amount": rf"(payment|check|transaction|deposit|total)?(amount|amt)(paid|received)?{_IN_DOLLARS}"
+    rf"|(payment|paid|received){_IN_DOLLARS}",
+    "credit": rf"(credit|deposit)s?(amount)?{_IN_DOLLARS}",
+    "debit": rf"(debit|withdrawal)s?(amount)?{_IN_DOLLARS}",
+    "bill_number": r"(bill|invoice|statement)(number|num|no|id|#)?",
+    "account_number": _ACCOUNT,
+    "reference": r"(check|cheque|receipt|confirmation|trace|transaction|payment|bank)?(number|no|#|id|ref(erence)?)"
+    r"(number|no|#)?|check(orslip#)?",
+    "payer": r"payer|payor|(customer|payer|remitter)?name|customer|from|paidby",
+    "memo": r"memo|description|details?|narrative|notes?|comments?|addenda|remittance(info(rmation)?)?",
+    "type": r"(transaction|entry|payment)?(type|status)|debitcredit|creditdebit|drcr|crdr",
+}
+_BALANCES = {
+    "account_number": _ACCOUNT,
+    "amount": rf"(opening|current|account|total|ending)?(balance(due|forward)?|amount(due|owed)?|owed){_IN_DOLLARS}",
+    "day": r"due(date|on|since)?|datedue",
+}
+_TAKEN_BACK = re.compile(r"\b(returned?|nsf|revers(al|ed)|chargeback|debit|dr|withdrawal)\b", re.IGNORECASE)
+_NEVER_CAME = re.compile(r"\b(void(ed)?|declined|failed|cancell?ed|pending)\b", re.IGNORECASE)
+_NO_PAYMENTS = "No list of payments was found. It needs a header row with 'Amount', and 'Account' or 'Bill'."
+_NO_BALANCES = "No list of balances was found. It needs a header row with 'Account' and 'Balance'."
+
+
+@dataclass(frozen=True)
+class Sum:
+    line: int
+    cents: int
+    day: date | None
+    texts: Mapping[str, str]  # By field: what the row says of whose it is.
+
+
+def _columns(patterns: Mapping[str, str], names: Sequence[str]) -> Columns:
+    columns = by_patterns([key(name) for name in names], patterns)
+    if patterns is _BALANCES:
+        return columns if columns.keys() >= {"account_number", "amount"} else {}
+    says_whose = columns.keys() & {"bill_number", "account_number", "memo", "reference", "payer"}
+    return columns if says_whose and columns.keys() & {"amount", "credit"} else {}
+
+
+def _as_number(text: str) -> str:
+    """Accounting systems mark a credit balance with CR."""
+    plain = re.sub(r"(?i)\s*(usd|dr)$|^(usd|us(?=\$))\s*", "", text)
+    return f"-{plain[:-2].strip()}" if plain.upper().endswith("CR") else plain
+
+
+def _cents(listed: Listed, field: str, findings: Findings) -> dict[str, int]:
+    if field not in listed.columns:
+        return {}
+    lines, heading, cents = listed.distinct(field), listed.heading(field), {}
+    plain = {_as_number(text): line for text, line in lines.items()}
+    numbers = read_numbers(plain, heading, listed.table.delimiter, findings)
+    for text, line in lines.items():
+        if not (number := numbers.get(_as_number(text))):
+            continue
+        exact = number.value * 100
+        if number.suffix or abs(exact) >= LARGEST_CENTS or abs(exact - round(exact)) > Decimal("0.000001"):
+            findings.error(line, f"{quoted(text)} is not an amount in dollars and cents.", heading)
+        else:
+            cents[text] = round(exact)
+    return cents
+
+
+def _days(listed: Listed, findings: Findings) -> dict[str, date]:
+    lines = listed.distinct("day")
+    stamps = {text: stamp[0] for text in lines if (stamp := split_stamp(text))}
+    for text in lines.keys() - stamps.keys():
+        findings.error(lines[text], f"{quoted(text)} is not a date. Write it like 2024-06-30.", listed.heading("day"))
+    days = read_dates({stamp: lines[text] for text, stamp in stamps.items()}, "Date", findings)
+    return {text: days[stamp] for text, stamp in stamps.items() if stamp in days}
+
+
+def _sums(listed: Listed, findings: Findings, *, are_payments: bool) -> list[Sum]:
+    amounts = {field: _cents(listed, field, findings) for field in ("amount", "credit", "debit")}
+    days, sums = _days(listed, findings), []
+    for line, row in listed.rows:
+        amount, credit, debit = (known.get(row.get(field, ""), 0) for field, known in amounts.items())
+        if are_payments and row.get("amount", "").upper().endswith("CR"):
+            amount = abs(amount)  # A bank's credit is money in.
+        if _TAKEN_BACK.search(re.sub(r"(?i)debit card|direct debit|ach debit", "", row.get("type", ""))):
+            amount = -abs(amount)
+        cents = amount or credit - abs(debit)
+        texts = {field: text.lstrip("'") for field, text in row.items() if field not in (*amounts, "day", "type")}
+        if shortened := [text for text in texts.values() if is_shortened(text)]:
+            findings.error(line, f"A spreadsheet has shortened a number to {shortened[0]}. Format that column as text.")
+        elif _NEVER_CAME.search(row.get("type", "")):
+            findings.warn(line, f"It is marked {quoted(row['type'])}, and is left out.")
+            listed.table.tally.take_back(line, "a payment that did not go through")
+        elif not cents:
+            listed.table.tally.take_back(line, "no amount")
+        elif not any(texts.values()) and not row.get("day"):
+            findings.warn(line, "This row has an amount and nothing else. It is taken for a total, and left out.")
+            listed.table.tally.take_back(line, "a total")
+        else:
+            sums.append(Sum(line, cents, days.get(row.get("day", "")), texts))
+    return sums
+
+
+def _read(named: Sequence[Named], patterns: Mapping[str, str], missing: str, findings: Findings) -> list[Sum]:
+    sums = []
+    for listed in read_lists(named, partial(_columns, patterns), findings, dates=["day"], missing=missing):
+        sums += _sums(listed, findings, are_payments=patterns is _PAYMENTS)
+    if findings.acceptable and not sums:
+        findings.error(None, "No row has an amount.")
+    return sums
+
+
+def read_payments(named: Sequence[Named], findings: Findings) -> list[Sum]:
+    """An amount below zero is one that the bank took back."""
+    sums = _read(named, _PAYMENTS, _NO_PAYMENTS, findings)
+    if len(sums) > 1 and all(one.cents < 0 for one in sums):
+        choices = {"payments": "Payments received, written as credits", "returns": "Payments that were taken back"}
+        if findings.ask("negatives", "Every amount is below zero. What are they?", choices) == "payments":
+            sums = [Sum(one.line, -one.cents, one.day, one.texts) for one in sums]
+    if not findings.acceptable:
+        raise Stop
+    return sums
+
+
+def read_balances(named: Sequence[Named], findings: Findings) -> list[Sum]:
+    """An account can have a row for each due date."""
+    sums, first_lines = _read(named, _BALANCES, _NO_BALANCES, findings), dict[tuple[str, date | None], int]()
+    for one in sums:
+        number = one.texts["account_number"]
+        if not number:
+            findings.error(one.line, "This row names no account.")
+        elif (first := first_lines.setdefault((matching_key(number), one.day), one.line)) != one.line:
+            findings.error(one.line, f"Account {quoted(number)} is also on line {first}, with the same due date.")
+    if not findings.acceptable:
+        raise Stop
+    return sums
+
+
+def figures(sums: Sequence[Sum], noun: str) -> dict[str, Any]:
+    days = sorted(str(one.day) for one in sums if one.day)
+    total = fixed(Fraction(sum(one.cents for one in sums), 100), 2)
+    return {noun: len(sums), "total": total, "first_day": next(iter(days), None), "last_day": max(days, default=None)}
+
+
+def check_payments(named: Sequence[Named], findings: Findings) -> dict[str, Any]:
+    return figures(read_payments(named, findings), "payments")
+
+
+def check_balances(named: Sequence[Named], findings: Findings) -> dict[str, Any]:
+    return figures(read_balances(named, findings), "balances")
