@@ -19,16 +19,18 @@ MONTHS_WATCHED = 3
 
 
 def _of_delivery(utility: Utility, today: date) -> Iterator[tuple[str, str]]:
-    recent = Dispatch.objects.filter(
-        bill__utility=utility, bill__month__gte=Month.of(today) - MONTHS_WATCHED, current=True
-    )
-    troubled = recent.filter(dispatch.OUTCOMES["unprinted"].which | dispatch.NOT_REACHED)
-    for month in troubled.order_by("bill__month").values_list("bill__month", flat=True).distinct():
-        url, noun = reverse("month_delivery", args=[month]), utility.bill_word
-        if unprinted := dispatch.counts(utility, month).get("unprinted"):
-            yield f"Print {count_of(unprinted, noun)} for {month.label}", url
+    """The earliest month with bills to print, and the latest with bills that reached nobody."""
+    since, noun = Month.of(today) - MONTHS_WATCHED, utility.bill_word
+    recent = Dispatch.objects.filter(bill__utility=utility, bill__month__gte=since, current=True)
+    months = recent.order_by("bill__month").values_list("bill__month", flat=True).distinct()
+    for month in months.filter(dispatch.OUTCOMES["unprinted"].which)[:1]:
+        unprinted = dispatch.counts(utility, month)["unprinted"]
+        yield f"Print {count_of(unprinted, noun)} for {month.label}", reverse("month_delivery", args=[month])
+    for month in months.filter(dispatch.NOT_REACHED).reverse():
         if unreached := dispatch.unreached(utility, month).count():
-            yield f"Find a way to send {count_of(unreached, noun)} for {month.label}", url
+            title = f"Find a way to send {count_of(unreached, noun)} for {month.label}"
+            yield title, reverse("month_delivery", args=[month])
+            break
 
 
 def for_staff(utility: Utility, today: date) -> Iterator[tuple[str, str]]:

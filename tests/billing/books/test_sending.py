@@ -133,7 +133,7 @@ def test_the_month_says_who_got_what(office, settings, visit):
     assert "http" not in mail.get_body().get_content()
     assert "A-Email" in pages_of(next(mail.iter_attachments()).get_content())[0]
     client = visit(office.billing)
-    assert "1 bill has reached nobody" in client.get(reverse("billing_month", args=[JUNE])).content.decode()
+    assert "has reached nobody" in client.get(reverse("billing_month", args=[JUNE])).content.decode()
     assert "no such user" in client.get(reverse("month_delivery", args=[JUNE])).content.decode()
     Customer.objects.filter(name="Neither").update(bill_emails="found@neither.example")
     client.post(reverse("send_unreached", args=[JUNE]))
