@@ -23,6 +23,7 @@ from programs import models
 from programs.models import Account, Customer, User, Utility
 from programs.registry import PROGRAMS
 from programs.roles import BILLING_STAFF
+from programs.rules.own_programs.bill import KEY as OWN
 from programs.rules.periods import Month
 from programs.workflow import causes, jobs, trials
 from programs.workflow.cases import Taken, effect_of, lock
@@ -197,7 +198,8 @@ def _queue_some(utility: Utility) -> bool:
     changes = list(Change.objects.filter(utility=utility).order_by("pk")[:CHANGES_A_PASS])
     found = reached(utility, changes)
     _start_new_drafts(utility, changes)
-    for month, group in groupby(sorted(found, reverse=True), key=lambda pair: pair[0]):
+    has_banks = utility.programs.filter(key=OWN).exists()  # Then each month rests on the one before.
+    for month, group in groupby(sorted(found, reverse=not has_banks), key=lambda pair: pair[0]):
         pks = [pk for _, pk in group]
         for n in range(0, len(pks), BILLS_A_JOB):
             items = pks[n : n + BILLS_A_JOB]

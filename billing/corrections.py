@@ -9,6 +9,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Max
 
+from billing import banks
 from billing.charged import charged, corrections_of, forgiven_label
 from billing.compute import recomputed
 from billing.models import Bill, Correction, Question
@@ -40,12 +41,15 @@ def check(bills: Sequence[Bill], causes: Mapping[int, list[Cause]] | None = None
     earlier = defaultdict(list)
     for correction in corrections_of(bills) if bills else ():
         earlier[correction.bill.account_id].append(correction)
-    for bill, now in recomputed(bills).items():
+    fresh = recomputed(bills)
+    for bill, now in fresh.items():
         if not bill.is_draft:
             assert now
             _correct(bill, now, earlier[bill.account_id], (causes or {}).get(bill.pk, []))
         elif bill.stale != (now != bill.computed()):
             Bill.objects.filter(pk=bill.pk).update(stale=not bill.stale)
+    if bills:
+        banks.keep(bills[0].utility, bills[0].month, {bill.account_id: now for bill, now in fresh.items() if now})
 
 
 def _correct(bill: Bill, now: dict[str, Any], earlier: Sequence[Correction], causes: list[Cause]) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from billing.models import Bill, Correction, LedgerCode
 from billing.queries import DRAFT, ISSUED, compared
 from programs.models import OneOffCharge, Utility
-from programs.rules.exact import fixed
+from programs.rules.exact import fixed, scaled
 from programs.rules.periods import Month
 
 
@@ -25,16 +25,15 @@ def posted(bill: Bill) -> Iterator[dict[str, Any]]:
             yield line
             continue
         correction = Correction.objects.get(pk=next(adjustments).origin_id or 0)
-        for row in compared(correction.before, correction.lines):
-            if row["difference"]:
-                amount = fixed(Fraction(row["difference"], 100), 2)
-                yield {
-                    **line,
-                    "code": row["code"],
-                    "label": row["label"],
-                    "part_of": f"{line['label']}: ",
-                    "amount": amount,
-                }
+        parts = [
+            (row["code"], row["label"], row["difference"]) for row in compared(correction.before, correction.lines)
+        ]
+        # Format 1 could measure an adjustment from the wrong base, so that it is not the sum of its parts.
+        rest = scaled(Decimal(line["amount"]), 2) - sum(cents for _, _, cents in parts)
+        for code, label, cents in [*parts, ("adjustment", "Error in an earlier adjustment", rest)]:
+            if cents:
+                amount = fixed(Fraction(cents, 100), 2)
+                yield {**line, "code": code, "label": label, "part_of": f"{line['label']}: ", "amount": amount}
 
 
 def code_of(name: str, kind: str, codes: Mapping[str, str]) -> str:

@@ -133,14 +133,14 @@ class Loads:
                 sheet.block(f"{meter} has no readings for {self.month.label}.", upload, *alternatives)
                 parts.append(None)
             if sheet.added_load and (row := self.received.get((meter.pk, self.month))):
-                parts.append(_exports(sheet, meter, row, days))
+                parts.append(exports(sheet, meter, row, days))
         if not all(parts):
             return None
         load = Load.of([*filter(None, parts), *sheet.added_load], finest)
         return load.not_below_zero() if sheet.added_load else load
 
 
-def _exports(sheet: Worksheet, meter: Series, row: SeriesMonth, days: Period | Mask) -> MonthData | None:
+def exports(sheet: Worksheet, meter: Series, row: SeriesMonth, days: Period | Mask) -> MonthData | None:
     """The received channel, as negative load. Exports come in bursts, so none is taken for a spike."""
     data = row.data(sheet.account.utility.zone)
     sheet.uses(row)

@@ -10,7 +10,7 @@ from django.db import transaction
 from django.db.models import OuterRef, Subquery
 from django.utils import timezone
 
-from billing import queries
+from billing import banks, queries
 from billing.compute import Computation, billable, is_stale, recomputed
 from billing.models import Bill, BillRun, EnteredQuantity
 from programs.errors import Refused
@@ -97,15 +97,18 @@ def _compute(job: Job, run_id: int, items: list[int]) -> None:
             .order_by("revision")
             .only("account", "state", "revision", "computed_at")
         }
-        new = []
+        new, written = [], {}
         for account, values in results.items():
             bill = standing.get(account.pk)
             if not bill or bill.state == Bill.State.CANCELED:
                 place = {"utility": job.utility, "customer": account.customer, "account": account, "month": month}
                 new.append(Bill(**place, revision=bill.revision + 1 if bill else 1, **values))
+                written[account.pk] = values
             elif bill.is_draft and bill.computed_at <= values["computed_at"]:  # A slow job never undoes a later one.
                 Bill.objects.filter(pk=bill.pk).update(**values)
+                written[account.pk] = values
         Bill.objects.bulk_create(new)
+        banks.keep(job.utility, month, written)
         totals = Bill.objects.filter(Bill.LIVE, account=OuterRef("account"), month=month).values("total_cents")
         Bill.objects.filter(queries.DRAFT, account__in=items, month=month + 1).update(previous_cents=Subquery(totals))
 

@@ -1,6 +1,6 @@
 from django.urls import include, path
 
-from billing import review_views, views
+from billing import program_trials, review_views, views
 from billing.rates import views as rates
 
 urlpatterns = [
@@ -25,6 +25,7 @@ urlpatterns = [
     path("rates/<int:pk>/new/", rates.new, name="new_rates"),
     path("rates/<int:pk>.json", rates.export, name="export_rates"),
     path("accounts/<int:pk>/compare/", rates.compare, name="compare_schedules"),
+    path("own-programs/<int:pk>/test-bill/", program_trials.test_bill, name="test_bill"),
     path("bills/", views.bills, name="bills"),
     path("bills/<int:pk>/", views.bill, name="bill"),
     path("bills/<int:pk>.pdf", views.bill_pdf, name="bill_pdf"),

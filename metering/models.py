@@ -74,7 +74,8 @@ class Series(models.Model):
             ),
             models.CheckConstraint(
                 condition=Q(kind__in=[PRICE, SYSTEM], account=None)
-                | (~Q(kind__in=[PRICE, SYSTEM]) & Q(account__isnull=False)),
+                | (~Q(kind__in=[PRICE, SYSTEM]) & Q(account__isnull=False))
+                | Q(kind=GENERATION, staff_only=True),  # A solar garden's belongs to no account.
                 name="meters_have_accounts",
                 violation_error_message="A meter needs an account, and a price series cannot have one. Nor can the "
                 "utility's own load.",

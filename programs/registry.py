@@ -82,6 +82,14 @@ class Existing:
 
 
 @dataclass(frozen=True)
+class FrontDoor:
+    """How a tariff takes applications from the public page."""
+
+    definition: Callable[["Program", date], dict[str, Any]]  # Of its form, as a program's file has it.
+    take: Callable[..., Any]  # As `take(program, account, site=, size=, answers=, by=, on=)`. It returns the case.
+
+
+@dataclass(frozen=True)
 class ProgramSpec:
     key: str
     name: str
@@ -97,6 +105,7 @@ class ProgramSpec:
     enrollment: str = ""  # The model that puts an account in the program, as `app.Model`.
     existing_url_name: str = ""  # Where staff record an enrollment that was made before Riderdesk.
     existing: Existing | None = None
+    front_door: FrontDoor | None = None
     provider_cards: Callable[["User"], list[Card]] = lambda user: []
     prices: Mapping[str, str] = field(default_factory=dict)  # Each use of prices, and its series' usual name.
     quantities: Sequence[str] = ()  # Billing quantities that it needs, whether or not the schedule does.

@@ -3,6 +3,7 @@ from collections.abc import Callable
 from typing import Any
 
 from allauth.mfa.utils import is_mfa_enabled
+from django.core.exceptions import PermissionDenied
 from django.db import OperationalError
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -26,6 +27,7 @@ CANNOT_SAVE = (
     "The server cannot save anything just now: its disk is full, or its database does not answer. "
     "Tell whoever runs Riderdesk, and then try again."
 )
+FOR_NEWCOMERS = ("account_login", "health", "step", "document", "send_message", "withdraw_comment", "messages")
 ON_THE_WAY_IN = ("mfa_activate_totp", "account_reauthenticate", "account_logout", "health")
 
 
@@ -70,6 +72,25 @@ class TwoFactorRequired(MiddlewareMixin):
         ):
             return redirect("mfa_activate_totp")
         return None
+
+
+class NewcomersOnlyApply(MiddlewareMixin):
+    """Someone who signed up reaches no other page, so a new one is closed to them until it is listed."""
+
+    def process_view(self, request: HttpRequest, *_: Any) -> HttpResponse | None:
+        match = request.resolver_match
+        if not (match and request.user.is_authenticated and request.user.is_newcomer):
+            return None
+        if match.url_name == "home":
+            return redirect("own_programs:mine")
+        name = match.url_name or ""
+        if (
+            match.namespace in ("own_programs", "door")
+            or name in FOR_NEWCOMERS
+            or match.func.__module__.startswith("allauth.")
+        ):
+            return None
+        raise PermissionDenied
 
 
 def utility_time(respond: View) -> View:

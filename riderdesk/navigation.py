@@ -9,10 +9,12 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from billing.books.entries import keeps_balances
+from enrollment.own_programs.models import PublicPage
 from metering.models import Series
 from programs.models import Program, User, Utility
 from programs.pages import Request
-from programs.registry import MenuItem
+from programs.registry import PROGRAMS, MenuItem
+from programs.rules.own_programs.bill import KEY as OWN
 from programs.scope import visible
 
 PORTAL = [
@@ -85,11 +87,12 @@ def fitted(items: Sequence[MenuItem], utility: Utility) -> list[MenuItem]:
 
 def _sections(utility: Utility) -> list[Section]:
     programs = list(utility.programs.order_by("pk"))
+    own = PROGRAMS[OWN].menu if OWN in (one.key for one in programs) or PublicPage.is_on_at(utility) else ()
     has_providers = any(program.key == "buy_through" for program in programs)
     return [
         Section("Work queue", "checklist", WORK),
-        Section("Customers", "apartment", CUSTOMERS, ("/customers/", "/accounts/", "/import/")),
-        *map(_program_section, programs),
+        Section("Customers", "apartment", [*CUSTOMERS, *own], ("/customers/", "/accounts/", "/import/")),
+        *(_program_section(program) for program in programs if program.key != OWN),
         Section("Billing", "receipt_long", fitted(BILLING, utility), ("/bills/", "/corrections/")),
         Section("Money", "account_balance_wallet", [*MONEY, *[REMITTANCES] * has_providers]),
         Section("Meter data", "monitoring", fitted(DATA, utility), ("/console/metering/series/",)),
@@ -136,6 +139,8 @@ def utility_name(request: HttpRequest) -> str:
 
 def _portal(user: User) -> list[MenuItem]:
     home, bills, data, messages, people = fitted(PORTAL, user.utility)
+    if user.is_newcomer:
+        return [MenuItem("Applications", "", "own_programs:mine"), messages]
     keeps = keeps_balances(user.utility)
     if user.provider_id:
         return [home, *[REMITTANCES] * keeps, messages]

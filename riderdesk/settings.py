@@ -71,6 +71,7 @@ MIDDLEWARE = [
     "simple_history.middleware.HistoryRequestMiddleware",
     "riderdesk.middleware.utility_time",
     "riderdesk.middleware.TwoFactorRequired",
+    "riderdesk.middleware.NewcomersOnlyApply",
     "riderdesk.middleware.ShowRefusals",
 ]
 ROOT_URLCONF = "riderdesk.urls"
@@ -130,6 +131,7 @@ CELERY_BEAT_SCHEDULE = {
         "discard_uploads": 3600,
         "look_in_inbox": 60,
         "tend_the_books": 3600,
+        "tend_the_front_door": 3600,
     }.items()
 }
 
@@ -149,7 +151,14 @@ ACCOUNT_USER_MODEL_USERNAME_FIELD = None
 ACCOUNT_EMAIL_VERIFICATION = "none"
 ACCOUNT_EMAIL_UNKNOWN_ACCOUNTS = False
 ACCOUNT_SESSION_REMEMBER = False
-ACCOUNT_RATE_LIMITS = {"login_failed": "10/m/ip,5/5m/key", "reset_password": "20/m/ip,3/15m/key"}
+ACCOUNT_RATE_LIMITS = {
+    "login_failed": "10/m/ip,5/5m/key",
+    "reset_password": "20/m/ip,3/15m/key",
+    "public_sign_up": "20/h/ip,3/h/key",
+    "bill_code": "20/h/ip,5/h/user",
+    "application_upload": "40/h/user",
+    "ask_to_sign": "20/h/user",
+}
 MFA_TOTP_ISSUER = "Riderdesk"
 MFA_TOTP_TOLERANCE = 1
 MFA_ALLOW_UNVERIFIED_EMAIL = True  # An address is proved by its invitation.

@@ -18,6 +18,7 @@ from riderdesk.navigation import FOR_RATE_SCHEDULES
 PAGES = {
     "Rates and programs": [
         ("Programs", "Which tariffs you run, and since when", "admin:programs_program_changelist"),
+        ("Own programs", "Net metering, rebates and others that you define", "own_programs:offerings"),
         ("Rate schedules", "Charges, prices and on-peak hours", "admin:programs_rateschedule_changelist"),
         ("Contract demands", "For schedules that bill on them", "admin:programs_contractdemand_changelist"),
         ("The utility's peak hours", "For coincident demand", "admin:programs_systempeak_changelist"),
@@ -28,6 +29,7 @@ PAGES = {
     "Your utility": [
         ("Utility", "Its name, its holidays and how a month is closed", "admin:programs_utility_changelist"),
         ("Bill settings", "Logo, contacts, how to pay, terms and fonts", "bill_settings"),
+        ("The public page", "Where anyone can apply", "own_programs:public_page"),
         ("Users", "Staff, and the people of customers and providers", "admin:programs_user_changelist"),
         ("Mail server", "Whether email goes out, with a test", "mail_server"),
         ("Getting started", "The way to a first bill", "setup"),

@@ -1,4 +1,4 @@
-"""Sign-in and password reset are django-allauth's. There is no sign-up, and one door for everyone."""
+"""Sign-in and password reset are django-allauth's. Signing up is the public page's."""
 
 from typing import Any
 from urllib.parse import urlsplit
@@ -12,6 +12,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 
+from enrollment.own_programs.models import PublicPage
 from programs.models import User
 from programs.workflow import notices
 from riderdesk import demo
@@ -45,7 +46,8 @@ def sign_in(request: HttpRequest) -> HttpResponse:
     if not User.objects.exists():
         return redirect("first_run")
     offered = {"sign_ins": demo.sign_ins(), "demo_password": demo.PASSWORD} if settings.DEMO else {}
-    return allauth.LoginView.as_view(extra_context=offered)(request)
+    public = PublicPage.objects.filter(is_on=True).select_related("utility")
+    return allauth.LoginView.as_view(extra_context={**offered, "public_pages": public})(request)
 
 
 @login_not_required

@@ -42,6 +42,7 @@ urlpatterns = [
     path("customers/new/", starting.add_customer, name="add_customer"),
     path("customers/<int:pk>/", customers.customer, name="customer"),
     path("accounts/<int:pk>/", customers.account, name="account"),
+    path("apply/", include("enrollment.own_programs.door.urls")),
     path("reports/", include("riderdesk.reports.urls")),
     path("history/", audit.history, name="history"),
     path("history.<slug:extension>", audit.export, name="export_history"),

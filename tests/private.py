@@ -12,6 +12,8 @@ from billing.sending import appearance, bundles
 from enrollment.buy_through.models import PrescheduleDay
 from enrollment.buy_through.operations import deliveries
 from enrollment.buy_through.operations.window import current_preview
+from enrollment.own_programs.editor import operations as editor
+from enrollment.own_programs.models import Application, Offering
 from enrollment.wp_dg.operations import interconnections, register, reports
 from metering import uploads
 from metering.many import ids
@@ -28,6 +30,7 @@ from tests.enrollment.buy_through.market import Market
 from tests.enrollment.buy_through.running import Running
 from tests.enrollment.community_solar.solar import Solar
 from tests.enrollment.lgs_rr.campus import Campus
+from tests.enrollment.own_programs.shop import Shop
 from tests.enrollment.small_supplier.town import Town
 from tests.enrollment.wp_dg.test_interconnections import DAIRY
 from tests.world import JUNE, START, TODAY, Desk, Wholesale
@@ -66,6 +69,7 @@ class Scene(Wholesale):
         self._talk(secret)
         self._many_meters(secret)
         self._money(secret)
+        self._own_programs(secret)
         tokens.issue(self.customer, secret, ["read"])
         Receipt.objects.create(user=self.customer, key=secret)
 
@@ -78,6 +82,7 @@ class Scene(Wholesale):
             utility=self.utility,
             customer=other,
         )
+        self._newcomers()
         self.other_staff = Desk("ELSE", "America/Phoenix", pk=OUTSIDERS_FROM + 2).admin
 
     def _wp_dg(self, secret):
@@ -169,6 +174,29 @@ class Scene(Wholesale):
         batches.make(self.utility, "journal", by=self.billing, on=TODAY)
         bundles.start(self.utility, JUNE, "zip", by=self.billing)
         jobs.run_waiting()
+
+    def _own_programs(self, secret):
+        shop = Shop(self)
+        editor.set_public_page(self.utility, is_on=True, by=self.admin)
+        offering = shop.publish([{"kind": "credit_bank", "offsets": "all"}])
+        shop.enroll(offering, JUNE - 1, site=secret)
+        self.enter(JUNE - 1)
+        self.compute(JUNE - 1)
+
+    def _newcomers(self):
+        """Someone who signed up, and an installer."""
+        new = OUTSIDERS_FROM + 3
+        customer = self.utility.customers.create(pk=new, name="New", provisional=True)
+        company = self.utility.providers.create(pk=new, name="Installer", is_installer=True)
+        whose = {
+            "applicant": {"role": Role.CUSTOMER, "customer": customer},
+            "installer": {"role": Role.PROVIDER, "provider": company},
+        }
+        for pk, (name, fields) in enumerate(whose.items(), new):
+            setattr(self, name, self.utility.users.create(pk=pk, email=f"{name}@new.example", name=name, **fields))
+        offering = Offering.objects.get(utility=self.utility, hands_to="")
+        place = {"utility": self.utility, "customer": customer, "offering": offering, "version": offering.latest}
+        Application.objects.create(pk=new, installer=company, claimed_number="A-1", state="in_review", **place)
 
     def _talk(self, secret):
         comments.send_message(self.enrollment, secret, by=self.customer, on=TODAY)

@@ -75,7 +75,7 @@ def _email(bill: Bill, page: FrontPage | None, emails: dict[str, User | None]) -
     ]
     body, attachment = "\n\n".join(filter(None, paragraphs)), f"bill {bill.pk}"
     return notices.send_to(
-        bill.utility, emails, f"{bill} ({due}): Issued", body, link=bill.get_absolute_url(), attachment=attachment
+        bill.utility, emails, f"{bill}: Issued", body, link=bill.get_absolute_url(), attachment=attachment
     )
 
 

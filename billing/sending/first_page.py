@@ -88,6 +88,7 @@ class FirstPage:
             "Issued": day_label(bill.issued_on) if bill.issued_on else "",
             "Status": "Canceled" if self.is_void else "Preliminary" * bill.preliminary,
             "Replaces": self.replaces,
+            "Online code": self.page.code,
         }
         width = RIGHT - MIDDLE - 24
         rows = pdf.facts([(label, value) for label, value in facts.items() if value], "small", width)

@@ -10,6 +10,8 @@ from django.db.models import Max
 from billing import usage
 from billing.books import entries
 from billing.models import Bill, BillSettings, Entry, Front
+from enrollment.own_programs.door import codes
+from enrollment.own_programs.models import PublicPage
 from programs import fonts
 from programs.doubts import Doubts
 from programs.registry import PROGRAMS
@@ -38,6 +40,7 @@ class FrontPage:
     earlier: list[tuple[str, int]] | None  # The previous balance and what followed. None if balances are not kept.
     chart: list[Bar]
     groups: list[str]  # For each of the bill's lines.
+    code: str = ""  # By which its reader can sign up for the account.
 
     def as_json(self) -> dict[str, Any]:
         return {**asdict(self), "due_on": str(self.due_on), "chart": [[b.month, b.kwh, b.cents] for b in self.chart]}
@@ -83,6 +86,8 @@ def _chart(bill: Bill) -> list[Bar]:
 
 
 def _group_of(line: dict[str, Any], schedule: str) -> str:
+    if line["code"].startswith("own_"):
+        return line["figures"][-1]["value"]
     if program := next((spec.short_name for spec in PROGRAMS.values() if spec.has_line(line["code"])), None):
         return program
     is_other = line["code"] in ("tax", "rounding", "one_off", "forgiven") or line["code"].startswith("adjustment")
@@ -103,6 +108,7 @@ def compose(bill: Bill, settings: BillSettings, on: date) -> FrontPage:
         earlier,
         _chart(bill),
         [_group_of(line, bill.heading["schedule"]) for line in bill.lines],
+        codes.code_of(bill.account) if PublicPage.is_on_at(bill.utility) else "",
     )
 
 

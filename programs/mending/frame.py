@@ -136,14 +136,14 @@ def _check_capacity(before: dict[str, Held], after: dict[str, Held]) -> None:
         grown_kw = now.kw - before[label].kw if label in before else now.kw
         if grown_kw > 0 and now.kw > now.cap_kw:
             raise Refused(
-                f"{label} would come to {number(now.kw)} kW, and the cap is {number(now.cap_kw)} kW. First free "
-                f"{number(now.kw - now.cap_kw)} kW: undo the offer that took it, or correct a load."
+                f"{label} would come to {number(now.kw)} {now.unit}, and the cap is {number(now.cap_kw)} {now.unit}. "
+                f"First free {number(now.kw - now.cap_kw)} {now.unit}: undo the offer that took it, or correct a load."
             )
         if grown_kw and now.shown:
             verb = "taken" if grown_kw > 0 else "freed"
             trials.current().capacity.append(
-                f"{label}: {number(abs(grown_kw))} kW is {verb}, which makes {number(now.kw)} of "
-                f"{number(now.cap_kw)} kW."
+                f"{label}: {number(abs(grown_kw))} {now.unit} is {verb}, which makes {number(now.kw)} of "
+                f"{number(now.cap_kw)} {now.unit}."
             )
 
 

@@ -187,6 +187,9 @@ class Customer(models.Model):
         validators=[valid_addresses],
         help_text="With commas between them. They need no sign-in. Leave blank to use the people who have one.",
     )
+    provisional = models.BooleanField(
+        default=False, editable=False
+    )  # It signed up, and no account is confirmed as its.
 
     history = HistoricalRecords()
     scope = Scope(customer="pk")
@@ -217,6 +220,7 @@ class Provider(models.Model):
 
     utility = models.ForeignKey(Utility, models.PROTECT, related_name="providers")
     name = models.CharField(max_length=200)
+    is_installer = models.BooleanField(default=False, editable=False)  # It signed up, to apply for customers.
 
     scope = Scope(provider="pk")
 

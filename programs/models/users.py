@@ -64,6 +64,11 @@ class User(AbstractBaseUser):
         return self.role in ALL_STAFF
 
     @property
+    def is_newcomer(self) -> bool:
+        """Someone who signed up on the public page, and so can only make and follow applications."""
+        return bool(self.customer.provisional if self.customer else self.provider and self.provider.is_installer)
+
+    @property
     def organization(self) -> Customer | Provider | Utility:
         return self.customer or self.provider or self.utility
 

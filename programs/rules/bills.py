@@ -7,7 +7,7 @@ serves `riderdesk verify`, `riderdesk calc bill`, the workbook and what-ifs.
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property, reduce
 from importlib import import_module
 from typing import Any, Literal, Self
 
@@ -39,15 +39,21 @@ class BillInputs:
     programs: dict[str, Rated] = field(default_factory=dict)
     given: Sequence[Line] = ()  # Amounts that are not worked out here, such as one-off charges.
 
+    @cached_property
+    def billed_plan(self) -> Plan:
+        return reduce(lambda plan, part: part.billed(plan), self.programs.values(), self.plan)
+
     def lines(self) -> list[Line]:
         """Unrounded, and without the Rounding line."""
-        own = [line for part in self.programs.values() for line in part.lines(self.plan)]
-        lines = [*self.plan.lines(), *own, *self.given]
+        own = [line for part in self.programs.values() for line in part.lines(self.billed_plan)]
+        lines = [*self.billed_plan.lines(), *own, *self.given]
         return lines + rates.tax_lines(self.plan.charges, lines)
 
     def formulas(self, book: Book) -> tuple[list[str], list[str]]:
         """The amounts of the lines before the taxes, and the cell of each tax's percentage."""
         cells = PlanCells(book, self.plan)
+        for part in self.programs.values():
+            part.billed_cells(book, cells)
         amounts = cells.formulas()
         for part in self.programs.values():
             amounts += part.formulas(book, cells)

@@ -1,6 +1,7 @@
 """The rate schedule's part of a bill as spreadsheet formulas. They mirror `plans` and `pricing`."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,6 +38,8 @@ class QuantityCells:
     def __init__(self, book: Book, plan: "Plan") -> None:
         self.book, self.plan = book, plan
         self._cells: dict[object, str] = {}
+        self.replaced: dict[str, str] = {}  # By quantity, what a program has the schedule bill instead.
+        self.named: dict[str, str] = {}  # A program's own cells, which it refers to later.
         self.periods, self.demand_periods = dict[str, Column](), dict[str, Column]()
         self.sheets = [sheet for sheet, parts in PER_HOUR.items() if parts <= plan.per_hour]
         for sheet in self.sheets:
@@ -73,6 +76,8 @@ class QuantityCells:
         return [sheet for sheet in self.sheets if PER_HOUR[sheet] * minutes <= 60][-1]
 
     def quantity(self, name: str, minutes: int = 0) -> str:
+        if name in self.replaced:
+            return self.replaced[name]
         sheet = self._sheet(minutes or self.plan.demand_minutes)
         label = f"{rates.label_of(name)} ({rates.unit_of(name)})"
         if entered := self.plan.entered.get(name):
@@ -232,6 +237,10 @@ class PlanCells(QuantityCells):
         return f"{self._raised(charge)}*(1-{_sum(discounts)}/100)"
 
     def formulas(self) -> list[str]:
+        return list(self.amounts)
+
+    @cached_property
+    def amounts(self) -> list[str]:
         charges = self.plan.charges
         own = of_kind(charges, *PRICED)
         amounts = [amount for charge in own for amount in self._priced(charge)]

@@ -170,6 +170,17 @@ class Plan:
             return self.charges
         return [replace(charge, rate=self.pricing.last_rate(charge), shape=rates.PLAIN) for charge in self.charges]
 
+    @cached_property
+    def metered(self) -> "Plan":
+        """The plan as it was before a program changed what it bills."""
+        return self
+
+    def billing(self, quantities: dict[str, Quantity]) -> "Plan":
+        """The same plan, with these in place of its own."""
+        plan = replace(self, entered=self.entered | quantities)
+        vars(plan)["metered"] = self.metered
+        return plan
+
     def lines(self) -> list[Line]:
         if self.is_plain:
             return rates.schedule_lines(self.charges, self._quantities(self._needed()))
@@ -178,6 +189,13 @@ class Plan:
 
 class Rated:
     """A program's part in one bill: a frozen dataclass of all its inputs, named `Inputs` in the program's `bill`."""
+
+    def billed(self, plan: Plan) -> Plan:
+        """For a program that changes the quantities that the schedule bills."""
+        return plan
+
+    def billed_cells(self, book: Book, cells: PlanCells) -> None:
+        """The same, in the workbook."""
 
     def lines(self, plan: Plan) -> list[Line]:
         raise NotImplementedError

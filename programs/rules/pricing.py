@@ -48,8 +48,8 @@ class Pricing:
     def __init__(self, plan: "Plan", quantities: Mapping[str, Quantity]) -> None:
         self.plan, self.quantities = plan, quantities
 
-    def lines(self) -> list[Line]:
-        """Charges in their order, then power factor adjustments, discounts and minimums."""
+    def lines(self, credits: Fraction = ZERO) -> list[Line]:
+        """Charges in their order, then power factor adjustments, discounts, and minimums against `credits` too."""
         charges = self.plan.charges
         own = [(charge, self._priced(charge)) for charge in of_kind(charges, *PRICED)]
         lines = [line for _, its_lines in own for line in its_lines]
@@ -61,7 +61,7 @@ class Pricing:
             amounts = (total_of(its) * self._raised(charge) for charge, its in own if is_on(discount, charge))
             lines.append(_share_line(discount, sum(amounts, ZERO), -discount.rate / 100, []))
         for minimum in of_kind(charges, Kind.MINIMUM):
-            lines.append(self._minimum_line(minimum, total_of(lines)))
+            lines.append(self._minimum_line(minimum, total_of(lines) - credits))
         return lines
 
     def came_to(self, charge: Charge) -> Fraction:

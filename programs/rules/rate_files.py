@@ -44,14 +44,14 @@ class Record:
     def title(self) -> str:
         return ": ".join(filter(None, [self.text("utility"), self.text("name")])) or self.label
 
-    def read(self) -> tuple[RateSheet, Sequence[str]]:
+    def read(self, *, with_generation: bool = False) -> tuple[RateSheet, Sequence[str]]:
         """Its rates, and what they leave out."""
         if self.fields is None:
             raise Refused(self.fault)
         try:
             if self.fields.get("format") == FORMAT:
                 return RateSheet.model_validate(self.fields), ()
-            reading = urdb.Reading(self.fields)
+            reading = urdb.Reading(self.fields, with_generation=with_generation)
         except urdb.BadRecord as fault:
             raise Refused(str(fault)) from None
         except ValidationError as error:

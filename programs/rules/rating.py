@@ -7,7 +7,7 @@ from fractions import Fraction
 from programs.rules import rates, reactive
 from programs.rules.bills import BillInputs
 from programs.rules.hourly import Hourly
-from programs.rules.lines import with_rounding
+from programs.rules.lines import Line, with_rounding
 from programs.rules.periods import Month
 from programs.rules.plans import Plan
 from programs.rules.rate_sheets import ChargeRow, RateSheet, energy_parts
@@ -45,11 +45,14 @@ class Rating:
         self.cents: dict[Month, int] = {}
         for load in loads:
             if load.is_whole:
-                self.cents[load.month] = with_rounding(BillInputs(self._plan(load)).lines())[1]
+                self.cents[load.month] = with_rounding(self._lines(self._plan(load)))[1]
             else:
                 self._say(f"{load.month.label}: the load does not cover the whole month.")
         if any(window.skips_holidays for window in sheet.windows):
             self._say("The utility's holidays are not known, so they are billed as other days.")
+
+    def _lines(self, plan: Plan) -> list[Line]:
+        return BillInputs(plan).lines()
 
     def _say(self, text: str) -> None:
         if text not in self.not_billed:

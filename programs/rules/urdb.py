@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
+from enum import StrEnum
 from itertools import combinations, groupby
 from typing import Any
 
@@ -26,6 +27,12 @@ ATTRIBUTES = ("fixedattrs", "energyattrs", "demandattrs")
 ENDLESS = 10**12  # A limit that no load reaches. Some records write 1e38 for "no limit".
 
 Grid = dict[int, list[int]]  # For each month, the period of 24 weekday hours and then of 24 weekend hours.
+
+
+class Netting(StrEnum):
+    NET_METERING = "net metering"
+    NET_BILLING = "net billing"
+    BUY_ALL_SELL_ALL = "buy all sell all"
 
 
 class BadRecord(Exception):
@@ -152,11 +159,29 @@ def _runs(day: Sequence[str]) -> Iterator[tuple[str, int, int]]:
             yield name, endings[0], endings[-1]
 
 
+def netting_of(record: Mapping[str, Any]) -> Netting:
+    said = _unit(record.get("dgrules"), Netting.NET_METERING)
+    if not (known := [netting for netting in Netting if said.startswith(netting)]):
+        raise BadRecord(f"dgrules is “{plain(record['dgrules'])[:40]}”, which is no known way to bill generation.")
+    return known[0]
+
+
+def selling(record: Mapping[str, Any]) -> list[ChargeRow]:
+    """The record's energy charges, at the prices that it pays for exports."""
+    periods = [
+        [{**block, "rate": block.get("sell"), "adj": 0} for block in period or ()]
+        for period in record.get("energyratestructure") or ()
+    ]
+    sold = Reading({**record, "energyratestructure": periods, "fueladjustmentsmonthly": None}, with_generation=True)
+    return [charge for charge in sold.charges if charge.kind == Kind.ENERGY]
+
+
 class Reading:
     """One record, read into `sheet`. `left_out` says what the sheet does not hold."""
 
-    def __init__(self, record: Mapping[str, Any]) -> None:
-        self.record = record
+    def __init__(self, record: Mapping[str, Any], *, with_generation: bool = False) -> None:
+        """A bank follows one period from month to month, so with generation each period keeps one name."""
+        self.record, self.with_generation = record, with_generation
         self.charges: list[ChargeRow] = []
         self.windows: list[WindowRow] = []
         self.left_out: list[str] = []
@@ -242,7 +267,7 @@ class Reading:
     def _energy(self) -> None:
         if not self.record.get("energyratestructure"):
             return
-        for name, months, ladder, hours in self._by_period(Use.ENERGY, numbered=False):
+        for name, months, ladder, hours in self._by_period(Use.ENERGY, numbered=self.with_generation):
             shared = bool(ladder.blocks) and hours != Hours.ALL
             ratchet = self.ratchet if ladder.is_per_kw else {}
             self._add(name, Kind.ENERGY, months, hours=hours, shared_blocks=shared, **vars(ladder), **ratchet)
@@ -322,8 +347,11 @@ class Reading:
         if any(_is_set(share, "demandratchetpercentage") for share in record.get("demandratchetpercentage") or ()):
             self.left_out.append("The ratchet in demandratchetpercentage, which names no months to look back.")
         blocks = [block for period in record.get("energyratestructure") or () for block in period or ()]
-        if any(_is_set(block.get("sell"), "sell") for block in blocks):
+        has_prices = any(_is_set(block.get("sell"), "sell") for block in blocks)
+        if has_prices and not self.with_generation:
             self.left_out.append("The prices paid for exports.")
+        if self.with_generation and not has_prices and netting_of(record) != Netting.NET_METERING:
+            self.left_out.append("Exports, for which the record gives no price.")
         if any(record.get(field) for field in (*COMMENTS, *ATTRIBUTES)):
             self.left_out.append("Any rule that is only in the record's comments.")
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from fractions import Fraction
 from typing import Any, ClassVar, Self, TypeVar
 
 from django.apps import apps
@@ -56,9 +57,10 @@ class Held:
     """How much of a cap is in use. Putting a mistake right never takes it further beyond the cap."""
 
     label: str
-    kw: int
-    cap_kw: int
+    kw: int | Fraction
+    cap_kw: int | Fraction
     shown: bool = True
+    unit: str = "kW"
 
 
 @dataclass(frozen=True)
@@ -263,6 +265,10 @@ class Case(models.Model):
 
     def why_not_void(self) -> str | None:
         return None
+
+    def is_offered(self, name: str, user: User) -> bool:
+        """Whether its page has a button for a step that the user could take."""
+        return True
 
     def todos(self, on: date) -> list[Todo]:
         return []

@@ -40,18 +40,22 @@ def attachable(case: Case, user: User) -> dict[str, str]:
     }
 
 
+def check(file: File[Any], most_megabytes: int = MOST_MEGABYTES) -> None:
+    if (ending := PurePath(file.name or "").suffix.lower().lstrip(".")) not in EXTENSIONS:
+        raise Refused(f"{file.name} is not a kind of file we keep. Use one of: {', '.join(EXTENSIONS)}.")
+    if file.size > most_megabytes * 1_000_000:
+        raise Refused(f"{file.name} is larger than {most_megabytes} MB.")
+    if not re.match(_SIGNATURE_OF[ending], next(iter(file.chunks(1024)), b"")[:1024]):
+        raise Refused(f"{file.name} is not really a {ending.upper()} file. Save it in that format, and add it again.")
+
+
 @journal.undoable()
 def attach(case: Case, kind: str, file: File[Any], *, by: User, on: date) -> Document:
     authorize(case, by, case.DOCUMENTS[kind].roles)
     case = case.locked()
     if kind not in attachable(case, by):
         raise Refused(f"That document cannot be added now. The status is: {case.state_label(by)}.")
-    if (ending := PurePath(file.name or "").suffix.lower().lstrip(".")) not in EXTENSIONS:
-        raise Refused(f"{file.name} is not a kind of file we keep. Use one of: {', '.join(EXTENSIONS)}.")
-    if file.size > MOST_MEGABYTES * 1_000_000:
-        raise Refused(f"{file.name} is larger than {MOST_MEGABYTES} MB.")
-    if not re.match(_SIGNATURE_OF[ending], next(iter(file.chunks(1024)), b"")[:1024]):
-        raise Refused(f"{file.name} is not really a {ending.upper()} file. Save it in that format, and add it again.")
+    check(file)
     document = keep(case, kind, file, by=by)
     record(case, f"Added {document.name}", by=by, note=document.label)
     deadlines.sync(case, on)

@@ -71,7 +71,7 @@ class Offer:
 def offers(case: Case, user: User, today: date, seen: dict[str, Any] | None) -> list[Offer]:
     offered = []
     for name, step in case.steps().items():
-        if case.state in step.sources and step.allows(user):
+        if case.state in step.sources and step.allows(user) and case.is_offered(name, user):
             moves_on = not step.secondary and step.target != case.state
             url = reverse("step", args=[case, case.pk, name], query=seen)
             offered.append(Offer(Link(step.label, url, PRIMARY if moves_on else BUTTON), step.obstacles(case, today)))

@@ -1,4 +1,4 @@
-"""Users join by invitation only."""
+"""Inviting a user."""
 
 from django.conf import settings
 from django.contrib.auth.tokens import default_token_generator

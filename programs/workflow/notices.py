@@ -95,6 +95,12 @@ def send_to(
     return Notice.objects.bulk_create(notices)
 
 
+def send_link(utility: Utility, address: str, subject: str, body: str, link: str) -> None:
+    """To someone who has no sign-in. The link is for them alone."""
+    Notice.objects.create(utility=utility, address=address, subject=subject[:250], body=body, link=link, secret=True)
+    ring_soon("riderdesk.deliver_notices")
+
+
 def announce(case: Case, what: str, *, by: User | None, opened: Sequence[Todo] = (), note: str = "") -> None:
     """Tells the customer and the provider what happened to their case, and staff when something new waits for them."""
     roles = {Role.CUSTOMER, Role.PROVIDER, *(todo.role for todo in opened)}

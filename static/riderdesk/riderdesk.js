@@ -1,4 +1,5 @@
-// Charts, and a size check that saves sending a file which would be refused. Pages work without either.
+// Charts, a size check that saves sending a file which would be refused, and questions that wait for an answer.
+// Pages work without any of them.
 (() => {
   const COLORS = ["#0b618b", "#b45309", "#b42318", "#15703f", "#6b7280"];
 
@@ -66,4 +67,14 @@
   }
 
   document.addEventListener("change", checkSize, { capture: true });
+
+  function showWhatIsAsked() {
+    for (const input of document.querySelectorAll("input[data-when], textarea[data-when]")) {
+      const answer = input.form.querySelector(`[name="${input.dataset.when}"]:checked`);
+      const isAsked = answer?.value === input.dataset.equals && !answer.closest(".field").hidden;
+      input.closest(".field").hidden = !isAsked;
+    }
+  }
+  document.addEventListener("DOMContentLoaded", showWhatIsAsked);
+  document.addEventListener("change", showWhatIsAsked);
 })();

@@ -13,6 +13,7 @@ from enrollment.buy_through.models import Participation
 from enrollment.buy_through.operations import deliveries
 from enrollment.buy_through.operations.window import current_preview
 from enrollment.lgs_rr import operations as lgs_rr
+from enrollment.own_programs import line
 from enrollment.wp_dg.operations import interconnections
 from programs.mending import ending, undoing
 from programs.mending.frame import fresh
@@ -24,6 +25,7 @@ from tests.enrollment.buy_through.market import Market
 from tests.enrollment.buy_through.running import Running
 from tests.enrollment.community_solar.solar import SIGNED, Solar
 from tests.enrollment.lgs_rr.campus import Campus
+from tests.enrollment.own_programs.shop import Shop
 from tests.enrollment.small_supplier.town import Town
 from tests.enrollment.wp_dg.test_interconnections import DAIRY
 from tests.world import JUNE, TODAY
@@ -202,6 +204,30 @@ def small_suppliers(desk, aside):
     aside(town.step(home, "give_notice"), "finish", by=None, on=date(2025, 1, 1))
 
 
+def own_programs(desk, aside):
+    shop = Shop(desk)
+    stages = [{"name": "Review"}, {"name": "Install", "role": "applicant"}]
+    cap = {"amount": 10, "unit": "kW", "window_ends_on": TODAY}
+    offering = shop.publish([{"kind": "net_metering"}], stages=stages, cap=cap, least_size=4, reservation_days=30)
+    first, second = (shop.apply(offering, size, name) for name, size in (("Ash", 10), ("Elm", 4)))
+    aside(second, "wait", by=None)
+    aside(first, "admit", by=None, held=8000)
+    line.move_up(offering, TODAY + timedelta(days=1))
+    for name in ("send_back", "decline", "withdraw"):
+        aside(first, name)
+    shop.step(first, "pass_stage", stage=0)
+    aside(first, "extend", due_on=date(2025, 1, 1))
+    aside(first, "lapse", by=None, on=date(2025, 1, 1))
+    shop.step(first, "report_done", stage=1)
+    shop.step(first, "activate", starts_on=TODAY)
+    aside(shop.step(first, "leave", last_day=TODAY), "finish", by=None, on=date(2024, 8, 1))
+
+    other, installer = shop.publish([], name="Other"), shop.newcomer("Sunny", company="Sunny Solar")
+    aside(shop.draft(other, installer, applicant="Oak", email="oak@home.example"), "ask_to_sign", by=installer)
+    stranger = shop.newcomer("Stranger")
+    aside(desk.step(shop.draft(other, stranger), "submit", stranger, signer="S"), "match", account=desk.account)
+
+
 def questions(desk, aside):
     desk.enter()
     aside(corrections.ask(desk.issue(), line="Basic", text="Why?", by=desk.customer, on=TODAY), "answer")
@@ -213,6 +239,7 @@ STORIES = {
     "community_solar": community_solar,
     "lgs_rr": renewable_rider,
     "small_supplier": small_suppliers,
+    "own_programs": own_programs,
     "billing": questions,
 }
 

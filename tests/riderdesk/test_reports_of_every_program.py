@@ -94,4 +94,4 @@ def test_every_list_in_the_console_exports(desk, visit):
 
 def test_the_sidebar_has_at_most_twelve_entries_with_every_program(desk, visit):
     (group,) = visit(desk.admin).get("/console/").context["sidebar_navigation"]
-    assert len(group["items"]) == 11
+    assert len(group["items"]) == 12

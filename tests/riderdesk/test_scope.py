@@ -195,7 +195,7 @@ def test_every_model_has_a_scope_and_an_example(scene):
     assert [model for model in OURS if visible(model, AnonymousUser()).exists()] == []
 
 
-@pytest.mark.parametrize("who", ["nobody", "other_customer", "other_staff", "other_provider"])
+@pytest.mark.parametrize("who", ["nobody", "other_customer", "other_staff", "other_provider", "applicant", "installer"])
 def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
     client, blanks, telling = with_token(visit, getattr(scene, who, None)), {}, []
     for url, blank in scene.urls.items():

@@ -7,8 +7,10 @@ from fractions import Fraction
 from math import floor
 
 from programs.rules.buy_through.terms import Terms
-from programs.rules.exact import Exact, count_of, number, percent
+from programs.rules.exact import Exact, count_of, percent
 from programs.rules.lines import Figure
+from programs.rules.sharing import in_kw
+from programs.rules.sharing import share_out as share_out
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,7 @@ class Allotment:
     steps: Sequence[Figure]
 
 
-def kw(value: Exact) -> str:
-    return f"{number(value)} kW"
+kw = in_kw
 
 
 def preliminary_load(claim: Claim, terms: Terms) -> int:
@@ -60,35 +61,6 @@ def result_steps(load_kw: int, baseline_kw: Exact) -> list[Figure]:
             "Customer Participation Factor", f"{kw(load_kw)} / {kw(baseline_kw)} = {factor}. Bills use the exact ratio"
         ),
     ]
-
-
-def share_out(amount: int, baselines: Sequence[Exact], limits: Sequence[int]) -> list[tuple[int, str]]:
-    """Pro rata by baseline, with each account's working. The limits add up to more than the amount.
-
-    An account that would pass its limit stops there, and the rest is shared again. Shares round down, and
-    the spare kW go to the largest remainders, ties to the earlier account.
-    """
-    weights = [Fraction(baseline) for baseline in baselines]
-    sharing, left = [n for n, limit in enumerate(limits) if limit], amount
-    results = {n: (0, "This account asks for nothing") for n, limit in enumerate(limits) if not limit}
-    while True:
-        pool = sum(weights[n] for n in sharing)
-        exact = {n: left * weights[n] / pool for n in sharing}
-        worked = {n: f"{kw(left)} × {kw(weights[n])} / {kw(pool)} of baselines = {kw(exact[n])}" for n in sharing}
-        if not (stopped := [n for n in sharing if exact[n] > limits[n]]):
-            break
-        results |= {
-            n: (limits[n], f"{worked[n]}, which is more than it asks, so it stops at {kw(limits[n])}") for n in stopped
-        }
-        sharing, left = [n for n in sharing if n not in results], left - sum(limits[n] for n in stopped)
-    spare = left - sum(floor(share) for share in exact.values())
-    favored = set(sorted(sharing, key=lambda n: -(exact[n] % 1))[:spare])
-    taken = f"Other accounts stop at what they ask, {kw(amount - left)} in all. Of the rest: " if left < amount else ""
-    for n in sharing:
-        share = floor(exact[n]) + (n in favored)
-        rounding = "rounded down, plus a spare kW for one of the largest remainders" if n in favored else "rounded down"
-        results[n] = share, f"{taken}{worked[n]}; {rounding}: {kw(share)}"
-    return [results[n] for n in range(len(limits))]
 
 
 def allocate(claims: Sequence[Claim], terms: Terms) -> list[Allotment]:

@@ -129,7 +129,7 @@ def test_the_month_says_who_got_what(office, settings, visit):
         notices.deliver_due()
     assert dispatch.counts(office.utility, JUNE) == {"sent": 2, "failed": 1, "unprinted": 2, "unreachable": 1}
     mail = message_from_bytes(next(text for to, text in server.received if b"ap@email" in to), policy=policy.default)
-    assert "$100.00 is due by Jul 31, 2024" in mail["Subject"]
+    assert "$100.00 is due by Jul 31, 2024" in mail.get_body().get_content()
     assert "http" not in mail.get_body().get_content()
     assert "A-Email" in pages_of(next(mail.iter_attachments()).get_content())[0]
     client = visit(office.billing)

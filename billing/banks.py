@@ -1,0 +1,72 @@
+"""Keeps each enrollment's banks as they stand on today's inputs, so that a change carries through later months."""
+
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from billing.models import Bill
+from enrollment.own_programs.models import Carry
+from programs.models import Utility
+from programs.rules.bills import BillInputs
+from programs.rules.exact import scaled
+from programs.rules.own_programs import banks, bill
+from programs.rules.periods import Month
+from programs.workflow import causes, jobs
+from programs.workflow.cases import condition_of
+
+BANK_LINES = ("own_net_metering", "own_credit_bank")
+
+
+def has_a_bank(lines: Sequence[Mapping[str, Any]]) -> bool:
+    return any(line["code"] in BANK_LINES for line in lines)
+
+
+def _carries(month: Month, whole: BillInputs) -> Iterator[Carry]:
+    inputs, cells = whole.programs[bill.KEY], banks.cells_of(whole.plan)
+    assert isinstance(inputs, bill.Inputs)
+    for settled in (one for one in inputs.settled(whole.billed_plan) if one.kwh_bank or one.credit_bank):
+        yield Carry(
+            application_id=settled.part.enrollment,
+            month=month,
+            kwh={name: str(kwh) for name, kwh in settled.closing_kwh.items()},
+            cells="" if cells == banks.NO_PERIODS or not settled.closing_kwh else " ".join(cells),
+            cents=scaled(settled.credit_bank.closing, 2) if settled.credit_bank else 0,
+        )
+
+
+def keep(utility: Utility, month: Month, computed: Mapping[int, Mapping[str, Any]]) -> None:
+    """`computed` is by account, and the utility is locked. Where a bank has moved, the next month is checked.
+
+    A month that is blocked keeps its last known banks, so that one gap does not hold up all that follows.
+    """
+    accounts, fresh = {}, []
+    for account_id, values in computed.items():
+        if has_a_bank(values["lines"]):
+            own = list(_carries(month, BillInputs.load(zlib.decompress(values["inputs"]))))
+            accounts |= {carry.application_id: account_id for carry in own}
+            fresh += own
+    if not fresh:
+        return
+    stored = Carry.objects.filter(application__in=accounts, month=month).values_list(
+        "application", "kwh", "cells", "cents"
+    )
+    known = {pk: rest for pk, *rest in stored}
+    moved = [carry for carry in fresh if known.get(carry.application_id) != [carry.kwh, carry.cells, carry.cents]]
+    Carry.objects.bulk_create(
+        moved, update_conflicts=True, unique_fields=["application", "month"], update_fields=["kwh", "cells", "cents"]
+    )
+    later = Bill.objects.filter(
+        Bill.LIVE, account__in=[accounts[carry.application_id] for carry in moved], month=month + 1
+    )
+    if items := list(later.values_list("pk", flat=True)):
+        cause = causes.cause_of(f"The banks of {month.label} changed")
+        jobs.enqueue("billing.check", utility, items=items, causes=[[cause]] * len(items))
+
+
+@condition_of(Bill.issue)
+def _follows_the_month_before(draft: Bill, on: date) -> str | None:
+    before = Bill.objects.filter(account=draft.account_id, month=draft.month - 1, state=Bill.State.DRAFT)
+    if has_a_bank(draft.lines) and before.exists():
+        return f"It opens with the banks of {(draft.month - 1).label}. Issue that month's bill first."
+    return None

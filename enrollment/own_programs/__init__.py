@@ -1,0 +1,1 @@
+"""Programs that a utility defines for itself, and the public page at which anyone can apply."""

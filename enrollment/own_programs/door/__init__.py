@@ -1,0 +1,1 @@
+"""The public page, signing up, and what keeps strangers within bounds."""

@@ -1,0 +1,1 @@
+"""Defining a program in the console."""

@@ -1,0 +1,281 @@
+from typing import Any
+
+from django import forms as django_forms
+from django.conf import settings
+from django.db.models import Count
+from django.http import FileResponse, Http404, HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+from django.views.decorators.http import require_POST
+
+from enrollment.own_programs import display, line
+from enrollment.own_programs.editor import forms, operations, outline
+from enrollment.own_programs.forms import DetailsForm
+from enrollment.own_programs.models import Application, Offering, PublicPage
+from programs import pages
+from programs.display import BUTTON, GOOD, PRIMARY, WARN, Badge, Fact, Link
+from programs.errors import Refused
+from programs.pages import Request, attempt, bound, fetch, form_page, page, require
+from programs.roles import ADMINISTRATORS, ALL_STAFF, PROGRAM_STAFF, WORKING_STAFF, Roles
+from programs.rules.own_programs.bill_rules import ShareCredit, first_of
+from programs.rules.own_programs.definition import Basics, Cap
+from programs.rules.periods import Month
+from programs.scope import visible
+from programs.workflow import notices
+
+
+def _fetch(request: Request, pk: int, roles: Roles) -> Offering:
+    require(request.user, roles)
+    return fetch(request, Offering, pk)
+
+
+def _status(offering: Offering) -> Badge:
+    if not offering.latest:
+        return Badge("Draft")
+    if offering.draft:
+        return Badge("Has unpublished changes", WARN)
+    return Badge("Open", GOOD) if offering.published.is_open_on(offering.utility.today()) else Badge("Not open")
+
+
+def offerings(request: Request) -> HttpResponse:
+    user = request.user
+    require(user, ALL_STAFF)
+    rows = visible(Offering, user).prefetch_related("versions").select_related("utility")
+    buttons = [
+        Link("Add a program", reverse("own_programs:new"), PRIMARY),
+        Link("The public page", reverse("own_programs:public_page"), BUTTON),
+    ]
+    if any(one.latest and not one.hands_to for one in rows):
+        buttons.append(Link("Record an existing participant", reverse("own_programs:existing")))
+    return page(
+        request,
+        "own_programs/offerings.html",
+        "Own programs",
+        rows=[(one, _status(one), line.room_in_words(one, user.utility.today()) if one.latest else "") for one in rows],
+        buttons=buttons * (user.role in ADMINISTRATORS),
+    )
+
+
+def new(request: Request) -> HttpResponse:
+    user = request.user
+    require(user, ADMINISTRATORS)
+    form = forms.NewForm(**bound(request))
+    return form_page(
+        request,
+        form,
+        lambda data: operations.create(user.utility, form.definition(), by=user),
+        title="Add a program",
+        intro="It is a draft until you publish it. A template's rates are examples, for you to replace.",
+        submit="Make the draft",
+        back=reverse("own_programs:offerings"),
+        follow=True,
+    )
+
+
+def _buttons(found: Offering, request: Request) -> list[Link]:
+    def link(label: str, name: str, style: str = "", posts: bool = False) -> Link:
+        return Link(label, reverse(f"own_programs:{name}", args=[found.pk]), style, posts)
+
+    role, has_a_garden = request.user.role, first_of(found.working.rules, ShareCredit)
+    may_edit = role in ADMINISTRATORS and not found.hands_to
+    offered = [
+        (may_edit and found.draft, link("Publish", "publish", PRIMARY)),
+        (True, link("Preview the form", "preview", BUTTON)),
+        (not found.hands_to, Link("Try a test bill", reverse("test_bill", args=[found.pk]), BUTTON)),
+        (role in PROGRAM_STAFF and found.latest, link("Apply for a customer", "apply", BUTTON)),
+        (
+            role in WORKING_STAFF and has_a_garden,
+            link("Upload the garden's output", "garden_meter", BUTTON, posts=True),
+        ),
+        (True, link("Export", "export")),
+        (may_edit and found.draft, link("Discard the draft", "discard_draft")),
+        (may_edit and found.latest, link("Take the latest version back", "take_back")),
+    ]
+    return [button for is_offered, button in offered if is_offered]
+
+
+def offering(request: Request, pk: int) -> HttpResponse:
+    found, user = _fetch(request, pk, ALL_STAFF), request.user
+    may_edit, listed = (
+        user.role in ADMINISTRATORS and not found.hands_to,
+        reverse("admin:own_programs_application_changelist"),
+    )
+    counts = found.applications.order_by("state").values_list("state").annotate(count=Count("pk"))
+    basics = reverse("own_programs:edit", args=[pk, "basics"], query={"seen": operations.digest_of(found)})
+    return page(
+        request,
+        "own_programs/offering.html",
+        found.working.name,
+        definition=found.working,
+        standing=_status(found),
+        room=line.room_in_words(found, user.utility.today()) if found.latest else "",
+        buttons=_buttons(found, request),
+        basics_url=basics if may_edit else "",
+        facts=[*display.who_may_apply(found.working), Fact("Agreement", found.working.agreement)],
+        sections=outline.sections(found, may_edit=may_edit),
+        counts=[
+            Fact(
+                Application.State(state).label, f"{count:,}", f"{listed}?offering__id__exact={pk}&state__exact={state}"
+            )
+            for state, count in counts
+        ],
+        versions=found.versions.select_related("published_by"),
+    )
+
+
+def _place(request: Request, items: Any) -> int | None:
+    asked = request.GET.get("place")
+    if asked is not None and asked not in map(str, range(len(items))):
+        raise Refused("The draft has changed since you opened the page. Open the program again.")
+    return None if asked is None else int(asked)
+
+
+def edit(request: Request, pk: int, name: str) -> HttpResponse:
+    found = _fetch(request, pk, ADMINISTRATORS)
+    definition, place, part, model = found.working, None, None, None
+    if name in outline.LISTS:
+        place = _place(request, getattr(definition, name))
+        part = None if place is None else getattr(definition, name)[place]
+        model = type(part) if part else outline.LISTS[name][1] or outline.RULES.get(request.GET.get("kind", ""))
+    elif name in ("basics", "cap"):
+        model, part = (Basics, definition) if name == "basics" else (Cap, definition.cap)
+    if not model:
+        raise Http404
+    form = forms.PartForm(model, part, **bound(request))
+
+    def put(fields: dict[str, Any]) -> None:
+        if name not in outline.LISTS:
+            fields.update(form.written if name == "basics" else {name: form.written})
+        elif place is None:
+            fields.setdefault(name, []).append(form.written)
+        else:
+            fields[name][place] = form.written
+
+    return form_page(
+        request,
+        form,
+        lambda data: operations.change(found, put, seen=request.GET.get("seen", ""), by=request.user),
+        title=outline.LISTS[name][0] if name in outline.LISTS else name.capitalize(),
+        about=found,
+        intro=model.__doc__ or "",
+        submit="Save to the draft",
+        back=found.get_absolute_url(),
+    )
+
+
+@require_POST
+def arrange(request: Request, pk: int, name: str) -> HttpResponse:
+    """Takes a part out, or moves it up."""
+    found = _fetch(request, pk, ADMINISTRATORS)
+    if name not in (*outline.LISTS, "cap") or "place" not in request.GET:
+        raise Http404
+
+    def move(fields: dict[str, Any]) -> None:
+        if name == "cap":
+            fields.pop(name, None)
+            return
+        place = _place(request, fields.get(name, ())) or 0
+        part = fields[name].pop(place)
+        if request.GET.get("to") == "up":
+            fields[name].insert(max(place - 1, 0), part)
+
+    seen = request.GET.get("seen", "")
+    return attempt(
+        request, lambda: operations.change(found, move, seen=seen, by=request.user), back=found.get_absolute_url()
+    )
+
+
+def preview(request: Request, pk: int) -> HttpResponse:
+    found = _fetch(request, pk, ALL_STAFF)
+    definition = found.working
+    form = DetailsForm(definition, None, request.user, **bound(request))
+    return page(
+        request,
+        "own_programs/preview.html",
+        "The form, as an applicant sees it",
+        about=found,
+        form=form,
+        definition=definition,
+        terms=display.terms(definition),
+    )
+
+
+def publish(request: Request, pk: int) -> HttpResponse:
+    found, user = _fetch(request, pk, ADMINISTRATORS), request.user
+    today, definition = user.utility.today(), found.working
+    initial = {"rates_from": Month.of(today) + 1, "seen": operations.digest_of(found)}
+    changes_rates = bool(found.latest) and not operations.has_the_same_rates(definition, found.published)
+    return form_page(
+        request,
+        forms.PublishForm(changes_rates=changes_rates, initial=initial, **bound(request)),
+        lambda data: operations.publish(found, by=user, on=today, **data),
+        title="Publish",
+        about=found,
+        intro=" ".join(
+            [
+                "New applications are made under this version. Earlier ones keep their own form and stages.",
+                *display.terms(definition),
+            ]
+        ),
+        submit="Publish",
+        back=found.get_absolute_url(),
+        done="It is published.",
+    )
+
+
+def discard(request: Request, pk: int) -> HttpResponse:
+    found = _fetch(request, pk, ADMINISTRATORS)
+    return form_page(
+        request,
+        django_forms.Form(**bound(request)),
+        lambda data: operations.discard_draft(found, by=request.user),
+        title="Discard the draft",
+        about=found,
+        intro="All that is not published is lost. To keep a copy, export it first.",
+        submit="Discard it",
+        back=reverse("own_programs:offerings"),
+    )
+
+
+def take_back(request: Request, pk: int) -> HttpResponse:
+    found, user = _fetch(request, pk, ADMINISTRATORS), request.user
+    return form_page(
+        request,
+        forms.ReasonForm(**bound(request)),
+        lambda data: operations.take_back(found, by=user, on=user.utility.today(), **data),
+        title="Take the latest version back",
+        about=found,
+        intro="It becomes a draft again. Bills that were issued under its rates get corrections.",
+        submit="Take it back",
+        back=found.get_absolute_url(),
+        done="It is taken back.",
+    )
+
+
+def export(request: Request, pk: int) -> FileResponse:
+    definition = _fetch(request, pk, ALL_STAFF).working
+    return pages.download(definition.as_file(), f"{definition.name}.json")
+
+
+@require_POST
+def garden_meter(request: Request, pk: int) -> HttpResponse:
+    found = _fetch(request, pk, WORKING_STAFF)
+    return redirect("series_upload", operations.garden_meter(found, by=request.user).pk)
+
+
+def public_page(request: Request) -> HttpResponse:
+    user = request.user
+    require(user, ADMINISTRATORS if request.method == "POST" else ALL_STAFF)
+    return form_page(
+        request,
+        forms.PublicPageForm(instance=visible(PublicPage, user).first(), **bound(request)),
+        lambda data: operations.set_public_page(user.utility, by=user, **data),
+        title="The public page",
+        template="own_programs/public_page.html",
+        submit="Save",
+        back=reverse("own_programs:public_page"),
+        done="Saved.",
+        address=settings.SITE_URL + reverse("door:front", args=[user.utility.code]),
+        is_on=PublicPage.is_on_at(user.utility),
+        has_no_mail=notices.only_keeps_mail(),
+    )

@@ -1,0 +1,228 @@
+"""The application's form, made from its definition, and the forms of its steps."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from django import forms
+
+from enrollment.own_programs import eligibility
+from enrollment.own_programs.models import Application, Offering
+from programs.doubts import Doubts, far_ahead
+from programs.fields import DayInput, MonthInput, NumberInput, ScaledInput
+from programs.models import Account, User
+from programs.rules.own_programs.definition import Definition, Question
+from programs.scope import visible
+from programs.workflow.cases import form_for
+from programs.workflow.documents import EXTENSIONS
+from programs.workflow.forms import StepForm, offer
+
+ANSWER = "answer_"
+_FIELDS: dict[str, Callable[..., forms.Field]] = {
+    "text": partial(forms.CharField, max_length=300),
+    "long_text": partial(forms.CharField, max_length=4000, widget=forms.Textarea({"rows": 3})),
+    "number": NumberInput,
+    "date": DayInput,
+    "email": partial(forms.EmailField, max_length=254),
+}
+
+
+def _field_for(question: Question) -> forms.Field:
+    about: dict[str, Any] = {"label": question.label, "required": question.required, "help_text": question.help}
+    if question.options:
+        choices = [(one, one.capitalize() if question.type == "yes_no" else one) for one in question.options]
+        field: forms.Field = forms.ChoiceField(choices=choices, widget=forms.RadioSelect, **about)
+    else:
+        field = _FIELDS[question.type](**about)
+    if question.when:
+        field.widget.attrs |= {"data-when": ANSWER + question.when, "data-equals": question.equals}
+    return field
+
+
+class DetailsForm(forms.Form):
+    """A question that the answers do not call for is not needed. With no application, it is a preview."""
+
+    use_required_attribute = False
+    applicant = forms.CharField(label="The customer's name", max_length=200)
+    email = forms.EmailField(label="The customer's email", max_length=254, help_text="They sign from a link in it.")
+    account = forms.ModelChoiceField(Account.objects.none(), label="Your account", empty_label=None)
+    claimed_number = forms.CharField(label="Account number", max_length=40, help_text="It is on the electric bill.")
+    site = forms.CharField(label="Service address", max_length=300)
+    size_thousandths = ScaledInput(places=3, min_value=Decimal("0.001"), max_value=Decimal(10**9))
+    technology = forms.ChoiceField(widget=forms.RadioSelect)
+    cost_cents = ScaledInput(label="Installed cost ($)", places=2, min_value=Decimal("0.01"))
+
+    def __init__(self, definition: Definition, application: Application | None, user: User, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.definition, self.application, self.today = definition, application, user.utility.today()
+        own_accounts = visible(Account, user) if user.customer_id else Account.objects.none()
+        is_confirmed = bool(application and application.account_id)
+        chooses = own_accounts.exists()
+        wanted = {
+            "applicant": user.provider_id,
+            "email": user.provider_id and application and not application.customer.users.exists(),
+            "account": chooses,
+            "claimed_number": not (chooses or is_confirmed),
+            "size_thousandths": definition.size_unit,
+            "technology": definition.technologies,
+            "cost_cents": definition.asks_cost,
+        }
+        offer(self, "account", own_accounts.select_related("customer"))
+        self.fields["size_thousandths"].label = "Number of blocks" if definition.size_unit == "blocks" else "Size (kW)"
+        self.fields["technology"].choices = [(one, one) for one in definition.technologies]  # type: ignore[attr-defined]
+        self.fields = {name: field for name, field in self.fields.items() if wanted.get(name, True)}
+        if application:
+            self.initial |= {name: getattr(application, name) for name in self.fields}
+            self.initial |= {ANSWER + key: answer for key, answer in application.answers.items()}
+        asked = definition.asked({one.key: self.data.get(ANSWER + one.key, "") for one in definition.questions})
+        for question in definition.questions:
+            self.fields[ANSWER + question.key] = field = _field_for(question)
+            if self.is_bound and question not in asked:
+                field.required = False
+
+    def clean_size_thousandths(self) -> int:
+        size = self.cleaned_data["size_thousandths"]
+        if why := self.definition.why_not_this_size(Decimal(size).scaleb(-3)):
+            raise forms.ValidationError(why)
+        return size
+
+    def clean_email(self) -> str:
+        return self.cleaned_data["email"].lower()
+
+    def clean_account(self) -> Account:
+        account = self.cleaned_data["account"]
+        if self.application and (why := list(eligibility.against_the_account(self.application, account, self.today))):
+            raise forms.ValidationError(why)
+        return account
+
+    def what_is_right(self) -> tuple[dict[str, Any], dict[str, str]]:
+        """The fields and the answers that can be kept, whatever is wrong with the others."""
+        self.is_valid()
+        given = self.cleaned_data
+        answers = {
+            name: "" if value is None else str(value) for name, value in given.items() if name.startswith(ANSWER)
+        }
+        fields = {name: value for name, value in given.items() if name not in answers}
+        return fields, {name.removeprefix(ANSWER): text for name, text in answers.items()}
+
+    def problems_so_far(self) -> list[str]:
+        """Of what has been typed. What is still blank is no problem yet."""
+        errors = self.errors.as_data()
+        return [
+            f"{self[name].label}: {one.messages[0]}"
+            for name in errors
+            for one in errors[name]
+            if one.code != "required"
+        ]
+
+
+class PaperForm(forms.Form):
+    kind = forms.CharField(widget=forms.HiddenInput)
+    file = forms.FileField(widget=forms.FileInput({"accept": ",".join(f".{ending}" for ending in EXTENSIONS)}))
+
+
+class SignatureForm(forms.Form):
+    agreed = forms.BooleanField(label="These answers are right, and I agree to the terms above")
+    signer = forms.CharField(label="Your full name, as your signature", max_length=200)
+    seen = forms.CharField(widget=forms.HiddenInput)
+
+
+class CodeForm(forms.Form):
+    number = forms.CharField(label="Account number", max_length=40)
+    code = forms.CharField(label="Code", max_length=20, help_text="It is on the first page of a recent bill.")
+
+
+class _ByNumber(forms.CharField):
+    def __init__(self, user: User, **kwargs: Any) -> None:
+        super().__init__(label="Account number", max_length=40, **kwargs)
+        self.accounts = visible(Account, user)
+
+    def clean(self, value: Any) -> Account:
+        number = super().clean(value)
+        if not (account := self.accounts.filter(number__iexact=number).first()):
+            raise forms.ValidationError(f"No account has the number {number}.")
+        return account
+
+
+class AccountForm(forms.Form):
+    def __init__(self, user: User, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.fields["account"] = _ByNumber(user)
+
+
+@form_for(Application.submit)
+class SubmitForm(StepForm):
+    signer = forms.CharField(label="Signed by (full name)", max_length=200)
+
+
+@form_for(Application.match)
+class MatchForm(StepForm):
+    def prepare(self, case: Application) -> None:
+        self.fields = {"account": _ByNumber(self.user, initial=case.claimed_number), **self.fields}
+        self.intro = (
+            f"{case.applicant} gave the account number {case.claimed_number}, and the address {case.site}. Once you "
+            "confirm it, they can see that customer's bills. For a new customer, first add an account to the applicant."
+        )
+
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        customer, emails = data["account"].customer, ", ".join(self.case.customer.users.values_list("email", flat=True))
+        if customer != self.case.customer:
+            yield f"That account is of {customer.name_and_address}. Is {self.case.applicant} ({emails}) that customer?"
+
+
+@form_for(Application.pass_stage, Application.report_done)
+class StageForm(StepForm):
+    stage = forms.IntegerField(widget=forms.HiddenInput)
+    ticked = forms.MultipleChoiceField(label="Checklist", widget=forms.CheckboxSelectMultiple, required=False)
+
+    def prepare(self, case: Application) -> None:
+        stage = case.current_stage
+        self.initial.setdefault("stage", case.stage)
+        self.intro = stage.name if stage else ""
+        self.fields["ticked"].choices = [(one, one) for one in stage.checklist] if stage else []  # type: ignore[attr-defined]
+        if not (stage and stage.checklist):
+            del self.fields["ticked"]
+
+
+@form_for(Application.extend)
+class ExtendForm(StepForm):
+    due_on = DayInput(label="The new last day")
+
+
+@form_for(Application.activate)
+class ActivateForm(StepForm):
+    intro = "Its rules apply to the whole of the month in which this day falls."
+    starts_on = DayInput(label="First day")
+
+    def doubts(self, data: dict[str, Any]) -> Doubts:
+        yield far_ahead("The first day", data["starts_on"], self.today)
+        if data["starts_on"] < self.case.submitted_at.date() - timedelta(days=90):
+            yield "That is long before the application. Bills since then will be corrected."
+
+
+@form_for(Application.leave)
+class LeaveForm(StepForm):
+    intro = "That month's bill is the last in the program, and settles its banks."
+    last_day = DayInput()
+
+
+class BanksForm(forms.Form):
+    banks_from = MonthInput(label="First month billed here")
+    opening_wh = ScaledInput(label="Opening bank (kWh)", places=3, min_value=0, required=False)
+    opening_cents = ScaledInput(label="Opening credit ($)", places=2, min_value=0, required=False)
+
+
+class ExistingForm(BanksForm):
+    offering = forms.ModelChoiceField(Offering.objects.none(), label="Own program")
+    account = forms.ModelChoiceField(Account.objects.none())
+    size = NumberInput(label="Size", decimal_places=3, min_value=Decimal("0.001"), max_value=10**9, required=False)
+    starts_on = DayInput(label="First day")
+    field_order = ["offering", "account", "size", "starts_on"]
+
+    def __init__(self, user: User, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.fields["banks_from"].required = False
+        offer(self, "offering", visible(Offering, user).filter(hands_to=""))
+        offer(self, "account", visible(Account, user).select_related("customer"))

@@ -1,0 +1,4 @@
+from enrollment.own_programs.models.application import Application, Carry
+from enrollment.own_programs.models.offering import Offering, PublicPage, Version
+
+__all__ = ["Application", "Carry", "Offering", "PublicPage", "Version"]

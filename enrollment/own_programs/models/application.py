@@ -1,0 +1,459 @@
+"""One application, from its draft to its last bill. Its review stages are data, so one machine serves every program."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from fractions import Fraction
+from typing import Any
+
+from django.db import models
+from django.db.models import Sum
+from django.urls import reverse
+from django.utils import timezone
+from django_fsm import RETURN_VALUE
+
+from enrollment.own_programs.models.offering import Offering, Version
+from metering.models import Series
+from programs.errors import Refused
+from programs.fields import MonthField
+from programs.models import Account, Provider, User
+from programs.roles import CUSTOMERS, PROGRAM_STAFF, PROVIDERS, WORKING_STAFF, Role
+from programs.rules.exact import kilo, scaled
+from programs.rules.own_programs import bill
+from programs.rules.own_programs.bill_rules import Once
+from programs.rules.own_programs.definition import APPLICANT, Cap, Definition, Stage
+from programs.rules.periods import Month, day_label
+from programs.scope import Scope
+from programs.workflow.cases import (
+    AUTOMATIC,
+    SCHEDULER,
+    CustomerCase,
+    DocumentKind,
+    Held,
+    Taken,
+    Todo,
+    lock,
+    state_field,
+    step,
+)
+from programs.workflow.models import ALL
+
+SIGNERS = CUSTOMERS | PROGRAM_STAFF
+APPLICANTS = SIGNERS | PROVIDERS
+DAYS_TO_SIGN = 30
+
+
+def _is_matched(application: "Application", on: date) -> str | None:
+    return None if application.account_id else "First confirm whose account it is."
+
+
+def _is_over(application: "Application", on: date) -> str | None:
+    return None if application.last_day and on > application.last_day else "The last day has not passed."
+
+
+class Application(CustomerCase):
+    class State(models.TextChoices):
+        DRAFT = "draft"
+        TO_SIGN = "to_sign", "Waits to be signed"
+        POOLED = "pooled", "In the window"
+        WAITING = "waiting", "On the wait list"
+        IN_REVIEW = "in_review", "In review"
+        RETURNED = "returned"
+        APPROVED = "approved"
+        ACTIVE = "active"
+        ENDED = "ended"
+        DECLINED = "declined", "Turned down"
+        WITHDRAWN = "withdrawn"
+        LAPSED = "lapsed"
+        HANDED_OVER = "handed_over", "Received"
+
+    offering = models.ForeignKey(Offering, models.PROTECT, related_name="applications", verbose_name="program")
+    version = models.ForeignKey(Version, models.PROTECT, related_name="+")
+    state = state_field(State, State.DRAFT)
+    account = models.ForeignKey(Account, models.PROTECT, null=True, related_name="+")  # Once it is confirmed.
+    claimed_number = models.CharField(max_length=40, blank=True)  # As the applicant typed it. It gives no access.
+    installer = models.ForeignKey(Provider, models.PROTECT, null=True, related_name="+")
+    applicant = models.CharField(max_length=200)
+    email = models.EmailField(blank=True)  # The customer's, to which an installer's application goes to be signed.
+    site = models.CharField(max_length=300, blank=True)
+    size_thousandths = models.BigIntegerField(null=True)  # Of a kW or a block.
+    cost_cents = models.BigIntegerField(null=True)
+    technology = models.CharField(max_length=200, blank=True)
+    answers = models.JSONField(default=dict)
+    saved_at = models.DateTimeField(default=timezone.now)
+    submitted_at = models.DateTimeField(null=True)  # Its place in line.
+    signer = models.CharField(max_length=200, blank=True)
+    held = models.BigIntegerField(null=True)  # Thousandths of the cap's unit. None until it is admitted.
+    share = models.TextField(blank=True)  # How a window's share was worked out.
+    stage = models.PositiveSmallIntegerField(default=0)
+    since = models.DateField(null=True)  # The day on which its present wait began.
+    extended_to = models.DateField(null=True)
+    comments = models.TextField(blank=True)
+    starts_on = models.DateField("first day", null=True)
+    ends_on = models.DateField("last day", null=True)
+    carried_over = models.BooleanField(default=False)  # Its one-time amounts were billed before Riderdesk.
+    banks_from = MonthField(null=True)
+    opening_wh = models.BigIntegerField(default=0)
+    opening_cents = models.BigIntegerField(default=0)
+    meter = models.OneToOneField(Series, models.PROTECT, null=True, related_name="+")
+    handed_to = models.CharField(max_length=200, blank=True)  # The address of the tariff's own case.
+
+    EDITABLE = (State.DRAFT, State.TO_SIGN, State.RETURNED)
+    PENDING = (State.TO_SIGN, State.POOLED, State.WAITING, State.IN_REVIEW, State.RETURNED, State.APPROVED)
+    LIVE = (*PENDING, State.ACTIVE)
+    PATH = (State.DRAFT, State.IN_REVIEW, State.APPROVED, State.ACTIVE)
+    DETOURS = {
+        State.TO_SIGN: State.DRAFT,
+        State.POOLED: State.IN_REVIEW,
+        State.WAITING: State.IN_REVIEW,
+        State.RETURNED: State.IN_REVIEW,
+    }
+    CUSTOMER_WORDING = {State.DRAFT: "Not sent yet", State.RETURNED: "Returned to you"}
+    DERIVED = ("saved_at",)
+    scope = Scope(customer="customer", provider="installer")
+
+    class Meta:
+        ordering = ["-pk"]
+        indexes = [models.Index(fields=["offering", "state", "held"], name="held_of_a_program")]
+
+    def __str__(self) -> str:
+        return f"{self.offering}, {self.site or self.applicant}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("own_programs:application", args=[self.pk])
+
+    @property
+    def provider(self) -> Provider | None:
+        return self.installer
+
+    @property
+    def definition(self) -> Definition:
+        return self.version.definition
+
+    @property
+    def DOCUMENTS(self) -> Mapping[str, DocumentKind]:  # type: ignore[override]
+        papers = {f"paper_{one.key}": DocumentKind(one.label, WORKING_STAFF) for one in self.definition.documents}
+        return {
+            **papers,
+            "other": DocumentKind("Document", WORKING_STAFF),
+            "agreement": DocumentKind("Signed application"),
+        }
+
+    @property
+    def size(self) -> Fraction:
+        return kilo(self.size_thousandths or 0)
+
+    @property
+    def cost(self) -> Fraction:
+        return Fraction(self.cost_cents or 0, 100)
+
+    @property
+    def can_be_billed(self) -> bool:
+        return bool(self.starts_on)
+
+    @property
+    def last_day(self) -> date | None:
+        """It ends with its account."""
+        return min(filter(None, [self.ends_on, self.account and self.account.ends_on]), default=None)
+
+    @property
+    def current_stage(self) -> Stage | None:
+        return self.definition.stages[self.stage] if self.state == self.State.IN_REVIEW else None
+
+    @property
+    def waits_for_the_applicant(self) -> bool:
+        return bool(self.current_stage and self.current_stage.role == APPLICANT)
+
+    @property
+    def lapses_on(self) -> date | None:
+        """The last day of its reservation."""
+        is_with_them = self.waits_for_the_applicant or self.state in (self.State.RETURNED, self.State.TO_SIGN)
+        days = DAYS_TO_SIGN if self.state == self.State.TO_SIGN else self.definition.reservation_days
+        if not (is_with_them and days and self.since):
+            return None
+        return self.extended_to or self.since + timedelta(days=days)
+
+    def asks(self, cap: Cap | None) -> int:
+        """What it would hold of the cap, in thousandths."""
+        if cap and cap.unit == "dollars":
+            return scaled(bill.rebate_of(self.definition.rules, self.size, self.cost), 2) * 10
+        return self.size_thousandths or 0
+
+    @classmethod
+    def holding(cls, offering: Offering, cap: Cap) -> "models.QuerySet[Application]":
+        """A rebate stays spent after its enrollment has ended."""
+        return cls.objects.filter(
+            offering=offering, state__in=[*cls.LIVE, *[cls.State.ENDED] * (cap.unit == "dollars")]
+        )
+
+    @classmethod
+    def free_in(cls, offering: Offering, cap: Cap) -> int:
+        return scaled(cap.amount, 3) - cls.holding(offering, cap).aggregate(held=Sum("held", default=0))["held"]
+
+    def lock_first(self) -> None:
+        lock(self.offering)  # Its applications share the cap.
+
+    def capacity(self, on: date) -> list[Held]:
+        if not (cap := self.offering.published.cap):
+            return []
+        whole = scaled(cap.amount, 3)
+        return [Held(str(self.offering), kilo(whole - self.free_in(self.offering, cap)), kilo(whole), unit=cap.unit)]
+
+    def own_meters(self) -> list[Series]:
+        return [self.meter] if self.meter else []
+
+    def is_offered(self, name: str, user: User) -> bool:
+        stage = self.current_stage
+        hidden = {
+            "submit": True,  # It comes at the end of the form, as does asking for a signature.
+            "ask_to_sign": True,
+            "match": bool(self.account_id),
+            "pass_stage": not stage or stage.role == APPLICANT or user.role not in (stage.role, Role.ADMINISTRATOR),
+            "report_done": not self.waits_for_the_applicant,
+            "extend": not self.lapses_on,
+        }
+        return not hidden.get(name)
+
+    def todos(self, on: date) -> list[Todo]:
+        states, stage, since, todos = self.State, self.current_stage, self.since or on, []
+        if self.state in self.PENDING and self.submitted_at and not self.account_id:
+            todos.append(Todo("match", f"Confirm the account for {self}", Role.PROGRAM))
+        if stage:
+            role = Role.CUSTOMER if stage.role == APPLICANT else stage.role
+            due_on = since + timedelta(days=stage.days) if stage.days else None
+            todos.append(Todo(f"stage {self.stage}", f"{stage.name}: {self}", role, due_on))
+        elif self.state in (states.RETURNED, states.TO_SIGN):
+            what = "Change and send again" if self.state == states.RETURNED else "Sign"
+            todos.append(Todo(self.state, f"{what}: {self}", Role.CUSTOMER, self.lapses_on))
+        elif self.state == states.APPROVED:
+            todos.append(Todo("start", f"Start billing: {self}", Role.PROGRAM))
+        if self.lapses_on:
+            title = f"It lapses after {day_label(self.lapses_on)}"
+            todos.append(Todo("lapse", title, SCHEDULER, self.lapses_on, lapse_step="lapse"))
+        return todos
+
+    def _begin_a_wait(self, on: date) -> None:
+        self.since, self.extended_to = on, None
+
+    def _place_in_line(self, on: date) -> str:
+        """Nobody passes those who wait, even with a smaller request."""
+        cap = self.offering.published.cap
+        asked, states = self.asks(cap), self.State
+        if cap and asked > scaled(cap.amount, 3):
+            raise Refused(f"That is more than the whole program's {cap.words(cap.amount)}.")
+        if self.held is not None:
+            if cap and self.share and cap.unit == "dollars":
+                asked = min(asked, self.held)
+            if cap and asked - self.held > max(self.free_in(self.offering, cap), 0):
+                raise Refused(f"There is no room to grow. {cap.words(kilo(self.held))} is reserved for it.")
+        elif cap and cap.window_ends_on and on <= cap.window_ends_on:
+            return states.POOLED.value
+        elif cap:
+            ahead = Application.objects.filter(offering=self.offering, state__in=[states.WAITING, states.POOLED])
+            if asked > self.free_in(self.offering, cap) or ahead.exists():
+                return states.WAITING.value
+        self.held = asked
+        return states.IN_REVIEW.value
+
+    def _next_stage(self, taken: Taken, stage: int, ticked: Sequence[str]) -> str:
+        if stage != self.stage:
+            raise Refused("That stage has been passed already.")
+        if lacking := [item for item in self.definition.stages[stage].checklist if item not in ticked]:
+            raise Refused(f"This is not ticked: {'; '.join(lacking)}.")
+        self._begin_a_wait(taken.on)
+        if stage + 1 == len(self.definition.stages):
+            return self.State.APPROVED.value
+        self.stage += 1
+        return self.State.IN_REVIEW.value
+
+    @step(
+        (State.DRAFT, State.RETURNED, State.TO_SIGN),
+        State.TO_SIGN,
+        label="Send it to the customer to sign",
+        done="Sent to be signed",
+        roles=PROVIDERS,
+    )
+    def ask_to_sign(self, taken: Taken) -> None:
+        self._begin_a_wait(taken.on)
+
+    @step(
+        EDITABLE,
+        RETURN_VALUE(State.POOLED, State.WAITING, State.IN_REVIEW),
+        label="Sign and send",
+        done="Signed and sent",
+        roles=SIGNERS,
+    )
+    def submit(self, taken: Taken, signer: str, seen: str = "") -> str:
+        """`seen` is the digest of the answers that the signer was shown."""
+        if seen and seen != self.digest:
+            raise Refused("The application has changed since you opened the page. Check it again.")
+        self.signer, self.comments, self.submitted_at = signer, "", self.submitted_at or timezone.now()
+        self._begin_a_wait(taken.on)
+        return self._place_in_line(taken.on)
+
+    @property
+    def digest(self) -> str:
+        said: list[Any] = [self.version_id, self.account_id, self.claimed_number, self.site, self.size_thousandths]
+        return hashlib.sha256(
+            repr([*said, self.cost_cents, self.technology, sorted(self.answers.items())]).encode()
+        ).hexdigest()
+
+    @step(
+        PENDING,
+        None,
+        label="Confirm the account",
+        done="Account confirmed",
+        roles=PROGRAM_STAFF | AUTOMATIC,
+    )
+    def match(self, taken: Taken, account: Account) -> None:
+        if self.account_id:
+            raise Refused("Its account is confirmed already.")
+        self.account = account
+
+    @step((State.POOLED, State.WAITING), State.IN_REVIEW, label="Admit", done="A place is reserved", roles=AUTOMATIC)
+    def admit(self, taken: Taken, held: int, share: str = "") -> None:
+        cap = self.offering.published.cap
+        if cap and cap.unit != "dollars":
+            self.size_thousandths = held
+        self.held, self.share = held, share
+        self._begin_a_wait(taken.on)
+
+    @step(State.POOLED, State.WAITING, label="Wait", done="Put on the wait list", roles=AUTOMATIC)
+    def wait(self, taken: Taken) -> None:
+        pass
+
+    @step(
+        State.IN_REVIEW,
+        RETURN_VALUE(State.IN_REVIEW, State.APPROVED),
+        label="Pass this stage",
+        done="Stage passed",
+        roles=WORKING_STAFF,
+        conditions=[_is_matched],
+    )
+    def pass_stage(self, taken: Taken, stage: int, ticked: Sequence[str] = ()) -> str:
+        assert taken.by
+        if stage == self.stage and not self.is_offered("pass_stage", taken.by):
+            raise Refused("This stage waits for someone else.")
+        return self._next_stage(taken, stage, ticked)
+
+    @step(
+        State.IN_REVIEW,
+        RETURN_VALUE(State.IN_REVIEW, State.APPROVED),
+        label="Say that it is done",
+        done="The applicant's part is done",
+        roles=APPLICANTS,
+    )
+    def report_done(self, taken: Taken, stage: int, ticked: Sequence[str] = ()) -> str:
+        if not self.waits_for_the_applicant:
+            raise Refused("It is with the utility now.")
+        return self._next_stage(taken, stage, ticked)
+
+    @step(
+        State.IN_REVIEW,
+        State.RETURNED,
+        label="Return it",
+        done="Returned",
+        roles=WORKING_STAFF,
+        needs_note="What to change",
+        secondary=True,
+    )
+    def send_back(self, taken: Taken) -> None:
+        """It keeps its place and its reservation, and is then reviewed from the first stage."""
+        self.comments, self.stage = taken.note, 0
+        self._begin_a_wait(taken.on)
+
+    @step(
+        (State.IN_REVIEW, State.RETURNED, State.TO_SIGN),
+        None,
+        label="Give more time",
+        done="More time given",
+        roles=PROGRAM_STAFF,
+        secondary=True,
+    )
+    def extend(self, taken: Taken, due_on: date) -> None:
+        if not self.lapses_on or due_on <= self.lapses_on:
+            raise Refused("Choose a day after the one on which it would lapse.")
+        self.extended_to = due_on
+
+    @step(
+        State.APPROVED,
+        State.ACTIVE,
+        label="Start billing",
+        done="Started",
+        roles=WORKING_STAFF,
+        conditions=[_is_matched],
+    )
+    def activate(self, taken: Taken, starts_on: date) -> None:
+        """One that has only one-time amounts is over once they are billed."""
+        self.starts_on = starts_on
+        rules = self.definition.rules
+        if rules and all(isinstance(rule, Once) for rule in rules):
+            self.ends_on = Month.of(starts_on).last_day
+
+    @step(State.ACTIVE, None, label="Leave the program", done="Last day set", roles=SIGNERS, secondary=True)
+    def leave(self, taken: Taken, last_day: date) -> None:
+        assert taken.by
+        assert self.starts_on
+        if last_day < (earliest := self.starts_on if taken.by.is_staff else max(self.starts_on, taken.on)):
+            raise Refused(f"The earliest last day is {day_label(earliest)}.")
+        self.ends_on = last_day
+
+    @step(State.ACTIVE, State.ENDED, label="Finish", done="Ended", roles=AUTOMATIC, conditions=[_is_over])
+    def finish(self, taken: Taken) -> None:
+        pass
+
+    @step(
+        PENDING,
+        State.DECLINED,
+        label="Turn it down",
+        done="Turned down",
+        roles=PROGRAM_STAFF,
+        needs_note="Why",
+        secondary=True,
+    )
+    def decline(self, taken: Taken) -> None:
+        pass
+
+    @step(PENDING, State.WITHDRAWN, label="Withdraw it", done="Withdrawn", roles=APPLICANTS, secondary=True)
+    def withdraw(self, taken: Taken) -> None:
+        pass
+
+    @step((State.IN_REVIEW, State.RETURNED, State.TO_SIGN), State.LAPSED, label="Lapse", done="Lapsed", roles=AUTOMATIC)
+    def lapse(self, taken: Taken) -> None:
+        if not self.lapses_on or taken.on <= self.lapses_on:
+            raise Refused("Its time has not run out.")
+
+    @step(
+        State.IN_REVIEW,
+        State.HANDED_OVER,
+        label="Hand over",
+        done="Passed on for review",
+        roles=AUTOMATIC,
+        way_back="Undo the confirmation of its account, or void the case that it became.",
+    )
+    def hand_over(self, taken: Taken, url: str) -> None:
+        self.handed_to = url
+
+
+class Carry(models.Model):
+    """An enrollment's banks after a month, on today's inputs. The next month's bill opens with them."""
+
+    application = models.ForeignKey(Application, models.CASCADE, related_name="carries")
+    month = MonthField()
+    kwh = models.JSONField()  # By period, as exact fractions.
+    cells = models.TextField(blank=True)  # That month's periods, as `banks.cells_of` gives them. Blank if it had none.
+    cents = models.BigIntegerField()
+
+    scope = Scope(utility="application__utility", customer="application__customer")
+    DERIVED = ALL
+
+    class Meta:
+        ordering = ["-month"]
+        constraints = [models.UniqueConstraint(fields=["application", "month"], name="one_carry_a_month")]
+
+    def __str__(self) -> str:
+        return f"The banks after {self.month.label}"
+
+    @property
+    def total_kwh(self) -> Fraction:
+        return sum(map(Fraction, self.kwh.values()), Fraction())

@@ -1,0 +1,84 @@
+from dataclasses import dataclass
+from datetime import date
+from fractions import Fraction
+
+from django.db.models import QuerySet
+from django.urls import reverse
+
+from enrollment.own_programs import display, line
+from enrollment.own_programs.models import Application, Offering
+from programs.display import Fact
+from programs.models import Program, User, Utility
+from programs.registry import Card, Participant, Uptake
+from programs.rules.exact import kilo, number
+from programs.rules.own_programs.bill_rules import CreditBank, NetMetering, first_of
+from programs.scope import visible
+from programs.templatetags.figures import cents
+
+MONTHS_SHOWN = 13
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A program as the public sees it."""
+
+    offering: Offering
+    description: str
+    terms: list[str]
+    facts: list[Fact]
+    room: str
+    is_open: bool
+
+
+def offer_of(offering: Offering) -> Offer:
+    definition, today = offering.published, offering.utility.today()
+    facts, room = display.who_may_apply(definition), line.room_in_words(offering, today)
+    return Offer(offering, definition.description, display.terms(definition), facts, room, definition.is_open_on(today))
+
+
+def _not_closed(utility: Utility) -> list[Offering]:
+    today, offerings = utility.today(), Offering.objects.filter(utility=utility, versions__number=1)
+    return [one for one in offerings.prefetch_related("versions") if (one.published.closes_on or today) >= today]
+
+
+def on_offer(utility: Utility) -> list[Offer]:
+    """Those that are open, or are yet to open."""
+    return list(map(offer_of, _not_closed(utility)))
+
+
+def cards(user: User) -> list[Card]:
+    own = list(visible(Application, user).exclude(state=Application.State.HANDED_OVER).select_related("offering")[:20])
+    found = [Card(str(one.offering), one.state_label(user), one.site, one.get_absolute_url()) for one in own]
+    if names := [str(offering) for offering in _not_closed(user.utility) if not offering.hands_to]:
+        found.append(Card("Apply for a program", "", ", ".join(names), reverse("own_programs:mine")))
+    return found
+
+
+def banks(application: Application) -> list[tuple[str, str, str]]:
+    """By month, the latest first: the kWh and the dollars, where it has such a bank."""
+    rows = []
+    for carry in application.carries.all()[:MONTHS_SHOWN]:
+        rules = application.offering.rates_for(application.version, carry.month).definition.rules
+        kwh = f"{number(carry.total_kwh)} kWh" if first_of(rules, NetMetering) else ""
+        rows.append((carry.month.label, kwh, cents(carry.cents) if first_of(rules, CreditBank) else ""))
+    return rows
+
+
+def enrolled(utility: Utility, first_day: date, last_day: date) -> QuerySet[Application]:
+    begun = Application.objects.filter(utility=utility, starts_on__lte=last_day)
+    return begun.exclude(ends_on__lt=first_day).exclude(account__ends_on__lt=first_day)
+
+
+def uptake(program: Program, day: date) -> Uptake:
+    """Blocks have no kW."""
+    offerings = Offering.objects.filter(utility=program.utility, versions__number=1).prefetch_related("versions")
+    in_kw = {offering.pk for offering in offerings if offering.published.size_unit == "kW"}
+    rows = enrolled(program.utility, day, day).values_list("pk", "customer", "offering", "size_thousandths")
+    caps = [f"{one}: {cap.words(cap.amount)}" for one in offerings if (cap := one.published.cap)]
+    return Uptake(
+        [
+            Participant(pk, customer, kilo(size or 0) if offering in in_kw else Fraction())
+            for pk, customer, offering, size in rows
+        ],
+        "; ".join(caps) or "None",
+    )

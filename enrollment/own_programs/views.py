@@ -1,0 +1,237 @@
+"""Applying, in three pages, and following an application."""
+
+from typing import Any
+
+from django import forms as django_forms
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_POST
+
+from enrollment.own_programs import display, eligibility, forms, operations, queries
+from enrollment.own_programs.door import codes, throttle
+from enrollment.own_programs.models import Application, Offering
+from enrollment.own_programs.models.application import APPLICANTS
+from programs.display import Fact
+from programs.errors import Refused
+from programs.pages import Request, attempt, bound, fetch, fetch_program, form_page, page, require
+from programs.roles import ADMINISTRATORS, BILLING_STAFF, CUSTOMERS
+from programs.rules.own_programs.bill import KEY
+from programs.rules.periods import Month
+from programs.scope import visible
+from programs.workflow.models import Deadline, Document
+from programs.workflow.steps import take_step
+from programs.workflow.views import case_page
+
+
+def _url(name: str, application: Application) -> str:
+    return reverse(f"own_programs:{name}", args=[application.pk])
+
+
+def mine(request: Request) -> HttpResponse:
+    user = request.user
+    if user.is_staff:
+        return redirect("admin:own_programs_application_changelist")
+    return page(
+        request,
+        "own_programs/mine.html",
+        "Applications",
+        work=visible(Deadline, user),
+        applications=visible(Application, user).select_related("offering")[:200],
+        offers=queries.on_offer(user.utility),
+    )
+
+
+def apply(request: Request, pk: int) -> HttpResponse:
+    user = request.user
+    require(user, APPLICANTS)
+    offering = fetch(request, Offering.objects.filter(versions__number=1), pk)
+    return form_page(
+        request,
+        forms.AccountForm(user, **bound(request)) if user.is_staff else django_forms.Form(**bound(request)),
+        lambda data: _url("details", operations.start(offering, by=user, on=user.utility.today(), **data)),
+        title=str(offering),
+        template="own_programs/apply.html",
+        submit="Start the application",
+        back=reverse("own_programs:mine"),
+        follow=True,
+        offer=queries.offer_of(offering),
+    )
+
+
+def _editable(request: Request, pk: int) -> Application:
+    require(request.user, APPLICANTS)
+    return fetch(request, Application, pk)
+
+
+def details(request: Request, pk: int) -> HttpResponse:
+    """Each change is sent as it is made. Whatever is right is kept, even when something else is wrong."""
+    user, found = request.user, _editable(request, pk)
+    if not operations.may_edit(found, user):
+        return redirect(found)
+    definition = found.definition if found.submitted_at else found.offering.published
+    form = forms.DetailsForm(definition, found, user, **bound(request))
+    if form.is_bound:
+        operations.save(found, *form.what_is_right(), by=user)
+    if "HX-Request" in request.headers:
+        return render(request, "own_programs/saved.html", {"problems": form.problems_so_far()})
+    if form.is_valid():
+        has_papers = definition.papers(form.what_is_right()[1])
+        return redirect(_url("documents" if has_papers else "check", found))
+    return page(request, "own_programs/details.html", str(found.offering), form=form, case=found)
+
+
+def documents(request: Request, pk: int) -> HttpResponse:
+    user, found = request.user, _editable(request, pk)
+    kinds = [f"paper_{paper.key}" for paper in found.definition.papers(found.answers)] + ["other"]
+    added = list(Document.objects.of(found).filter(void=False))
+
+    def add(kind: str, file: Any) -> None:
+        throttle.count(request, "application_upload")
+        operations.add_document(found, kind, file, by=user, on=user.utility.today())
+
+    return form_page(
+        request,
+        forms.PaperForm(**bound(request)),
+        lambda data: add(**data),
+        title="Documents",
+        about=found,
+        template="own_programs/documents.html",
+        submit="Add",
+        back=_url("documents", found),
+        papers=[(kind, found.DOCUMENTS[kind].label, [one for one in added if one.kind == kind]) for kind in kinds],
+        most_megabytes=operations.MOST_MEGABYTES,
+        onward=_url("check", found) if operations.may_edit(found, user) else found.get_absolute_url(),
+    )
+
+
+def check(request: Request, pk: int) -> HttpResponse:
+    user, found, today = request.user, _editable(request, pk), request.user.utility.today()
+    if not operations.may_edit(found, user):
+        return redirect(found)
+    form = (
+        django_forms.Form(**bound(request))
+        if user.provider_id
+        else forms.SignatureForm(initial={"seen": found.digest}, **bound(request))
+    )
+
+    def send(signer: str = "", seen: str = "", agreed: bool = False) -> None:
+        if not user.provider_id:
+            take_step(found, "submit", by=user, on=today, signer=signer, seen=seen)
+            return
+        throttle.count(request, "ask_to_sign")
+        take_step(found, "ask_to_sign", by=user, on=today)
+
+    names = Document.objects.of(found).filter(void=False).exclude(kind="agreement").values_list("label", "name")
+    return form_page(
+        request,
+        form,
+        lambda data: send(**data),
+        title="Check your answers",
+        about=found,
+        template="own_programs/check.html",
+        submit="Send it to the customer to sign" if user.provider_id else "Sign and send",
+        back=found.get_absolute_url(),
+        done="It is sent.",
+        case=found,
+        answers=[*display.answers(found, user), *(Fact(*pair) for pair in names)],
+        terms=display.terms(found.definition),
+        obstacles=eligibility.obstacles(found, today),
+    )
+
+
+def application(request: Request, pk: int) -> HttpResponse:
+    user, found = request.user, fetch(request, Application, pk)
+    month = Month.of(user.utility.today())
+    days = [Fact("First day", found.starts_on), Fact("Last day", found.last_day), Fact("Signed by", found.signer)]
+    return case_page(
+        request,
+        found,
+        "own_programs/application.html",
+        about=found.owner if user.is_staff else "",
+        remarks=display.remarks(found, user),
+        buttons=display.buttons(found, user, may_edit=operations.may_edit(found, user)),
+        answers=[*display.answers(found, user), *days],
+        stages=display.stages(found),
+        terms=display.terms(
+            found.offering.rates_for(found.version, month).definition if found.starts_on else found.definition
+        ),
+        banks=[] if user.provider_id else queries.banks(found),
+    )
+
+
+@require_POST
+def discard(request: Request, pk: int) -> HttpResponse:
+    found = _editable(request, pk)
+    return attempt(
+        request,
+        lambda: operations.discard(found, by=request.user),
+        back=reverse("own_programs:mine"),
+        done="It is discarded.",
+    )
+
+
+def enter_code(request: Request, pk: int) -> HttpResponse:
+    user = request.user
+    require(user, CUSTOMERS)
+    found = fetch(request, Application, pk)
+
+    def confirm(number: str, code: str) -> None:
+        throttle.count(request, "bill_code")
+        if not (account := codes.account_for(user.utility, number, code)):
+            raise Refused("That account number and code do not go together. Check both, or wait for the utility.")
+        take_step(found, "match", by=None, on=user.utility.today(), account=account, note="By the code from its bill")
+
+    return form_page(
+        request,
+        forms.CodeForm(initial={"number": found.claimed_number}, **bound(request)),
+        lambda data: confirm(**data),
+        title="Confirm your account",
+        about=found,
+        submit="Confirm",
+        back=found.get_absolute_url(),
+        done="Your account is confirmed.",
+    )
+
+
+def open_banks(request: Request, pk: int) -> HttpResponse:
+    require(request.user, BILLING_STAFF)
+    found = fetch(request, Application, pk)
+    return form_page(
+        request,
+        forms.BanksForm(initial={name: getattr(found, name) for name in forms.BanksForm.base_fields}, **bound(request)),
+        lambda data: operations.open_banks(found, by=request.user, **data),
+        title="Opening banks",
+        about=found,
+        intro="That month's bill opens with these, whatever came before. Bills that are issued get corrections.",
+        submit="Save",
+        back=found.get_absolute_url(),
+        done="Saved.",
+    )
+
+
+@require_POST
+def upload_meter(request: Request, pk: int) -> HttpResponse:
+    found = fetch(request, Application, pk)
+    return attempt(
+        request,
+        lambda: reverse("series_upload", args=[operations.meter_for(found, by=request.user).pk]),
+        back=found.get_absolute_url(),
+        follow=True,
+    )
+
+
+def existing(request: Request) -> HttpResponse:
+    user = request.user
+    require(user, ADMINISTRATORS)
+    program = fetch_program(request, KEY)
+    return form_page(
+        request,
+        forms.ExistingForm(user, **bound(request)),
+        lambda data: operations.record_existing(program, by=user, on=user.utility.today(), **data),
+        title="Record an existing participant",
+        intro="For one who joined before Riderdesk. For many, import a list of enrollments under Customers.",
+        submit="Record it",
+        back=reverse("own_programs:offerings"),
+        follow=True,
+    )

@@ -1,0 +1,205 @@
+"""A program's definition: what the editor, a file and the database share."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from programs.errors import Refused
+from programs.rules.bounds import json_number
+from programs.rules.cases import Amount, Whole, explain
+from programs.rules.exact import dollars, number
+from programs.rules.own_programs import bill, bill_rules
+from programs.rules.own_programs.bill_rules import Rule, Short, Strict
+from programs.rules.rate_sheets import Text
+
+FORMAT = "riderdesk-program"
+MOST_ITEMS, MOST_BYTES = 60, 500_000
+APPLICANT = "applicant"
+Key = Annotated[
+    str, Field(pattern=r"^[a-z][a-z0-9_]{0,19}$", description="Small letters, digits and _. Keep it once used.")
+]
+Name = Annotated[Short, Field(min_length=1)]
+Long = Annotated[Text, Field(max_length=20_000)]
+Names = Annotated[tuple[Name, ...], Field(max_length=MOST_ITEMS)]
+Days = Annotated[Whole, Field(ge=1, le=3650)]
+Size = Annotated[Amount, Field(gt=0, lt=10**9, decimal_places=3)]
+Day = Annotated[date, Field(ge=date(2000, 1, 1), le=date(2199, 1, 1))]
+
+
+class _Conditional(Strict):
+    key: Key
+    label: Name
+    when: Short = Field("", title="Only when the question with this key", description="Leave blank for always.")
+    equals: Short = Field("", title="Has this answer", description="yes, no, or one of its choices.")
+
+    def applies(self, answers: Mapping[str, str]) -> bool:
+        return not self.when or answers.get(self.when) == self.equals
+
+
+class Question(_Conditional):
+    type: Literal["text", "long_text", "number", "date", "yes_no", "choice", "email"] = "text"
+    choices: Names = Field((), description="For a choice: one on each line.")
+    required: bool = Field(True, title="It must be answered")
+    help: Short = ""
+
+    @property
+    def options(self) -> Sequence[str]:
+        return ("yes", "no") if self.type == "yes_no" else self.choices
+
+    @model_validator(mode="after")
+    def _has_its_choices(self) -> Self:
+        if (self.type == "choice") != bool(self.choices):
+            raise ValueError("a question has choices if, and only if, its type is choice")
+        return self
+
+
+class Paper(_Conditional):
+    """A document that the applicant must add."""
+
+
+class Stage(Strict):
+    name: Name
+    role: Literal["program", "billing", "administrator", "applicant"] = Field("program", title="Waits for")
+    checklist: Names = Field((), description="One on each line. All must be ticked.")
+    days: Days | None = Field(None, description="Until it is overdue.")
+
+
+class Cap(Strict):
+    amount: Annotated[Size, Field(decimal_places=2)]
+    unit: Literal["kW", "blocks", "dollars"] = Field(description="Dollars count the rebates.")
+    window_ends_on: Day | None = Field(
+        None,
+        title="Share it pro rata among those who apply by",
+        description="Leave blank for first come, first served. Later applications are served so too.",
+    )
+
+    @property
+    def step(self) -> Fraction:
+        """The least that can be shared out."""
+        return {"kW": Fraction(1, 1000), "blocks": Fraction(1), "dollars": Fraction(1, 100)}[self.unit]
+
+    def words(self, amount: Decimal | Fraction | int) -> str:
+        return dollars(amount) if self.unit == "dollars" else f"{number(amount)} {self.unit}"
+
+
+class Basics(Strict):
+    name: Annotated[Name, Field(max_length=100)]
+    description: Long = Field("", description="In plain words, for the public page.")
+    opens_on: Day | None = None
+    closes_on: Day | None = Field(None, title="Last day to apply")
+    size_unit: Literal["kW", "blocks"] | None = Field(None, title="Each has a size in")
+    least_size: Size | None = None
+    most_size: Size | None = None
+    schedules: Names = Field((), title="Only on these rate schedules", description="Their codes, one on each line.")
+    technologies: Names = Field((), description="One on each line. The applicant chooses.")
+    excludes: Names = Field((), title="Not with these programs", description="Their names, one on each line.")
+    reservation_days: Days | None = Field(
+        None, description="How long a stage may wait for the applicant before it lapses."
+    )
+    agreement: Long = Field("", description="The applicant signs it, and it is kept as a PDF.")
+    illustrative: bool = Field(False, title="Its rates are examples, and bills say so")
+
+
+class Definition(Basics):
+    format: Literal["riderdesk-program"] = "riderdesk-program"
+    questions: Annotated[tuple[Question, ...], Field(max_length=MOST_ITEMS)] = ()
+    documents: Annotated[tuple[Paper, ...], Field(max_length=10)] = ()
+    stages: Annotated[tuple[Stage, ...], Field(max_length=MOST_ITEMS)] = ()
+    cap: Cap | None = None
+    rules: Annotated[tuple[Rule, ...], Field(max_length=MOST_ITEMS)] = ()
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        bill_rules.check_together(self.rules)
+        if fault := next(self._faults(), None) or next(self._faults_in_the_form(), None):
+            raise ValueError(fault)
+        return self
+
+    def _faults(self) -> Iterator[str]:
+        if self.opens_on and self.closes_on and self.closes_on < self.opens_on:
+            yield "closes_on: it is before the opening day"
+        if self.least_size and self.most_size and self.most_size < self.least_size:
+            yield "most_size: it is below the least size"
+        if not self.size_unit and (self.least_size or self.most_size or any(map(bill_rules.needs_size, self.rules))):
+            yield "size_unit: a size limit or a rule needs one"
+        if self.cap and self.cap.unit not in ("dollars", self.size_unit):
+            yield f"cap.unit: a cap in {self.cap.unit} needs sizes in {self.cap.unit}"
+        if self.cap and self.cap.unit == "dollars" and not bill.rebate_of(self.rules, Fraction(10**9), Fraction(1)):
+            yield "cap.unit: a cap in dollars needs a rebate, which is a one-time amount below zero"
+
+    def _faults_in_the_form(self) -> Iterator[str]:
+        earlier: dict[str, Question] = {}
+        lists: dict[str, Sequence[_Conditional]] = {"questions": self.questions, "documents": self.documents}
+        for name, items in lists.items():
+            for place, item in enumerate(items):
+                if item.key in (other.key for other in items[:place]):
+                    yield f"{name}[{place}].key: “{item.key}” is used twice"
+                if item.when and item.when not in earlier:
+                    yield f"{name}[{place}].when: no earlier question has the key “{item.when}”"
+                elif item.when and item.equals not in earlier[item.when].options:
+                    yield f"{name}[{place}].equals: “{item.equals}” is not among the choices of “{item.when}”"
+                if isinstance(item, Question):
+                    earlier[item.key] = item
+
+    @property
+    def asks_cost(self) -> bool:
+        return any(map(bill_rules.needs_cost, self.rules))
+
+    def is_open_on(self, day: date) -> bool:
+        return (self.opens_on or day) <= day <= (self.closes_on or day)
+
+    def asked(self, answers: Mapping[str, str]) -> list[Question]:
+        """An answer to a question that is not asked opens no other."""
+        found, standing = [], dict[str, str]()
+        for question in (question for question in self.questions if question.applies(standing)):
+            found.append(question)
+            standing[question.key] = answers.get(question.key, "")
+        return found
+
+    def standing(self, answers: Mapping[str, str]) -> dict[str, str]:
+        return {question.key: answers.get(question.key, "") for question in self.asked(answers)}
+
+    def papers(self, answers: Mapping[str, str]) -> list[Paper]:
+        return [paper for paper in self.documents if paper.applies(self.standing(answers))]
+
+    def why_not_this_size(self, size: Decimal) -> str | None:
+        if self.size_unit == "blocks" and size % 1:
+            return "Give a whole number of blocks."
+        if self.least_size and size < self.least_size:
+            return f"The least is {number(self.least_size)} {self.size_unit}."
+        if self.most_size and size > self.most_size:
+            return f"The most is {number(self.most_size)} {self.size_unit}."
+        return None
+
+    def as_fields(self) -> dict[str, Any]:
+        written = self.model_dump(mode="json", exclude_defaults=True)
+        rules = [{"kind": rule.kind, **own} for rule, own in zip(self.rules, written.get("rules", ()), strict=True)]
+        return {"format": FORMAT, **written, **({"rules": rules} if rules else {})}
+
+    def as_file(self) -> bytes:
+        return json.dumps(self.as_fields(), indent=2, ensure_ascii=False).encode() + b"\n"
+
+    @classmethod
+    def of(cls, fields: Any) -> Self:
+        try:
+            return cls.model_validate(fields)
+        except ValidationError as error:
+            faults = [explain(problem).removeprefix("case: ") for problem in error.errors()]
+            raise Refused(" ".join(f"{fault.rstrip('.')}." for fault in faults[:5])) from None
+
+    @classmethod
+    def read(cls, content: bytes) -> Self:
+        if len(content) > MOST_BYTES:
+            raise Refused("The file is far too large to be a program's definition.")
+        try:
+            fields = json.loads(content, parse_float=json_number)
+        except (ValueError, ArithmeticError, RecursionError) as error:
+            raise Refused(f"The file is not JSON: {error}.") from None
+        if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+            raise Refused(f"format: a program's definition says “{FORMAT}”, and this file does not.")
+        return cls.of(fields)

@@ -1,0 +1,123 @@
+"""An invented town with net metering, a solar garden and a rebate, billed from monthly reads through a year's end."""
+
+import math
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import Any
+
+from django.core.files.base import ContentFile
+
+from billing import operations as billing
+from billing import queries as billing_queries
+from enrollment.own_programs import operations, owners
+from enrollment.own_programs.editor import operations as editor
+from enrollment.own_programs.models import Application, Offering
+from programs import pdf
+from programs.models import Account, Provider, User
+from programs.roles import Role
+from programs.rules.own_programs.definition import APPLICANT, Definition
+from programs.rules.periods import Month
+from programs.workflow import jobs
+from riderdesk.demo import samples
+from riderdesk.demo.samples import Staff
+from riderdesk.demo.stories import Story
+
+MONTHS = 13
+RATES = [("Customer charge", "fixed", "all", "", "", "18"), ("Energy", "energy", "all", "", "", "0.108")]
+SOLAR = {"technology": "Solar", "cost_cents": 1_850_000}
+ANSWERS = {"inverter": "Sample SI-7", "battery": "no", "owner": "yes", "installed_by": "Sample Solar"}
+
+
+def _publish(people: Staff, starter: str, **changes: Any) -> Offering:
+    definition = Definition.of(editor.starters()[starter].as_fields() | changes)
+    offering = editor.create(people.utility, definition, by=people.administrator)
+    editor.publish(offering, by=people.administrator, on=people.day)
+    return Offering.objects.get(pk=offering.pk)
+
+
+def _fill(people: Staff, offering: Offering, user: User, size: int, **fields: Any) -> Application:
+    application = operations.start(offering, by=user, on=people.day)
+    given = {"size_thousandths": size * 1000, **(SOLAR if offering.published.technologies else {}), **fields}
+    application = operations.save(application, given, ANSWERS, by=user)
+    for paper in application.definition.papers(ANSWERS):
+        content = ContentFile(
+            pdf.document(paper.label, [pdf.text("A sample.")], sample=True), f"{paper.key} (sample).pdf"
+        )
+        operations.add_document(application, f"paper_{paper.key}", content, by=user, on=people.day)
+    return application
+
+
+def _apply(people: Staff, offering: Offering, account: Account, size: int) -> Application:
+    user = account.customer.users.get()
+    application = _fill(people, offering, user, size, account=account, site=account.customer.address)
+    return people.step(application, "submit", user, signer="Sample Signer")
+
+
+def _enroll(people: Staff, application: Application, first: Month) -> None:
+    for place, stage in enumerate(application.definition.stages):
+        name = "report_done" if stage.role == APPLICANT else "pass_stage"
+        people.step(application, name, people.administrator, stage=place, ticked=stage.checklist)
+    people.step(application, "activate", starts_on=first.first_day)
+
+
+def _month(people: Staff, month: Month, garden: Offering, *, issue: bool) -> None:
+    utility, sun = people.utility, 1 + 0.55 * math.cos((month.number - 6) / 12 * math.tau)
+    table: list[Any] = [["Account", "Month", "Delivered kWh", "Received kWh"]]
+    table += [
+        ["S-101", str(month), round(760 - 210 * sun), round(520 * sun)],
+        ["S-102", str(month), 640 + 9 * month.number, 0],
+    ]
+    samples.upload("reads", utility, f"Reads {month} (sample).csv", table, by=people.billing)
+    utility.monthly_values.create(
+        name=garden.output_name, month=month, value=Decimal(round(700 * sun)), illustrative=True
+    )
+    samples.bill(people, month)
+    if issue:
+        reviewed = billing_queries.digest(billing_queries.ready_to_issue(utility, month))
+        billing.issue_drafts(utility, month, reviewed=reviewed, by=people.billing)
+        jobs.run_waiting()
+
+
+def story(now: datetime) -> Story:
+    first = Month.of(now.date()) - (MONTHS + 1)
+    yield first.first_day - timedelta(days=20)
+    people = samples.staff("SAMPLETON", "Town of Sampleton (sample)", "America/Denver", now)
+    utility, first = people.utility, people.last_month - (MONTHS - 1)
+    welcome = "Apply here to connect your own solar panels, or to subscribe to the town's."
+    editor.set_public_page(utility, is_on=True, welcome=welcome, contacts="555-0100", by=people.administrator)
+    schedule = samples.schedule(utility, "R", "Residential", first.first_day, RATES).schedule
+    net_metering, rebate = _publish(people, "net-metering"), _publish(people, "rebate")
+    rules = editor.starters()["community-solar"].as_fields()["rules"]
+    small = [rule | {"total_size": 5} if "total_size" in rule else rule for rule in rules]
+    garden = _publish(people, "community-solar", cap={"amount": 5, "unit": "blocks"}, rules=small)
+    aspen, willow = (
+        samples.account(utility, f"{name} household", f"S-{number}", schedule, first.first_day)
+        for name, number in (("Aspen", 101), ("Willow", 102))
+    )
+    samples.customer_user(aspen, "aspen")
+    samples.customer_user(willow, "willow")
+    for offering, account, size in ((net_metering, aspen, 7), (rebate, aspen, 7), (garden, willow, 4)):
+        _enroll(people, _apply(people, offering, account, size), first)
+    for month in first.through(people.last_month):
+        yield people.after(month, 4)
+        _month(people, month, garden, issue=month < people.last_month)
+    yield people.today
+    _apply(people, garden, aspen, 2)  # There is one block left, so it waits.
+    _newcomers(people, net_metering)
+
+
+def _newcomers(people: Staff, offering: Offering) -> None:
+    utility, customer = people.utility, owners.provisional_customer(people.utility, "Sample applicant")
+    stranger = samples.user(utility, "applicant", "Sample applicant", Role.CUSTOMER, customer)
+    application = _fill(people, offering, stranger, 5, claimed_number="S-102", site="102 Sample Street")
+    people.step(application, "submit", stranger, signer="Sample Signer")
+    company = Provider.objects.create(utility=utility, name="Sample Solar (sample)", is_installer=True)
+    installer = samples.user(
+        utility, "installer", "Sample Solar (sample), an installer", Role.PROVIDER, provider=company
+    )
+    whose = {
+        "applicant": "Cedar household (sample)",
+        "email": "cedar@sampleton.sample.example",
+        "claimed_number": "S-103",
+    }
+    _fill(people, offering, installer, 9, site="103 Sample Street", **whose)
