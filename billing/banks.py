@@ -40,7 +40,8 @@ def keep(utility: Utility, month: Month, computed: Mapping[int, Mapping[str, Any
 
     A month that is blocked keeps its last known banks, so that one gap does not hold up all that follows.
     """
-    accounts, fresh = {}, []
+    accounts: dict[int, int] = {}
+    fresh: list[Carry] = []
     for account_id, values in computed.items():
         if has_a_bank(values["lines"]):
             own = list(_carries(month, BillInputs.load(zlib.decompress(values["inputs"]))))

@@ -12,6 +12,7 @@ class SiteConfig(AppConfig):
             "programs.workflow.tasks",
             "metering.tasks",
             "billing.tasks",
+            "enrollment.own_programs.tasks",
             "riderdesk.health",
             "riderdesk.checks",
             "riderdesk.sessions",

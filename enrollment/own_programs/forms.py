@@ -74,8 +74,8 @@ class DetailsForm(forms.Form):
         self.fields["technology"].choices = [(one, one) for one in definition.technologies]  # type: ignore[attr-defined]
         self.fields = {name: field for name, field in self.fields.items() if wanted.get(name, True)}
         if application:
-            self.initial |= {name: getattr(application, name) for name in self.fields}
-            self.initial |= {ANSWER + key: answer for key, answer in application.answers.items()}
+            self.initial.update({name: getattr(application, name) for name in self.fields})
+            self.initial.update({ANSWER + key: answer for key, answer in application.answers.items()})
         asked = definition.asked({one.key: self.data.get(ANSWER + one.key, "") for one in definition.questions})
         for question in definition.questions:
             self.fields[ANSWER + question.key] = field = _field_for(question)

@@ -68,5 +68,5 @@ def room_in_words(offering: Offering, today: date) -> str:
     if cap.window_ends_on and today <= cap.window_ends_on:
         return f"{left} It is shared among all who apply by {day_label(cap.window_ends_on)}."
     if waiting or not free:
-        return f"{left} New applications join the wait list, which has {waiting:,}."
+        return f"{left} New applications join the wait list, with {waiting:,} ahead of them."
     return left

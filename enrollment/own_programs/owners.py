@@ -110,8 +110,7 @@ def clear_abandoned() -> None:
         "id"
     )  # A new one may yet be needed by an undo.
     installers = Provider.objects.filter(is_installer=True).exclude(users__in=lately)
-    for owner in (
-        *customers.exclude(pk__in=applications.values("customer")).exclude(pk__in=settled),
-        *installers.exclude(pk__in=applications.exclude(installer=None).values("installer")),
-    ):
-        _delete_unless_in_use(owner)
+    for customer in customers.exclude(pk__in=applications.values("customer")).exclude(pk__in=settled):
+        _delete_unless_in_use(customer)
+    for installer in installers.exclude(pk__in=applications.exclude(installer=None).values("installer")):
+        _delete_unless_in_use(installer)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from fractions import Fraction
 from typing import Any, ClassVar, Self, TypeVar
 
 from django.apps import apps
@@ -57,8 +56,8 @@ class Held:
     """How much of a cap is in use. Putting a mistake right never takes it further beyond the cap."""
 
     label: str
-    kw: int | Fraction
-    cap_kw: int | Fraction
+    kw: Any  # These two are exact numbers.
+    cap_kw: Any
     shown: bool = True
     unit: str = "kW"
 

@@ -46,7 +46,7 @@ def publish_net_metering(admin, site):
         "password": PASSWORD,
     }.items():
         admin.page.locator(f"[name={name}]").fill(value)
-    admin.fill({"Time zone": "America/Phoenix"})
+    admin.page.locator("[name=time_zone]").select_option("America/Phoenix")
     admin.page.locator("form button").first.click()
     admin.sees("Define a program of your own")
     site.do(SET_UP.format(rates=RATES))

@@ -29,6 +29,9 @@ class SignUpForm(forms.Form):
         if not is_installer:
             del self.fields["company"]
 
+    def clean_offering(self) -> int:
+        return self.cleaned_data["offering"] or 0
+
     def clean_email(self) -> str:
         return self.cleaned_data["email"].lower()
 
@@ -70,7 +73,7 @@ def sign_up(request: HttpRequest, code: str) -> HttpResponse:
     if form.is_valid():
         try:
             throttle.count(request, "public_sign_up", form.cleaned_data["email"])
-            links.sign_up(public.utility, **form.cleaned_data | {"offering": form.cleaned_data["offering"] or 0})
+            links.sign_up(public.utility, **form.cleaned_data)
             is_sent = True
         except Refused as refusal:
             form.add_error(None, str(refusal))

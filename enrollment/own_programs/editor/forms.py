@@ -48,10 +48,8 @@ def _field(name: str, info: FieldInfo) -> forms.Field:
     if get_origin(kind) is Literal:
         has_default = not info.is_required() and info.default is not None
         choices = [(value, value.replace("_", " ")) for value in get_args(kind)]
-        return forms.ChoiceField(
-            choices=[*[("", "—")] * (not has_default), *choices],
-            **about | {"required": about["required"] or has_default},
-        )
+        about["required"] |= has_default
+        return forms.ChoiceField(choices=[*[("", "—")] * (not has_default), *choices], **about)
     if get_origin(kind) is tuple:
         return _Several(of_numbers=_bare(get_args(kind)[0]) is int, **about)
     if name in LONG:

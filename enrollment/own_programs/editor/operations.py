@@ -148,7 +148,7 @@ def publish(
     version.save()
     offering.name, offering.draft = definition.name, ""
     offering.save()
-    _count_again(offering, latest and latest.definition, on)
+    _count_again(offering, latest.definition if latest else None, on)
     return version
 
 

@@ -154,7 +154,7 @@ class Application(CustomerCase):
     @property
     def last_day(self) -> date | None:
         """It ends with its account."""
-        return min(filter(None, [self.ends_on, self.account and self.account.ends_on]), default=None)
+        return min(filter(None, [self.ends_on, self.account.ends_on if self.account else None]), default=None)
 
     @property
     def current_stage(self) -> Stage | None:

@@ -34,7 +34,7 @@ class Schedule(cases.Part):
     @model_validator(mode="after")
     def _limits_rise(self) -> Self:
         limits = [block.max or Decimal() for block in self.energy[:-1]]
-        if any(low >= high for low, high in pairwise([0, *limits])):
+        if any(low >= high for low, high in pairwise([Decimal(), *limits])):
             raise ValueError("energy: each block but the last needs a max, and they must rise")
         return self
 

@@ -84,7 +84,8 @@ class Cap(Strict):
         return {"kW": Fraction(1, 1000), "blocks": Fraction(1), "dollars": Fraction(1, 100)}[self.unit]
 
     def words(self, amount: Decimal | Fraction | int) -> str:
-        return dollars(amount) if self.unit == "dollars" else f"{number(amount)} {self.unit}"
+        unit = self.unit.removesuffix("s") if amount == 1 else self.unit
+        return dollars(amount) if self.unit == "dollars" else f"{number(amount)} {unit}"
 
 
 class Basics(Strict):
