@@ -42,7 +42,8 @@ def for_staff(utility: Utility, today: date) -> Iterator[tuple[str, str]]:
         yield f"Follow up {count_of(overdue, 'overdue account')}", reverse("balances", query={"show": "overdue"})
     if owed := batches.owed_to_customers(utility).filter(Q(payable_cents__gt=0) | Q(account__schedule=None)).count():
         yield f"Pay what is owed to {count_of(owed, 'account')}", reverse("new_payout")
-    if due := sum(max(one.due_cents, 0) for one in remitting.positions(utility)):
+    positions = remitting.positions(utility) if utility.providers.filter(is_installer=False).exists() else []
+    if due := sum(max(one.due_cents, 0) for one in positions):
         yield f"Remit {cents(due)} to providers", reverse("remittances")
 
 

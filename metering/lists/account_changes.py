@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import Max
 from django.urls import reverse
@@ -28,10 +29,14 @@ from programs.workflow import trials
 from programs.workflow.cases import Taken
 
 MOST_SHOWN = 200
+_FOR_BILLS = ("bill_emails", "delivery", "due_days")
 # For each column that sets a field: whether it is the customer's, and its name there.
 _FIELDS = {
     "customer": (True, "name"),
     "address": (True, "address"),
+    "bill_emails": (True, "bill_emails"),
+    "delivery": (True, "delivery"),
+    "due_days": (False, "due_days"),
     "site": (False, "name"),
     "starts_on": (False, "starts_on"),
     "ends_on": (False, "ends_on"),
@@ -69,6 +74,19 @@ def _set(account: Account, column: str, value: Any) -> None:
     setattr(row, name, date.fromisoformat(value) if value and name.endswith("_on") else value)
 
 
+def _words(value: Any) -> list[str]:
+    return [] if value is None else str(value).split()
+
+
+def _checked(column: str, text: str | None) -> Any:
+    """As the field's own form would take it."""
+    field: Any = (Customer if _FIELDS[column][0] else Account)._meta.get_field(column)
+    try:
+        return field.clean(text.lower(), None) if text else field.get_default()
+    except ValidationError as error:
+        raise Refused(f"{COLUMNS[column][0]}: {error.messages[0]}") from None
+
+
 def _meter_change(entry: Entry, account: Account) -> Change | None:
     meter, new, since = ids.load_meter(account), entry.values["meter"], entry.values.get("meter_from")
     if not new:
@@ -94,6 +112,8 @@ class _Reader:
             if not (schedule := schedule_named(value, list(self.schedules.values()))):
                 raise Refused(f"There is no rate schedule that {quoted(value)} clearly names.")
             return schedule.pk
+        if column in _FOR_BILLS:
+            return _checked(column, value)
         if value is None and column in ("customer", "starts_on", "schedule"):
             raise Refused(f"{COLUMNS[column][0]} cannot be cleared.")
         return _plain(value) if value is not None or column == "ends_on" else ""
@@ -110,7 +130,7 @@ class _Reader:
         for column in (column for column in _FIELDS if column in entry.values):
             row, name = _holder(account, column)
             old, new = _plain(getattr(row, name)), self._new_value(entry, column)
-            if str(old or "").split() == str(new or "").split():
+            if _words(old) == _words(new):
                 continue
             if row is not account:
                 first, line = self.customers_set.setdefault((row.pk, column), (new, entry.line))

@@ -22,6 +22,9 @@ COLUMNS = {
         40,
     ),
     "meter_from": ("Meter set on", r"meter(set|changed?|replaced|installed)(on|date)?", 40),
+    "bill_emails": ("Billing emails", r"bill(ing)?emails?(address(es)?)?", 1000),
+    "delivery": ("Bills go by", r"billsgoby|billdelivery|deliverymethod", 40),
+    "due_days": ("Days to pay", r"daystopay", 40),
     **{field: column for field, column in accounts.COLUMNS.items() if not field.startswith("meter")},
     "meter": ("Meter ID", r"(new)?meter(number|no|id|#)?", 200),
 }

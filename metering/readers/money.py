@@ -21,6 +21,7 @@ from programs.rules.exact import fixed
 
 LARGEST_CENTS = 10**13
 _ACCOUNT = f"{COLUMNS['number'][1]}|customer(number|no|id|#)"
+_UNITS = ("$", "($)", "USD", "(USD)")  # In a row under the header.
 _IN_DOLLARS = r"(\$|usd)?"
 _PAYMENTS = {
     "day": r"(payment|paid|received|receipt|deposit|post(ed|ing)?|transaction|trans|effective|value)?(date|on)"
@@ -74,7 +75,7 @@ def _cents(listed: Listed, field: str, findings: Findings) -> dict[str, int]:
     if field not in listed.columns:
         return {}
     lines, heading, cents = listed.distinct(field), listed.heading(field), {}
-    plain = {_as_number(text): line for text, line in lines.items()}
+    plain = {_as_number(text): line for text, line in lines.items() if text.upper() not in _UNITS}
     numbers = read_numbers(plain, heading, listed.table.delimiter, findings)
     for text, line in lines.items():
         if not (number := numbers.get(_as_number(text))):
@@ -113,6 +114,8 @@ def _sums(listed: Listed, findings: Findings, *, are_payments: bool) -> list[Sum
             findings.warn(line, f"It is marked {quoted(row['type'])}, and is left out.")
             listed.table.tally.take_back(line, "a payment that did not go through")
         elif not cents:
+            if any(texts.values()) and not any(row.get(field, "") in known for field, known in amounts.items()):
+                findings.warn(line, "This row has no amount, and is left out.")
             listed.table.tally.take_back(line, "no amount")
         elif not any(texts.values()) and not row.get("day"):
             findings.warn(line, "This row has an amount and nothing else. It is taken for a total, and left out.")

@@ -90,14 +90,18 @@ def _values(text: str) -> Iterator[Any]:
             yield Refused(f"Line {number} is not JSON. It may have been cut short.")
 
 
-def records_in(content: bytes) -> list[Record]:
+def json_text(content: bytes) -> str:
+    """However it was saved or pasted."""
     try:
         text = content.decode(json.detect_encoding(content))
     except UnicodeDecodeError:
         text = content.decode("cp1252", "replace")
-    text = NOT_DATA.sub("", re.sub(r"\r\n?", "\n", text))
+    return NOT_DATA.sub("", re.sub(r"\r\n?", "\n", text))
+
+
+def records_in(content: bytes) -> list[Record]:
     found: list[Record] = []
-    for value in _values(text):
+    for value in _values(json_text(content)):
         listed = value.get("items", value) if isinstance(value, dict) else value
         for one in listed if isinstance(listed, list) else [listed]:
             if isinstance(one, dict) and any(field in one for field in OWN_FIELDS):

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from enrollment.own_programs import readers as definitions
 from metering.readers import account_changes, accounts, enrollments, large_files, meters, money, rates, reads, summary
 from metering.readers.files import from_paths, locate
 from metering.readers.findings import Findings, Stop
@@ -34,7 +35,7 @@ for _module in (f"enrollment.{program}.readers" for program in PROGRAMS):
     CHECKS |= import_module(_module).CHECKS if find_spec(_module) else {}
 
 
-CHECKED_ONLY = {"rates": rates.check}  # Imported on a page, where a record is chosen and reviewed.
+CHECKED_ONLY = {"rates": rates.check, "program": definitions.check}  # Imported on a page, where they are reviewed.
 
 
 def file_options(command: Callable[..., None], kinds: Iterable[str] = CHECKS) -> Callable[..., None]:

@@ -1,4 +1,5 @@
-from enrollment.own_programs.models.application import Application, Carry
+from enrollment.own_programs.models.application import Application
+from enrollment.own_programs.models.carry import Carry
 from enrollment.own_programs.models.offering import Offering, PublicPage, Version
 
 __all__ = ["Application", "Carry", "Offering", "PublicPage", "Version"]

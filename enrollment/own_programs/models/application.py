@@ -36,7 +36,6 @@ from programs.workflow.cases import (
     state_field,
     step,
 )
-from programs.workflow.models import ALL
 
 SIGNERS = CUSTOMERS | PROGRAM_STAFF
 APPLICANTS = SIGNERS | PROVIDERS
@@ -433,27 +432,3 @@ class Application(CustomerCase):
     )
     def hand_over(self, taken: Taken, url: str) -> None:
         self.handed_to = url
-
-
-class Carry(models.Model):
-    """An enrollment's banks after a month, on today's inputs. The next month's bill opens with them."""
-
-    application = models.ForeignKey(Application, models.CASCADE, related_name="carries")
-    month = MonthField()
-    kwh = models.JSONField()  # By period, as exact fractions.
-    cells = models.TextField(blank=True)  # That month's periods, as `banks.cells_of` gives them. Blank if it had none.
-    cents = models.BigIntegerField()
-
-    scope = Scope(utility="application__utility", customer="application__customer")
-    DERIVED = ALL
-
-    class Meta:
-        ordering = ["-month"]
-        constraints = [models.UniqueConstraint(fields=["application", "month"], name="one_carry_a_month")]
-
-    def __str__(self) -> str:
-        return f"The banks after {self.month.label}"
-
-    @property
-    def total_kwh(self) -> Fraction:
-        return sum(map(Fraction, self.kwh.values()), Fraction())

@@ -15,6 +15,7 @@ from programs.rules.cases import Amount, Whole, explain
 from programs.rules.exact import dollars, number
 from programs.rules.own_programs import bill, bill_rules
 from programs.rules.own_programs.bill_rules import Rule, Short, Strict
+from programs.rules.rate_files import json_text
 from programs.rules.rate_sheets import Text
 
 FORMAT = "riderdesk-program"
@@ -198,7 +199,7 @@ class Definition(Basics):
         if len(content) > MOST_BYTES:
             raise Refused("The file is far too large to be a program's definition.")
         try:
-            fields = json.loads(content, parse_float=json_number)
+            fields = json.loads(json_text(content), parse_float=json_number)
         except (ValueError, ArithmeticError, RecursionError) as error:
             raise Refused(f"The file is not JSON: {error}.") from None
         if not isinstance(fields, dict) or fields.get("format") != FORMAT:

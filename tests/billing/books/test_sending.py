@@ -159,3 +159,11 @@ def test_paper_bills_come_as_one_pdf_and_all_as_a_zip(office, visit):
     assert len(zipfile.ZipFile(io.BytesIO(zipped)).namelist()) == 4
     with pytest.raises(Refused, match="no such bills"):
         bundles.start(office.utility, JUNE, "unprinted", by=office.billing)
+
+
+def test_delivery_and_terms_load_from_a_list(office):
+    header = ["Account", "Billing emails", "Bills go by", "Days to pay"]
+    assert "“ap” is not an email address" in office.refusal([header, ["A-Alder", "ap", "", ""]], "account-changes")
+    office.send([header, ["A-Alder", "ap@alder.example", "Both", "0"]], "account-changes")
+    found = Account.objects.values_list("customer__bill_emails", "customer__delivery", "due_days").get()
+    assert found == ("ap@alder.example", "both", 0)
