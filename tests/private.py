@@ -6,6 +6,7 @@ from decimal import Decimal
 from django.core.files.base import ContentFile
 
 from billing import corrections
+from billing import operations as billing
 from billing.books import batches, entries, payments
 from billing.models import Font, LedgerCode, Payment
 from billing.sending import appearance, bundles
@@ -180,8 +181,10 @@ class Scene(Wholesale):
         editor.set_public_page(self.utility, is_on=True, by=self.admin)
         offering = shop.publish([{"kind": "credit_bank", "offsets": "all"}])
         shop.enroll(offering, JUNE - 1, site=secret)
-        self.enter(JUNE - 1)
-        self.compute(JUNE - 1)
+        banker = shop.enroll(offering, JUNE, name="Banker").account
+        self.enter(account=banker)
+        billing.start_run(self.utility, JUNE, account=banker, by=self.billing)
+        jobs.run_waiting()
 
     def _newcomers(self):
         """Someone who signed up, and an installer."""

@@ -6,6 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from django.core.exceptions import PermissionDenied
 from django.core.files import File
 from django.core.files.base import ContentFile
 from django.db import transaction
@@ -42,7 +43,9 @@ SAVED = ("account", "claimed_number", "site", "size_thousandths", "cost_cents", 
 @transaction.atomic
 def start(offering: Offering, *, account: Account | None = None, by: User, on: date) -> Application:
     """A draft has no history, so that an abandoned one leaves no trace. Staff name the account."""
-    authorize(offering, by, APPLICANTS)
+    may_apply = by.provider.is_installer if by.provider else by.role in APPLICANTS
+    if not (may_apply and by.is_active and by.utility_id == offering.utility_id):
+        raise PermissionDenied
     if not (version := offering.latest) or not version.definition.is_open_on(on):
         raise Refused("The program is not open for applications today.")
     lock(by)

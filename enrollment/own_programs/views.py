@@ -3,7 +3,8 @@
 from typing import Any
 
 from django import forms as django_forms
-from django.http import HttpResponse
+from django.core.exceptions import PermissionDenied
+from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST
@@ -30,6 +31,8 @@ def _url(name: str, application: Application) -> str:
 
 def mine(request: Request) -> HttpResponse:
     user = request.user
+    if user.provider and not user.provider.is_installer:
+        raise PermissionDenied
     if user.is_staff:
         return redirect("admin:own_programs_application_changelist")
     return page(
@@ -42,10 +45,12 @@ def mine(request: Request) -> HttpResponse:
     )
 
 
-def apply(request: Request, pk: int) -> HttpResponse:
+def apply(request: Request) -> HttpResponse:
     user = request.user
     require(user, APPLICANTS)
-    offering = fetch(request, Offering.objects.filter(versions__number=1), pk)
+    published = Offering.objects.filter(utility=user.utility, versions__number=1)
+    if not (offering := next((one for one in published if str(one.pk) == request.GET.get("program")), None)):
+        raise Http404
     return form_page(
         request,
         forms.AccountForm(user, **bound(request)) if user.is_staff else django_forms.Form(**bound(request)),

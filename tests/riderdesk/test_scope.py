@@ -195,7 +195,13 @@ def test_every_model_has_a_scope_and_an_example(scene):
     assert [model for model in OURS if visible(model, AnonymousUser()).exists()] == []
 
 
-@pytest.mark.parametrize("who", ["nobody", "other_customer", "other_staff", "other_provider", "applicant", "installer"])
+def when_thorough(*walkers):
+    return [pytest.param(who, marks=pytest.mark.thorough) for who in walkers]
+
+
+@pytest.mark.parametrize(
+    "who", ["other_customer", *when_thorough("nobody", "other_staff", "other_provider", "applicant", "installer")]
+)
 def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
     client, blanks, telling = with_token(visit, getattr(scene, who, None)), {}, []
     for url, blank in scene.urls.items():
@@ -213,7 +219,7 @@ def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
     assert telling == []
 
 
-@pytest.mark.parametrize("who", ["customer", "admin"])
+@pytest.mark.parametrize("who", ["customer", *when_thorough("admin")])
 def test_the_same_walk_finds_what_belongs_to_the_walker_and_its_markup_stays_text(scene, visit, who):
     client, found = with_token(visit, getattr(scene, who)), []
     for url in scene.urls:
@@ -240,6 +246,7 @@ def test_the_same_walk_finds_what_belongs_to_the_walker_and_its_markup_stays_tex
         assert any(re.search(kind, url) for url in found), kind
 
 
+@pytest.mark.thorough
 def test_an_auditor_changes_nothing(scene, visit):
     client = with_token(visit, scene.auditor)
     for url in scene.urls:
@@ -248,6 +255,7 @@ def test_an_auditor_changes_nothing(scene, visit):
             assert client.post(url, private.ANY_FORM).status_code < 500, url
 
 
+@pytest.mark.thorough
 def test_a_provider_finds_its_own_deliveries_and_nothing_else(scene, visit):
     client = with_token(visit, scene.provider)
     found = [url for url in scene.urls if SECRET.lower() in readable(client.get(url))]

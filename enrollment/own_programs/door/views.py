@@ -85,9 +85,8 @@ def sign_up(request: HttpRequest, code: str) -> HttpResponse:
 def _onward(invitation: links.Invitation) -> HttpResponse:
     if invitation.application:
         return redirect("own_programs:application", invitation.application)
-    if Offering.objects.filter(pk=invitation.offering, utility=invitation.utility, versions__number=1).exists():
-        return redirect("own_programs:apply", invitation.offering)
-    return redirect("own_programs:mine")
+    chosen = Offering.objects.filter(pk=invitation.offering, utility=invitation.utility, versions__number=1).first()
+    return redirect(chosen.apply_url if chosen else "own_programs:mine")
 
 
 @login_not_required

@@ -82,7 +82,7 @@ def _buttons(found: Offering, request: Request) -> list[Link]:
         (may_edit and found.draft, link("Publish", "publish", PRIMARY)),
         (True, link("Preview the form", "preview", BUTTON)),
         (not found.hands_to, Link("Try a test bill", reverse("test_bill", args=[found.pk]), BUTTON)),
-        (role in PROGRAM_STAFF and found.latest, link("Apply for a customer", "apply", BUTTON)),
+        (role in PROGRAM_STAFF and found.latest, Link("Apply for a customer", found.apply_url, BUTTON)),
         (
             role in WORKING_STAFF and has_a_garden,
             link("Upload the garden's output", "garden_meter", BUTTON, posts=True),

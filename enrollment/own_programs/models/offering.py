@@ -50,7 +50,7 @@ class Offering(models.Model):
     meter = models.OneToOneField(Series, models.PROTECT, null=True, related_name="+")  # A garden's.
 
     history = HistoricalRecords(excluded_fields=["draft"])
-    scope = Scope(customer="utility__customers", provider="utility__providers")
+    scope = Scope()  # Others see only what is published, through `queries.on_offer`.
     owner = None
 
     class Meta:
@@ -62,6 +62,10 @@ class Offering(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("own_programs:offering", args=[self.pk])
+
+    @property
+    def apply_url(self) -> str:
+        return reverse("own_programs:apply", query={"program": self.pk})
 
     @property
     def latest(self) -> "Version | None":

@@ -48,7 +48,7 @@ def url(name, application):
 
 
 def fill(client, offering, **details):
-    client.post(url("apply", offering))
+    client.post(offering.apply_url)
     application = Application.objects.latest("pk")
     assert client.post(url("details", application), DETAILS | details).status_code == 302
     client.post(url("documents", application), {"kind": "paper_plan", "file": SimpleUploadedFile("plan.pdf", b"%PDF")})
@@ -69,8 +69,8 @@ def test_the_page_is_there_only_while_it_is_on(shop, offering, visit):
 
 def test_the_form_saves_as_it_goes_and_checks_at_once(offering, visit):
     client = visit()
-    assert sign_up(client, "sam@new.example", offering=offering.pk)["Location"] == url("apply", offering)
-    client.post(url("apply", offering))
+    assert sign_up(client, "sam@new.example", offering=offering.pk)["Location"] == offering.apply_url
+    client.post(offering.apply_url)
     application = Application.objects.get()
     typed = {"site": "1 Elm St", "size_thousandths": "50", "answer_battery": "yes"}
     said = client.post(url("details", application), typed, headers={"HX-Request": "true"}).text
