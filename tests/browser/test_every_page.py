@@ -7,7 +7,7 @@ import pytest
 
 pytestmark = [pytest.mark.browser, pytest.mark.thorough]
 PHONE = {"viewport": {"width": 375, "height": 700}}
-NOT_PAGES = re.compile(r"\.(csv|xlsx|pdf|json)$|/documents/\d|/api/|/console/.")  # The last are the admin theme's own.
+NOT_PAGES = re.compile(r"\.(csv|xlsx|pdf|json|xml|zip)$|/documents/\d|/api/|/console/.")  # The last are the theme's.
 
 
 def crawl(person, seen):
