@@ -40,7 +40,7 @@ def attachable(case: Case, user: User) -> dict[str, str]:
     }
 
 
-def check(file: File[Any], most_megabytes: int = MOST_MEGABYTES) -> None:
+def check(file: File[Any], most_megabytes: int) -> None:
     if (ending := PurePath(file.name or "").suffix.lower().lstrip(".")) not in EXTENSIONS:
         raise Refused(f"{file.name} is not a kind of file we keep. Use one of: {', '.join(EXTENSIONS)}.")
     if file.size > most_megabytes * 1_000_000:
@@ -55,7 +55,7 @@ def attach(case: Case, kind: str, file: File[Any], *, by: User, on: date) -> Doc
     case = case.locked()
     if kind not in attachable(case, by):
         raise Refused(f"That document cannot be added now. The status is: {case.state_label(by)}.")
-    check(file)
+    check(file, MOST_MEGABYTES)
     document = keep(case, kind, file, by=by)
     record(case, f"Added {document.name}", by=by, note=document.label)
     deadlines.sync(case, on)
