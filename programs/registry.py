@@ -104,8 +104,6 @@ class ProgramSpec:
     generation_kw: Callable[[int, date], Fraction] = lambda customer_id, day: Fraction()
     enrollment: str = ""  # The model that puts an account in the program, as `app.Model`.
     existing_url_name: str = ""  # Where staff record an enrollment that was made before Riderdesk.
-    existing: Existing | None = None
-    front_door: FrontDoor | None = None
     provider_cards: Callable[["User"], list[Card]] = lambda user: []
     prices: Mapping[str, str] = field(default_factory=dict)  # Each use of prices, and its series' usual name.
     quantities: Sequence[str] = ()  # Billing quantities that it needs, whether or not the schedule does.
@@ -126,6 +124,10 @@ class ProgramSpec:
     line_codes: Sequence[str] = ()  # Of its lines on a bill. A code can hold a *.
     energy_is: str = "it bills no energy"  # What `energy_kwh` measures.
     energy_kwh: Callable[[Any], Fraction] = lambda bill: Fraction()
+
+    # For other ways in.
+    existing: Existing | None = None
+    front_door: FrontDoor | None = None
 
     def has_line(self, code: str) -> bool:
         return any(fnmatchcase(code, pattern) for pattern in self.line_codes)

@@ -42,8 +42,8 @@ class Cells:
     values: Distinct = field(default_factory=Distinct)
     durations: Distinct = field(default_factory=Distinct)
     by_hour: bool = False
-    multipliers: Distinct = field(default_factory=Distinct)
     packed: "array[int]" = field(default_factory=lambda: array("i"))
+    multipliers: Distinct = field(default_factory=Distinct)
 
     FIELDS = ("line", "date", "clock", "offset", "repeat", "end_date", "end_clock", "value", "multiplier", "estimated")
 

@@ -113,7 +113,7 @@ class SeriesOut(Schema):
     name: str
     kind: str
     account_id: int | None
-    meter_ids: list[MeterIdOut] = Field(alias="ids")
+    meter_ids: list[MeterIdOut] = Field([], alias="ids")
 
 
 class ProgramOut(Schema):
