@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 from django.db.models import Exists, F, OuterRef, Sum
 
 from billing.books import batches, entries, journal
-from billing.books.entries import ACCOUNTS_AT_ONCE, in_dollars
+from billing.books.entries import ACCOUNTS_AT_ONCE
 from billing.models import Balance, Batch, Bill, Entry
 from programs.models import Utility
+from programs.templatetags.figures import cents as in_dollars
 
 Kind = Entry.Kind
 

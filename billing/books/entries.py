@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
-from fractions import Fraction
 from typing import Any
 
 from django.db import transaction
@@ -14,17 +13,14 @@ from billing.models import Balance, Bill, BillSettings, Entry
 from programs.errors import Refused
 from programs.models import Account, User, Utility
 from programs.roles import ADMINISTRATORS, BILLING_STAFF
-from programs.rules.exact import count_of, dollars
+from programs.rules.exact import count_of
 from programs.rules.periods import Month
+from programs.templatetags.figures import cents as in_dollars
 from programs.workflow.cases import lock
 from programs.workflow.steps import authorize
 
 Kind = Entry.Kind
 ACCOUNTS_AT_ONCE = 500
-
-
-def in_dollars(cents: int) -> str:
-    return dollars(Fraction(cents, 100))
 
 
 def keeps_balances(utility: Utility) -> bool:

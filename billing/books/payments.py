@@ -12,7 +12,6 @@ from django.db import transaction
 from django.db.models import Q
 
 from billing.books import entries
-from billing.books.entries import in_dollars
 from billing.models import Bill, Entry, Payment
 from billing.sending import dispatch
 from metering.readers.meter_ids import matching_key
@@ -20,6 +19,7 @@ from programs.errors import Refused
 from programs.models import Account, User, Utility
 from programs.roles import BILLING_STAFF
 from programs.rules.periods import day_label
+from programs.templatetags.figures import cents as in_dollars
 from programs.workflow.cases import lock
 from programs.workflow.steps import authorize
 

@@ -6,11 +6,11 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 
 from billing.books import aging
-from billing.books.entries import in_dollars
 from billing.models import Balance, BillSettings
 from billing.sending import dispatch
 from programs.models import Utility
 from programs.rules.periods import day_label
+from programs.templatetags.figures import cents as in_dollars
 
 BETWEEN_REMINDERS = timedelta(days=30)
 

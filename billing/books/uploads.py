@@ -12,7 +12,6 @@ from django.db.models import Count, Max, Q
 from django.urls import reverse
 
 from billing.books import entries, payments
-from billing.books.entries import in_dollars
 from billing.models import BillSettings, Entry, Payment
 from metering import uploads
 from metering.models import Upload
@@ -25,6 +24,7 @@ from programs.models import User, Utility
 from programs.roles import BILLING_STAFF, Roles
 from programs.rules.exact import count_of
 from programs.rules.periods import day_label
+from programs.templatetags.figures import cents as in_dollars
 from programs.workflow import trials
 from programs.workflow.cases import Taken
 

@@ -6,7 +6,6 @@ from django.db import transaction
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet
 
 from billing import pdf
-from billing.books.entries import in_dollars
 from billing.models import Bill, Dispatch
 from billing.sending import front
 from billing.sending.front import FrontPage
@@ -15,6 +14,7 @@ from programs.errors import Refused
 from programs.models import Account, Customer, User, Utility
 from programs.roles import BILLING_STAFF
 from programs.rules.periods import Month, day_label
+from programs.templatetags.figures import cents as in_dollars
 from programs.workflow import notices
 from programs.workflow.cases import lock
 from programs.workflow.models import Notice

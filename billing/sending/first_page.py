@@ -13,12 +13,12 @@ from reportlab.lib.pagesizes import letter
 from reportlab.lib.utils import ImageReader
 from reportlab.platypus import Flowable, KeepInFrame, Spacer
 
-from billing.books.entries import in_dollars
 from billing.models import Bill
 from billing.sending.front import Bar, FrontPage
 from programs import pdf
 from programs.rules.exact import number, scaled
 from programs.rules.periods import Month, day_label
+from programs.templatetags.figures import cents as in_dollars
 
 PAGE_HEIGHT = letter[1]
 LEFT, MIDDLE, RIGHT = 60, 330, 552
