@@ -7,13 +7,14 @@ from typing import Any
 
 from billing.models import Bill
 from enrollment.own_programs.models import Carry
+from programs import bulk
 from programs.models import Utility
 from programs.rules.bills import BillInputs
 from programs.rules.exact import scaled
 from programs.rules.own_programs import banks, bill
 from programs.rules.periods import Month
 from programs.workflow import causes, jobs
-from programs.workflow.cases import condition_of
+from programs.workflow.cases import shared_condition_of
 
 BANK_LINES = ("own_net_metering", "own_credit_bank")
 
@@ -44,19 +45,21 @@ def keep(utility: Utility, month: Month, computed: Mapping[int, Mapping[str, Any
     fresh: list[Carry] = []
     for account_id, values in computed.items():
         if has_a_bank(values["lines"]):
-            own = list(_carries(month, BillInputs.load(zlib.decompress(values["inputs"]))))
+            whole = getattr(values, "whole", None) or BillInputs.load(zlib.decompress(values["inputs"]))
+            own = list(_carries(month, whole))
             accounts |= {carry.application_id: account_id for carry in own}
             fresh += own
     if not fresh:
         return
-    stored = Carry.objects.filter(application__in=accounts, month=month).values_list(
-        "application", "kwh", "cells", "cents"
-    )
-    known = {pk: rest for pk, *rest in stored}
-    moved = [carry for carry in fresh if known.get(carry.application_id) != [carry.kwh, carry.cells, carry.cents]]
-    Carry.objects.bulk_create(
-        moved, update_conflicts=True, unique_fields=["application", "month"], update_fields=["kwh", "cells", "cents"]
-    )
+    stored = Carry.objects.filter(application__in=accounts, month=month)
+    known = {row[0]: row[1:] for row in stored.values_list("application", "pk", "kwh", "cells", "cents")}
+    moved = []
+    for carry in fresh:
+        carry.pk, *as_stored = known.get(carry.application_id, [None])
+        if as_stored != [carry.kwh, carry.cells, carry.cents]:
+            moved.append(carry)
+    bulk.update([carry for carry in moved if carry.pk], ["kwh", "cells", "cents"])
+    bulk.insert([carry for carry in moved if not carry.pk])
     later = Bill.objects.filter(
         Bill.LIVE, account__in=[accounts[carry.application_id] for carry in moved], month=month + 1
     )
@@ -65,9 +68,11 @@ def keep(utility: Utility, month: Month, computed: Mapping[int, Mapping[str, Any
         jobs.enqueue("billing.check", utility, items=items, causes=[[cause]] * len(items))
 
 
-@condition_of(Bill.issue)
-def _follows_the_month_before(draft: Bill, on: date) -> str | None:
-    before = Bill.objects.filter(account=draft.account_id, month=draft.month - 1, state=Bill.State.DRAFT)
-    if has_a_bank(draft.lines) and before.exists():
-        return f"It opens with the banks of {(draft.month - 1).label}. Issue that month's bill first."
-    return None
+@shared_condition_of(Bill.issue)
+def _follow_the_month_before(drafts: Sequence[Bill], on: date) -> Iterator[tuple[Bill, str]]:
+    banked = [draft for draft in drafts if has_a_bank(draft.lines)]
+    others = Bill.objects.filter(account__in=[draft.account_id for draft in banked], state=Bill.State.DRAFT)
+    waiting = set(others.values_list("account", "month"))
+    for draft in banked:
+        if (draft.account_id, draft.month - 1) in waiting:
+            yield draft, f"It opens with the banks of {(draft.month - 1).label}. Issue that month's bill first."

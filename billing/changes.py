@@ -19,14 +19,14 @@ from billing.models import Bill, BillRun, Change, Correction, EnteredQuantity
 from billing.operations import start_run
 from metering.models import PriceChoice, Series, SeriesMonth
 from metering.operations import changed_in_bulk
-from programs import models
+from programs import bulk, models
 from programs.models import Account, Customer, User, Utility
 from programs.registry import PROGRAMS
 from programs.roles import BILLING_STAFF
 from programs.rules.own_programs.bill import KEY as OWN
 from programs.rules.periods import Month
 from programs.workflow import causes, jobs, trials
-from programs.workflow.cases import Taken, effect_of, lock
+from programs.workflow.cases import Taken, lock, shared_effect_of
 from programs.workflow.causes import Cause, with_causes
 from programs.workflow.models import Job
 from programs.workflow.steps import authorize
@@ -38,7 +38,7 @@ SHARED_INPUTS = (
 )  # fmt: skip
 SETTINGS_ON_BILLS = ("name", "federal_holidays", "peak_holidays")
 PLACES = ("month", "effective_from", "day", "account_id", "can_be_billed")
-BILLS_A_JOB, CHANGES_A_PASS = 100, 900
+BILLS_A_JOB, CHANGES_A_PASS = 250, 900
 
 
 def watch() -> None:
@@ -106,9 +106,9 @@ def _note_many(sender: type[Model], utility: Utility, reached: Sequence[tuple[in
     earliest = dict(sorted(reached, reverse=True))
     cause = causes.cause_of(f"{capfirst(sender._meta.verbose_name)} changed")
     changes = [
-        Change(utility=utility, customer_id=pk, first_month=month, cause=cause) for pk, month in earliest.items()
+        Change(utility_id=utility.pk, customer_id=pk, first_month=month, cause=cause) for pk, month in earliest.items()
     ]
-    trials.current().reaches.extend(Change.objects.bulk_create(changes))
+    trials.current().reaches.extend(bulk.insert(changes))
     jobs.ring_soon("riderdesk.check_bills")
 
 
@@ -132,12 +132,13 @@ def _note_settings(instance: Utility, **_: Any) -> None:
         note(instance, None, None, None, causes.cause_of_writing(instance, "changed"))
 
 
-@effect_of(Bill.issue, Correction.adjust)
-def _note_the_billed_peak(case: Bill | Correction, taken: Taken) -> None:
+@shared_effect_of(Bill.issue, Correction.adjust)
+def _note_the_billed_peaks(cases: Sequence[Bill | Correction], taken: Taken) -> None:
     """The hour of a month's peak, as it was billed, sets the solar factor a year later."""
-    year_later = (case if isinstance(case, Bill) else case.bill).month + 12
-    if year_later <= Month.of(case.utility.today()):
-        note(case.utility, case.customer_id, year_later, None, causes.cause_of_writing(case, "changed"))
+    utility = cases[0].utility
+    this_month = Month.of(utility.today())
+    later = ((case.customer_id, (case if isinstance(case, Bill) else case.bill).month + 12) for case in cases)
+    _note_many(Bill, utility, [(customer_id, month) for customer_id, month in later if month <= this_month])
 
 
 def ask_for_check(utility: Utility, month: Month, *, by: User) -> None:
@@ -200,9 +201,8 @@ def _queue_some(utility: Utility) -> bool:
     _start_new_drafts(utility, changes)
     has_banks = utility.programs.filter(key=OWN).exists()  # Then each month rests on the one before.
     for month, group in groupby(sorted(found, reverse=not has_banks), key=lambda pair: pair[0]):
-        pks = [pk for _, pk in group]
-        for n in range(0, len(pks), BILLS_A_JOB):
-            items = pks[n : n + BILLS_A_JOB]
-            jobs.enqueue("billing.check", utility, items=items, causes=[found[month, pk] for pk in items])
+        chunks = bulk.in_chunks([pk for _, pk in group], BILLS_A_JOB)
+        parts = ({"items": items, "causes": [found[month, pk] for pk in items]} for items in chunks)
+        jobs.enqueue_all("billing.check", utility, parts)
     Change.objects.filter(pk__in=[change.pk for change in changes]).delete()
     return len(changes) == CHANGES_A_PASS

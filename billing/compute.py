@@ -62,6 +62,12 @@ def one_offs_due(accounts: Sequence[Account], month: Month) -> dict[int, list[On
     return due
 
 
+class Computed(dict[str, Any]):
+    """The values of Bill.COMPUTED. `whole` is its inputs before they were written out."""
+
+    whole: BillInputs | None = None
+
+
 class Computation:
     def __init__(
         self, utility: Utility, month: Month, accounts: Sequence[Account], proposal: Proposal | None = None
@@ -108,11 +114,10 @@ class Computation:
         """The values of Bill.COMPUTED. One account's bad data blocks that account and no other."""
         if (own := self._for(account)) is not self:
             return own.bill(account)
-        account = copy(account)
-        account.utility, account.schedule = self.utility, self.earlier_schedules.get(account.pk, account.schedule)
-
-        if self.proposal:
-            account.schedule = self.proposal.schedule
+        account.utility = self.utility
+        if schedule := self.proposal.schedule if self.proposal else self.earlier_schedules.get(account.pk):
+            account = copy(account)
+            account.schedule = schedule
         sheet = Worksheet(account, self.month)
         try:
             self._fill(sheet)
@@ -124,7 +129,7 @@ class Computation:
         lines, total = with_rounding(sheet.lines)
         if abs(total) >= 2**62:
             sheet.block("The total is too large to be real. Check the quantities and the rates.")
-        return {
+        values = {
             "heading": {
                 "utility": self.utility.name,
                 "customer": account.customer.name,
@@ -143,6 +148,9 @@ class Computation:
             "preliminary": sheet.preliminary,
             "title": sheet.title,
         }
+        computed = Computed(values)
+        computed.whole = sheet.inputs
+        return computed
 
     def again(self, bill: Bill) -> dict[str, Any]:
         """What the bill would say now. An issued one takes no new one-off charges, and forgives nothing."""
@@ -156,6 +164,7 @@ class Computation:
     def _fill(self, sheet: Worksheet) -> None:
         if self.unreadable:
             raise self.unreadable
+        sheet.loads = self.schedules.loads
         for rider in self.riders:
             rider.add_load(sheet)
         self.schedules.prepare(sheet)
@@ -204,13 +213,23 @@ def _one_off_line(charge: OneOffCharge) -> Line:
     )
 
 
+def to_bill(utility: Utility, account_ids: Sequence[int]) -> list[Account]:
+    """With their customers and schedules."""
+    accounts = list(Account.objects.filter(pk__in=account_ids).select_related("customer").order_by("pk"))
+    schedules = utility.schedules.in_bulk()
+    for account in accounts:
+        account.schedule = schedules[account.schedule_id] if account.schedule_id else None
+    return accounts
+
+
 def recomputed(bills: Sequence[Bill]) -> dict[Bill, dict[str, Any] | None]:
     """For bills of one month. None is for a draft whose account is no longer to be billed."""
     if not bills:
         return {}
     utility, month = bills[0].utility, bills[0].month
-    accounts = Account.objects.select_related("customer", "schedule").in_bulk([bill.account_id for bill in bills])
-    due = set(billable(utility, month).filter(pk__in=accounts).values_list("pk", flat=True))
+    accounts = {account.pk: account for account in to_bill(utility, [bill.account_id for bill in bills])}
+    drafted = [bill.account_id for bill in bills if bill.is_draft]
+    due = set(billable(utility, month).filter(pk__in=drafted).values_list("pk", flat=True)) if drafted else ()
     computation = Computation(utility, month, list(accounts.values()))
     for bill in bills:
         bill.account = accounts[bill.account_id]

@@ -1,26 +1,30 @@
 """Marks the bills whose inputs have changed, and settles each difference once."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Max
+from django.db.models import Max, QuerySet
 
 from billing import banks
 from billing.charged import charged, corrections_of, forgiven_label
 from billing.compute import recomputed
 from billing.models import Bill, Correction, Question
+from metering.operations import changed_in_bulk
+from programs import bulk
 from programs.errors import Refused
 from programs.models import OneOffCharge, User
 from programs.roles import BILLING_STAFF, CUSTOMERS
+from programs.rules.periods import Month
 from programs.workflow import jobs
-from programs.workflow.cases import Taken, condition_of, effect_of, lock
+from programs.workflow.cases import Taken, effect_of, lock, shared_condition_of, shared_effect_of
 from programs.workflow.causes import Cause, with_causes
 from programs.workflow.models import Job
-from programs.workflow.steps import authorize, open_case, record, take_step
+from programs.workflow.steps import authorize, open_case, open_together, record, take_step, take_step_together
 
 State = Correction.State
 FOUND = ("lines", "notes", "blockers", "inputs", "total_cents")
@@ -31,50 +35,89 @@ FOUND = ("lines", "notes", "blockers", "inputs", "total_cents")
 def _check(job: Job, items: list[int], causes: Sequence[list[Cause]] = ()) -> None:
     lock(job.utility)  # Before anything is read, so that of two checks the later one stands.
     check(
-        list(Bill.objects.filter(Bill.LIVE, pk__in=items).select_related("utility")),
+        list(Bill.objects.filter(Bill.LIVE, pk__in=items)),
         dict(zip(items, causes, strict=False)),
     )
 
 
+def _by_account(bills: Sequence[Bill]) -> dict[int, list[Correction]]:
+    """All the corrections to the month of these bills."""
+    found = defaultdict(list)
+    for correction in corrections_of(bills) if bills else ():
+        found[correction.bill.account_id].append(correction)
+    return found
+
+
 def check(bills: Sequence[Bill], causes: Mapping[int, list[Cause]] | None = None) -> None:
     """For bills of one month, with their utility locked. `causes` are by the bill's ID."""
-    earlier = defaultdict(list)
-    for correction in corrections_of(bills) if bills else ():
-        earlier[correction.bill.account_id].append(correction)
-    fresh = recomputed(bills)
+    earlier = _by_account(bills)
+    fresh, found, turned = recomputed(bills), _Found(), []
     for bill, now in fresh.items():
         if not bill.is_draft:
             assert now
-            _correct(bill, now, earlier[bill.account_id], (causes or {}).get(bill.pk, []))
+            found.add(bill, now, earlier[bill.account_id], (causes or {}).get(bill.pk, []))
         elif bill.stale != (now != bill.computed()):
-            Bill.objects.filter(pk=bill.pk).update(stale=not bill.stale)
+            bill.stale = not bill.stale
+            turned.append(bill)
+    bulk.update(turned, ["stale"])
     if bills:
-        banks.keep(bills[0].utility, bills[0].month, {bill.account_id: now for bill, now in fresh.items() if now})
+        utility = bills[0].utility
+        found.store(utility.today())
+        banks.keep(utility, bills[0].month, {bill.account_id: now for bill, now in fresh.items() if now})
 
 
-def _correct(bill: Bill, now: dict[str, Any], earlier: Sequence[Correction], causes: list[Cause]) -> None:
-    so_far, today = charged(bill, earlier), bill.utility.today()
-    standing = next((one for one in earlier if one.state == State.OPEN), None)
-    correction = standing or Correction(utility=bill.utility, customer_id=bill.customer_id, bill=bill)
-    if not correction.causes or (correction.total_cents, correction.blockers) != (now["total_cents"], now["blockers"]):
-        correction.causes = with_causes(correction.causes, causes)
-    for name in FOUND:
-        setattr(correction, name, now[name])
-    correction.before = so_far.lines
-    correction.left_before_cents = so_far.left_cents
-    correction.difference_cents = None if now["blockers"] else now["total_cents"] - so_far.cents
+@dataclass
+class _Found:
+    """The corrections that a check opens, keeps up and closes."""
 
-    settled = so_far.accepts(now["total_cents"])
-    if standing:
-        correction.save()
-    elif not settled:
-        open_case(correction, by=None, on=today, what="The bill's inputs changed after it was issued")
-    elif correction.difference_cents == 0 and (so_far.left_cents or so_far.left_blocked):
-        open_case(correction, by=None, on=today, what="What was left as billed no longer differs")
-    elif bill.preliminary and not now["preliminary"] and not earlier:
-        open_case(correction, by=None, on=today, what="The actual figures came")
-    if settled and correction.pk:
-        take_step(correction, "vanish", by=None, on=today)
+    new: dict[str, list[Correction]] = field(default_factory=lambda: defaultdict(list))  # By why.
+    standing: list[Correction] = field(default_factory=list)
+    gone: list[Correction] = field(default_factory=list)
+
+    def add(self, bill: Bill, now: dict[str, Any], earlier: Sequence[Correction], causes: list[Cause]) -> None:
+        so_far = charged(bill, earlier)
+        standing = next((one for one in earlier if one.state == State.OPEN), None)
+        correction = standing or Correction(utility_id=bill.utility_id, customer_id=bill.customer_id, bill=bill)
+        if not standing and bill.customer_id == bill.account.customer_id:
+            correction.customer = bill.account.customer  # It has been read already.
+        if not correction.causes or (correction.total_cents, correction.blockers) != (
+            now["total_cents"],
+            now["blockers"],
+        ):
+            correction.causes = with_causes(correction.causes, causes)
+        for name in FOUND:
+            setattr(correction, name, now[name])
+        correction.before = so_far.lines
+        correction.left_before_cents = so_far.left_cents
+        correction.difference_cents = None if now["blockers"] else now["total_cents"] - so_far.cents
+
+        settled = so_far.accepts(now["total_cents"])
+        if standing:
+            self.standing.append(correction)
+        elif not settled:
+            self.new["The bill's inputs changed after it was issued"].append(correction)
+        elif correction.difference_cents == 0 and (so_far.left_cents or so_far.left_blocked):
+            self.new["What was left as billed no longer differs"].append(correction)
+        elif bill.preliminary and not now["preliminary"] and not earlier:
+            self.new["The actual figures came"].append(correction)
+        else:
+            return
+        if settled:
+            self.gone.append(correction)
+
+    def store(self, today: date) -> None:
+        bulk.update(self.standing, [*FOUND, "causes", "before", "left_before_cents", "difference_cents"])
+        for why, corrections in self.new.items():
+            open_together(corrections, on=today, what=why)
+        if self.gone:
+            gone = Correction.objects.filter(pk__in=[correction.pk for correction in self.gone])
+            take_step_together(without_details(gone), "vanish", by=None, on=today)
+
+
+def without_details(corrections: QuerySet[Correction]) -> QuerySet[Correction]:
+    """With their customers, and what their names and steps need of their bills."""
+    unneeded = ("before", "notes", "inputs", "causes", *(f"bill__{name}" for name in ("heading", "notes", "inputs")))
+    return corrections.select_related("bill", "customer").defer(*unneeded).order_by("pk")
 
 
 @transaction.atomic
@@ -84,38 +127,64 @@ def check_again(bill: Bill, *, by: User) -> None:
     check(list(Bill.objects.filter(Bill.LIVE, pk=bill.pk)))
 
 
-@condition_of(Correction.adjust, Correction.rebill)
-def _is_current(correction: Correction, on: date) -> str | None:
-    now = recomputed([correction.bill])[correction.bill]
-    same = now and (now["lines"], now["total_cents"]) == (correction.lines, correction.total_cents)
-    if same and correction.total_cents is not None:
-        same = correction.difference_cents == correction.total_cents - charged(correction.bill).cents
-    return None if same else "The inputs have changed once more. Work it out again."
+@shared_condition_of(Correction.adjust, Correction.rebill)
+def _are_current(corrections: Sequence[Correction], on: date) -> Iterator[tuple[Correction, str]]:
+    by_month = defaultdict(list)
+    for correction in corrections:
+        by_month[correction.bill.month].append(correction)
+    for own in by_month.values():
+        bills = [correction.bill for correction in own]
+        fresh, earlier = recomputed(bills), _by_account(bills)
+        for correction in own:
+            bill, now = correction.bill, fresh[correction.bill]
+            same = now and (now["lines"], now["total_cents"]) == (correction.lines, correction.total_cents)
+            if same and correction.total_cents is not None:
+                so_far = charged(bill, earlier[bill.account_id])
+                same = correction.difference_cents == correction.total_cents - so_far.cents
+            if not same:
+                yield correction, "The inputs have changed once more. Work it out again."
 
 
-@effect_of(Correction.adjust)
-def _charge_the_difference(correction: Correction, taken: Taken) -> None:
+@shared_effect_of(Correction.adjust)
+def _charge_the_differences(corrections: Sequence[Correction], taken: Taken) -> None:
+    billed = Bill.objects.filter(account__in={one.bill.account_id for one in corrections}).exclude(
+        state=Bill.State.DRAFT
+    )
+    next_month, customer_of = {}, {}
+    for account_id, customer_id, last in (
+        billed.order_by().values_list("account", "account__customer").annotate(Max("month"))
+    ):
+        next_month[account_id], customer_of[account_id] = last + 1, customer_id
+    charges = [
+        charge for one in corrections for charge in _adjustments(one, next_month[one.bill.account_id], taken.note)
+    ]
+    OneOffCharge.history.bulk_history_create(bulk.insert(charges), default_user=taken.by)
+    reached = [(customer_of[pk], month) for pk, month in next_month.items()]
+    changed_in_bulk.send(OneOffCharge, utility=corrections[0].utility, reached=reached)
+
+
+def _adjustments(correction: Correction, month: Month, why: str) -> Iterator[OneOffCharge]:
     bill = correction.bill
     assert correction.difference_cents
     about = f"{bill.number}, {bill.month.label}"
     on_the_next_bill = partial(
-        OneOffCharge.objects.create,
-        account=bill.account,
-        month=bill.account.bills.exclude(state=Bill.State.DRAFT).aggregate(last=Max("month"))["last"] + 1,
+        OneOffCharge,
+        account_id=bill.account_id,
+        month=month,
         taxable=False,  # The difference already holds its tax.
         fixed=True,
         origin=correction,
     )
-    on_the_next_bill(
+    yield on_the_next_bill(
         description=f"{'Reconciliation of' if bill.preliminary else 'Adjustment to'} {about}",
         amount_cents=correction.difference_cents,
-        clause=f"That bill's page shows the difference line by line. {taken.note}"[:200],
+        clause=f"That bill's page shows the difference line by line. {why}"[:200],
     )
     if correction.forgiven_cents:
-        on_the_next_bill(
+        yield on_the_next_bill(
             description=f"{forgiven_label(correction.forgiven_cents)}: part of the change to {about}",
             amount_cents=-correction.forgiven_cents,
-            clause=f"The utility's decision. {taken.note}"[:200],
+            clause=f"The utility's decision. {why}"[:200],
             forgives=True,
         )
 

@@ -76,8 +76,7 @@ class EarlierPeaks:
         kvarh = loads.reactive(then, load.minutes) if reactive.is_reactive(name) else None
         if then.blockers:
             return None
-        for model, ids in then.sources.items():
-            sheet.sources[model] |= ids
+        sheet.uses_all_of(then)
         metered = replace(plan, load_kwh=Hourly(load.wh, 1000), load_kvarh=kvarh)
         return metered.measured([name], plan.demand_minutes)[name]
 
@@ -116,6 +115,25 @@ class Contracts:
         enter = link("Enter it", "admin:programs_contractdemand_add", account=sheet.account.pk)
         sheet.block(f"The schedule bills on contract demand, and the account has none for {self.month.label}.", enter)
         return {}
+
+
+class UtilityPeak:
+    """Once it is known, it is the same for every account."""
+
+    def __init__(self) -> None:
+        self._known: tuple[SystemPeak, Worksheet] | None = None
+
+    def of(self, sheet: Worksheet, *alternatives: dict[str, str]) -> SystemPeak | None:
+        if not self._known:
+            first = Worksheet(sheet.account, sheet.month)
+            if not (peak := system_peak(first)):
+                return system_peak(sheet, *alternatives)
+            self._known = peak, first
+        peak, first = self._known
+        sheet.uses_all_of(first)
+        for text in first.notes:
+            sheet.note(text)
+        return peak
 
 
 def system_peak(sheet: Worksheet, *alternatives: dict[str, str]) -> SystemPeak | None:

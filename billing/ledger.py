@@ -18,6 +18,9 @@ def _number(text: str | None) -> Decimal | None:
 
 def posted(bill: Bill) -> Iterator[dict[str, Any]]:
     """An adjustment is posted as the lines that it corrects, so that each reaches its own code."""
+    if not any(line["code"] == "adjustment" for line in bill.lines):
+        yield from bill.lines
+        return
     charges = OneOffCharge.objects.filter(pk__in=bill.sources.get("programs.oneoffcharge", []))
     adjustments = iter(charges.filter(fixed=True, forgives=False).order_by("pk"))
     for line in bill.lines:

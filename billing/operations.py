@@ -1,6 +1,6 @@
 """Bill runs, issuing, and quantities that staff enter."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from datetime import date, datetime
 from decimal import Decimal
@@ -11,8 +11,9 @@ from django.db.models import OuterRef, Subquery
 from django.utils import timezone
 
 from billing import banks, queries
-from billing.compute import Computation, billable, is_stale, recomputed
+from billing.compute import Computation, billable, is_stale, recomputed, to_bill
 from billing.models import Bill, BillRun, EnteredQuantity
+from programs import bulk
 from programs.errors import Refused
 from programs.models import Account, OneOffCharge, User, Utility
 from programs.roles import BILLING_STAFF
@@ -20,20 +21,21 @@ from programs.rules.exact import count_of
 from programs.rules.periods import Hour, Month, clock
 from programs.rules.rates import POWER_FACTOR, label_of, unit_of
 from programs.workflow import jobs
-from programs.workflow.cases import Taken, condition_of, effect_of, lock
+from programs.workflow.cases import Taken, lock, shared_condition_of, shared_effect_of
 from programs.workflow.models import Job
-from programs.workflow.steps import authorize, take_step
+from programs.workflow.steps import authorize, take_step_together
 
 ACCOUNTS_A_JOB = 250
-CHECKED_TOGETHER = 25
-# Reading the inputs for one bill costs nearly as much as for many, so a bulk issue checks a few at a time.
-_just_checked: ContextVar[tuple[int, datetime] | None] = ContextVar("just_checked", default=None)
+MOST_REFUSALS_NAMED = 20  # For each job.
+WRITTEN = (*Bill.COMPUTED, "computed_at", "computed_by", "stale", "previous_cents")
+# A bulk issue checks its drafts before it takes the lock. By the ID and the time of a draft, whether it was current.
+_just_checked: ContextVar[Mapping[tuple[int, datetime], bool] | None] = ContextVar("just_checked", default=None)
 
 
 def _start(run: BillRun, kind: str, items: Sequence[Any]) -> BillRun:
     run.save()
-    chunks = [items[n : n + ACCOUNTS_A_JOB] for n in range(0, len(items), ACCOUNTS_A_JOB)]
-    run.jobs.add(*(jobs.enqueue(kind, run.utility, total=len(chunk), run_id=run.pk, items=chunk) for chunk in chunks))
+    parts = ({"items": chunk} for chunk in bulk.in_chunks(items, ACCOUNTS_A_JOB))
+    run.jobs.add(*jobs.enqueue_all(kind, run.utility, parts, run_id=run.pk))
     return run
 
 
@@ -78,39 +80,49 @@ def start_scheduled_run(utility: Utility, today: date) -> BillRun | None:
 def _compute(job: Job, run_id: int, items: list[int]) -> None:
     run = BillRun.objects.get(pk=run_id)
     month, started = run.month, {"computed_at": timezone.now(), "computed_by_id": run.started_by_id, "stale": False}
-    on_file = Bill.objects.filter(Bill.LIVE, account__in=items, month=month)
-    issued = on_file.exclude(state=Bill.State.DRAFT).values("account")
-    accounts = list(Account.objects.filter(pk__in=items).exclude(pk__in=issued).select_related("customer", "schedule"))
-    computation, results = Computation(job.utility, month, accounts), {}
-    before = dict(
-        Bill.objects.filter(Bill.LIVE, account__in=items, month=month - 1).values_list("account", "total_cents")
-    )
-    for done, account in enumerate(accounts, 1):
-        results[account] = {**computation.bill(account), **started, "previous_cents": before.get(account.pk)}
-        if not done % 50:
-            jobs.report_progress(job, done, job.total)
+    live = Bill.objects.filter(Bill.LIVE, account__in=items).order_by()
+    issued = set(live.filter(month=month).exclude(queries.DRAFT).values_list("account", flat=True))
+    before = dict(live.filter(month=month - 1).values_list("account", "total_cents"))
+    accounts = to_bill(job.utility, [pk for pk in items if pk not in issued])
+    computation = Computation(job.utility, month, accounts)
+    results = {account.pk: computation.bill(account) for account in accounts}
+    drafts = [
+        Bill(
+            utility_id=job.utility_id,
+            customer_id=account.customer_id,
+            account_id=account.pk,
+            month=month,
+            previous_cents=before.get(account.pk),
+            **started,
+            **results[account.pk],
+        )
+        for account in accounts
+    ]
     with transaction.atomic():
         lock(job.utility)  # As issuing does, so that a bill issued meanwhile is seen and left alone.
-        standing = {
-            bill.account_id: bill
-            for bill in Bill.objects.filter(account__in=items, month=month)
-            .order_by("revision")
-            .only("account", "state", "revision", "computed_at")
-        }
-        new, written = [], {}
-        for account, values in results.items():
-            bill = standing.get(account.pk)
-            if not bill or bill.state == Bill.State.CANCELED:
-                place = {"utility": job.utility, "customer": account.customer, "account": account, "month": month}
-                new.append(Bill(**place, revision=bill.revision + 1 if bill else 1, **values))
-                written[account.pk] = values
-            elif bill.is_draft and bill.computed_at <= values["computed_at"]:  # A slow job never undoes a later one.
-                Bill.objects.filter(pk=bill.pk).update(**values)
-                written[account.pk] = values
-        Bill.objects.bulk_create(new)
-        banks.keep(job.utility, month, written)
+        stored = _store(drafts, month)
+        banks.keep(job.utility, month, {draft.account_id: results[draft.account_id] for draft in stored})
         totals = Bill.objects.filter(Bill.LIVE, account=OuterRef("account"), month=month).values("total_cents")
         Bill.objects.filter(queries.DRAFT, account__in=items, month=month + 1).update(previous_cents=Subquery(totals))
+
+
+def _store(drafts: Sequence[Bill], month: Month) -> list[Bill]:
+    """Each takes the place of its account's draft, if it has one. Returns those that were stored."""
+    on_file = Bill.objects.filter(account__in=[draft.account_id for draft in drafts], month=month).order_by("revision")
+    standing = {
+        row.account: row for row in on_file.values_list("pk", "account", "state", "revision", "computed_at", named=True)
+    }
+    new, again = [], []
+    for draft in drafts:
+        old = standing.get(draft.account_id)
+        if not old or old.state == Bill.State.CANCELED:
+            draft.revision = old.revision + 1 if old else 1
+            new.append(draft)
+        elif old.state == Bill.State.DRAFT and old.computed_at <= draft.computed_at:  # A slow job undoes no later one.
+            draft.pk = old.pk
+            again.append(draft)
+    bulk.update(again, WRITTEN)
+    return [*bulk.insert(new), *again]
 
 
 @transaction.atomic
@@ -133,41 +145,63 @@ def issue_drafts(utility: Utility, month: Month, *, reviewed: str, by: User) -> 
 
 @jobs.handler("billing.issue")
 def _issue(job: Job, run_id: int, items: list[tuple[int, int]]) -> None:
-    by, totals, refused = BillRun.objects.get(pk=run_id).started_by, dict(items), []
-    drafts = list(
-        Bill.objects.filter(queries.DRAFT, pk__in=totals).select_related("utility").order_by("account__number")
-    )
-    for done in range(0, len(drafts), CHECKED_TOGETHER):
-        for bill, now in recomputed(drafts[done : done + CHECKED_TOGETHER]).items():
-            current = now == bill.computed()
-            checked = _just_checked.set((bill.pk, bill.computed_at) if current else None)
-            try:
-                take_step(bill, "issue", by=by, on=job.utility.today(), reviewed_cents=totals[bill.pk])
-            except Refused as refusal:
-                if Bill.objects.filter(queries.DRAFT, pk=bill.pk, computed_at=bill.computed_at).update(
-                    stale=not current
-                ):
-                    refused.append(f"{bill.account}: {refusal}")
-            finally:
-                _just_checked.reset(checked)
-        jobs.report_progress(job, min(done + CHECKED_TOGETHER, job.total), job.total)
+    by, totals = BillRun.objects.get(pk=run_id).started_by, dict(items)
+    drafts = Bill.objects.filter(queries.DRAFT, pk__in=totals)
+    checked = _which_are_current(list(drafts))
+    token = _just_checked.set(checked)
+    try:
+        with transaction.atomic():
+            numbers = Bill.next_numbers(lock(job.utility))
+            refused = take_step_together(
+                drafts.select_related("account", "customer").defer("inputs").order_by("account__number"),
+                "issue",
+                by=by,
+                on=job.utility.today(),
+                arguments=lambda bill: {"reviewed_cents": totals[bill.pk], "numbers": numbers},
+            )
+            stale = [bill.pk for bill in refused if checked.get((bill.pk, bill.computed_at)) is False]
+            drafts.filter(pk__in=stale).update(stale=True)
+    finally:
+        _just_checked.reset(token)
     if refused:
-        raise Refused("\n".join([f"{count_of(len(refused), 'bill was', 'bills were')} not issued.", *refused]))
+        named = [f"{bill.account}: {why}" for bill, why in refused.items()][:MOST_REFUSALS_NAMED]
+        raise Refused("\n".join([f"{count_of(len(refused), 'bill was', 'bills were')} not issued.", *named]))
 
 
-@condition_of(Bill.issue)
-def _is_current(bill: Bill, on: date) -> str | None:
-    stale = not bill.blockers and _just_checked.get() != (bill.pk, bill.computed_at) and is_stale(bill)
-    return "Its inputs have changed since it was computed. Compute it again." if stale else None
+def _which_are_current(drafts: Sequence[Bill]) -> dict[tuple[int, datetime], bool]:
+    return {(bill.pk, bill.computed_at): now == bill.computed() for bill, now in recomputed(drafts).items()}
 
 
-@effect_of(Bill.issue)
-def _mark_one_offs_billed(bill: Bill, taken: Taken) -> None:
-    for charge in OneOffCharge.objects.filter(pk__in=bill.sources.get("programs.oneoffcharge", [])):
-        if charge.billed_in not in (None, bill.month):
-            raise Refused(f"{charge} has just gone on another bill. Compute this one again.")
+@shared_condition_of(Bill.issue)
+def _are_current(drafts: Sequence[Bill], on: date) -> Iterator[tuple[Bill, str]]:
+    checked = _just_checked.get() or {}
+    for draft in (draft for draft in drafts if not draft.blockers):
+        is_current = checked.get((draft.pk, draft.computed_at))
+        if is_current is False or (is_current is None and is_stale(draft)):
+            yield draft, "Its inputs have changed since it was computed. Compute it again."
+
+
+def _one_offs_on(bills: Sequence[Bill]) -> Iterator[tuple[Bill, OneOffCharge]]:
+    bill_of = {pk: bill for bill in bills for pk in bill.sources.get("programs.oneoffcharge", [])}
+    return ((bill_of[charge.pk], charge) for charge in OneOffCharge.objects.filter(pk__in=bill_of))
+
+
+@shared_condition_of(Bill.issue)
+def _have_their_one_offs(drafts: Sequence[Bill], on: date) -> Iterable[tuple[Bill, str]]:
+    taken = {draft: charge for draft, charge in _one_offs_on(drafts) if charge.billed_in not in (None, draft.month)}
+    return (
+        (draft, f"{charge} has just gone on another bill. Compute this one again.") for draft, charge in taken.items()
+    )
+
+
+@shared_effect_of(Bill.issue)
+def _mark_one_offs_billed(bills: Sequence[Bill], taken: Taken) -> None:
+    charges = []
+    for bill, charge in _one_offs_on(bills):
         charge.billed_in = bill.month
-        charge.save(update_fields=["billed_in"])
+        charges.append(charge)
+    bulk.update(charges, ["billed_in"])
+    OneOffCharge.history.bulk_history_create(charges, update=True, default_user=taken.by)
 
 
 @transaction.atomic

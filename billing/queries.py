@@ -1,6 +1,5 @@
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -17,6 +16,8 @@ from programs.rules.exact import dollars, number, percent, scaled
 from programs.rules.lines import RATE_PLACES
 from programs.rules.periods import Month
 from programs.workflow.models import Job
+from programs.workflow.progress import Progress as Progress
+from programs.workflow.progress import of_jobs
 
 DRAFT, ISSUED = Q(state=Bill.State.DRAFT), Q(state=Bill.State.ISSUED)
 READY = DRAFT & Q(total_cents__isnull=False, stale=False)
@@ -26,26 +27,10 @@ def unfinished_runs(utility: Utility, month: Month) -> QuerySet[BillRun]:
     return BillRun.objects.filter(utility=utility, month=month, jobs__status__in=Job.UNFINISHED).distinct()
 
 
-@dataclass(frozen=True)
-class Progress:
-    done: int
-    total: int
-    working: bool
-    errors: list[str]
-
-
 def progress(runs: Sequence[BillRun]) -> Progress:
-    rows = list(
-        BillRun.jobs.through.objects.filter(billrun__in=runs).values_list(
-            "job__done", "job__total", "job__status", "job__error"
-        )
-    )
-    return Progress(
-        sum(row[0] for row in rows),
-        sum(row[1] for row in rows),
-        any(row[2] in Job.UNFINISHED for row in rows),
-        [row[3] for row in rows if row[3]],
-    )
+    if not runs:
+        return Progress(0, 0, False, [])
+    return of_jobs(Job.objects.filter(pk__in=BillRun.jobs.through.objects.filter(billrun__in=runs).values("job")))
 
 
 def ready_to_issue(utility: Utility, month: Month) -> list[tuple[int, int]]:

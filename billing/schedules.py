@@ -164,7 +164,8 @@ class Schedules:
         if proposal:
             self.in_force[proposal.schedule.pk] = InForce(proposal.version, utility, month, proposal.rows)
         self.earlier_peaks, self.contracts = demands.EarlierPeaks(utility, accounts), demands.Contracts(accounts, month)
-        self.loads = Loads(accounts, month)
+        self.loads, self.system_peak = Loads(accounts, month), demands.UtilityPeak()
+        self._priced: dict[int | None, Worksheet] = {}
         self.monthly = {
             value.name.casefold(): value for value in MonthlyValue.objects.filter(utility=utility, month=month)
         }
@@ -192,10 +193,21 @@ class Schedules:
                 f"{account.schedule} has no rates for {self.month.label}.", _edit(schedule) if schedule else add
             )
         else:
-            sheet.uses(schedule.version, *schedule.charges, *schedule.windows)
-            sheet.charges = [self._charge(sheet, schedule, charge) for charge in schedule.charge_rows]
+            self._price(sheet, schedule)
             sheet.plan = self._plan(sheet, schedule)
             sheet.quantities = sheet.plan.quantities
+
+    def _price(self, sheet: Worksheet, schedule: InForce) -> None:
+        """A schedule's charges are the same for all its accounts, so they are worked out for the first."""
+        if sheet.account.schedule_id not in self._priced:
+            first = Worksheet(sheet.account, self.month)
+            first.uses(schedule.version, *schedule.charges, *schedule.windows)
+            first.charges = [self._charge(first, schedule, charge) for charge in schedule.charge_rows]
+            self._priced[sheet.account.schedule_id] = first
+        priced = self._priced[sheet.account.schedule_id]
+        sheet.charges = list(priced.charges)
+        sheet.blockers += priced.blockers
+        sheet.uses_all_of(priced)
 
     def _charge(self, sheet: Worksheet, schedule: InForce, charge: ChargeRow) -> rates.Charge:
         version, rate, illustrative = schedule.version, charge.rate, schedule.version.illustrative
@@ -262,13 +274,15 @@ class Schedules:
             plan,
             entered=quantities | (self.contracts.of(sheet) if CONTRACT in schedule.needs else {}),
             load_kvarh=self.loads.reactive(sheet, load.minutes, enter) if load and needs_kvarh else None,
-            system_peak=demands.system_peak(sheet, enter) if COINCIDENT in unentered else None,
+            system_peak=self.system_peak.of(sheet, enter) if COINCIDENT in unentered else None,
             earlier_peaks=self.earlier_peaks.needed_by(sheet, schedule.periods_in),
             days_without_service=self.month.days - sheet.account.service_in(self.month).days,
         )
 
     def _as_read(self, sheet: Worksheet, schedule: InForce, entered: Collection[str]) -> dict[str, Quantity]:
         """What staff entered stands before a monthly read."""
+        if sheet.account.pk not in self.loads.reads:
+            return {}
         wanted = {*schedule.names_to_measure(entered), *(set(schedule.enterable) - set(entered))}
         return {name: quantity for name, quantity in self.loads.as_read(sheet).items() if name in wanted}
 

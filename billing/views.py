@@ -82,7 +82,7 @@ def month(request: Request, month: Month) -> HttpResponseBase:
     require(user, ALL_STAFF)
     runs = visible(BillRun, user).filter(month=month).select_related("started_by").order_by("-pk")
     progress = queries.progress(list(queries.unfinished_runs(user.utility, month) or runs[:1]))
-    if polled := progress_poll(request, progress.done, progress.total, working=progress.working):
+    if polled := progress_poll(request, progress.done, progress.total, working=progress.working, since=progress.since):
         return polled
     bills = visible(Bill, user).filter(month=month)
     narrowed = close.views_of(user.utility)
@@ -159,7 +159,7 @@ def bill(request: Request, pk: int) -> HttpResponse:
     user = request.user
     runs = list(queries.unfinished_runs(found.utility, found.month)) if found.is_draft else []
     progress = queries.progress(runs)
-    if polled := progress_poll(request, progress.done, progress.total, working=progress.working):
+    if polled := progress_poll(request, progress.done, progress.total, working=progress.working, since=progress.since):
         return polled
     withheld = queries.is_withheld(found, user)
     return case_page(

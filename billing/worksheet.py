@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from django.db.models import Model
 from django.urls import reverse
+from django.utils.functional import lazy
 from django.utils.http import urlencode
 
 from metering.months import MonthData
@@ -17,11 +18,22 @@ from programs.rules.periods import Month
 from programs.rules.plans import Plan
 from programs.rules.rates import Charge, Quantity
 
+if TYPE_CHECKING:
+    from billing.load import Loads
+
 MOST_ITEMS = 200
 
 
-def link(label: str, url_name: str, *args: Any, **query: Any) -> dict[str, str]:
-    return {"label": label, "url": reverse(url_name, args=args) + (f"?{urlencode(query)}" if query else "")}
+def link(label: str, url_name: str, *args: Any, **query: Any) -> dict[str, Any]:
+    """Most links are never needed, so the address is worked out only when a blocker takes it."""
+    return {"label": label, "url": _lazy_address(url_name, args, query)}
+
+
+def _address(url_name: str, args: Sequence[Any], query: dict[str, Any]) -> str:
+    return reverse(url_name, args=args) + (f"?{urlencode(query)}" if query else "")
+
+
+_lazy_address = lazy(_address, str)
 
 
 @dataclass
@@ -41,11 +53,12 @@ class Worksheet:
     notes: list[str] = field(default_factory=list)
     blockers: list[dict[str, Any]] = field(default_factory=list)
     sources: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+    loads: "Loads | None" = None  # Those that the schedule has read, for a program to share.
 
     def block(self, message: str, *links: dict[str, str], items: Sequence[str] = ()) -> None:
         """Says what is missing, and where to supply it."""
         listed = [*items[:MOST_ITEMS], *([f"and {len(items) - MOST_ITEMS:,} more"] if len(items) > MOST_ITEMS else [])]
-        blocker = {"message": message, "links": list(links), "listed": listed}
+        blocker = {"message": message, "links": [{**to, "url": str(to["url"])} for to in links], "listed": listed}
         if blocker not in self.blockers:
             self.blockers.append(blocker)
 
@@ -56,3 +69,7 @@ class Worksheet:
     def uses(self, *rows: Model) -> None:
         for row in rows:
             self.sources[row._meta.label_lower].add(row.pk)
+
+    def uses_all_of(self, other: "Worksheet") -> None:
+        for model, ids in other.sources.items():
+            self.sources[model] |= ids

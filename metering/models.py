@@ -250,7 +250,7 @@ class SeriesMonth(models.Model):
     def data(self, zone: Any) -> MonthData:
         values = unpack(self.packed_values)
         uploaded = unpack(self.packed_uploaded) if self.packed_uploaded else values
-        zone = MonthData.empty(self.month, zone, self.minutes).zone
+        zone = MonthData.zone_of(self.minutes, zone)
         return MonthData(self.month, zone, self.minutes, values, uploaded, unpack(self.packed_flags))
 
 

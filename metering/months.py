@@ -40,9 +40,14 @@ class MonthData:
     uploaded: Ints
     flags: Ints
 
+    @staticmethod
+    def zone_of(minutes: int, zone: tzinfo) -> tzinfo:
+        """Days are all of one length in UTC."""
+        return UTC if minutes == DAILY else zone
+
     @classmethod
     def empty(cls, month: Month, zone: tzinfo, minutes: int) -> "MonthData":
-        zone = UTC if minutes == DAILY else zone
+        zone = cls.zone_of(minutes, zone)
         size = (midnight(month.period.end, zone) - midnight(month.first_day, zone)) // (minutes * 60)
         zeros = np.zeros(size, dtype=np.int64)
         return cls(month, zone, minutes, zeros, zeros.copy(), zeros + Flag.MISSING)
@@ -93,6 +98,8 @@ class MonthData:
 
     def only(self, days: Period | Mask) -> "MonthData":
         """With zeros outside these days."""
+        if isinstance(days, Period) and days == self.month.period:
+            return self
         return replace(self, values=self.values * self.during(days))
 
     def is_sound(self, days: Period | Mask) -> bool:

@@ -57,7 +57,9 @@ def upload(request: Request, pk: int) -> HttpResponse:
     kind, job = uploads.KINDS[found.kind], found.job
     require(request.user, kind.roles(found.target))
     working = bool(job and not job.finished)
-    if polled := progress_poll(request, job.done if job else 0, job.total if job else 0, working=working):
+    if polled := progress_poll(
+        request, job.done if job else 0, job.total if job else 0, working=working, since=job.created_at if job else None
+    ):
         return polled
     if found.stored_at:
         messages.success(request, found.result["outcome"])

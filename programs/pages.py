@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable
+from datetime import datetime
 from typing import Any
 
 from django import forms
@@ -22,6 +23,7 @@ from programs.models import Program, User
 from programs.roles import Roles
 from programs.rules.periods import Month
 from programs.scope import VOID, M, visible
+from programs.workflow.progress import time_left
 
 
 class Request(HttpRequest):
@@ -166,13 +168,15 @@ def download(content: Any, name: str) -> FileResponse:
     return response
 
 
-def progress_poll(request: Request, done: int, total: int, *, working: bool) -> HttpResponse | None:
+def progress_poll(
+    request: Request, done: int, total: int, *, working: bool, since: datetime | None = None
+) -> HttpResponse | None:
     """Answers a progress bar that asks how far the work is, and reloads its page when the work is over."""
     if "HX-Request" not in request.headers:
         return None
     if not working:
         return HttpResponseClientRefresh()
-    return render(request, "parts/progress.html", {"done": done, "total": total})
+    return render(request, "parts/progress.html", {"done": done, "total": total, "left": time_left(done, total, since)})
 
 
 def month_asked(request: Request, parameter: str) -> Month | None:

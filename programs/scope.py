@@ -51,3 +51,9 @@ def visible(rows: type[M] | QuerySet[M], user: Any) -> QuerySet[M]:
     if user.role == Role.PROVIDER and scope.provider:
         return rows.filter(**{scope.provider: user.provider_id})
     return rows.none()
+
+
+def shown_to_their_customers(rows: QuerySet[M]) -> QuerySet[M]:
+    """Of cases, those that `visible` would show to their own customers."""
+    scope: Scope = rows.model.scope  # type: ignore[attr-defined]
+    return rows.filter(scope.customer_only) if scope.customer else rows.none()

@@ -13,6 +13,7 @@ class SiteConfig(AppConfig):
             "metering.tasks",
             "billing.tasks",
             "enrollment.own_programs.tasks",
+            "riderdesk.database",
             "riderdesk.health",
             "riderdesk.checks",
             "riderdesk.sessions",

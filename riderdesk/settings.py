@@ -106,6 +106,7 @@ CACHES = {
         "OPTIONS": {"MAX_ENTRIES": 100_000},
     }
 }
+DJANGO_FSM_LOG_STORAGE_METHOD = "programs.workflow.state_log.Backend"
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 REDIS_URL = environment.redis_url()

@@ -1,12 +1,16 @@
 """Many accounts. One of each kind is made through the real operations, and its rows are then copied in bulk."""
 
+import json
 from copy import copy
+from pathlib import Path
 
 import numpy as np
 from django.apps import apps
-from django.db.models import Q
+from django.db.models import F, Q
 
+from billing.books import entries
 from billing.models import Change
+from enrollment import own_programs
 from enrollment.lgs_rr import operations as lgs_rr
 from enrollment.small_supplier import operations as small_supplier
 from enrollment.wp_dg.models import SolarSetting
@@ -18,17 +22,19 @@ from tests.enrollment.buy_through.market import Market
 from tests.enrollment.buy_through.running import Running
 from tests.enrollment.community_solar.solar import Solar
 from tests.enrollment.lgs_rr.campus import Campus
+from tests.enrollment.own_programs.shop import Shop
 from tests.enrollment.small_supplier.town import Town
 from tests.servers import PASSWORD
 from tests.world import JUNE, Wholesale
 
+STARTERS = Path(own_programs.__file__).with_name("starters")
 COPIED = """
     programs.Customer programs.Account programs.User metering.Series metering.SeriesMonth
     wp_dg.Enrollment wp_dg.Facility wp_dg.SolarSetting community_solar.Project
     lgs_rr.Enrollment lgs_rr.Resource lgs_rr.SupplyNotice lgs_rr.Settlement
     buy_through.Participation buy_through.Contract buy_through.DatedLoad buy_through.Fppam
     buy_through.Delivery buy_through.Sheet
-    small_supplier.Supplier small_supplier.SupplierRate
+    small_supplier.Supplier small_supplier.SupplierRate own_programs.Application
 """.split()  # noqa: SIM905
 
 
@@ -121,3 +127,46 @@ def mixed(accounts):
     with_passwords(desk)
     Change.objects.all().delete()
     return desk, users
+
+
+# Of each 20 accounts in a town, how many are households in each starter program. The last one is a business.
+HOUSEHOLDS = {"net-metering": 8, "net-billing": 4, "green-power": 5, "community-solar": 2}
+
+
+def _businesses(desk):
+    schedule = desk.utility.schedules.create(code="GS", name="General service")
+    rates = schedule.versions.create(effective_from=desk.rates.effective_from)
+    rates.windows.create(weekdays="Mon-Fri", first_hour_ending=7, last_hour_ending=22)
+    rates.charges.create(name="Basic", kind="fixed", rate="150")
+    rates.charges.create(name="Demand", kind="demand", rate="7.25")
+    rates.charges.create(name="On-peak energy", kind="energy", hours="on_peak", rate="0.0912")
+    rates.charges.create(name="Off-peak energy", kind="energy", hours="off_peak", rate="0.0431")
+    account, user = desk.add_customer("Works", schedule)
+    desk.utility.series.create(account=account, name="Main")
+    return user
+
+
+def town(accounts, months):
+    """Households in the utility's own programs, and businesses with interval meters. None has data yet.
+
+    Every second customer takes paper bills.
+    """
+    shop = Shop()
+    desk, users = shop.desk, {}
+    desk.rates.charges.create(name="Sales tax", kind="tax", rate="5.6")
+    for name, share in HOUSEHOLDS.items():
+        rules = json.loads((STARTERS / f"{name}.json").read_text())["rules"]
+        offering = shop.publish(rules, name=name.replace("-", " ").capitalize())
+        household = None if name == "net-metering" else name.title()
+        users[shop.enroll(offering, months[0], name=household).customer.users.get()] = share
+        for month in months if name == "community-solar" else ():
+            desk.utility.monthly_values.create(name=offering.output_name, month=month, value=31_000)
+    users[_businesses(desk)] = 1
+    Customer.objects.update(address="1 Elm St\nSampleton")
+    for user, share in users.items():
+        multiply(user, accounts * share // 20 - 1)
+    Customer.objects.alias(odd=F("pk") % 2).filter(odd=1).update(delivery=Customer.Delivery.PAPER)
+    entries.choose_who_keeps_balances(desk.utility, here=True, **shop.now)
+    with_passwords(desk)
+    Change.objects.all().delete()
+    return shop

@@ -10,6 +10,7 @@ from django.db.models import QuerySet
 
 from billing.books import aging
 from billing.models import Balance, Bill, BillSettings, Entry
+from programs import bulk
 from programs.errors import Refused
 from programs.models import Account, User, Utility
 from programs.roles import ADMINISTRATORS, BILLING_STAFF
@@ -61,15 +62,14 @@ def worked_out(account_id: int, entries: Sequence[Entry]) -> Balance:
 
 
 def post(entries: Sequence[Entry]) -> None:
-    for first in range(0, len(entries), ACCOUNTS_AT_ONCE):
-        some = Entry.objects.bulk_create(entries[first : first + ACCOUNTS_AT_ONCE])
-        balances = [worked_out(pk, own) for pk, own in by_account({entry.account_id for entry in some}).items()]
-        Balance.objects.bulk_create(
-            balances,
-            update_conflicts=True,
-            unique_fields=["account"],
-            update_fields=["cents", "payable_cents", "unpaid", "first_due_on"],
-        )
+    for some in bulk.in_chunks(entries, ACCOUNTS_AT_ONCE):
+        account_ids = {entry.account_id for entry in bulk.insert(some)}
+        stored = dict(Balance.objects.filter(account__in=account_ids).values_list("account", "pk"))
+        balances = [worked_out(pk, own) for pk, own in by_account(account_ids).items()]
+        for balance in balances:
+            balance.pk = stored.get(balance.account_id)
+        bulk.update([one for one in balances if one.pk], ["cents", "payable_cents", "unpaid", "first_due_on"])
+        bulk.insert([one for one in balances if not one.pk])
 
 
 def balance_cents(account: Account) -> int:

@@ -1,22 +1,35 @@
 """What issuing or canceling a bill sets off: its first page, its ledger entry, and its way to the customer."""
 
+from collections.abc import Sequence
+
 from billing.books import entries, remitting
 from billing.models import Bill, BillSettings, Entry, Front
 from billing.sending import dispatch, front
-from programs.workflow.cases import Taken, effect_of
+from programs import bulk
+from programs.workflow.cases import Taken, effect_of, shared_effect_of
 
 
 def _credit_cents(bill: Bill) -> int:
     return max(-(bill.total_cents or 0), 0)
 
 
-@effect_of(Bill.issue, Bill.issue_copy)
-def _enter_and_send(bill: Bill, taken: Taken) -> None:
+@shared_effect_of(Bill.issue, Bill.issue_copy)
+def _enter_and_send(bills: Sequence[Bill], taken: Taken) -> None:
+    settings = BillSettings.of(bills[0].utility)
+    pages = front.compose_all(bills, settings, taken.on)
+    bulk.insert(
+        [
+            Front(bill_id=bill.pk, due_on=page.due_on, kwh=page.chart[-1].kwh or 0, content=page.as_json())
+            for bill, page in pages.items()
+        ]
+    )
+    entries.post([_entry(bill, page, settings.keeps_balances, taken) for bill, page in pages.items()])
+    dispatch.send_all(pages)
+
+
+def _entry(bill: Bill, page: front.FrontPage, keeps: bool, taken: Taken) -> Entry:
     assert bill.total_cents is not None
-    settings = BillSettings.of(bill.utility)
-    page, keeps = front.compose(bill, settings, taken.on), settings.keeps_balances
-    Front.objects.create(bill=bill, due_on=page.due_on, kwh=page.chart[-1].kwh or 0, content=page.as_json())
-    entry = entries.new(
+    return entries.new(
         bill.account,
         Entry.Kind.BILL,
         bill.total_cents,
@@ -29,8 +42,6 @@ def _enter_and_send(bill: Bill, taken: Taken) -> None:
         bill=bill,
         created_by=taken.by,
     )
-    entries.post([entry])
-    dispatch.send(bill, page)
 
 
 @effect_of(Bill.cancel)

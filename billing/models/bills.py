@@ -1,6 +1,8 @@
 import zlib
+from collections.abc import Iterator
 from datetime import date
 from fractions import Fraction
+from itertools import count
 from typing import Any
 
 from django.db import models
@@ -203,21 +205,27 @@ class Bill(CustomerCase):
         conditions=[_is_complete],
         way_back=NEVER_CHANGES,
     )
-    def issue(self, taken: Taken, reviewed_cents: int | None = None) -> None:
+    def issue(self, taken: Taken, reviewed_cents: int | None = None, numbers: Iterator[int] | None = None) -> None:
+        """Bills that are issued together share their `numbers`."""
         if reviewed_cents not in (None, self.total_cents):
             raise Refused("The bill was computed again after you opened it, and its total changed. Review it again.")
         if self.utility.second_person and taken.by and taken.by.pk == self.computed_by_id:
             raise Refused("You computed this draft, so someone else must issue it.")
-        self._take_a_number(taken)
+        self._take_a_number(taken, numbers)
 
     @step(State.DRAFT, State.ISSUED, label="Reissue", done="Reissued", roles=AUTOMATIC, way_back=NEVER_CHANGES)
     def issue_copy(self, taken: Taken) -> None:
         """It has the lines of the bill that it replaces, whatever the inputs now say."""
         self._take_a_number(taken)
 
-    def _take_a_number(self, taken: Taken) -> None:
+    @classmethod
+    def next_numbers(cls, utility: Utility) -> Iterator[int]:
+        """They hold while the utility is locked."""
+        return count(cls.objects.filter(utility=utility).aggregate(last=Max("sequence", default=0))["last"] + 1)
+
+    def _take_a_number(self, taken: Taken, numbers: Iterator[int] | None = None) -> None:
         self.stale = False
-        self.sequence = (Bill.objects.filter(utility=self.utility).aggregate(last=Max("sequence"))["last"] or 0) + 1
+        self.sequence = next(numbers or self.next_numbers(self.utility))
         self.number, self.issued_on = f"{self.utility.code.upper()}-{self.sequence:06}", taken.on
 
     @step(

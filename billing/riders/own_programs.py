@@ -103,6 +103,9 @@ class Rider(BaseRider):
         values = MonthlyValue.objects.filter(utility=self.parameters.program.utility_id, month=self.month)
         return {value.name.casefold(): value for value in values}
 
+    def _loads(self, sheet: Worksheet) -> Loads:
+        return sheet.loads or self.loads
+
     def _output(self, sheet: Worksheet, meter_id: int | None) -> MonthData | None:
         row = self.outputs.get(meter_id or 0)
         return checked(sheet, row.series, row, row.series.expected_in(self.month)) if row else None
@@ -110,11 +113,11 @@ class Rider(BaseRider):
     def add_load(self, sheet: Worksheet) -> None:
         """With interval data on both meters, generation is added back hour by hour."""
         for one in self.enrolled.get(sheet.account.pk, ()):
-            if _is_credited_on_generation(_rules(one, self.month)) and sheet.account.pk not in self.loads.reads:
+            if _is_credited_on_generation(_rules(one, self.month)) and sheet.account.pk not in self._loads(sheet).reads:
                 sheet.added_load += filter(None, [self._output(sheet, one.meter_id)])
 
     def _read(self, sheet: Worksheet, name: str) -> Quantity | None:
-        total = self.reads.get(sheet.account.pk)
+        total = self._loads(sheet).reads.get(sheet.account.pk) or self.reads.get(sheet.account.pk)
         if not total or (kwh := total.kwh(name)) is None:
             return None
         sheet.uses(*total.rows)
@@ -122,9 +125,13 @@ class Rider(BaseRider):
 
     def _received_wh(self, sheet: Worksheet) -> Ints | None:
         """A meter with one net channel has its exports below zero, and the schedule then bills the rest."""
-        plan, meters = sheet.plan, self.loads.meters[sheet.account.pk]
+        plan, loads = sheet.plan, self._loads(sheet)
         assert plan
-        rows = {meter: row for meter in meters if (row := self.loads.received.get((meter.pk, self.month)))}
+        rows = {
+            meter: row
+            for meter in loads.meters[sheet.account.pk]
+            if (row := loads.received.get((meter.pk, self.month)))
+        }
         if rows:
             parts = [exports(sheet, meter, row, meter.expected_in(self.month)) for meter, row in rows.items()]
             return -Load.of(list(filter(None, parts)), 60).wh if all(parts) else None

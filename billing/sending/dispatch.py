@@ -1,5 +1,7 @@
 """Getting an issued bill to its customer, and saying how that went."""
 
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from django.db import transaction
@@ -9,6 +11,7 @@ from billing import pdf
 from billing.models import Bill, Dispatch
 from billing.sending import front
 from billing.sending.front import FrontPage
+from programs import bulk
 from programs.display import BAD, GOOD, WARN, Badge
 from programs.errors import Refused
 from programs.models import Account, Customer, User, Utility
@@ -44,15 +47,22 @@ OUTCOMES = {
 NOT_REACHED = OUTCOMES["unreachable"].which | OUTCOMES["failed"].which | OUTCOMES["on_disk"].which
 
 
-def _emails(customer: Customer) -> dict[str, User | None]:
-    """Its billing addresses or, with none, its people's. Each comes with the user whose it is."""
-    people = {user.email: user for user in customer.users.filter(is_active=True)}
-    return {address: people.get(address) for address in customer.bill_addresses or people}
+def _emails(customers: Collection[Customer]) -> dict[int, dict[str, User | None]]:
+    """By customer, its billing addresses or, with none, its people's. Each comes with the user whose it is."""
+    people: dict[int | None, dict[str, User]] = defaultdict(dict)
+    for user in User.objects.filter(customer__in=[customer.pk for customer in customers], is_active=True):
+        people[user.customer_id][user.email] = user
+    return {
+        customer.pk: {
+            address: people[customer.pk].get(address) for address in customer.bill_addresses or people[customer.pk]
+        }
+        for customer in customers
+    }
 
 
 def write_to(account: Account, subject: str, body: str) -> bool:
     """False if the customer has no email."""
-    emails = _emails(account.customer)
+    emails = _emails([account.customer])[account.customer_id]
     notices.send_to(account.utility, emails, f"{subject}, account {account.number}", body)
     return bool(emails)
 
@@ -74,14 +84,28 @@ def _email(bill: Bill, page: FrontPage | None, emails: dict[str, User | None]) -
         page.contacts if page else "",
     ]
     body, attachment = "\n\n".join(filter(None, paragraphs)), f"bill {bill.pk}"
-    return notices.send_to(
+    return notices.addressed(
         bill.utility, emails, f"{bill}: Issued", body, link=bill.get_absolute_url(), attachment=attachment
     )
 
 
 def send(bill: Bill, page: FrontPage | None) -> None:
+    send_all({bill: page})
+
+
+def send_all(pages: Mapping[Bill, FrontPage | None]) -> None:
+    emails = _emails([bill.customer for bill in pages])
+    ways = [way for bill, page in pages.items() for way in _ways(bill, page, emails[bill.customer_id])]
+    mailed = [(way, way.notice) for way in ways if way.way == Way.EMAIL and way.notice]
+    notices.post([notice for _, notice in mailed])
+    for way, notice in mailed:
+        way.notice = notice  # It has an ID now.
+    bulk.insert(ways)
+
+
+def _ways(bill: Bill, page: FrontPage | None, emails: dict[str, User | None]) -> list[Dispatch]:
     """Paper goes to the address on the bill. A customer that has made no choice gets email if it can."""
-    wanted, emails, address = bill.customer.delivery, _emails(bill.customer), bill.heading["address"].strip()
+    wanted, address = bill.customer.delivery, bill.heading["address"].strip()
     by_email = wanted in (Delivery.EMAIL, Delivery.BOTH) or (not wanted and bool(emails))
     by_paper = wanted in (Delivery.PAPER, Delivery.BOTH) or not (by_email and emails)
     ways = []
@@ -93,7 +117,7 @@ def send(bill: Bill, page: FrontPage | None) -> None:
     lacking = "The bill has no address" + (
         ", and the customer no email" if not emails else ". The customer wants paper"
     )
-    Dispatch.objects.bulk_create(ways or [Dispatch(bill=bill, way=Way.NONE, to=lacking)])
+    return ways or [Dispatch(bill=bill, way=Way.NONE, to=lacking)]
 
 
 def stop(bill: Bill) -> None:

@@ -1,21 +1,20 @@
 """What a bill's first page says. An issued bill keeps it, and a draft shows what it would be today."""
 
 from collections import Counter
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 
 from django.db.models import Max
 
 from billing import usage
-from billing.books import entries
-from billing.models import Bill, BillSettings, Entry, Front
+from billing.models import Balance, Bill, BillSettings, Entry, Front
 from enrollment.own_programs.door import codes
 from enrollment.own_programs.models import PublicPage
 from programs import fonts
 from programs.doubts import Doubts
 from programs.registry import PROGRAMS
-from programs.rules.periods import Month
 
 OTHER = "Other"
 MOST_NAMED = 5
@@ -43,7 +42,7 @@ class FrontPage:
     code: str = ""  # By which its reader can sign up for the account.
 
     def as_json(self) -> dict[str, Any]:
-        return {**asdict(self), "due_on": str(self.due_on), "chart": [[b.month, b.kwh, b.cents] for b in self.chart]}
+        return {**vars(self), "due_on": str(self.due_on), "chart": [[b.month, b.kwh, b.cents] for b in self.chart]}
 
     @classmethod
     def load(cls, kept: dict[str, Any]) -> "FrontPage":
@@ -54,35 +53,55 @@ class FrontPage:
         return cls(**kept | rebuilt)
 
 
+def _days_to_pay(bill: Bill, settings: BillSettings) -> int:
+    return settings.due_days if bill.account.due_days is None else bill.account.due_days
+
+
 def due_date(bill: Bill, settings: BillSettings, issued_on: date) -> date:
-    days = settings.due_days if bill.account.due_days is None else bill.account.due_days
-    return bill.utility.business_days_after(issued_on + timedelta(days=days - 1), 1)
+    return bill.utility.business_days_after(issued_on + timedelta(days=_days_to_pay(bill, settings) - 1), 1)
 
 
-def _since_the_last_bill(bill: Bill) -> list[tuple[str, int]]:
-    own = Entry.objects.filter(account=bill.account_id, kept=True)
-    last = own.filter(kind=Entry.Kind.BILL).aggregate(pk=Max("pk", default=0))["pk"]
-    since = Counter[str]()
-    for entry in own.filter(pk__gt=last).exclude(kind=Entry.Kind.OPENING):
-        is_a_payment = entry.kind == Entry.Kind.RECEIVED
-        since[("Payments received" if entry.cents < 0 else "Payments reversed") if is_a_payment else str(entry)] += (
-            entry.cents
-        )
-    previous = entries.balance_cents(bill.account) - since.total()
-    return [("Previous balance", previous), *since.items()]
+def _since_the_last_bill(account_ids: Sequence[int]) -> dict[int, list[tuple[str, int]]]:
+    """By account, its previous balance and what followed."""
+    kept = Entry.objects.filter(kept=True, account__in=account_ids)
+    last_bills = kept.filter(kind=Entry.Kind.BILL).order_by().values_list("account").annotate(Max("pk"))
+    last_bill_of = dict(last_bills)
+    since = {pk: Counter[str]() for pk in account_ids}
+    earliest = min(last_bill_of.get(pk, 0) for pk in account_ids)
+    for entry in kept.filter(pk__gt=earliest).exclude(kind__in=(Entry.Kind.OPENING, Entry.Kind.BILL)):
+        if entry.pk > last_bill_of.get(entry.account_id, 0):
+            since[entry.account_id][_label_of(entry)] += entry.cents
+    balances = dict(Balance.objects.filter(account__in=account_ids).values_list("account", "cents"))
+    return {pk: [("Previous balance", balances.get(pk, 0) - own.total()), *own.items()] for pk, own in since.items()}
 
 
-def _chart(bill: Bill) -> list[Bar]:
-    months = list((bill.month - (usage.MONTHS - 1)).through(bill.month))
+def _label_of(entry: Entry) -> str:
+    if entry.kind != Entry.Kind.RECEIVED:
+        return str(entry)
+    return "Payments received" if entry.cents < 0 else "Payments reversed"
+
+
+def _charts(bills: Sequence[Bill]) -> dict[Bill, list[Bar]]:
+    """An earlier bill counts if it was to the same customer, and of the same kind."""
+    months = list((bills[0].month - (usage.MONTHS - 1)).through(bills[0].month))
     earlier = Bill.objects.filter(
-        account=bill.account_id, state=Bill.State.ISSUED, month__range=(months[0], months[-2])
+        account__in=[bill.account_id for bill in bills], state=Bill.State.ISSUED, month__range=(months[0], months[-2])
     )
-    earlier = earlier.filter(customer=bill.customer_id, title=bill.title)
-    known: dict[Month, tuple[int | None, int | None]] = {bill.month: (round(usage.billed_kwh(bill)), bill.total_cents)}
-    known |= {month: (kwh, cents) for month, kwh, cents in earlier.values_list("month", "front__kwh", "total_cents")}
-    if any(kwh is None for kwh, _ in known.values()):
-        known |= {old.month: (round(usage.billed_kwh(old)), old.total_cents) for old in earlier.filter(front=None)}
-    return [Bar(str(month), *known.get(month, (None, None))) for month in months]
+    rows = list(earlier.order_by().values_list("account", "customer", "title", "month", "front__kwh", "total_cents"))
+    known = {tuple(key): (kwh, cents) for *key, kwh, cents in rows}
+    frontless = earlier.filter(front=None).defer("inputs") if any(row[4] is None for row in rows) else ()
+    for bill in (*frontless, *bills):
+        known[bill.account_id, bill.customer_id, bill.title, bill.month] = (
+            round(usage.billed_kwh(bill)),
+            bill.total_cents,
+        )
+    return {
+        bill: [
+            Bar(str(month), *known.get((bill.account_id, bill.customer_id, bill.title, month), (None, None)))
+            for month in months
+        ]
+        for bill in bills
+    }
 
 
 def _group_of(line: dict[str, Any], schedule: str) -> str:
@@ -96,20 +115,31 @@ def _group_of(line: dict[str, Any], schedule: str) -> str:
 
 def compose(bill: Bill, settings: BillSettings, on: date) -> FrontPage:
     """Before the bill itself is in the ledger."""
-    earlier = _since_the_last_bill(bill) if settings.keeps_balances else None
-    return FrontPage(
-        settings.logo.name or "",
-        settings.contacts,
-        settings.remit_to,
-        settings.how_to_pay,
-        settings.message,
-        due_date(bill, settings, on),
-        (bill.total_cents or 0) + sum(cents for _, cents in earlier or ()),
-        earlier,
-        _chart(bill),
-        [_group_of(line, bill.heading["schedule"]) for line in bill.lines],
-        codes.code_of(bill.account) if PublicPage.is_on_at(bill.utility) else "",
-    )
+    return compose_all([bill], settings, on)[bill]
+
+
+def compose_all(bills: Sequence[Bill], settings: BillSettings, on: date) -> dict[Bill, FrontPage]:
+    """For bills of one month."""
+    earlier = _since_the_last_bill([bill.account_id for bill in bills]) if settings.keeps_balances else {}
+    one_for_each_term = {_days_to_pay(bill, settings): bill for bill in bills}
+    due_on = {days: due_date(bill, settings, on) for days, bill in one_for_each_term.items()}
+    has_codes = PublicPage.is_on_at(bills[0].utility)
+    return {
+        bill: FrontPage(
+            settings.logo.name or "",
+            settings.contacts,
+            settings.remit_to,
+            settings.how_to_pay,
+            settings.message,
+            due_on[_days_to_pay(bill, settings)],
+            (bill.total_cents or 0) + sum(cents for _, cents in earlier.get(bill.account_id, ())),
+            earlier.get(bill.account_id),
+            chart,
+            [_group_of(line, bill.heading["schedule"]) for line in bill.lines],
+            codes.code_of(bill.account) if has_codes else "",
+        )
+        for bill, chart in _charts(bills).items()
+    }
 
 
 def of(bill: Bill) -> FrontPage | None:

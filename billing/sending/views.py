@@ -98,7 +98,13 @@ def month_delivery(request: Request, month: Month) -> HttpResponseBase:
     require(user, ALL_STAFF)
     files = list(visible(Bundle, user).filter(month=month).select_related("job", "created_by")[:10])
     job = next((one.job for one in files if one.job and not one.job.finished), None)
-    if polled := progress_poll(request, job.done if job else 0, job.total if job else 0, working=bool(job)):
+    if polled := progress_poll(
+        request,
+        job.done if job else 0,
+        job.total if job else 0,
+        working=bool(job),
+        since=job.created_at if job else None,
+    ):
         return polled
     rows = dispatch.of_month(user.utility, month).select_related("bill", "notice")
     rows = rows.defer(*(f"bill__{name}" for name in Bill.DETAIL if name != "heading"))

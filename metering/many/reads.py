@@ -11,6 +11,7 @@ from django.db import transaction
 
 from metering import operations
 from metering.models import MonthlyRead, Upload
+from programs import bulk
 from programs.errors import Refused
 from programs.mending.frame import mending
 from programs.models import Account, User, Utility
@@ -56,7 +57,7 @@ def _settle(utility: Utility, touched: Sequence[MonthlyRead]) -> None:
 def add(utility: Utility, reads: Iterable[MonthlyRead]) -> None:
     """The utility is locked."""
     for some in _batches(reads):
-        _settle(utility, MonthlyRead.objects.bulk_create(some))
+        _settle(utility, bulk.insert(some))
 
 
 def withdraw(utility: Utility, reads: Iterable[MonthlyRead]) -> None:

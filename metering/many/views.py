@@ -117,7 +117,9 @@ def review_meters(request: Request, month: Month) -> HttpResponse:
     last_job = Job.objects.filter(utility=user.utility, kind="readings.review", arguments__month=str(month)).last()
     working = last_job if last_job and not last_job.finished else None
     done, total = (working.done, working.total) if working else (0, 0)
-    if polled := progress_poll(request, done, total, working=bool(working)):
+    if polled := progress_poll(
+        request, done, total, working=bool(working), since=working.created_at if working else None
+    ):
         return polled
     rows, form = review.open_months(user, month), forms.TreatmentForm(**bound(request))
     ticked = set(request.POST.getlist("row"))

@@ -14,6 +14,8 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 HOUR = 3600
 DAY = 24 * HOUR
+DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+MONTH_NAMES = tuple(calendar.month_name)
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 
 
@@ -46,6 +48,7 @@ class Month:
     number: int
 
     @classmethod
+    @lru_cache(maxsize=1024)
     def parse(cls, text: str) -> "Month":
         found = re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])", text.strip())
         if not found or not FIRST_YEAR <= int(found[1]) <= LAST_YEAR:
@@ -74,7 +77,7 @@ class Month:
 
     @property
     def label(self) -> str:
-        return f"{calendar.month_name[self.number]} {self.year}"
+        return f"{MONTH_NAMES[self.number]} {self.year}"
 
     @property
     def short_label(self) -> str:
@@ -90,11 +93,17 @@ class Month:
 
     @property
     def days(self) -> int:
-        return calendar.monthrange(self.year, self.number)[1]
+        return DAYS[self.number - 1] + (self.number == 2 and calendar.isleap(self.year))
 
     @property
     def period(self) -> Period:
-        return Period(self.first_day, (self + 1).first_day)
+        return _period_of(self.year, self.number)
+
+
+@lru_cache(maxsize=1024)
+def _period_of(year: int, number: int) -> Period:
+    month = Month(year, number)
+    return Period(month.first_day, (month + 1).first_day)
 
 
 def add_business_days(start: date, days: int, holidays: Container[date]) -> date:
@@ -119,6 +128,7 @@ def first_of_month_from(day: date) -> date:
     return day if day.day == 1 else Month.of(day).period.end
 
 
+@lru_cache(maxsize=4096)
 def midnight(day: date, zone: tzinfo) -> int:
     """The Unix time at which a local day begins."""
     return int(datetime.combine(day, time(), zone).timestamp())

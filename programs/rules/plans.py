@@ -157,7 +157,7 @@ class Plan:
 
     @cached_property
     def pricing(self) -> Pricing:
-        return Pricing(self, self._quantities(self._needed()))
+        return Pricing(self, vars(self).get("quantities") or self._quantities(self._needed()))
 
     @property
     def is_plain(self) -> bool:
@@ -181,10 +181,14 @@ class Plan:
         vars(plan)["metered"] = self.metered
         return plan
 
-    def lines(self) -> list[Line]:
+    @cached_property
+    def _lines(self) -> list[Line]:
         if self.is_plain:
-            return rates.schedule_lines(self.charges, self._quantities(self._needed()))
+            return rates.schedule_lines(self.charges, self.pricing.quantities)
         return self.pricing.lines()
+
+    def lines(self) -> list[Line]:
+        return list(self._lines)
 
 
 class Rated:

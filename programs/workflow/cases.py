@@ -20,6 +20,9 @@ AUTOMATIC: Roles = frozenset({SCHEDULER})
 NOT_VOID = ~models.Q(state=VOID)  # For a case's unique constraints: a void one leaves room for another.
 Method = TypeVar("Method", bound=Callable[..., Any])
 Condition = Callable[[Any, date], str | None]  # Says what is missing, or returns None.
+SharedCondition = Callable[
+    [Any, date], Iterable[tuple[Any, str]]
+]  # Of many cases, each that lacks something, and what.
 
 
 @dataclass(frozen=True)
@@ -83,12 +86,22 @@ class Step:
     form: Any = None
     effects: list[Callable[..., None]] = field(default_factory=list)
     way_back: str = ""
+    shared_conditions: list[SharedCondition] = field(default_factory=list)
+    shared_effects: list[Callable[..., None]] = field(default_factory=list)
 
     def allows(self, user: User | None) -> bool:
         return (user.role if user else SCHEDULER) in self.roles
 
     def obstacles(self, case: "Case", on: date) -> list[str]:
-        return [reason for condition in self.conditions if (reason := condition(case, on))]
+        return self.obstacles_of([case], on)[case.pk]
+
+    def obstacles_of(self, cases: Sequence["Case"], on: date) -> dict[int, list[str]]:
+        """By the case's ID."""
+        found = {case.pk: [why for condition in self.conditions if (why := condition(case, on))] for case in cases}
+        for shared in self.shared_conditions:
+            for case, why in shared(cases, on):
+                found[case.pk].append(why)
+        return found
 
 
 def step(
@@ -126,26 +139,33 @@ def step(
     return declare
 
 
-def effect_of(*methods: Any) -> Callable[[Method], Method]:
-    """Adds work to a step. It runs after the save, in the same transaction, as `effect(case, taken)`."""
-
-    def attach(effect: Method) -> Method:
+def _adding_to(name: str, methods: Sequence[Any]) -> Callable[[Method], Method]:
+    def attach(function: Method) -> Method:
         for method in methods:
-            method.step.effects.append(effect)
-        return effect
+            getattr(method.step, name).append(function)
+        return function
 
     return attach
+
+
+def effect_of(*methods: Any) -> Callable[[Method], Method]:
+    """Adds work to a step. It runs after the save, in the same transaction, as `effect(case, taken)`."""
+    return _adding_to("effects", methods)
+
+
+def shared_effect_of(*methods: Any) -> Callable[[Method], Method]:
+    """For a step that many cases take together. It runs once for them all, as `effect(cases, taken)`."""
+    return _adding_to("shared_effects", methods)
 
 
 def condition_of(*methods: Any) -> Callable[[Method], Method]:
     """Adds a condition that has to look beyond the case itself."""
+    return _adding_to("conditions", methods)
 
-    def attach(condition: Method) -> Method:
-        for method in methods:
-            method.step.conditions.append(condition)
-        return condition
 
-    return attach
+def shared_condition_of(*methods: Any) -> Callable[[Method], Method]:
+    """For a step that many cases take together. It is asked once about them all."""
+    return _adding_to("shared_conditions", methods)
 
 
 def form_for(*methods: Any) -> Callable[[Method], Method]:

@@ -15,7 +15,7 @@ _current: ContextVar[Callable[[], Cause] | None] = ContextVar("cause", default=N
 
 
 def url_of(row: Any) -> str:
-    return row.get_absolute_url() if row.pk and hasattr(row, "get_absolute_url") else ""
+    return row.get_absolute_url() if hasattr(row, "get_absolute_url") and row.pk else ""
 
 
 @contextmanager

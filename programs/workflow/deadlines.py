@@ -1,9 +1,14 @@
 """Stored deadlines: kept in step with their cases, and the source of reminders and work queues."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from datetime import date, timedelta
+from typing import Any
 
+from django.contrib.contenttypes.models import ContentType
 from django.db import transaction
 
+from programs import bulk
 from programs.models import Utility
 from programs.roles import Role
 from programs.rules.exact import count_of
@@ -21,41 +26,73 @@ def sync(case: Case, on: date, *, is_new: bool = False, met_on: date | None = No
 
     A wait that ends was met today, unless `met_on` gives the day on which a paper really came.
     """
-    stored = {} if is_new else {deadline.key: deadline for deadline in Deadline.objects.of(case)}
-    opened = []
-    for todo in [] if case.is_void else case.todos(on):
-        values = {
-            "title": todo.title[:300],
-            "role": todo.role,
-            "due_on": todo.due_on,
-            "url": todo.url or case.get_absolute_url(),
-            "lapse_step": todo.lapse_step,
-            "provider": case.provider if todo.role == Role.PROVIDER else None,
-        }
-        deadline = stored.pop(todo.key, None)
-        if deadline is None:
-            Deadline.objects.create(
-                case=case, utility_id=case.utility_id, customer=case.owner, key=todo.key, opened_on=on, **values
-            )
-            opened.append(todo)
-            if todo.due_on and not is_new:  # An undo has opened it again.
+    return sync_together([case], on, are_new=is_new, met_on=met_on)[case.pk]
+
+
+def sync_together(
+    cases: Sequence[Case], on: date, *, are_new: bool = False, met_on: date | None = None
+) -> dict[int, list[Todo]]:
+    """`sync` for cases of one kind, by their IDs."""
+    stored: dict[int, dict[str, Deadline]] = defaultdict(dict)
+    for deadline in Deadline.objects.of_all(cases) if cases and not are_new else ():
+        stored[deadline.case_id][deadline.key] = deadline
+    opened: dict[int, list[Todo]] = {case.pk: [] for case in cases}
+    new, over = [], []
+    for case in cases:
+        own = stored[case.pk]
+        for todo in [] if case.is_void else case.todos(on):
+            values = _values(case, todo)
+            if todo.key in own:
+                _keep_up(own.pop(todo.key), values)
+                continue
+            new.append(Deadline(**_attached_to(case), key=todo.key, opened_on=on, **values))
+            if todo.announce and todo.role != SCHEDULER:
+                opened[case.pk].append(todo)
+            if todo.due_on and not are_new:  # An undo has opened it again.
                 MissedDeadline.objects.of(case).filter(key=todo.key, due_on=todo.due_on).delete()
-        elif any(getattr(deadline, name) != value for name, value in values.items()):
-            Deadline.objects.filter(pk=deadline.pk).update(**values)
-    if not case.is_void:
-        stored.pop(REPLY, None)
-    for deadline in stored.values():
-        _close(deadline, case, met_on or on)
-    if case.is_void:
-        MissedDeadline.objects.of(case).delete()
-    return [todo for todo in opened if todo.announce and todo.role != SCHEDULER]
+        if case.is_void:
+            MissedDeadline.objects.of(case).delete()
+        else:
+            own.pop(REPLY, None)
+            for deadline in own.values():
+                _note_if_missed(deadline, case, met_on or on)
+        over += [deadline.pk for deadline in own.values()]
+    bulk.insert(new)
+    if over:
+        Deadline.objects.filter(pk__in=over).delete()
+    return opened
 
 
-def _close(deadline: Deadline, case: Case, met_on: date) -> None:
+def _attached_to(case: Case) -> dict[str, Any]:
+    return {
+        "case_type_id": ContentType.objects.get_for_model(case).pk,
+        "case_id": case.pk,
+        "utility_id": case.utility_id,
+        "customer_id": case.owner.pk if case.owner else None,
+    }
+
+
+def _values(case: Case, todo: Todo) -> dict[str, Any]:
+    provider = case.provider if todo.role == Role.PROVIDER else None
+    return {
+        "title": todo.title[:300],
+        "role": todo.role,
+        "due_on": todo.due_on,
+        "url": todo.url or case.get_absolute_url(),
+        "lapse_step": todo.lapse_step,
+        "provider_id": provider.pk if provider else None,
+    }
+
+
+def _keep_up(deadline: Deadline, values: dict[str, Any]) -> None:
+    if any(getattr(deadline, name) != value for name, value in values.items()):
+        Deadline.objects.filter(pk=deadline.pk).update(**values)
+
+
+def _note_if_missed(deadline: Deadline, case: Case, met_on: date) -> None:
     if deadline.due_on and deadline.due_on < met_on and deadline.role != SCHEDULER:
         kept = {name: getattr(deadline, name) for name in ("key", "title", "role", "due_on", "url", "customer_id")}
         MissedDeadline.objects.create(case=case, utility_id=case.utility_id, ended_on=met_on, **kept)
-    deadline.delete()
 
 
 def latest_reminder_day(due_on: date, today: date) -> date | None:

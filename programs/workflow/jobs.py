@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import Any
@@ -13,6 +13,7 @@ from django.db import DatabaseError, OperationalError, connection, transaction
 from django.db.models import F
 from django.utils import timezone
 
+from programs import bulk
 from programs.errors import Refused
 from programs.models import Utility
 from programs.workflow import broker
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 HEARTBEAT_SECONDS = 5
 PRESUMED_DEAD_AFTER = timedelta(seconds=45)
 MOST_ATTEMPTS = 4
+RUNG_AGAIN = 20  # Of a long line of jobs that is moving. The rest most likely have their rings still to come.
 Handler = Callable[..., None]
 _handlers: dict[str, Handler] = {}
 _rung_until: dict[str, float] = {}
@@ -56,6 +58,14 @@ def enqueue(kind: str, utility: Utility, *, total: int = 0, **arguments: Any) ->
     job = Job.objects.create(kind=kind, utility=utility, arguments=arguments, total=total)
     ring("riderdesk.run_job", job.pk)
     return job
+
+
+def enqueue_all(kind: str, utility: Utility, parts: Iterable[dict[str, Any]], **shared: Any) -> list[Job]:
+    """A job for each part of some long work. A part is the job's own arguments, and its `items` are counted."""
+    made = [Job(kind=kind, utility=utility, arguments=shared | part, total=len(part["items"])) for part in parts]
+    for job in bulk.insert(made):
+        ring("riderdesk.run_job", job.pk)
+    return made
 
 
 def report_progress(job: Job, done: int, total: int) -> None:
@@ -98,7 +108,9 @@ def sweep(silent_for: timedelta = PRESUMED_DEAD_AFTER) -> None:
         status=Job.Status.FAILED, error=f"The work was cut off {MOST_ATTEMPTS} times."
     )
     dead.update(status=Job.Status.QUEUED)
-    for job_id in Job.objects.filter(status=Job.Status.QUEUED).order_by("pk").values_list("pk", flat=True):
+    waiting = Job.objects.filter(status=Job.Status.QUEUED).order_by("pk").values_list("pk", flat=True)
+    is_moving = Job.objects.filter(status=Job.Status.RUNNING).exists()
+    for job_id in waiting[:RUNG_AGAIN] if is_moving else waiting:
         ring("riderdesk.run_job", job_id)
 
 

@@ -1,6 +1,7 @@
 """The records that hang on cases, the mail outbox, and the job list."""
 
 import uuid
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, Self
 
@@ -30,6 +31,11 @@ class NotVoid(models.Manager[Any]):
 class AttachedRows(models.QuerySet[Any]):
     def of(self, case: models.Model) -> Self:
         return self.filter(case_type=ContentType.objects.get_for_model(case), case_id=case.pk)
+
+    def of_all(self, cases: Sequence[models.Model]) -> Self:
+        """For one or more cases of one kind."""
+        case_type = ContentType.objects.get_for_model(cases[0])
+        return self.filter(case_type=case_type, case_id__in=[case.pk for case in cases])
 
 
 class Attached(models.Model):

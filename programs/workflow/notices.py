@@ -2,27 +2,30 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import timedelta
 from smtplib import SMTPDataError, SMTPRecipientsRefused
 
 from django.conf import settings
 from django.core.mail import EmailMessage
-from django.db.models import F, Q, QuerySet
+from django.db.models import Exists, F, Q, QuerySet
 from django.utils import timezone
 
+from programs import bulk
 from programs.models import Customer, Provider, User, Utility
 from programs.roles import Role
 from programs.rules.periods import day_label
-from programs.scope import visible
+from programs.scope import shown_to_their_customers, visible
 from programs.workflow import trials
 from programs.workflow.cases import Case, Todo
 from programs.workflow.jobs import ring_soon
-from programs.workflow.models import Notice
+from programs.workflow.models import Job, Notice
 
 log = logging.getLogger(__name__)
 MOST_MINUTES_BETWEEN_ATTEMPTS = 60
 LATE_AFTER = timedelta(minutes=10)
+READ_AT_ONCE = 100
+BEFORE_ATTACHMENTS = ("billing.issue",)  # Kinds of job.
 SERVER_FAILED = "The mail server failed:"
 NOT_DELIVERING = (".filebased.", ".console.", ".dummy.")  # Django's backends.
 # By kind, what makes an attachment from its ID: its name, its content and its type.
@@ -55,7 +58,7 @@ def send(
     recipients: Iterable[User], subject: str, body: str, *, link: str = "", once_key: str = "", secret: bool = False
 ) -> None:
     """With a `once_key`, nobody gets the notice twice."""
-    users, one_line = list(recipients), " ".join(subject.split())[:250]
+    users, one_line = list(recipients), _one_line(subject)
     notices = [
         Notice(
             utility_id=user.utility_id,
@@ -84,15 +87,35 @@ def send_to(
     attachment: str = "",
 ) -> list[Notice]:
     """To addresses, each with its user if it has one. Only those get the link, which needs a sign-in."""
-    shared = {"utility": utility, "subject": " ".join(subject.split())[:250], "body": body, "attachment": attachment}
-    notices = [
+    return post(addressed(utility, people, subject, body, link=link, attachment=attachment))
+
+
+def addressed(
+    utility: Utility,
+    people: Mapping[str, User | None],
+    subject: str,
+    body: str,
+    *,
+    link: str = "",
+    attachment: str = "",
+) -> list[Notice]:
+    """What `send_to` would send, for `post`."""
+    shared = {"utility_id": utility.pk, "subject": _one_line(subject), "body": body, "attachment": attachment}
+    return [
         Notice(recipient=user, link=link, **shared) if user else Notice(address=address, **shared)
         for address, user in people.items()
     ]
+
+
+def post(notices: Sequence[Notice]) -> list[Notice]:
     if notices:
-        trials.current().told.update({address: user.name if user else "Billing" for address, user in people.items()})
+        trials.current().told.update({one.to: one.recipient.name if one.recipient else "Billing" for one in notices})
         ring_soon("riderdesk.deliver_notices")
-    return Notice.objects.bulk_create(notices)
+    return bulk.insert(notices)
+
+
+def _one_line(subject: str) -> str:
+    return " ".join(subject.split())[:250]
 
 
 def send_link(utility: Utility, address: str, subject: str, body: str, link: str) -> None:
@@ -117,9 +140,59 @@ def announce(case: Case, what: str, *, by: User | None, opened: Sequence[Todo] =
         send(users, f"{case}: {what}", "\n\n".join(filter(None, paragraphs)), link=case.get_absolute_url())
 
 
+def announce_together(
+    cases: Sequence[Case], what: str, *, by: User | None, opened: Mapping[int, Sequence[Todo]], note: str = ""
+) -> None:
+    """`announce` for cases of one kind. Someone with several of them gets one message."""
+    plain = {}
+    for case in cases:
+        if case.provider or opened[case.pk]:
+            announce(case, what, by=by, opened=opened[case.pk], note=note)
+        else:
+            plain[case.pk] = case
+    if not plain:
+        return
+    by_customer: dict[int, list[Case]] = defaultdict(list)
+    shown = shown_to_their_customers(type(cases[0]).objects.filter(pk__in=plain))
+    for pk in shown.order_by("pk").values_list("pk", flat=True):
+        if owner := plain[pk].owner:
+            by_customer[owner.pk].append(plain[pk])
+    letters = []
+    for user in User.objects.filter(customer__in=by_customer, role=Role.CUSTOMER, is_active=True):
+        if own := [case for case in by_customer[user.customer_id or 0] if user.email not in case.already_told]:
+            more = f" and {len(own) - 1:,} more" if own[1:] else ""
+            body = "\n\n".join(filter(None, ["\n".join(f"{case} ({case.owner}): {what}." for case in own), note]))
+            subject, link = f"{own[0]}{more}: {what}", own[0].get_absolute_url()
+            letters += addressed(own[0].utility, {user.email: user}, subject, body, link=link)
+    post(letters)
+
+
+def _due() -> QuerySet[Notice]:
+    return Notice.objects.filter(next_attempt_at__lte=timezone.now())
+
+
+def _in_turn() -> Iterator[Notice]:
+    """A sign-in link never waits behind a month's bills.
+
+    Drawing a bill takes far longer than issuing it, so attachments wait until their utility's run is over.
+    """
+    busy = Job.objects.filter(kind__in=BEFORE_ATTACHMENTS, status__in=Job.UNFINISHED).values("utility")
+    ready = Q(attachment="") | ~Q(utility__in=busy)
+    last_pks = {True: 0, False: 0}
+    while True:
+        some = []
+        for is_secret, last_pk in last_pks.items():
+            waiting = _due().filter(ready, secret=is_secret, pk__gt=last_pk).select_related("recipient", "utility")
+            some += waiting.order_by("pk")[:READ_AT_ONCE]
+        if not some:
+            return
+        last_pks |= {notice.secret: notice.pk for notice in some}
+        yield from some
+
+
 def deliver_due() -> None:
-    due = Notice.objects.filter(next_attempt_at__lte=timezone.now())
-    for notice in due.select_related("recipient", "utility").order_by("pk"):
+    for notice in _in_turn():
+        due = _due()
         # Claiming a notice books its next attempt, so a crash or a failure only delays it.
         retry_at = timezone.now() + timedelta(minutes=min(2**notice.attempts, MOST_MINUTES_BETWEEN_ATTEMPTS))
         if not due.filter(pk=notice.pk).update(next_attempt_at=retry_at, attempts=F("attempts") + 1):
@@ -158,6 +231,7 @@ def only_keeps_mail() -> bool:
 
 
 def backlog() -> QuerySet[Notice]:
-    """Mail that is held up. One address that the server refuses is not a backlog."""
-    waiting = Notice.objects.filter(next_attempt_at__isnull=False)
-    return waiting.filter(Q(error__startswith=SERVER_FAILED) | Q(next_attempt_at__lt=timezone.now() - LATE_AFTER))
+    """Mail that is held up. One address that the server refuses is not a backlog, nor is a long line that moves."""
+    waiting, since = Notice.objects.filter(next_attempt_at__isnull=False), timezone.now() - LATE_AFTER
+    late = Q(next_attempt_at__lt=since) & ~Exists(Notice.objects.filter(sent_at__gte=since))
+    return waiting.filter(Q(error__startswith=SERVER_FAILED) | late)

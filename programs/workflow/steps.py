@@ -1,20 +1,24 @@
 """The one way a case changes state, for the console, the portal and scheduled jobs alike."""
 
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from datetime import date
+from itertools import product
 from typing import Any, TypeVar
 
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
+from django.db.models import QuerySet
 from django_fsm_log.helpers import FSMLogDescriptor
 from django_fsm_log.models import StateLog
 
+from programs import bulk
 from programs.errors import Refused
 from programs.models import User
 from programs.roles import Roles
 from programs.scope import visible
-from programs.workflow import causes, deadlines, journal, notices
-from programs.workflow.cases import Case, Taken
+from programs.workflow import causes, deadlines, journal, notices, state_log
+from programs.workflow.cases import Case, Step, Taken
 from programs.workflow.models import Act
 
 C = TypeVar("C", bound=Case)
@@ -27,6 +31,29 @@ def authorize(row: Any, user: User, roles: Roles) -> None:
         raise PermissionDenied
 
 
+def _refusals(step: Step, cases: Sequence[Case], by: User | None, on: date) -> dict[int, str]:
+    found = {
+        case.pk: f"That cannot be done now. The status is: {case.state_label(by)}."
+        for case in cases
+        if case.state not in step.sources
+    }
+    in_turn = [case for case in cases if case.pk not in found]
+    obstacles = step.obstacles_of(in_turn, on) if in_turn else {}
+    return found | {pk: " ".join(reasons) for pk, reasons in obstacles.items() if reasons}
+
+
+def _require_note(step: Step, note: str) -> None:
+    if step.needs_note and not note.strip():
+        raise Refused(f"This is needed: {step.needs_note}.")
+
+
+def _have_effects(step: Step, cases: Sequence[Case], taken: Taken) -> None:
+    for effect, case in product(step.effects, cases):
+        effect(case, taken)
+    for shared in step.shared_effects:
+        shared(cases, taken)
+
+
 @transaction.atomic
 def take_step(case: C, name: str, *, by: User | None, on: date, note: str = "", **arguments: Any) -> C:
     """Locks, rechecks, saves and logs in one transaction, and returns the case as it then stands."""
@@ -36,23 +63,79 @@ def take_step(case: C, name: str, *, by: User | None, on: date, note: str = "", 
     if by:
         authorize(case, by, step.roles)
     case = case.locked()
-    if case.state not in step.sources:
-        raise Refused(f"That cannot be done now. The status is: {case.state_label(by)}.")
-    if obstacles := step.obstacles(case, on):
-        raise Refused(" ".join(obstacles))
-    if step.needs_note and not note.strip():
-        raise Refused(f"This is needed: {step.needs_note}.")
+    if refusal := _refusals(step, [case], by, on).get(case.pk):
+        raise Refused(refusal)
+    _require_note(step, note)
     taken = Taken(by, on, note.strip(), arguments)
     kept = nullcontext() if step.way_back else journal.act(case, key=name)
     with kept, causes.because(lambda: f"{case}: {step.done}", case):
         with FSMLogDescriptor(case, "by", by), FSMLogDescriptor(case, "description", taken.note):
             getattr(case, name)(taken, **arguments)
         case.save()
-        for effect in step.effects:
-            effect(case, taken)
+        _have_effects(step, [case], taken)
     opened = deadlines.sync(case, on, met_on=taken.received(arguments.get("received_on")))
     notices.announce(case, step.done, note=taken.note, by=by, opened=opened)
     return case
+
+
+@transaction.atomic
+def take_step_together(
+    rows: QuerySet[C],
+    name: str,
+    *,
+    by: User | None,
+    on: date,
+    note: str = "",
+    arguments: Callable[[C], Mapping[str, Any]] = lambda case: {},
+) -> dict[C, str]:
+    """`take_step` for many cases of one utility, in their order and in a few queries. Returns the refused, with why.
+
+    It keeps no journal and sends no signal, so it is for a step that has a `way_back`.
+    """
+    step = rows.model.steps()[name]
+    assert step.way_back
+    if not step.allows(by):
+        raise PermissionDenied
+    _require_note(step, note)
+    cases = _all_locked(visible(rows, by) if by else rows)
+    refusals = _refusals(step, cases, by, on)
+    taken, entries, changed = Taken(by, on, note.strip()), [], set[str]()
+    columns = [column.attname for column in rows.model._meta.concrete_fields]
+    for case in (case for case in cases if case.pk not in refusals):
+        before = dict(vars(case))
+        try:
+            with state_log.held_back():
+                getattr(case, name)(taken, **arguments(case))
+        except Refused as refusal:
+            refusals[case.pk] = str(refusal)
+        else:
+            changed.update(column for column in columns if vars(case).get(column) is not before.get(column))
+            entries.append(state_log.entry(case, name, by=by, note=taken.note, source_state=before["state"]))
+    if moved := [case for case in cases if case.pk not in refusals]:
+        bulk.update(moved, sorted(changed))
+        bulk.insert(entries)
+        with causes.because(lambda: f"{step.done}, with others", None):
+            _have_effects(step, moved, taken)
+        notices.announce_together(moved, step.done, note=taken.note, by=by, opened=deadlines.sync_together(moved, on))
+    return {case: refusals[case.pk] for case in cases if case.pk in refusals}
+
+
+def _all_locked(rows: QuerySet[C]) -> list[C]:
+    if not (first := rows.first()):
+        return []
+    first.lock_first()
+    cases = list(rows.filter(utility=first.utility_id).select_for_update(no_key=True, of=["self"]))
+    for case in cases:
+        case.utility = first.utility
+    return cases
+
+
+def open_together(cases: Sequence[Case], *, on: date, what: str) -> None:
+    """`open_case` for many of one kind and one utility, which nobody opened."""
+    bulk.insert(cases)
+    bulk.insert([state_log.entry(case, what) for case in cases])
+    opened = deadlines.sync_together(cases, on, are_new=True)
+    notices.announce_together([case for case in cases if opened[case.pk]], what, by=None, opened=opened)
 
 
 def open_case(case: C, *, by: User | None, on: date, what: str = "Started", note: str = "") -> C:
@@ -66,7 +149,7 @@ def open_case(case: C, *, by: User | None, on: date, what: str = "Started", note
 
 def record(case: Case, what: str, *, by: User | None, note: str = "") -> None:
     """Adds something that changed no state to a case's history."""
-    StateLog.objects.create(content_object=case, state=case.state, transition=what[:255], by=by, description=note)
+    state_log.entry(case, what, by=by, note=note).save()
 
 
 def is_carried_over(case: Case) -> bool:

@@ -1,9 +1,10 @@
 """The lines of a utility's own programs. `cells` has the same arithmetic as formulas."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 from programs.rules import rates
 from programs.rules.exact import dollars, number
@@ -27,6 +28,7 @@ from programs.rules.plans import Plan, PlanCells, Rated
 from programs.rules.rates import POWER_FACTOR, Quantity
 from programs.rules.sheets import Book
 
+Method = TypeVar("Method", bound=Callable[..., Any])
 KEY = "own_programs"
 PROGRAM = "Program"  # The label of each line's last figure, by which a bill groups them.
 
@@ -81,6 +83,21 @@ class Settled:
     closing_kwh: dict[str, Fraction]
 
 
+def remembers_the_last(method: Method) -> Method:
+    """A bill's notes, its lines and its banks each ask about the same plan."""
+    name = f"_last_{method.__name__}"
+
+    @wraps(method)
+    def remembering(self: "Inputs", plan: Plan) -> Any:
+        asked_about, answer = vars(self).get(name, (None, None))
+        if asked_about is not plan:
+            answer = method(self, plan)
+            vars(self)[name] = plan, answer
+        return answer
+
+    return cast(Method, remembering)
+
+
 @dataclass(frozen=True)
 class Inputs(Rated):
     """Of an account's parts, at most one nets energy and at most one has a credit bank."""
@@ -119,12 +136,14 @@ class Inputs(Rated):
             for name, one in self.netted(part, metered).items()
         }
 
+    @remembers_the_last
     def billed(self, plan: Plan) -> Plan:
         if not (energies := self._energies(plan)):
             return plan
         as_metered = {name: one for name, one in plan.quantities.items() if name == POWER_FACTOR}
         return plan.billing(as_metered | energies)
 
+    @remembers_the_last
     def settled(self, plan: Plan) -> list[Settled]:
         """`plan` is as it is billed."""
         return [_Month(self, part, plan).settled() for part in self.parts]

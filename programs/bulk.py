@@ -1,0 +1,87 @@
+"""Writes many rows of one model, several times as fast as the ORM's own bulk calls.
+
+As with those, no signal is sent. The database's constraints and triggers hold as always.
+"""
+
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
+from typing import Any, TypeVar
+
+from django.db import DEFAULT_DB_ALIAS, connections, models, transaction
+
+Row = TypeVar("Row", bound=models.Model)
+FEW = 3  # For so few, the ORM's one query is quicker.
+STORED_AS_THEY_ARE = (models.BooleanField, models.CharField, models.ForeignKey, models.IntegerField, models.TextField)
+
+
+def in_chunks(items: Sequence[Any], size: int) -> Iterator[Any]:
+    return (items[first : first + size] for first in range(0, len(items), size))
+
+
+def _values(rows: Sequence[Row], fields: Sequence[Any], database: Any) -> Iterator[tuple[Any, ...]]:
+    columns = []
+    for field in fields:
+        column = list(map(attrgetter(field.attname), rows))
+        if not isinstance(field, STORED_AS_THEY_ARE):
+            column = [field.get_db_prep_save(value, database) for value in column]
+        columns.append(column)
+    return zip(*columns, strict=True)
+
+
+def _names(fields: Sequence[Any]) -> str:
+    return ", ".join(f'"{field.column}"' for field in fields)
+
+
+def _copy(rows: Sequence[Row], database: Any) -> None:
+    """PostgreSQL's COPY returns nothing, so the IDs are drawn first."""
+    table, fields = rows[0]._meta.db_table, rows[0]._meta.concrete_fields
+    with database.cursor() as cursor, database.wrap_database_errors:
+        cursor.execute(
+            "SELECT nextval(name) FROM (SELECT pg_get_serial_sequence(%s, 'id')::regclass OFFSET 0) AS own (name), "
+            "generate_series(1, %s)",
+            [table, len(rows)],
+        )
+        for row, (pk,) in zip(rows, cursor.fetchall(), strict=True):
+            row.pk = pk
+        with cursor.copy(f"COPY {table} ({_names(fields)}) FROM STDIN (FORMAT BINARY)") as copy:
+            copy.set_types([str(field.db_type(database)).partition("(")[0] for field in fields])
+            for values in _values(rows, fields, database):
+                copy.write_row(values)
+
+
+def _insert_each(rows: Sequence[Row], database: Any) -> None:
+    """SQLite has one writer, so the IDs follow each other."""
+    table = rows[0]._meta.db_table
+    fields = [field for field in rows[0]._meta.concrete_fields if not field.primary_key]
+    statement = f"INSERT INTO {table} ({_names(fields)}) VALUES ({', '.join(['%s'] * len(fields))})"
+    with database.cursor() as cursor:
+        cursor.executemany(statement, list(_values(rows, fields, database)))
+        cursor.execute("SELECT last_insert_rowid()")
+        (last,) = cursor.fetchone()
+    for pk, row in enumerate(rows, last - len(rows) + 1):
+        row.pk = pk
+
+
+def insert(rows: Sequence[Row]) -> list[Row]:
+    """Gives each its ID, in their order. A row that one refers to must have been saved before it was assigned."""
+    if len(rows) <= FEW:
+        return type(rows[0])._base_manager.bulk_create(rows) if rows else []
+    database = connections[DEFAULT_DB_ALIAS]
+    with transaction.atomic(savepoint=False):
+        (_copy if database.vendor == "postgresql" else _insert_each)(rows, database)
+    for row in rows:
+        row._state.adding, row._state.db = False, DEFAULT_DB_ALIAS
+    return list(rows)
+
+
+def update(rows: Sequence[Row], names: Sequence[str]) -> None:
+    """Stores these fields of each, in their order."""
+    if not (rows and names):
+        return
+    database, meta = connections[DEFAULT_DB_ALIAS], rows[0]._meta
+    fields: list[Any] = [meta.get_field(name) for name in names]
+    assignments = ", ".join(f'"{field.column}" = %s' for field in fields)
+    with transaction.atomic(savepoint=False), database.cursor() as cursor:
+        cursor.executemany(
+            f"UPDATE {meta.db_table} SET {assignments} WHERE id = %s", list(_values(rows, [*fields, meta.pk], database))
+        )

@@ -1,0 +1,20 @@
+"""What each new connection to PostgreSQL is told."""
+
+from typing import Any
+
+from django.db.backends.signals import connection_created
+from django.dispatch import receiver
+
+# A bill's lines are compressed as they are stored. LZ4, where the server has it, takes a fifth of the usual time.
+# Compiling a query takes longer than any of ours runs.
+TUNING = (
+    "SELECT set_config(name, wanted, false) FROM pg_settings "
+    "JOIN (VALUES ('default_toast_compression', 'lz4'), ('jit', 'off')) AS ours (name, wanted) USING (name) "
+    "WHERE enumvals IS NULL OR wanted = ANY (enumvals)"
+)
+
+
+@receiver(connection_created)
+def _tune(connection: Any, **_: Any) -> None:
+    if connection.vendor == "postgresql":
+        connection.connection.execute(TUNING)
