@@ -1,24 +1,19 @@
 """A month's close for many accounts, and the pages at that size. Each function runs in a site of its own."""
 
-import os
 import re
 import statistics
-import subprocess
-import sys
 import time
-from pathlib import Path
 
 import time_machine
-from django.conf import settings
 from django.db import connection, transaction
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 
+from benchmarks.processes import tidy_up, until_idle, workers
 from billing import guards, operations, queries
 from billing.models import Bill
 from programs.models import User, Utility
-from programs.workflow.models import Job, Notice
-from riderdesk import embedded
+from programs.workflow.models import Notice
 from tests import crowd
 from tests.world import JUNE, TODAY
 
@@ -30,41 +25,24 @@ def seed(accounts):
     with time_machine.travel(f"{TODAY} 12:00"):
         crowd.mixed(accounts)
     Notice.objects.all().delete()
-    with connection.cursor() as cursor:
-        cursor.execute("ANALYZE")
+    tidy_up()
     return {}
 
 
 def clear(_):
     """A step of its own: deleting loads the drafts, which must not count as a worker's memory."""
     Bill.objects.all().delete()
+    tidy_up()
     return {}
 
 
-def _peak_megabytes(pid):
-    return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) * 1024 / 1e6
-
-
-def month(workers):
-    """From the start of the run until its last draft is stored. With Redis the workers are processes, else threads."""
-    if settings.REDIS_URL:
-        worker = subprocess.Popen(
-            [sys.executable, "-m", "riderdesk", "worker", "--concurrency", str(workers)], stdout=subprocess.DEVNULL
-        )
-        while not embedded.others_are_working():
-            time.sleep(0.1)
-        pids = Path(f"/proc/{worker.pid}/task/{worker.pid}/children").read_text().split()
-    else:
-        embedded.THREADS, pids = workers, [os.getpid()]
-        embedded.start_worker()
-    utility, start = Utility.objects.get(), time.perf_counter()
-    run = operations.start_run(utility, JUNE, by=None)
-    while queries.progress([run]).working:
-        time.sleep(0.2)
-    seconds, megabytes = time.perf_counter() - start, max(map(_peak_megabytes, pids))
-    if settings.REDIS_URL:
-        worker.terminate()
-    assert Bill.objects.filter(queries.READY).count() == utility.accounts.count(), Job.objects.values("error")
+def month(count):
+    """From the start of the run until its last draft is stored."""
+    utility = Utility.objects.get()
+    with workers(count) as peak_megabytes:
+        seconds = until_idle(lambda: operations.start_run(utility, JUNE, by=None))
+        megabytes = peak_megabytes()
+    assert Bill.objects.filter(queries.READY).count() == utility.accounts.count()
     return {"seconds": seconds, "megabytes": megabytes}
 
 
@@ -101,8 +79,7 @@ def _add_a_year():
 
 def pages(_):
     _add_a_year()
-    with connection.cursor() as cursor:
-        cursor.execute("VACUUM ANALYZE" if connection.vendor == "postgresql" else "ANALYZE")
+    tidy_up()
     bill = Bill.objects.filter(month=JUNE - 1, customer__name__startswith="Mill").latest("pk")
     staff, customer = User.objects.get(role="administrator"), bill.customer.users.get()
     console = ["/console/", "/billing/", f"/billing/{JUNE}/", f"/billing/{JUNE - 1}/", "/data/", "/search/?q=Mill+001"]

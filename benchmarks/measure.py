@@ -1,5 +1,6 @@
 """One measurement: `python -m benchmarks.measure NAME SIZE` prints its seconds and peak memory as JSON."""
 
+import gc
 import json
 import os
 import random
@@ -11,8 +12,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
+from importlib import import_module
 from pathlib import Path
 
+from riderdesk.cli import NEW_OBJECTS_BETWEEN_COLLECTIONS
 from tests.servers import Site
 
 HEADER = ["Facility ID", "Name", "Technology", "Nameplate (kW)", "Connection date", "Installer credential"]
@@ -123,15 +126,15 @@ if __name__ == "__main__":
     from django.urls import reverse
 
     assert os.environ.get("RIDERDESK_QUEUE", "").startswith("riderdesk_"), "Start this with ./run bench."
+    gc.set_threshold(NEW_OBJECTS_BETWEEN_COLLECTIONS)  # As the command does.
     django.setup()
     call_command("migrate", verbosity=0)
     from tests.world import Wholesale
 
     reverse("home")  # Imports every view, as a running server has.
-    if sys.argv[1].startswith("close."):
-        from benchmarks import close
-
-        print(json.dumps(getattr(close, sys.argv[1].removeprefix("close."))(int(sys.argv[2]))), flush=True)
+    if "." in sys.argv[1]:
+        module, _, name = sys.argv[1].partition(".")
+        print(json.dumps(getattr(import_module(f"benchmarks.{module}"), name)(int(sys.argv[2]))), flush=True)
         os._exit(0)  # Without waiting for the worker's threads.
     measurement = {"meter": meter, "list": facility_list, "stock_import": stock_import}[sys.argv[1]]
     elapsed = measurement(Wholesale(), int(sys.argv[2]))

@@ -3,6 +3,7 @@
 import statistics
 import time
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 from PySAM import Utilityrate5
@@ -12,35 +13,53 @@ from programs.rules.hourly import Hourly
 from programs.rules.lines import with_rounding
 from programs.rules.periods import Month
 from programs.rules.plans import Plan
-from programs.rules.rates import Charge, Hours, Kind, Window
+from programs.rules.rate_sheets import RateSheet
+from programs.rules.totals import Totals
+from programs.rules.weeks import Folded
 
 # PySAM's year begins on a Monday and has no daylight saving, as 2018 did in Arizona.
-MONTHS, ZONE = [Month(2018, n) for n in range(1, 13)], "America/Phoenix"
+MONTHS, ZONE = tuple(Month(2018, n) for n in range(1, 13)), "America/Phoenix"
 FIXED, DEMAND, ON_PEAK, OFF_PEAK = "500", "7.25", "0.01042", "0.00371"
-CHARGES = [
-    Charge("Basic", Kind.FIXED, Fraction(FIXED), "Sample"),
-    Charge("Demand", Kind.DEMAND, Fraction(DEMAND), "Sample"),
-    Charge("On-peak energy", Kind.ENERGY, Fraction(ON_PEAK), "Sample", Hours.ON_PEAK),
-    Charge("Off-peak energy", Kind.ENERGY, Fraction(OFF_PEAK), "Sample", Hours.OFF_PEAK),
-]
-WINDOWS = (Window(Hours.ON_PEAK, frozenset(range(5)), 7, 22),)
+SHEET = RateSheet(
+    charges=[
+        {"name": "Basic", "kind": "fixed", "rate": FIXED},
+        {"name": "Demand", "kind": "demand", "rate": DEMAND},
+        {"name": "On-peak energy", "kind": "energy", "rate": ON_PEAK, "hours": "on_peak"},
+        {"name": "Off-peak energy", "kind": "energy", "rate": OFF_PEAK, "hours": "off_peak"},
+    ],
+    windows=[{"weekdays": "Mon-Fri", "first_hour_ending": 7, "last_hour_ending": 22}],
+)
+CHARGES, WINDOWS = [row.rule(Fraction(row.rate)) for row in SHEET.charges], SHEET.windows_in(MONTHS[0])
+TOTALS = Totals(SHEET, MONTHS, dict.fromkeys(MONTHS, SHEET.charges))
 EDGES = np.cumsum([0, *(month.days * 24 for month in MONTHS)]).tolist()
 ACCOUNTS = 200
 
 
+def by_month(wh):
+    return [wh[first:end] for first, end in pairwise(EDGES)]
+
+
 def ours(wh):
-    """Twelve bills, each with its lines' formulas and figures, and its total in cents."""
-    plans = (
-        Plan(month, ZONE, CHARGES, WINDOWS, load_kwh=Hourly(wh[EDGES[n] : EDGES[n + 1]], 1000))
-        for n, month in enumerate(MONTHS)
-    )
+    """Twelve totals in cents. The schedule is prepared once, as a reused model is."""
+    return list(TOTALS.cents(Folded(MONTHS, ZONE, by_month(wh))).values())
+
+
+def explained(wh):
+    """The same, as twelve bills with their lines' formulas and figures."""
+    months = zip(MONTHS, by_month(wh), strict=True)
+    plans = (Plan(month, ZONE, CHARGES, WINDOWS, load_kwh=Hourly(own, 1000)) for month, own in months)
     return [with_rounding(BillInputs(plan).lines())[1] for plan in plans]
 
 
-def pysam_model():
-    model, limitless = Utilityrate5.new(), 1e38
+def bare_model():
+    model = Utilityrate5.new()
     model.Lifetime.assign({"analysis_period": 1, "inflation_rate": 0, "system_use_lifetime_output": 0})
     model.SystemOutput.assign({"gen": [0] * 8760, "degradation": [0]})
+    return model
+
+
+def pysam_model():
+    model, limitless = bare_model(), 1e38
     flat = [[1] * 24] * 12
     model.ElectricityRates.assign(
         {
@@ -76,12 +95,15 @@ def measure():
     """Each takes its turn on the same accounts. PySAM is timed with a new model for each, and with one reused."""
     noise, model = np.random.default_rng(1), pysam_model()
     loads = [noise.integers(20_000_000, 60_000_000, 8760) for _ in range(ACCOUNTS)]
-
-    def anew(wh):
-        return theirs(pysam_model(), (wh / 1000).tolist())
-
-    runs = {"ours_ms": ours, "pysam_ms": anew, "reused_ms": lambda wh: theirs(model, (wh / 1000).tolist())}
-    results = {name: [timed(work, wh) for wh in loads] for name, work in runs.items()}
+    in_kw = [(wh / 1000).tolist() for wh in loads]
+    runs = {
+        "ours_ms": (ours, loads),
+        "explained_ms": (explained, loads),
+        "pysam_ms": (lambda kw: theirs(pysam_model(), kw), in_kw),
+        "reused_ms": (lambda kw: theirs(model, kw), in_kw),
+    }
+    results = {name: [timed(work, load) for load in own] for name, (work, own) in runs.items()}
+    assert [cents for cents, _ in results["ours_ms"]] == [cents for cents, _ in results["explained_ms"]]
     pairs = zip(results["ours_ms"], results["pysam_ms"], strict=True)
     apart = max(abs(a - b * 100) for (cents, _), (dollars, _) in pairs for a, b in zip(cents, dollars, strict=True))
     return {

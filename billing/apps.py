@@ -13,6 +13,8 @@ class BillingConfig(AppConfig):
             "corrections",
             "forms",
             "mending",
+            "settling.operations",
+            "books.batches",
             "books.issuing",
             "books.uploads",
             "sending.bundles",

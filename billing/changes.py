@@ -5,6 +5,8 @@ The note is written in the transaction that makes the change, so neither can be 
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
 from functools import reduce
 from importlib import import_module
 from itertools import groupby
@@ -25,10 +27,11 @@ from programs.registry import PROGRAMS
 from programs.roles import BILLING_STAFF
 from programs.rules.own_programs.bill import KEY as OWN
 from programs.rules.periods import Month
-from programs.workflow import causes, jobs, trials
+from programs.workflow import causes, jobs, progress, trials
 from programs.workflow.cases import Taken, lock, shared_effect_of
 from programs.workflow.causes import Cause, with_causes
 from programs.workflow.models import Job
+from programs.workflow.progress import Progress
 from programs.workflow.steps import authorize
 
 SHARED_INPUTS = (
@@ -38,6 +41,7 @@ SHARED_INPUTS = (
 )  # fmt: skip
 SETTINGS_ON_BILLS = ("name", "federal_holidays", "peak_holidays")
 PLACES = ("month", "effective_from", "day", "account_id", "can_be_billed")
+QUEUED_WITHIN = timedelta(seconds=10)
 BILLS_A_JOB, CHANGES_A_PASS = 250, 900
 
 
@@ -150,6 +154,15 @@ def ask_for_check(utility: Utility, month: Month, *, by: User) -> None:
 def are_pending(utility: Utility) -> bool:
     checks = Job.objects.filter(utility=utility, kind="billing.check", status__in=Job.UNFINISHED)
     return Change.objects.filter(utility=utility).exists() or checks.exists()
+
+
+def progress_of_checks(utility: Utility) -> Progress:
+    """Of those that were queued with, or after, the oldest that is unfinished."""
+    checks = Job.objects.filter(utility=utility, kind="billing.check")
+    oldest = checks.filter(status__in=Job.UNFINISHED).order_by("pk").values_list("created_at", flat=True).first()
+    if not oldest:
+        return Progress(0, 0, True, [])
+    return replace(progress.of_jobs(checks.filter(created_at__gte=oldest - QUEUED_WITHIN)), errors=[])
 
 
 def queue_checks() -> None:

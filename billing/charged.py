@@ -1,5 +1,6 @@
 """What an issued bill's month has actually been charged. Every correction is measured from this."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -50,6 +51,13 @@ def corrections_of(bills: Sequence[Bill]) -> QuerySet[Correction]:
     accounts = [bill.account_id for bill in bills]
     found = Correction.objects.filter(bill__account__in=accounts, bill__month=bills[0].month)
     return found.select_related("bill").defer("inputs", *(f"bill__{name}" for name in Bill.DETAIL)).order_by("pk")
+
+
+def corrections_by_account(bills: Sequence[Bill]) -> dict[int, list[Correction]]:
+    found = defaultdict(list)
+    for correction in corrections_of(bills) if bills else ():
+        found[correction.bill.account_id].append(correction)
+    return found
 
 
 def charged(bill: Bill, corrections: Sequence[Correction] | None = None) -> Charged:

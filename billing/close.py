@@ -1,5 +1,6 @@
 """What the page of a month's close shows."""
 
+from dataclasses import dataclass
 from datetime import date
 from importlib import import_module
 from typing import Any
@@ -14,6 +15,7 @@ from billing import queries
 from billing.models import Bill, Correction
 from billing.riders import Needed
 from billing.schedules import in_force
+from billing.sending import dispatch
 from metering import queries as metering
 from metering.models import Series
 from metering.readers.series import GENERATION, LOAD, PRICE
@@ -22,6 +24,9 @@ from programs.display import WARN, Badge
 from programs.models import Utility
 from programs.models.organizations import running_in
 from programs.rules.periods import Month
+from programs.workflow.counts import counted
+
+ROWS_A_PAGE = 25
 
 
 def due_on(utility: Utility, month: Month) -> date | None:
@@ -96,6 +101,44 @@ def views_of(utility: Utility) -> dict[str, Q]:
 def in_order(bills: QuerySet[Bill], utility: Utility) -> QuerySet[Any, Any]:
     urgency = Case(*(When(which, then=n) for n, which in enumerate(views_of(utility).values())), default=9)
     return bills.order_by(urgency, "account_id", "pk").values_list("pk", flat=True)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """All of a month's page that takes counting."""
+
+    counts: dict[str, Any] | None
+    inputs: list[Needed]
+    first_page: list[int]
+    listed: int
+    unsettled: int
+    deliveries: dict[str, int]
+    unreached: int
+
+
+@counted
+def summary(utility: Utility, month: Month) -> Summary:
+    bills = Bill.objects.filter(utility=utility, month=month)
+    counts = (
+        queries.by_month(bills).annotate(listed=Count("state"), swings=Count("state", filter=swinging(utility))).first()
+    )
+    any_issued = counts and counts["issued"]
+    unsettled = Correction.objects.filter(utility=utility, bill__month=month, state=Correction.State.OPEN)
+    deliveries = dispatch.counts(utility, month) if any_issued else {}
+    return Summary(
+        counts,
+        inputs(utility, month),
+        list(in_order(bills, utility)[:ROWS_A_PAGE]),
+        counts["listed"] if counts else 0,
+        unsettled.count() if any_issued else 0,
+        deliveries,
+        dispatch.unreached(utility, month).count() if deliveries.keys() & dispatch.FAILURES else 0,
+    )
+
+
+@counted
+def months(utility: Utility) -> list[dict[str, Any]]:
+    return list(queries.by_month(Bill.objects.filter(utility=utility)))
 
 
 def rows(pks: list[int], utility: Utility) -> list[dict[str, Any]]:

@@ -1,7 +1,6 @@
 """Works out bills from what is on file. It stores nothing."""
 
 import logging
-import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from copy import copy
@@ -12,6 +11,7 @@ from typing import Any
 
 from django.db import OperationalError
 from django.db.models import Exists, OuterRef, Q, QuerySet
+from isal import isal_zlib
 
 from billing.charged import forgiven_line
 from billing.models import Bill, Correction
@@ -74,6 +74,8 @@ class Computation:
     ) -> None:
         """With a proposal, every account is billed under it."""
         self.utility, self.month, self.proposal = utility, month, proposal
+        for account in accounts:
+            account.utility = utility
         moved = EarlierSchedule.objects.filter(account__in=accounts, last_month__gte=month).select_related("schedule")
         self.earlier_schedules = {row.account_id: row.schedule for row in moved.order_by("-last_month")}
         self.riders: list[BaseRider] = []
@@ -114,10 +116,10 @@ class Computation:
         """The values of Bill.COMPUTED. One account's bad data blocks that account and no other."""
         if (own := self._for(account)) is not self:
             return own.bill(account)
-        account.utility = self.utility
         if schedule := self.proposal.schedule if self.proposal else self.earlier_schedules.get(account.pk):
             account = copy(account)
             account.schedule = schedule
+        account.utility = self.utility
         sheet = Worksheet(account, self.month)
         try:
             self._fill(sheet)
@@ -144,7 +146,7 @@ class Computation:
             "blockers": sheet.blockers,
             "sources": {model: sorted(ids) for model, ids in sheet.sources.items()},
             "total_cents": None if sheet.blockers else total,
-            "inputs": zlib.compress(sheet.inputs.write(), 1) if sheet.inputs and not sheet.blockers else b"",
+            "inputs": isal_zlib.compress(sheet.inputs.write()) if sheet.inputs and not sheet.blockers else b"",
             "preliminary": sheet.preliminary,
             "title": sheet.title,
         }
@@ -238,4 +240,4 @@ def recomputed(bills: Sequence[Bill]) -> dict[Bill, dict[str, Any] | None]:
 
 def is_stale(bill: Bill) -> bool:
     """Whether computing the bill now would say anything different."""
-    return recomputed([bill])[bill] != bill.computed()
+    return not bill.says(recomputed([bill])[bill])

@@ -11,7 +11,7 @@ from django.db import transaction
 from django.db.models import Max, QuerySet
 
 from billing import banks
-from billing.charged import charged, corrections_of, forgiven_label
+from billing.charged import charged, corrections_by_account, forgiven_label
 from billing.compute import recomputed
 from billing.models import Bill, Correction, Question
 from metering.operations import changed_in_bulk
@@ -40,23 +40,15 @@ def _check(job: Job, items: list[int], causes: Sequence[list[Cause]] = ()) -> No
     )
 
 
-def _by_account(bills: Sequence[Bill]) -> dict[int, list[Correction]]:
-    """All the corrections to the month of these bills."""
-    found = defaultdict(list)
-    for correction in corrections_of(bills) if bills else ():
-        found[correction.bill.account_id].append(correction)
-    return found
-
-
 def check(bills: Sequence[Bill], causes: Mapping[int, list[Cause]] | None = None) -> None:
     """For bills of one month, with their utility locked. `causes` are by the bill's ID."""
-    earlier = _by_account(bills)
+    earlier = corrections_by_account(bills)
     fresh, found, turned = recomputed(bills), _Found(), []
     for bill, now in fresh.items():
         if not bill.is_draft:
             assert now
             found.add(bill, now, earlier[bill.account_id], (causes or {}).get(bill.pk, []))
-        elif bill.stale != (now != bill.computed()):
+        elif bill.stale == bill.says(now):
             bill.stale = not bill.stale
             turned.append(bill)
     bulk.update(turned, ["stale"])
@@ -134,7 +126,7 @@ def _are_current(corrections: Sequence[Correction], on: date) -> Iterator[tuple[
         by_month[correction.bill.month].append(correction)
     for own in by_month.values():
         bills = [correction.bill for correction in own]
-        fresh, earlier = recomputed(bills), _by_account(bills)
+        fresh, earlier = recomputed(bills), corrections_by_account(bills)
         for correction in own:
             bill, now = correction.bill, fresh[correction.bill]
             same = now and (now["lines"], now["total_cents"]) == (correction.lines, correction.total_cents)

@@ -155,15 +155,14 @@ def month_figures(counts: dict[str, Any]) -> list[Fact]:
     return figures
 
 
-def month_remarks(month: Month, user: User) -> list[Remark]:
+def month_remarks(month: Month, user: User, unsettled: int) -> list[Remark]:
     remarks = []
     if changes.are_pending(user.utility):
-        refresh = Link("Refresh", reverse("billing_month", args=[month]))
-        remarks.append(Remark("Inputs have just changed, and the bills they reach are being checked.", link=refresh))
-    if unsettled := visible(Correction, user).filter(bill__month=month, state=Correction.State.OPEN).count():
-        url = reverse("admin:billing_correction_changelist", query={"state__exact": "open", "q": str(month)})
+        watch = Link("See how far that is", reverse("corrections"))
+        remarks.append(Remark("Inputs have just changed, and the bills they reach are being checked.", link=watch))
+    if unsettled:
         label = f"{count_of(unsettled, 'issued bill has', 'issued bills have')} a difference to settle"
-        remarks.append(Remark("", WARN, Link(label, url)))
+        remarks.append(Remark("", WARN, Link(label, reverse("corrections"))))
     return remarks
 
 

@@ -53,7 +53,7 @@ class Loads:
         self.accounts, self.month, self.history = accounts, month, history
         self.meters: dict[int, list[Series]] = defaultdict(list)
         by_id: dict[int | None, Account] = {account.pk: account for account in accounts}
-        meters = list(Series.objects.filter(account__in=accounts, kind=LOAD).order_by("pk"))
+        meters = list(Series.objects.filter(account__in=list(by_id), kind=LOAD).order_by("pk"))
         for meter in meters:
             meter.account = by_id[meter.account_id]
             self.meters[meter.account.pk].append(meter)

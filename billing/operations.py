@@ -17,16 +17,14 @@ from programs import bulk
 from programs.errors import Refused
 from programs.models import Account, OneOffCharge, User, Utility
 from programs.roles import BILLING_STAFF
-from programs.rules.exact import count_of
 from programs.rules.periods import Hour, Month, clock
 from programs.rules.rates import POWER_FACTOR, label_of, unit_of
 from programs.workflow import jobs
 from programs.workflow.cases import Taken, lock, shared_condition_of, shared_effect_of
 from programs.workflow.models import Job
-from programs.workflow.steps import authorize, take_step_together
+from programs.workflow.steps import authorize, refuse_the_rest, take_step_together
 
 ACCOUNTS_A_JOB = 250
-MOST_REFUSALS_NAMED = 20  # For each job.
 WRITTEN = (*Bill.COMPUTED, "computed_at", "computed_by", "stale", "previous_cents")
 # A bulk issue checks its drafts before it takes the lock. By the ID and the time of a draft, whether it was current.
 _just_checked: ContextVar[Mapping[tuple[int, datetime], bool] | None] = ContextVar("just_checked", default=None)
@@ -163,13 +161,11 @@ def _issue(job: Job, run_id: int, items: list[tuple[int, int]]) -> None:
             drafts.filter(pk__in=stale).update(stale=True)
     finally:
         _just_checked.reset(token)
-    if refused:
-        named = [f"{bill.account}: {why}" for bill, why in refused.items()][:MOST_REFUSALS_NAMED]
-        raise Refused("\n".join([f"{count_of(len(refused), 'bill was', 'bills were')} not issued.", *named]))
+    refuse_the_rest({str(bill.account): why for bill, why in refused.items()}, "bill was", "bills were", "not issued")
 
 
 def _which_are_current(drafts: Sequence[Bill]) -> dict[tuple[int, datetime], bool]:
-    return {(bill.pk, bill.computed_at): now == bill.computed() for bill, now in recomputed(drafts).items()}
+    return {(bill.pk, bill.computed_at): bill.says(now) for bill, now in recomputed(drafts).items()}
 
 
 @shared_condition_of(Bill.issue)

@@ -2,6 +2,7 @@ from django.urls import include, path
 
 from billing import program_trials, review_views, views
 from billing.rates import views as rates
+from billing.settling import views as settling
 
 urlpatterns = [
     path("billing/", views.months, name="billing"),
@@ -12,6 +13,9 @@ urlpatterns = [
     path("billing/<month:month>/check/", review_views.check_month, name="check_month"),
     path("billing/<month:month>/lines.<slug:extension>", views.export_lines, name="export_lines"),
     path("billing/<month:month>/payments.<slug:extension>", views.export_payments, name="export_payments"),
+    path("corrections/", settling.index, name="corrections"),
+    path("corrections/together/", settling.group, name="settle_together"),
+    path("corrections/together/<int:pk>/take-back/", settling.take_back, name="unsettle"),
     path("corrections/<int:pk>/", review_views.correction, name="correction"),
     path("corrections/<int:pk>/check/", review_views.check_correction, name="check_correction"),
     path("what-if/", review_views.proposals, name="proposals"),

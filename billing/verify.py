@@ -1,21 +1,27 @@
 """Replays issued bills from the inputs that they kept."""
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
+from itertools import groupby
+from typing import Any
 
 from django.db.models import Count, Max, Q, QuerySet
 
 from billing import guards
 from billing.books import checks
-from billing.charged import corrections_of
+from billing.charged import corrections_by_account
 from billing.models import Bill, Correction
 from billing.queries import DRAFT, compared
+from programs import bulk
 from programs.models import Utility
 from programs.rules.bills import BillInputs
-from programs.rules.exact import dollars, scaled
+from programs.rules.exact import dollars, fixed, scaled
 from programs.rules.lines import with_rounding
-from programs.workflow.charges import passed_through
+from programs.workflow.charges import passed_through_all
+
+READ_AT_ONCE = 200
 
 
 def issued(utility: Utility) -> QuerySet[Bill]:
@@ -38,14 +44,35 @@ def differences(kept: Bill | Correction) -> Iterator[str]:
         return
     if total != kept.total_cents:
         yield f"its inputs give {_cents(total)}, and it states {_cents(kept.total_cents)}"
-    for row in compared(kept.lines, [line.as_json() for line in lines]):
+    amounts = [
+        {"label": line.label, "code": line.code, "amount": fixed(line.amount, 2), "formula": ""} for line in lines
+    ]
+    for row in compared(kept.lines, amounts):
         if row["difference"]:
             yield f"{row['label']} is {_cents(row['before'])}, and its inputs give {_cents(row['after'])}"
 
 
-def _adjustment_faults(correction: Correction) -> Iterator[str]:
+def _of_adjustments(utility: Utility) -> Iterator[str]:
+    adjusted = Correction.objects.filter(utility=utility, state=Correction.State.ADJUSTED)
+    for pks in bulk.in_chunks(list(adjusted.order_by("bill__month", "pk").values_list("pk", flat=True)), READ_AT_ONCE):
+        some = adjusted.filter(pk__in=pks).select_related("bill").defer(*(f"bill__{name}" for name in Bill.DETAIL))
+        amounts = defaultdict(list)
+        for pk, *amount in (
+            passed_through_all(Correction, pks).order_by("pk").values_list("origin_id", "forgives", "amount_cents")
+        ):
+            amounts[pk].append(tuple(amount))
+        for _, of_one_month in groupby(some.order_by("bill__month", "pk"), key=lambda one: one.bill.month):
+            own = list(of_one_month)
+            others = corrections_by_account([one.bill for one in own])
+            for one in own:
+                faults = [*differences(one), *_adjustment_faults(one, amounts[one.pk], others[one.bill.account_id])]
+                yield from (f"{one}: {fault}." for fault in faults)
+
+
+def _adjustment_faults(
+    correction: Correction, amounts: Sequence[Any], of_the_month: Sequence[Correction]
+) -> Iterator[str]:
     """An adjustment is its correction's total, less what had been charged. What is forgiven is a second charge."""
-    amounts = list(passed_through(correction).order_by("pk").values_list("forgives", "amount_cents"))
     wanted = [(False, correction.difference_cents)]
     if correction.forgiven_cents:
         wanted.append((True, -correction.forgiven_cents))
@@ -53,7 +80,6 @@ def _adjustment_faults(correction: Correction) -> Iterator[str]:
         less = f", less {_cents(correction.forgiven_cents)} forgiven" if correction.forgiven_cents else ""
         yield f"it should have one adjustment of {_cents(correction.difference_cents)}{less}"
 
-    of_the_month = list(corrections_of([correction.bill]))
     before = _charged_before(correction, of_the_month)
     right = (correction.total_cents or 0) - before
     mended = any(
@@ -76,17 +102,20 @@ def _charged_before(correction: Correction, of_the_month: Sequence[Correction]) 
     return (correction.bill.total_cents or 0) + sum(one.charged_cents for one in earlier)
 
 
-def problems(utility: Utility) -> Iterator[str]:
-    for bill in issued(utility).iterator(200):
-        yield from (f"{bill.number}: {difference}." for difference in differences(bill))
-    adjusted = Correction.objects.filter(utility=utility, state=Correction.State.ADJUSTED).select_related("bill")
-    for correction in adjusted.order_by("pk").iterator(200):
-        found = [*differences(correction), *_adjustment_faults(correction)]
-        yield from (f"{correction}: {fault}." for fault in found)
+def problems(
+    utility: Utility, report: Callable[[int], None] = lambda replayed: None, *, with_the_books: bool = True
+) -> Iterator[str]:
+    """`report` is told of each few bills that have been replayed."""
+    for pks in bulk.in_chunks(list(issued(utility).values_list("pk", flat=True)), READ_AT_ONCE):
+        for bill in issued(utility).filter(pk__in=pks).only("number", "lines", "total_cents", "inputs"):
+            yield from (f"{bill.number}: {difference}." for difference in differences(bill))
+        report(len(pks))
+    yield from _of_adjustments(utility)
     numbers = issued(utility).aggregate(count=Count("pk"), last=Max("sequence", default=0))
     if numbers["count"] != numbers["last"]:
         yield f"{utility.code}: the numbers run to {numbers['last']:,}, but there are {numbers['count']:,} bills."
-    yield from checks.problems(utility)
+    if with_the_books:
+        yield from checks.problems(utility)
     if absent := guards.missing():
         yield f"The database lacks {len(absent)} of the triggers that guard bills and history. Run `riderdesk migrate`."
 

@@ -1,8 +1,8 @@
 from fractions import Fraction
 from operator import attrgetter, itemgetter
 
-from django.core.paginator import Paginator
-from django.db.models import Count, Q, QuerySet
+from django.core.paginator import Page, Paginator
+from django.db.models import Q, QuerySet
 from django.http import FileResponse, Http404, HttpResponse, HttpResponseBase
 from django.urls import reverse
 from django.views.decorators.http import require_POST
@@ -55,7 +55,7 @@ def months(request: Request) -> HttpResponseBase:
     user = request.user
     require(user, BILLING_STAFF if request.method == "POST" else ALL_STAFF)
     if extension := lists.export_asked(request):
-        return lists.export(list(queries.by_month(visible(Bill, user))), MONTH_COLUMNS, "Months", extension)
+        return lists.export(close.months(user.utility), MONTH_COLUMNS, "Months", extension)
     return form_page(
         request,
         forms.RunForm(initial={"month": Month.of(user.utility.today()) - 1}, **bound(request)),
@@ -65,7 +65,7 @@ def months(request: Request) -> HttpResponseBase:
         submit="Compute drafts",
         back=reverse("billing"),
         follow=True,
-        months=queries.by_month(visible(Bill, user)),
+        months=close.months(user.utility),
         may_bill=user.role in BILLING_STAFF,
     )
 
@@ -84,37 +84,45 @@ def month(request: Request, month: Month) -> HttpResponseBase:
     progress = queries.progress(list(queries.unfinished_runs(user.utility, month) or runs[:1]))
     if polled := progress_poll(request, progress.done, progress.total, working=progress.working, since=progress.since):
         return polled
-    bills = visible(Bill, user).filter(month=month)
-    narrowed = close.views_of(user.utility)
-    listed = bills.filter(narrowed.get(request.GET.get("show", ""), Q()))
+    narrowing = close.views_of(user.utility).get(request.GET.get("show", ""), Q())
     if search:
-        listed = listed.filter(Q(customer__name__icontains=search) | Q(account__number__icontains=search))
+        narrowing &= Q(customer__name__icontains=search) | Q(account__number__icontains=search)
+    listed = visible(Bill, user).filter(narrowing, month=month)
     title = f"{user.utility.bill_word.title()}s for {month.label}"
     if extension := lists.export_asked(request):
         return _export(listed, user, title, extension)
-
-    shown = Paginator(close.in_order(listed, user.utility), 25).get_page(request.GET.get("page"))
-    counts = queries.by_month(bills).annotate(swings=Count("state", filter=narrowed["swings"])).first()
-    is_closed = counts and not (counts["blocked"] or counts["ready"] or counts["outdated"])
     run = runs.first()
+    if progress.working:
+        doing = f"{'Issuing' if run and run.issuing else 'Computing'} {count_of(progress.total, 'bill')}"
+        return page(request, "billing/month.html", title, progress=progress, doing=doing)
+
+    summary = close.summary(user.utility, month)
+    counts = summary.counts
+    if narrowing or "page" in request.GET:
+        shown = Paginator(close.in_order(listed, user.utility), close.ROWS_A_PAGE).get_page(request.GET.get("page"))
+    else:
+        shown = Page(summary.first_page, 1, Paginator(range(summary.listed), close.ROWS_A_PAGE))
+    is_closed = counts and not (counts["blocked"] or counts["ready"] or counts["outdated"])
     return page(
         request,
         "billing/month.html",
         title,
         month=month,
         progress=progress,
-        doing=f"{'Issuing' if run and run.issuing else 'Computing'} {count_of(progress.total, 'bill')}",
         counts=counts,
         figures=display.month_figures(counts) if counts else [],
         views=display.month_views(counts) if counts else [],
-        remarks=[*display.month_remarks(month, user), *sending.month_remarks(month, user)],
-        outcomes=sending.outcomes(month, user),
+        remarks=[
+            *display.month_remarks(month, user, summary.unsettled),
+            *sending.month_remarks(month, user, summary.unreached),
+        ],
+        outcomes=sending.outcomes(month, summary.deliveries),
         buttons=display.month_buttons(month, counts, user),
         last_run=display.last_run(run),
         search=search,
         bills=shown,
         rows=close.rows(list(shown), user.utility),
-        inputs=close.inputs(user.utility, month),
+        inputs=summary.inputs,
         due_on=None if is_closed else close.due_on(user.utility, month),
         earlier=month - 1,
         neighbors=neighbors("billing_month", month=month),

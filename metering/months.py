@@ -7,6 +7,7 @@ from datetime import UTC, tzinfo
 from math import lcm
 
 import numpy as np
+from isal import isal_zlib
 
 from metering.readers import checks
 from metering.readers.checks import DOUBTS, ESTIMATES, REVIEWED, Flag
@@ -23,7 +24,7 @@ def pack(values: Ints) -> bytes:
 
 
 def unpack(packed: bytes | memoryview) -> Ints:
-    return np.frombuffer(zlib.decompress(packed), dtype="<i8").astype(np.int64)
+    return np.frombuffer(isal_zlib.decompress(packed), dtype="<i8").astype(np.int64)
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ def current(channel: str = MAIN) -> QuerySet[SeriesMonth]:
 def stored(
     series: Iterable[Series], months: Iterable[Month], channel: str = MAIN
 ) -> dict[tuple[int, Month], SeriesMonth]:
-    rows = current(channel).filter(series__in=list(series), month__in=list(months))
+    rows = current(channel).filter(series__in=[one.pk for one in series], month__in=list(months))
     return {(row.series_id, row.month): row for row in rows}
 
 

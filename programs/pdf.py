@@ -2,19 +2,25 @@
 
 import io
 import unicodedata
+import zlib
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 from xml.sax.saxutils import escape
 
+from reportlab import rl_config
 from reportlab.lib import colors
 from reportlab.lib.enums import TA_RIGHT
 from reportlab.lib.pagesizes import letter
 from reportlab.lib.styles import ParagraphStyle
+from reportlab.pdfbase.pdfdoc import PDFDictionary, PDFName, PDFStream
+from reportlab.pdfbase.pdfmetrics import stringWidth
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable, Paragraph, SimpleDocTemplate, Table
 
 from programs import fonts
+
+rl_config.useA85 = False  # Otherwise each page is a quarter larger, so that it could pass as plain text.
 
 MARGIN = 54
 WIDTH = letter[0] - 2 * MARGIN - 12
@@ -42,16 +48,56 @@ _RIGHT = {name: ParagraphStyle(f"{name}-right", style, alignment=TA_RIGHT) for n
 
 
 def _markup(words: str, *, bold: bool) -> str:
-    words = unicodedata.normalize("NFC", words)
     if fonts.is_standard(words):
         return escape(words)
     runs = fonts.runs(words, bold=bold)
     return "".join(f'<font name="{run.font}">{escape(run.text)}</font>' if run.font else run.text for run in runs)
 
 
+class _Words(Paragraph):
+    """Words in a standard font. Most fit on one line, which is ten times as quick to draw as a paragraph is."""
+
+    def __init__(self, words: str, style: ParagraphStyle) -> None:
+        Flowable.__init__(self)
+        self.text, self.style, self.is_one_line = words, style, True
+        self.length = stringWidth(words, style.fontName, style.fontSize)
+
+    def wrap(self, room: float, height: float) -> tuple[float, float]:
+        if self.is_one_line and self.length <= room:
+            self.width, self.height = room, self.style.leading
+            return self.width, self.height
+        if self.is_one_line:
+            self.is_one_line = False
+            super().__init__(escape(self.text), self.style)
+        return super().wrap(room, height)
+
+    def split(self, room: float, height: float) -> list[Any]:
+        self.wrap(room, height)
+        return [] if self.is_one_line else Paragraph(self.text, self.style).split(room, height)
+
+    def minWidth(self) -> float:
+        return self.length if self.is_one_line else super().minWidth()
+
+    def drawOn(self, canvas: Any, x: float, y: float, _sW: float = 0) -> None:
+        if not self.is_one_line:
+            return super().drawOn(canvas, x, y, _sW)
+        style = self.style
+        indent = self.width - self.length if style.alignment == TA_RIGHT else 0
+        line = canvas.beginText(x + indent, y + self.height - style.fontSize)
+        line.setFont(style.fontName, style.fontSize)
+        line.setFillColor(style.textColor)
+        line.textOut(self.text)
+        canvas.saveState()
+        canvas.drawText(line)
+        canvas.restoreState()
+        return None
+
+
 def text(words: object, style: str = "body", right: bool = False) -> Paragraph:
-    chosen = (_RIGHT if right else STYLES)[style]
-    return Paragraph(_markup(str(words), bold="Bold" in chosen.fontName).replace("\n", "<br/>"), chosen)
+    chosen, words = (_RIGHT if right else STYLES)[style], unicodedata.normalize("NFC", str(words))
+    if words and words == " ".join(words.split()) and fonts.is_standard(words):
+        return _Words(words, chosen)
+    return Paragraph(_markup(words, bold="Bold" in chosen.fontName).replace("\n", "<br/>"), chosen)
 
 
 def table(
@@ -137,9 +183,21 @@ def document(title: str, story: Sequence[Flowable], *, sample: bool) -> bytes:
     return content.getvalue()
 
 
+class _Thrifty(Canvas):
+    """A canvas holds all its pages until it is saved. This one deflates each as soon as it is finished."""
+
+    _doc: Any
+
+    def showPage(self) -> None:
+        super().showPage()
+        page = self._doc.Pages.pages[-1]
+        described = PDFDictionary({"Filter": PDFName("FlateDecode")})
+        page.Contents, page.stream = PDFStream(described, zlib.compress(page.stream.encode())), None
+
+
 def write_many(title: str, parts: Iterable[Part], file: IO[bytes]) -> None:
     """Each starts on a new sheet when printed on both sides, and is laid out only when its turn comes."""
-    canvas = Canvas(file, pagesize=letter, invariant=1)
+    canvas = _Thrifty(file, pagesize=letter, invariant=1)
     canvas.setTitle(title)
     for part in parts:
         first_page = canvas.getPageNumber()

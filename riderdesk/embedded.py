@@ -1,11 +1,13 @@
 """A real Celery worker and scheduler, as threads of this process."""
 
+import os
 import threading
 
 from celery import beat
 from celery.worker import WorkController
 
-from riderdesk import health
+from programs.workflow import jobs
+from riderdesk import apart, health
 from riderdesk.celery import app
 
 THREADS = 2
@@ -13,6 +15,8 @@ THREADS = 2
 
 def start_worker() -> None:
     ready = threading.Event()
+    if os.name == "posix":  # Elsewhere a process cannot wait on its input for a limited time.
+        jobs.RUNNERS[:] = [apart.run_if_long]
     # With a prefetch limit, the memory transport's loop stalls for seconds between tasks.
     worker = WorkController(
         app=app,

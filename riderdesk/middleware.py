@@ -1,6 +1,6 @@
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from allauth.mfa.utils import is_mfa_enabled
 from django.core.exceptions import PermissionDenied
@@ -15,6 +15,7 @@ from django.views import defaults
 from metering.readers.files import MOST_UPLOAD_BYTES, TOO_LARGE
 from programs.errors import Refused
 from programs.pages import IsVoid
+from programs.workflow import counts
 from riderdesk.disk import is_full
 
 View = Callable[[HttpRequest], HttpResponse]
@@ -43,6 +44,18 @@ def refuse_oversize(respond: View) -> View:
         if declared_length(request) > MOST_UPLOAD_BYTES + ROOM_FOR_FORM_BYTES:
             return _error("Too large", TOO_LARGE, 413)
         return respond(request)
+
+    return middleware
+
+
+def count_afresh(respond: View) -> View:
+    """Staff always see what they have just done."""
+
+    def middleware(request: HttpRequest) -> HttpResponse:
+        response, user = respond(request), cast(Any, request.user)
+        if request.method not in ("GET", "HEAD") and response.status_code < 400 and user.is_staff:
+            counts.forget(user.utility_id)
+        return response
 
     return middleware
 

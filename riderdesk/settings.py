@@ -70,6 +70,7 @@ MIDDLEWARE = [
     "allauth.account.middleware.AccountMiddleware",
     "simple_history.middleware.HistoryRequestMiddleware",
     "riderdesk.middleware.utility_time",
+    "riderdesk.middleware.count_afresh",
     "riderdesk.middleware.TwoFactorRequired",
     "riderdesk.middleware.NewcomersOnlyApply",
     "riderdesk.middleware.ShowRefusals",
@@ -126,6 +127,7 @@ CELERY_BEAT_SCHEDULE = {
     for name, seconds in {
         "sweep": 15,
         "check_bills": 15,
+        "recount": 15,
         "scheduled_runs": 900,
         "deliver_notices": 15,
         "daily": 900,

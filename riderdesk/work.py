@@ -5,25 +5,29 @@ from datetime import date, timedelta
 from typing import Any
 
 from django import forms
-from django.db.models import Q, QuerySet
+from django.contrib.contenttypes.models import ContentType
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.urls import reverse
 
 from billing import close
 from billing import queries as billing_queries
 from billing.books import work as money
 from billing.compute import billable
-from billing.models import Bill
+from billing.models import Bill, Correction
+from billing.settling.groups import open_corrections
 from metering.many import kind as uploads_of_many
-from programs.models import User
+from programs.models import User, Utility
 from programs.roles import ALL_STAFF, Role
 from programs.rules.exact import count_of
 from programs.rules.periods import Month
 from programs.scope import visible
 from programs.workflow import assignments, notices
+from programs.workflow.counts import counted
 from programs.workflow.models import Deadline
 
 NOBODY = "nobody"
 BILLING = "billing"  # The app of bills and corrections, which the filter offers beside the programs.
+MOST_CORRECTIONS = 50  # Any more would bury the rest, so only a filter lists them one by one.
 DUE = {"overdue": "Overdue", "7": "Within 7 days", "30": "Within 30 days", "none": "No deadline"}
 
 
@@ -86,9 +90,8 @@ class Filter:
         return not self.due or (item.due_on or date.max) <= self._last_day(today)
 
 
-def _billing_work(user: User, today: date) -> list[Item]:
-    utility = user.utility
-    bills = visible(Bill, user)
+def _bill_work(utility: Utility, today: date) -> list[Item]:
+    bills = Bill.objects.filter(utility=utility)
     noun = utility.bill_word
     titles: list[tuple[Month, str]] = []
     for counts in billing_queries.by_month(bills.filter(billing_queries.DRAFT)):
@@ -102,10 +105,19 @@ def _billing_work(user: User, today: date) -> list[Item]:
                 (month, f"Supply input for {count_of(counts['blocked'], f'blocked {noun}')} for {month.label}")
             )
     last_month = Month.of(today) - 1
-    if billable(utility, last_month).exclude(pk__in=bills.filter(month=last_month).values("account")).exists():
+    if billable(utility, last_month).filter(~Exists(bills.filter(month=last_month, account=OuterRef("pk")))).exists():
         titles.append((last_month, f"Compute the {noun}s for {last_month.label}"))
     due_on = {month: close.due_on(utility, month) for month in dict(titles)}
     return [Item(title, reverse("billing_month", args=[month]), due_on=due_on[month]) for month, title in titles]
+
+
+@counted
+def _billing_work(utility: Utility, today: date) -> tuple[list[Item], int]:
+    """With how many corrections are open."""
+    items = [*_bill_work(utility, today), *(Item(title, url) for title, url in money.for_staff(utility, today))]
+    if (corrections := open_corrections(utility).count()) > 1:
+        items.append(Item(f"Settle {corrections:,} corrections together", reverse("corrections")))
+    return items, corrections
 
 
 def _data_work(user: User) -> list[Item]:
@@ -113,8 +125,13 @@ def _data_work(user: User) -> list[Item]:
     return [Item(f"Come back to {count_of(waiting, 'file')} of meter data", reverse("inbox"))] if waiting else []
 
 
+@counted
+def _mail_held_up(utility: Utility) -> int:
+    return notices.backlog().filter(utility=utility).count()
+
+
 def _mail_trouble(user: User) -> list[Item]:
-    held_up = notices.backlog().filter(utility=user.utility_id).count()
+    held_up = _mail_held_up(user.utility)
     title = f"Check the mail server: {count_of(held_up, 'message')} cannot go out"
     return [Item(title, reverse("admin:workflow_notice_changelist"), Role.ADMINISTRATOR)] if held_up else []
 
@@ -140,8 +157,10 @@ def queue(user: User, chosen: Filter, *, only_own: bool) -> Queue:
         for_staff = for_staff.filter(Q(assignee_id=user.pk) | Q(assignee_id=None, role=user.role))
     items = [] if only_own else _mail_trouble(user)
     if not only_own or user.role == Role.BILLING:
-        items += _data_work(user) + _billing_work(user, today)
-        items += [Item(title, url) for title, url in money.for_staff(user.utility, today)]
+        billing_items, corrections = _billing_work(user.utility, today)
+        items += _data_work(user) + billing_items
+        if corrections > MOST_CORRECTIONS and chosen == Filter():
+            for_staff = for_staff.exclude(case_type=ContentType.objects.get_for_model(Correction), key="settle")
     return Queue(
         [item for item in items if chosen.keeps(item, today)], for_staff, deadlines.exclude(role__in=ALL_STAFF)
     )

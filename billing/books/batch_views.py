@@ -1,6 +1,7 @@
 """Making a batch, and downloading it again."""
 
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 from django.core.paginator import Paginator
@@ -13,10 +14,12 @@ from programs.display import BUTTON, WARN, Fact, Link, Remark
 from programs.errors import Refused
 from programs.exports import table_download
 from programs.models import Account, Utility
-from programs.pages import Request, bound, fetch, form_page, page, require, row_asked
+from programs.pages import Request, bound, fetch, form_page, page, progress_poll, require, row_asked
 from programs.roles import ALL_STAFF, BILLING_STAFF
 from programs.scope import visible
 from programs.templatetags.figures import cents
+from programs.workflow import progress
+from programs.workflow.models import Job
 
 Kind = Batch.Kind
 MOST_SHOWN = 100
@@ -47,12 +50,17 @@ def _kinds(utility: Utility) -> list[Batch.Kind]:
 def index(request: Request) -> HttpResponse:
     user = request.user
     require(user, ALL_STAFF)
+    latest = batches.journal_jobs(user.utility).values("pk")[:1]
+    journal = progress.of_jobs(Job.objects.filter(pk__in=latest))
+    if polled := progress_poll(request, journal.done, journal.total, working=journal.working, since=journal.since):
+        return polled
     rows = visible(Batch, user).select_related("created_by").defer("packed_rows")
     kinds = _kinds(user.utility) if user.role in BILLING_STAFF else []
     return page(
         request,
         "billing/books/batches.html",
         "Batches",
+        journal=journal,
         buttons=[Link(kind.label, reverse(f"new_{kind}"), BUTTON) for kind in kinds],
         rows=Paginator(rows, 50).get_page(request.GET.get("page")),
     )
@@ -76,12 +84,20 @@ def new(request: Request, kind: Batch.Kind) -> HttpResponse:
     except Refused as refusal:
         draft = batches.Draft(left_out=[str(refusal)])
     columns = [name for name in batches.COLUMNS[kind][0] if name not in ("batch", "date", "address", "site")]
+    figures = [Fact("Total", cents(draft.total_cents)), Fact("Rows", f"{len(draft.rows):,}")]
+
+    def make(data: dict[str, Any]) -> Batch | str:
+        if not draft.unread:
+            return batches.make(utility, kind, choice, by=user, on=today, **data)
+        batches.start_journal(utility, choice, by=user, on=today, **data)
+        return reverse("batches")
+
     return form_page(
         request,
         forms.BatchForm(
             kind, draft.digest, initial={"columns": batches.usual_columns(utility, kind)}, **bound(request)
         ),
-        lambda data: batches.make(utility, kind, choice, by=user, on=today, **data),
+        make,
         title=f"New batch: {kind.label.lower()}",
         about=choice.account,
         template="billing/books/new_batch.html",
@@ -90,9 +106,10 @@ def new(request: Request, kind: Batch.Kind) -> HttpResponse:
         back=reverse("batches"),
         follow=True,
         narrowing=None if choice.account else narrowing,
-        figures=[Fact("Total", cents(draft.total_cents)), Fact("Rows", f"{len(draft.rows):,}")],
+        figures=[Fact("Entries", f"{len(draft.exported):,}")] if draft.unread else figures,
+        is_long=bool(draft.unread),
         remarks=[Remark(text, WARN) for text in draft.left_out[:MOST_SHOWN]],
-        more=max(len(draft.rows) - MOST_SHOWN, 0),
+        more=0 if draft.unread else max(len(draft.rows) - MOST_SHOWN, 0),
         **_shown(columns, ([row[name] for name in columns] for row in draft.rows[:MOST_SHOWN])),
     )
 
@@ -110,7 +127,7 @@ def _reversed(batch: Batch) -> list[Remark]:
 def batch(request: Request, pk: int) -> HttpResponse:
     require(request.user, ALL_STAFF)
     found = fetch(request, Batch, pk)
-    rows = Paginator(found.rows, MOST_SHOWN).get_page(request.GET.get("page"))
+    rows = Paginator(range(found.count), MOST_SHOWN).get_page(request.GET.get("page"))
     return page(
         request,
         "billing/books/batch.html",
@@ -119,14 +136,16 @@ def batch(request: Request, pk: int) -> HttpResponse:
         rows=rows,
         remarks=_reversed(found),
         may_take_back=request.user.role in BILLING_STAFF and batches.standing_entries(found).exists(),
-        **_shown(found.columns, rows),
+        **_shown(found.columns, islice(found.each_row(), max(rows.start_index() - 1, 0), rows.end_index())),
     )
 
 
 def batch_file(request: Request, pk: int, extension: str) -> FileResponse:
     require(request.user, ALL_STAFF)
     found = fetch(request, Batch, pk)
-    return table_download(batches.as_table(found.columns, found.rows), f"{found} {found.get_kind_display()}", extension)
+    return table_download(
+        batches.as_table(found.columns, found.each_row()), f"{found} {found.get_kind_display()}", extension
+    )
 
 
 def take_back(request: Request, pk: int) -> HttpResponse:

@@ -1,13 +1,12 @@
 """Numbered batches. Each is made in one transaction with its utility locked, so an amount is in exactly one."""
 
 import hashlib
-import json
-import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from itertools import groupby
 from typing import Any
 
 from django.db import transaction
@@ -15,14 +14,18 @@ from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 
 from billing.books import entries, journal, remitting
 from billing.models import Balance, Batch, Bill, Entry, Exported
+from programs import bulk
 from programs.errors import Refused
 from programs.models import Account, User, Utility
 from programs.roles import BILLING_STAFF
 from programs.rules.periods import Month
+from programs.workflow import jobs
 from programs.workflow.cases import lock
+from programs.workflow.models import Job
 from programs.workflow.steps import authorize
 
 Kind = Entry.Kind
+LONG_JOURNAL = 900  # Entries. A job makes one that has more.
 MONEY = ("amount", "debit", "credit")
 _WHOSE = ("account", "customer", "address", "site")
 # By kind of batch, the columns on offer, and those among them that it cannot do without.
@@ -46,6 +49,11 @@ class Choice:
     account: Account | None = None
     through: Month | None = None
     with_older: bool = False
+    last_entry: int | None = None
+
+
+def _cents_of(row: Mapping[str, Any]) -> int:
+    return row.get("amount") or row.get("debit") or 0
 
 
 @dataclass
@@ -56,10 +64,11 @@ class Draft:
     entries: list[Entry] = field(default_factory=list)  # To post.
     exported: list[int] = field(default_factory=list)  # The IDs of the entries that it exports.
     left_out: list[str] = field(default_factory=list)
+    unread: list[int] = field(default_factory=list)  # Of a long journal, the entries that are not in `rows`.
 
     @property
     def total_cents(self) -> int:
-        return sum(row.get("amount") or row.get("debit") or 0 for row in self.rows)
+        return sum(map(_cents_of, self.rows))
 
     @property
     def digest(self) -> str:
@@ -157,8 +166,10 @@ def journal_rows(utility: Utility, rows: QuerySet[Entry]) -> Iterator[dict[str, 
 def _journal(utility: Utility, choice: Choice, on: date) -> Draft:
     rows = _unexported(journal.booked(utility), Batch.Kind.JOURNAL, choice)
     rows = rows.filter(Q(month__lte=choice.through) if choice.through else Q())
+    rows = rows.filter(Q(pk__lte=choice.last_entry) if choice.last_entry else Q())
     exported = list(rows.values_list("pk", flat=True))
-    return Draft(list(journal_rows(utility, rows.filter(pk__lte=max(exported, default=0)))), exported=exported)
+    first = Entry.objects.filter(pk__in=exported[:LONG_JOURNAL])
+    return Draft(list(journal_rows(utility, first)), exported=exported, unread=exported[LONG_JOURNAL:])
 
 
 _DRAFTS: dict[str, Callable[[Utility, Choice, date], Draft]] = {
@@ -202,6 +213,56 @@ def usual_columns(utility: Utility, kind: str) -> list[str]:
     return last or list(COLUMNS[kind][0])
 
 
+def _as_reviewed(utility: Utility, kind: str, choice: Choice | None, reviewed: str, on: date) -> Draft:
+    now = draft(utility, kind, choice or Choice(), on)
+    if not now.rows and not now.unread:
+        raise Refused("There is nothing for such a batch. Someone may just have made it: see the list of batches.")
+    if reviewed and reviewed != now.digest:
+        raise Refused("The amounts have changed since you opened the page. Look at them again.")
+    return now
+
+
+def _chosen_columns(utility: Utility, kind: str, columns: Sequence[str]) -> list[str]:
+    offered, needed = COLUMNS[kind]
+    columns = list(dict.fromkeys(columns)) or usual_columns(utility, kind)
+    if not set(needed) <= set(columns) <= set(offered):
+        raise Refused(f"The file needs the columns {', '.join(needed)}, and can have any of {', '.join(offered)}.")
+    return columns
+
+
+def _next_number(utility: Utility) -> int:
+    return Batch.objects.filter(utility=utility).aggregate(last=Max("number", default=0))["last"] + 1
+
+
+def _fill(batch: Batch, now: Draft, report: Callable[[int], None] = lambda done: None) -> None:
+    """Gives it the next number, its rows and its total."""
+    batch.number, batch.total_cents = _next_number(batch.utility), 0
+
+    def every_row() -> Iterator[dict[str, Any]]:
+        yield from now.rows
+        for done, pks in enumerate(bulk.in_chunks(now.unread, LONG_JOURNAL), 1):
+            report(done * LONG_JOURNAL)
+            yield from journal_rows(batch.utility, Entry.objects.filter(pk__in=pks))
+
+    def counted(row: dict[str, Any]) -> dict[str, Any]:
+        batch.total_cents += _cents_of(row)
+        return {"batch": batch.number, "date": batch.made_on, **row}
+
+    # Rows of different entries are never alike if the file shows the entry.
+    apart = groupby(map(counted, every_row()), key=lambda row: row["entry"] if "entry" in batch.columns else None)
+    batch.keep_rows(row for _, rows in apart for row in narrowed(rows, batch.columns))
+
+
+def _keep(batch: Batch, now: Draft) -> Batch:
+    batch.save()
+    for entry in now.entries:
+        entry.batch, entry.created_by = batch, batch.created_by
+    entries.post(now.entries)
+    for pks in bulk.in_chunks(now.exported, 10_000):
+        bulk.insert([Exported(entry_id=pk, batch_id=batch.pk, kind=batch.kind) for pk in pks])
+    return batch
+
+
 @transaction.atomic
 def make(
     utility: Utility,
@@ -216,35 +277,55 @@ def make(
     """`reviewed` is the digest of the draft that the user saw."""
     authorize(utility, by, BILLING_STAFF)
     lock(utility)
-    offered, needed = COLUMNS[kind]
-    columns = list(dict.fromkeys(columns)) or usual_columns(utility, kind)
-    if not set(needed) <= set(columns) <= set(offered):
-        raise Refused(f"The file needs the columns {', '.join(needed)}, and can have any of {', '.join(offered)}.")
-    now = draft(utility, kind, choice or Choice(), on)
-    if not now.rows:
-        raise Refused("There is nothing for such a batch. Someone may just have made it: see the list of batches.")
-    if reviewed and reviewed != now.digest:
-        raise Refused("The amounts have changed since you opened the page. Look at them again.")
-    number = Batch.objects.filter(utility=utility).aggregate(last=Max("number", default=0))["last"] + 1
-    rows = narrowed(({"batch": number, "date": on, **row} for row in now.rows), columns)
-    batch = Batch.objects.create(
-        utility=utility,
-        number=number,
-        kind=kind,
-        made_on=on,
-        count=len(rows),
-        total_cents=now.total_cents,
-        columns=columns,
-        packed_rows=zlib.compress(json.dumps(rows).encode()),
-        created_by=by,
+    batch = Batch(
+        utility=utility, kind=kind, made_on=on, columns=_chosen_columns(utility, kind, columns), created_by=by
     )
-    for entry in now.entries:
-        entry.batch, entry.created_by = batch, by
-    entries.post(now.entries)
-    Exported.objects.bulk_create(
-        (Exported(entry_id=pk, batch=batch, kind=kind) for pk in now.exported), batch_size=2000
+    now = _as_reviewed(utility, kind, choice, reviewed, on)
+    _fill(batch, now)
+    return _keep(batch, now)
+
+
+def journal_jobs(utility: Utility) -> QuerySet[Job]:
+    return Job.objects.filter(utility=utility, kind="billing.journal")
+
+
+@transaction.atomic
+def start_journal(
+    utility: Utility, choice: Choice, *, columns: Sequence[str] = (), reviewed: str = "", by: User, on: date
+) -> Job:
+    """As `make`, for a long journal."""
+    authorize(utility, by, BILLING_STAFF)
+    lock(utility)
+    if under_way := journal_jobs(utility).filter(status__in=Job.UNFINISHED).first():
+        return under_way
+    exported = _as_reviewed(utility, Batch.Kind.JOURNAL, choice, reviewed, on).exported
+    return jobs.enqueue(
+        "billing.journal",
+        utility,
+        total=len(exported),
+        through=str(choice.through or ""),
+        with_older=choice.with_older,
+        last_entry=exported[-1],
+        columns=_chosen_columns(utility, Batch.Kind.JOURNAL, columns),
+        user_id=by.pk,
     )
-    return batch
+
+
+@jobs.handler("billing.journal")
+def _make_journal(job: Job, through: str, with_older: bool, last_entry: int, columns: list[str], user_id: int) -> None:
+    """Entries never change, so the rows are written with no lock. If another batch came between, it starts again."""
+    utility, kind, today = job.utility, Batch.Kind.JOURNAL, job.utility.today()
+    choice = Choice(through=Month.parse(through) if through else None, with_older=with_older, last_entry=last_entry)
+    while True:
+        number = _next_number(utility)
+        if not (now := draft(utility, kind, choice, today)).exported:
+            return
+        batch = Batch(utility=utility, kind=kind, made_on=today, columns=columns, created_by_id=user_id)
+        _fill(batch, now, lambda done: jobs.report_progress(job, done, job.total))
+        with transaction.atomic():
+            if _next_number(lock(utility)) == number:
+                _keep(batch, now)
+                return
 
 
 def standing_entries(batch: Batch) -> QuerySet[Entry]:

@@ -69,8 +69,9 @@ def _of_the_journal(utility: Utility) -> Iterator[str]:
 def _of_batches(utility: Utility) -> Iterator[str]:
     for number, batch in enumerate(Batch.objects.filter(utility=utility).order_by("number").iterator(20), 1):
         places = {name: place for place, name in enumerate(batch.columns) if name in batches.MONEY}
-        rows = batch.rows
-        sums = [sum(row[place] for row in rows) for place in places.values()]
+        sums = [0] * len(places)
+        for row in batch.each_row():
+            sums = [cents + row[place] for cents, place in zip(sums, places.values(), strict=True)]
         if batch.kind == Batch.Kind.AMOUNTS:
             sums.append(batch.exported.aggregate(cents=Sum("entry__cents", default=0))["cents"])
         elif batch.kind != Batch.Kind.JOURNAL:

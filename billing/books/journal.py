@@ -10,12 +10,14 @@ from django.db.models import QuerySet
 from billing import ledger
 from billing.books.remitting import INVOICE_CODE
 from billing.models import Entry, LedgerCode
+from programs import bulk
 from programs.models import Utility
 from programs.rules.exact import scaled
 from programs.rules.periods import Month
 
 Kind = Entry.Kind
 RECEIVABLE, CASH, WRITE_OFF = "receivable", "cash", "write_off"
+READ_AT_ONCE = 500
 NOT_BOOKED = (Kind.OPENING, Kind.HANDED_OVER)  # They move a balance between systems, and the books have it already.
 
 
@@ -70,10 +72,17 @@ def _sides(entry: Entry) -> Iterator[tuple[str, str, int]]:
         yield "Cash", CASH, -entry.cents
 
 
+def _in_turn(entries: QuerySet[Entry]) -> Iterator[Entry]:
+    for pks in bulk.in_chunks(list(entries.order_by("pk").values_list("pk", flat=True)), READ_AT_ONCE):
+        rows = Entry.objects.filter(pk__in=pks).select_related(
+            "account__customer", "bill", "payment", "batch", "provider"
+        )
+        yield from rows.defer("bill__inputs", "bill__heading", "bill__notes", "batch__packed_rows").order_by("pk")
+
+
 def postings(utility: Utility, entries: QuerySet[Entry]) -> Iterator[Posting]:
     codes = {row.line.casefold(): row.code for row in LedgerCode.objects.filter(utility=utility)}
-    rows = entries.select_related("account__customer", "bill", "payment", "batch", "provider")
-    for entry in rows.defer("bill__inputs", "bill__heading", "batch__packed_rows").order_by("pk").iterator(200):
+    for entry in _in_turn(entries):
         about = (entry.pk, entry.on, entry.month, str(entry), _reference(entry))
         whose = (entry.account.number, entry.account.customer.name)
         for name, kind, cents in _sides(entry):

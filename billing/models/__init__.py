@@ -1,5 +1,5 @@
 from billing.models.bills import Bill, BillRun, EnteredQuantity, LedgerCode
-from billing.models.corrections import Change, Correction, Question
+from billing.models.corrections import Change, Correction, Question, Settling
 from billing.models.money import Balance, Batch, Entry, Exported, Payment
 from billing.models.paper import BillSettings, Bundle, Dispatch, Font, Front
 
@@ -21,4 +21,5 @@ __all__ = [
     "LedgerCode",
     "Payment",
     "Question",
+    "Settling",
 ]

@@ -1,5 +1,5 @@
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from fractions import Fraction
 from itertools import count
@@ -185,6 +185,14 @@ class Bill(CustomerCase):
 
     def computed(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.COMPUTED}
+
+    def says(self, values: Mapping[str, Any] | None) -> bool:
+        """Whether these are its own computed values. The same inputs can deflate to other bytes on another machine."""
+        if not values or any(getattr(self, name) != values[name] for name in self.COMPUTED if name != "inputs"):
+            return False
+        return self.inputs == values["inputs"] or self.case_file == (
+            values["inputs"] and zlib.decompress(values["inputs"])
+        )
 
     @property
     def case_file(self) -> bytes:

@@ -6,16 +6,17 @@ from fractions import Fraction
 from django.db import models
 from django.db.models import Q
 from django.urls import reverse
+from django.utils import timezone
 
 from billing.models.bills import Bill
 from programs.errors import Refused
 from programs.fields import MonthField
-from programs.models import Customer, Utility
+from programs.models import Customer, User, Utility
 from programs.roles import BILLING_STAFF, WORKING_STAFF, Role
-from programs.rules.exact import dollars
+from programs.rules.exact import count_of, dollars
 from programs.scope import Scope
 from programs.workflow.cases import AUTOMATIC, CustomerCase, Taken, Todo, lock, state_field, step
-from programs.workflow.models import ALL
+from programs.workflow.models import ALL, Job
 
 TAKE_IT_BACK = "An administrator can take this decision back, until an adjustment has gone out on a bill."
 
@@ -166,6 +167,35 @@ class Correction(CustomerCase):
     )
     def vanish(self, taken: Taken) -> None:
         pass
+
+
+class Settling(models.Model):
+    """One decision on many corrections. Its jobs name them, and hold its progress."""
+
+    STEPS = {"adjust": "Adjust each on its next bill", "waive": "Leave them all as billed"}
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
+    step = models.CharField(max_length=10, choices=STEPS)
+    note = models.TextField()
+    count = models.PositiveIntegerField()
+    cents = models.BigIntegerField()
+    jobs = models.ManyToManyField(Job, related_name="+")
+    started_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    started_at = models.DateTimeField(default=timezone.now)
+    taken_back = models.BooleanField(default=False)
+
+    scope = Scope()
+    DERIVED = ALL
+
+    class Meta:
+        ordering = ["-pk"]
+
+    def __str__(self) -> str:
+        what = "adjusted" if self.step == "adjust" else "left as billed"
+        return f"{count_of(self.count, 'correction')} {what} together"
+
+    def get_absolute_url(self) -> str:
+        return reverse("corrections")
 
 
 class Question(CustomerCase):

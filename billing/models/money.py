@@ -1,7 +1,9 @@
 """What is owed: each account's ledger and balance, payments as they came, and the batches that go out."""
 
+import io
 import json
 import zlib
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from django.db import models
@@ -100,7 +102,22 @@ class Batch(models.Model):
 
     @property
     def rows(self) -> list[list[Any]]:
-        return json.loads(zlib.decompress(self.packed_rows))
+        return list(self.each_row())
+
+    def each_row(self) -> Iterator[list[Any]]:
+        """They are kept as one JSON list. With a row to a line, it need not be read all at once."""
+        lines = io.BytesIO(zlib.decompress(self.packed_rows))
+        if (first := next(lines)) != b"[\n":
+            yield from json.loads(first)
+        yield from (json.loads(line.rstrip(b",\n")) for line in lines if line != b"]")
+
+    def keep_rows(self, rows: Iterable[Sequence[Any]]) -> None:
+        packer = zlib.compressobj()
+        packed, self.count = [packer.compress(b"[")], 0
+        for row in rows:
+            packed.append(packer.compress((b",\n" if self.count else b"\n") + json.dumps(row).encode()))
+            self.count += 1
+        self.packed_rows = b"".join([*packed, packer.compress(b"\n]"), packer.flush()])
 
 
 class Entry(models.Model):
@@ -157,7 +174,7 @@ class Entry(models.Model):
         ]
 
     def __str__(self) -> str:
-        what = self.get_kind_display()
+        what = self.Kind(self.kind).label
         return f"Reversed: {what.lower()}" if self.reverses_id and self.kind != self.Kind.CANCELLATION else what
 
     def get_absolute_url(self) -> str:

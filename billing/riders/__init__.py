@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar, cast
 
-from django.db.models import Model
+from django.db.models import Model, QuerySet
 
 from billing.worksheet import Worksheet, link
 from programs.display import GOOD, WARN, Badge
@@ -13,6 +13,8 @@ from programs.parameters import ParameterBook
 from programs.rules.lines import Line
 from programs.rules.periods import Month
 from programs.rules.plans import Rated
+
+Row = TypeVar("Row", bound=Model)
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,17 @@ class BaseRider:
 
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         self.parameters, self.month = parameters, parameters.month
+        self.accounts = {account.pk: account for account in accounts}
+
+    def at_hand(self, rows: QuerySet[Row]) -> list[Row]:
+        """The rows of these accounts. Each is given its account, program and utility, which have been read already."""
+        program, found = self.parameters.program, list(rows.filter(account__in=list(self.accounts)))
+        has_a_program = hasattr(rows.model, "program_id")
+        for row in cast(list[Any], found):
+            row.account, row.utility = self.accounts[row.account_id], program.utility
+            if has_a_program:
+                row.program = program
+        return found
 
     def add_load(self, sheet: Worksheet) -> None:
         """Called before the schedule's quantities are measured."""

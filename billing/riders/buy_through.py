@@ -52,14 +52,10 @@ class Rider(BaseRider):
 
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         super().__init__(parameters, accounts)
-        month, found = (
-            self.month,
-            Participation.objects.filter(account__in=accounts, starts_on__lte=self.month.last_day),
-        )
-        found = found.exclude(ends_on__lte=F("starts_on")).select_related("account", "program", "utility", "fppam")
-        cases = [
-            c for c in found.prefetch_related("loads", "contracts") if c.days_in(month).days or _last_month(c) == month
-        ]
+        month = self.month
+        begun = Participation.objects.filter(starts_on__lte=month.last_day).exclude(ends_on__lte=F("starts_on"))
+        found = self.at_hand(begun.select_related("fppam").prefetch_related("loads", "contracts"))
+        cases = [case for case in found if case.days_in(month).days or _last_month(case) == month]
         self.cases = {case.account_id: case for case in cases}
         self.deliveries: dict[int, list[Delivery]] = defaultdict(list)
         if cases:

@@ -26,11 +26,9 @@ class Rider(BaseRider):
 
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         super().__init__(parameters, accounts)
-        operating = Project.objects.filter(account__in=accounts, state__in=Project.BUILT)
+        built = Project.objects.filter(state__in=Project.BUILT).select_related("meter", "prices", "repa")
         found = [
-            p
-            for p in operating.select_related("account", "meter", "prices", "repa").prefetch_related("repa__prices")
-            if self._days(p).days
+            project for project in self.at_hand(built.prefetch_related("repa__prices")) if self._days(project).days
         ]
         self.projects: dict[int, list[Project]] = defaultdict(list)
         for project in found:

@@ -36,10 +36,7 @@ class Rider(BaseRider):
 
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         super().__init__(parameters, accounts)
-        month, found = (
-            self.month,
-            Enrollment.objects.filter(account__in=accounts).select_related("account", "program", "utility"),
-        )
+        month, found = self.month, self.at_hand(Enrollment.objects.all())
         self.enrollments = {e.account_id: e for e in found if e.covers(month).days}
         self.supplying: dict[int, list[tuple[Resource, Decimal, Mask]]] = {pk: [] for pk in self.enrollments}
         if not (enrolled := {e.pk: e for e in self.enrollments.values()}):

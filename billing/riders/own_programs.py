@@ -56,26 +56,20 @@ class Rider(BaseRider):
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         super().__init__(parameters, accounts)
         month, utility = self.month, parameters.program.utility
-        found = list(
-            queries.enrolled(utility, month.first_day, month.last_day).filter(account__in=accounts).order_by("pk")
-        )
+        found = self.at_hand(queries.enrolled(utility, month.first_day, month.last_day).order_by("pk"))
         offerings = (
             Offering.objects.filter(utility=utility).select_related("meter").prefetch_related("versions").in_bulk()
             if found
             else {}
         )
         versions = {version.pk: version for offering in offerings.values() for version in offering.versions.all()}
-        self.accounts = {account.pk: account for account in accounts}
         self.enrolled: dict[int | None, list[Application]] = defaultdict(list)
         for one in found:
-            one.offering, one.version, one.account = (
-                offerings[one.offering_id],
-                versions[one.version_id],
-                self.accounts[one.account_id or 0],
-            )
+            one.offering, one.version = offerings[one.offering_id], versions[one.version_id]
             self.enrolled[one.account_id].append(one)
         self.carries = {
-            carry.application_id: carry for carry in Carry.objects.filter(application__in=found, month=month - 1)
+            carry.application_id: carry
+            for carry in Carry.objects.filter(application__in=[one.pk for one in found], month=month - 1)
         }
 
     @cached_property

@@ -35,21 +35,20 @@ class Rider(BaseRider):
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         super().__init__(parameters, accounts)
         program, month = parameters.program, self.month
-        self.suppliers = {
-            one.account_id: one for one in queries.whole(queries.selling(program, month).filter(account__in=accounts))
-        }
+        selling = queries.selling(program, month).select_related("meter").prefetch_related("rates")
+        self.suppliers = {supplier.account_id: supplier for supplier in self.at_hand(selling)}
         self.supplied, self.rates = (
             queries.supplied(list(self.suppliers.values()), month),
             queries.duke_rates(program, month),
         )
         self.shares: dict[int, list[TrueUpShare]] = defaultdict(list)
-        shares = TrueUpShare.objects.filter(supplier__account__in=accounts, month=month)
+        shares = TrueUpShare.objects.filter(supplier__account__in=list(self.accounts), month=month)
         for share in shares.select_related("supplier", "true_up__program").order_by("pk"):
             self.shares[share.supplier.account_id].append(share)
         self.trued_up: dict[Supplier, bill.TrueUp] = {}
         if self.shares:
             self.trued_up = queries.as_it_stands(shares[0].true_up, shares).shares
-        self.known = set(Supplier.with_void.filter(account__in=accounts).values_list("account", flat=True))
+        self.known = set(Supplier.with_void.filter(account__in=list(self.accounts)).values_list("account", flat=True))
 
     def add_load(self, sheet: Worksheet) -> None:
         if sheet.account.pk in self.known and not sheet.account.schedule:

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 
 from django.db import transaction
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet
@@ -44,7 +46,8 @@ OUTCOMES = {
     "sent": Outcome("Emailed", GOOD, _IS_EMAIL & Q(notice__sent_at__isnull=False, notice__on_disk=False)),
     "printed": Outcome("In a print file", GOOD, Q(way=Way.PAPER, printed_at__isnull=False)),
 }
-NOT_REACHED = OUTCOMES["unreachable"].which | OUTCOMES["failed"].which | OUTCOMES["on_disk"].which
+FAILURES = ("unreachable", "failed", "on_disk")
+NOT_REACHED = reduce(or_, (OUTCOMES[name].which for name in FAILURES))
 
 
 def _emails(customers: Collection[Customer]) -> dict[int, dict[str, User | None]]:

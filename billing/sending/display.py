@@ -1,5 +1,7 @@
 """What a bill's page and a month's page say of the due date and of delivery."""
 
+from collections.abc import Mapping
+
 from django.urls import reverse
 
 from billing.books import display as books
@@ -37,15 +39,12 @@ def bill_remarks(bill: Bill) -> list[Remark]:
     return [Remark(doubt, WARN) for doubt in doubts if doubt]
 
 
-def outcomes(month: Month, user: User) -> list[Link]:
+def outcomes(month: Month, counts: Mapping[str, int]) -> list[Link]:
     url = reverse("month_delivery", args=[month])
-    counts = dispatch.counts(user.utility, month)
     return [Link(f"{dispatch.OUTCOMES[name].label}: {count:,}", f"{url}?show={name}") for name, count in counts.items()]
 
 
-def month_remarks(month: Month, user: User) -> list[Remark]:
-    if not (count := dispatch.unreached(user.utility, month).count()):
-        return []
+def month_remarks(month: Month, user: User, unreached: int) -> list[Remark]:
     word = user.utility.bill_word
-    text = f"{count_of(count, f'{word} has', f'{word}s have')} reached nobody."
-    return [Remark(text, BAD, Link("See why", reverse("month_delivery", args=[month])))]
+    text = f"{count_of(unreached, f'{word} has', f'{word}s have')} reached nobody."
+    return [Remark(text, BAD, Link("See why", reverse("month_delivery", args=[month])))] if unreached else []

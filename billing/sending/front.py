@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Any
 
 from django.db.models import Max
@@ -104,10 +105,15 @@ def _charts(bills: Sequence[Bill]) -> dict[Bill, list[Bar]]:
     }
 
 
+@lru_cache(maxsize=1024)
+def _program_of(code: str) -> str | None:
+    return next((spec.short_name for spec in PROGRAMS.values() if spec.has_line(code)), None)
+
+
 def _group_of(line: dict[str, Any], schedule: str) -> str:
     if line["code"].startswith("own_"):
         return line["figures"][-1]["value"]
-    if program := next((spec.short_name for spec in PROGRAMS.values() if spec.has_line(line["code"])), None):
+    if program := _program_of(line["code"]):
         return program
     is_other = line["code"] in ("tax", "rounding", "one_off", "forgiven") or line["code"].startswith("adjustment")
     return schedule if schedule and not is_other else OTHER

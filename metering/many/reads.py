@@ -117,6 +117,8 @@ class Total:
 
 def totals(accounts: Sequence[Account], month: Month) -> dict[int, Total]:
     rows = defaultdict(list)
-    for read in MonthlyRead.objects.filter(account__in=accounts, month=month, current=True).order_by("pk"):
+    for read in MonthlyRead.objects.filter(
+        account__in=[one.pk for one in accounts], month=month, current=True
+    ).order_by("pk"):
         rows[read.account_id].append(read)
     return {pk: Total(found) for pk, found in rows.items()}

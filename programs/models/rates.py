@@ -303,6 +303,7 @@ class OneOffCharge(models.Model):
     class Meta:
         verbose_name = "one-off charge"
         ordering = ["-month", "pk"]
+        indexes = [models.Index(fields=["origin_type", "origin_id"], name="charges_of_a_case")]
 
     def __str__(self) -> str:
         return self.description

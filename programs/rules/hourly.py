@@ -1,6 +1,6 @@
 """A number for each hour, exactly: whole numbers over one denominator.
 
-The arithmetic is done in Python integers, because a month of Wh times prices can overflow 64 bits.
+A month of Wh times prices can overflow 64 bits, so any step that could is done in Python integers.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,11 +16,56 @@ from pydantic_core import CoreSchema, core_schema
 from programs.rules.exact import Exact
 from programs.rules.periods import Mask
 
+ROOM = 2**62
+
 
 class _Written(BaseModel):
     model_config = ConfigDict(extra="forbid")
     per: Annotated[StrictInt, Field(gt=0)]
     values: list[StrictInt]
+
+
+_AS_WRITTEN = core_schema.typed_dict_schema(
+    {
+        "per": core_schema.typed_dict_field(core_schema.int_schema()),
+        "values": core_schema.typed_dict_field(core_schema.list_schema(core_schema.int_schema())),
+    }
+)
+
+
+def _largest(values: NDArray[Any]) -> int:
+    """No value is further from zero. Python integers count as too large for anything."""
+    if values.dtype != np.int64:
+        return ROOM
+    if len(values) == 1:
+        return max(abs(values.item()), 1)
+    return max(-int(np.minimum.reduce(values, initial=0)), int(np.maximum.reduce(values, initial=1)))
+
+
+def _times(values: NDArray[Any], factors: NDArray[Any]) -> NDArray[Any]:
+    """In 64 bits only if there is then still room to add two such products."""
+    if _largest(values) * _largest(factors) < ROOM:
+        return values * factors
+    if len(factors) == 1 and factors[0] == 1:
+        return values.astype(object, copy=False)
+    return values.astype(object, copy=False) * factors.astype(object, copy=False)
+
+
+def _array(numbers: Sequence[int]) -> NDArray[Any]:
+    fits = min(numbers, default=0) > -ROOM and max(numbers, default=0) < ROOM
+    return np.array(numbers, dtype=np.int64 if fits else object)
+
+
+def _one(number: int) -> NDArray[Any]:
+    """It stands for every hour."""
+    return _array([number])
+
+
+def _parts(number: "Hourly | Exact") -> tuple[NDArray[Any], int]:
+    if isinstance(number, Hourly):
+        return number.values, number.per
+    top, bottom = number.as_integer_ratio()
+    return _one(top), bottom
 
 
 class Hourly(Sequence[Fraction]):
@@ -50,19 +95,12 @@ class Hourly(Sequence[Fraction]):
     def __iter__(self) -> Iterator[Fraction]:
         return (Fraction(value, self.per) for value in self.values.tolist())
 
-    def _wide(self, times: int = 1) -> NDArray[Any]:
-        values = self.values.astype(object, copy=False)
-        return values if times == 1 else values * times
-
     def _with(self, other: "Hourly | Exact", combine: Callable[[Any, Any], Any]) -> "Hourly":
-        if isinstance(other, Hourly):
-            common = lcm(self.per, other.per)
-            theirs = other._wide(common // other.per)
-        else:
-            top, bottom = other.as_integer_ratio()
-            common = lcm(self.per, bottom)
-            theirs = np.array(top * (common // bottom), dtype=object)
-        return Hourly(combine(self._wide(common // self.per), theirs), common)
+        theirs, per = _parts(other)
+        common = lcm(self.per, per)
+        return Hourly(
+            combine(_times(self.values, _one(common // self.per)), _times(theirs, _one(common // per))), common
+        )
 
     def __add__(self, other: "Hourly | Exact") -> "Hourly":
         return self._with(other, np.add)
@@ -71,10 +109,8 @@ class Hourly(Sequence[Fraction]):
         return self._with(other, np.subtract)
 
     def __mul__(self, other: "Hourly | Exact") -> "Hourly":
-        if isinstance(other, Hourly):
-            return Hourly(self._wide() * other._wide(), self.per * other.per)
-        top, bottom = other.as_integer_ratio()
-        return Hourly(self._wide(top), self.per * bottom)
+        theirs, per = _parts(other)
+        return Hourly(_times(self.values, theirs), self.per * per)
 
     def __neg__(self) -> "Hourly":
         return Hourly(-self.values, self.per)
@@ -98,7 +134,8 @@ class Hourly(Sequence[Fraction]):
         return self._with(otherwise, lambda ours, theirs: np.where(hours, ours, theirs))
 
     def total(self) -> Fraction:
-        return Fraction(sum(self.values.tolist()), self.per)
+        fits = _largest(self.values) * len(self.values) < ROOM
+        return Fraction(int(self.values.sum()) if fits else sum(self.values.tolist()), self.per)
 
     def drawn(self, scale: float = 1) -> list[float]:
         """For a chart, and for nothing that is billed."""
@@ -107,10 +144,10 @@ class Hourly(Sequence[Fraction]):
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         return core_schema.no_info_after_validator_function(
-            lambda written: cls(np.array(written.values, dtype=object), written.per),
+            lambda written: cls(_array(written.values), written.per),
             handler.generate_schema(_Written),
             serialization=core_schema.plain_serializer_function_ser_schema(
-                lambda hourly: {"per": hourly.per, "values": hourly.values.tolist()}
+                lambda hourly: {"per": hourly.per, "values": hourly.values.tolist()}, return_schema=_AS_WRITTEN
             ),
         )
 

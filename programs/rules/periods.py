@@ -69,6 +69,9 @@ class Month:
     def __sub__(self, months: int) -> "Month":
         return self + -months
 
+    def since(self, earlier: "Month") -> int:
+        return (self.year - earlier.year) * 12 + self.number - earlier.number
+
     def through(self, last: "Month") -> Iterator["Month"]:
         month = self
         while month <= last:

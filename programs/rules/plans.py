@@ -35,7 +35,7 @@ def _gauge(month: Month, zone: str, windows: tuple[Window, ...], holidays: tuple
     return rates.Gauge(hours, for_energy, per_hour, for_demand)
 
 
-def _in_steps(series: Hourly, minutes: int) -> Ints:
+def in_steps(series: Hourly, minutes: int) -> Ints:
     """Wh or VARh over `minutes`, or over the series' own step if that is longer."""
     if series.per != 1000:
         raise ValueError("load_kwh must be in Wh, with a `per` of 1000")
@@ -110,13 +110,13 @@ class Plan:
     @cached_property
     def hourly_kwh(self) -> Hourly:
         assert self.load_kwh is not None
-        return Hourly(_in_steps(self.load_kwh, 60), 1000)
+        return Hourly(in_steps(self.load_kwh, 60), 1000)
 
     def measured(self, names: Iterable[str], minutes: int) -> dict[str, Quantity]:
         """Those of the quantities that the meter data can show."""
         if self.load_kwh is None:
             return {}
-        wh = _in_steps(self.load_kwh, minutes)
+        wh = in_steps(self.load_kwh, minutes)
         gauge, found = _gauge(self.month, self.zone, self.windows, self.holidays, len(wh)), {}
         for name in names:
             if name in gauge.slots:
@@ -137,7 +137,7 @@ class Plan:
             return Quantity(kw, f"Meter data, in {peak.source}", self.clock.hour(peak.position), peak.position)
         if not reactive.is_reactive(name):
             return gauge.read(name, wh)
-        return reactive.read(name, gauge, wh, _in_steps(self.load_kvarh, minutes)) if self.load_kvarh else None
+        return reactive.read(name, gauge, wh, in_steps(self.load_kvarh, minutes)) if self.load_kvarh else None
 
     def _quantities(self, names: Iterable[str]) -> dict[str, Quantity]:
         found = self.measured(names, self.demand_minutes) | self.entered

@@ -151,6 +151,8 @@ class ChargeRow(_Row):
     def _fault_in_demand(self) -> str:
         if bool(self.ratchet_percent) != bool(self.ratchet_months):
             return "A ratchet needs both its percentage and how many months it looks back."
+        if not (self.ratchet_percent or self.contract_percent):
+            return ""
         name = self.rule(Fraction()).demand_name
         if self.ratchet_percent and name in (None, rates.COINCIDENT, rates.CONTRACT):
             return "A ratchet needs a charge on measured demand, or energy blocks per kW."
@@ -161,6 +163,11 @@ class ChargeRow(_Row):
     @cached_property
     def months(self) -> frozenset[int]:
         return rates.parse_season(self.season)
+
+    @cached_property
+    def depends_on_the_month(self) -> bool:
+        """Beyond its season: on how many days it has, or on the months before it."""
+        return bool(self.per == Per.DAY or self.ratchet_percent or any(one.limit.is_daily for one in self.blocks))
 
     def as_fields(self) -> dict[str, Any]:
         """As the database's row takes them."""
@@ -208,6 +215,13 @@ class RateSheet(_Row):
         rows: list[ChargeRow | WindowRow] = [*self.charges, *self.windows]
         usual = all(row.hours in list(Hours) for row in rows) and not any(window.use for window in self.windows)
         return usual and not (self.prorates or self.notes) and all(c.rule(Fraction()).is_plain for c in self.charges)
+
+    @cached_property
+    def seasons(self) -> dict[int, int]:
+        """For each month of the year, a number that it shares with those that have the same windows."""
+        distinct = {window.season: window.months for window in self.windows}.values()
+        known: dict[tuple[bool, ...], int] = {}
+        return {n: known.setdefault(tuple([n in months for months in distinct]), len(known)) for n in range(1, 13)}
 
     def charges_in(self, month: Month) -> list[ChargeRow]:
         return [charge for charge in self.charges if month.number in charge.months]

@@ -60,11 +60,11 @@ class Limit(StrEnum):
 
     @property
     def is_per_kw(self) -> bool:
-        return self in (Limit.PER_KW, Limit.PER_KW_DAILY)
+        return self.startswith("per_kw")
 
     @property
     def is_daily(self) -> bool:
-        return self in (Limit.DAILY, Limit.PER_KW_DAILY)
+        return self.endswith("daily")
 
 
 class Use(StrEnum):
@@ -97,6 +97,7 @@ class Component(StrEnum):
 
 
 ONE = Fraction(1)
+USUAL_HOURS = frozenset(Hours)
 QUANTITY_LABELS = {
     "capacity_kw": "Capacity Billing Demand",
     "delivery_kw": "Delivery Billing Demand",
@@ -133,12 +134,14 @@ def unit_of(quantity_name: str) -> str:
     return UNITS.get(quantity_name.rpartition("_")[2], "kW")
 
 
+@lru_cache(maxsize=1024)
 def period_key(name: str) -> str:
     """`Super off-peak` is `super_off_peak`. Blank is all hours."""
     key = "_".join(re.findall(r"[^\W_]+", name.lower()))
     return Hours.ALL.value if key in ("", "all_hours") else key
 
 
+@lru_cache(maxsize=1024)
 def period_label(key: str) -> str:
     words = re.sub(r"\b(on|off|mid) peak", r"\1-peak", key.replace("_", " "))
     return "All hours" if key == Hours.ALL else words.capitalize()
@@ -264,7 +267,7 @@ def quantity_name(kind: str, hours: str, component: str, measure: str = "") -> s
 
 def by_precedence(windows: Iterable[Window]) -> list[str]:
     """Where windows overlap, a period of the schedule's own wins, then on-peak, then shoulder."""
-    own = dict.fromkeys(window.hours for window in windows if window.hours not in list(Hours))
+    own = dict.fromkeys(window.hours for window in windows if window.hours not in USUAL_HOURS)
     return [*own, Hours.ON_PEAK, Hours.SHOULDER]
 
 

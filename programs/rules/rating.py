@@ -1,17 +1,20 @@
-"""A rate sheet on a load, month by month and without a database. It builds the plans that a bill run would."""
+"""A rate sheet on a load, month by month and without a database. Its totals are those that a bill run would give."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
+from typing import Any
 
-from programs.rules import rates, reactive
+from programs.rules import rates, reactive, totals
 from programs.rules.bills import BillInputs
 from programs.rules.hourly import Hourly
 from programs.rules.lines import Line, with_rounding
 from programs.rules.periods import Month
-from programs.rules.plans import Plan
+from programs.rules.plans import Plan, in_steps
 from programs.rules.rate_sheets import ChargeRow, RateSheet, energy_parts
 from programs.rules.rates import Measure, Quantity
+from programs.rules.weeks import Folded
 
 BEFORE_THE_LOAD = Quantity(Fraction(), "Before the load's first month")
 
@@ -25,50 +28,108 @@ class MonthOfLoad:
     is_whole: bool = True
 
 
+class Months(list[MonthOfLoad]):
+    """A load that is folded only once, however many rate sheets are tried on it."""
+
+    def __init__(self, loads: Iterable[MonthOfLoad]) -> None:
+        super().__init__(loads)
+        self.months = tuple(load.month for load in self)
+        self._folded: dict[tuple[str, int], Folded] = {}
+
+    def folded(self, zone: str, demand_minutes: int) -> Folded:
+        if (zone, demand_minutes) not in self._folded:
+            wh = [in_steps(load.kwh, demand_minutes) for load in self]
+            self._folded[zone, demand_minutes] = Folded(self.months, zone, wh)
+        return self._folded[zone, demand_minutes]
+
+
 class Rating:
     """`cents` has each whole month's total. `not_billed` says what a file alone cannot show."""
 
+    NEEDS_LINES = False
+
     def __init__(self, sheet: RateSheet, loads: Sequence[MonthOfLoad], zone: str) -> None:
-        self.sheet, self.not_billed = sheet, list[str]()
-        self._metered = {
-            load.month: Plan(
-                load.month,
-                zone,
-                windows=sheet.windows_in(load.month),
-                demand_minutes=sheet.demand_minutes,
-                load_kwh=load.kwh,
-                load_kvarh=load.kvarh,
-            )
-            for load in loads
-        }
+        self.sheet, self.not_billed, self._zone = sheet, list[str](), zone
+        self._loads = loads if isinstance(loads, Months) else Months(loads)
         self._peaks: dict[tuple[str, Month], Quantity] = {}
-        self.cents: dict[Month, int] = {}
+        self._as_billed: dict[tuple[int, bool, int], ChargeRow | None] = {}
+        self.charges: dict[Month, list[ChargeRow]] = {}
         for load in loads:
             if load.is_whole:
-                self.cents[load.month] = with_rounding(self._lines(self._plan(load)))[1]
+                self.charges[load.month] = self._charges(load)
             else:
                 self._say(f"{load.month.label}: the load does not cover the whole month.")
         if any(window.skips_holidays for window in sheet.windows):
             self._say("The utility's holidays are not known, so they are billed as other days.")
+        self.cents = self._totals()
 
-    def _lines(self, plan: Plan) -> list[Line]:
-        return BillInputs(plan).lines()
+    def _totals(self) -> dict[Month, int]:
+        billed = filter(None, self._as_billed.values())
+        is_usual = all(row.kind in totals.KINDS and row.measure != Measure.KVA for row in billed)
+        if self.NEEDS_LINES or not (is_usual and self.charges):
+            return {month: with_rounding(self._lines(self._plan(month)))[1] for month in self.charges}
+        prepared = totals.Totals(self.sheet, self._loads.months, self.charges)
+        return prepared.cents(self._loads.folded(self._zone, self.sheet.demand_minutes))
 
     def _say(self, text: str) -> None:
         if text not in self.not_billed:
             self.not_billed.append(text)
 
-    def _plan(self, load: MonthOfLoad) -> Plan:
-        plan, rows = self._metered[load.month], self.sheet.charges_in(load.month)
-        charges = [charge for row in rows if (charge := self._charge(row, load))]
+    def _charges(self, load: MonthOfLoad) -> list[ChargeRow]:
+        """The month's, as far as this file can show them."""
+        found, has_kvarh = [], load.kvarh is not None
+        for row in self.sheet.charges_in(load.month):
+            key = id(row), has_kvarh, load.minutes
+            if key not in self._as_billed:
+                self._as_billed[key] = self._billable(row, load)
+            if (billed := self._as_billed[key]) is not None:
+                found.append(billed)
+        return found
+
+    def _billable(self, row: ChargeRow, load: MonthOfLoad) -> ChargeRow | None:
+        if row.rate is None:
+            self._say(f"{row.name}: its rate is the monthly value {row.monthly_value}.")
+            return None
+        if row.measure == Measure.KVA and not load.kvarh:
+            self._say(f"{row.name}: kVA is taken as kW, since the file has no kVARh.")
+            row = _changed(row, measure=Measure.KW)
+        if row.contract_percent:
+            self._say(f"{row.name}: its floor on the contract demand.")
+            row = _changed(row, contract_percent=None)
+        name = rates.quantity_name(row.kind, row.hours, row.component, row.measure) or ""
+        if name in (rates.COINCIDENT, rates.CONTRACT) or (reactive.is_reactive(name) and not load.kvarh):
+            self._say(f"{row.name}: the file does not show the {rates.label_of(name).lower()}.")
+            return None
+        if load.minutes > self.sheet.demand_minutes and row.rule(Fraction()).demand_name:
+            self._say(f"Demand is measured over the file's {load.minutes} minutes, not {self.sheet.demand_minutes}.")
+        return row
+
+    @cached_property
+    def _metered(self) -> dict[Month, Plan]:
+        return {
+            load.month: Plan(
+                load.month,
+                self._zone,
+                windows=self.sheet.windows_in(load.month),
+                demand_minutes=self.sheet.demand_minutes,
+                load_kwh=load.kwh,
+                load_kvarh=load.kvarh,
+            )
+            for load in self._loads
+        }
+
+    def _lines(self, plan: Plan) -> list[Line]:
+        return BillInputs(plan).lines()
+
+    def _plan(self, month: Month) -> Plan:
+        plan, charges = self._metered[month], [row.rule(Fraction(row.rate or 0)) for row in self.charges[month]]
         peaks: dict[str, dict[str, Quantity]] = {}
         for charge in charges:
-            if charge.demand_name and load.minutes > plan.demand_minutes:
-                self._say(f"Demand is measured over the file's {load.minutes} minutes, not {plan.demand_minutes}.")
             if charge.demand_name and charge.shape.ratchet:
-                for month in charge.shape.ratchet.looks_at(load.month):
-                    peaks.setdefault(charge.demand_name, {})[str(month)] = self._peak(charge.demand_name, month)
-        return replace(plan, charges=charges, energy_parts=energy_parts(rows, plan.windows), earlier_peaks=peaks)
+                for earlier in charge.shape.ratchet.looks_at(month):
+                    peaks.setdefault(charge.demand_name, {})[str(earlier)] = self._peak(charge.demand_name, earlier)
+        parts = energy_parts(self.sheet.charges_in(month), plan.windows)
+        return replace(plan, charges=charges, energy_parts=parts, earlier_peaks=peaks)
 
     def _peak(self, name: str, month: Month) -> Quantity:
         if (name, month) not in self._peaks:
@@ -77,19 +138,6 @@ class Rating:
             self._peaks[name, month] = found.get(name, BEFORE_THE_LOAD)
         return self._peaks[name, month]
 
-    def _charge(self, row: ChargeRow, load: MonthOfLoad) -> rates.Charge | None:
-        if row.rate is None:
-            self._say(f"{row.name}: its rate is the monthly value {row.monthly_value}.")
-            return None
-        charge = row.rule(Fraction(row.rate))
-        if row.measure == Measure.KVA and not load.kvarh:
-            self._say(f"{row.name}: kVA is taken as kW, since the file has no kVARh.")
-            charge = replace(charge, shape=replace(charge.shape, measure=Measure.KW))
-        if row.contract_percent:
-            self._say(f"{row.name}: its floor on the contract demand.")
-            charge = replace(charge, shape=replace(charge.shape, contract_percent=None))
-        name = charge.quantity_name or ""
-        if name in (rates.COINCIDENT, rates.CONTRACT) or (reactive.is_reactive(name) and not load.kvarh):
-            self._say(f"{row.name}: the file does not show the {rates.label_of(name).lower()}.")
-            return None
-        return charge
+
+def _changed(row: ChargeRow, **fields: Any) -> ChargeRow:
+    return ChargeRow.model_construct(**{name: getattr(row, name) for name in ChargeRow.model_fields} | fields)

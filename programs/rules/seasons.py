@@ -3,6 +3,7 @@
 import calendar
 import re
 from collections.abc import Collection, Sequence
+from functools import cache, lru_cache
 
 
 def _parse_cycle(text: str, names: Sequence[str], first: int, example: str) -> frozenset[int]:
@@ -21,10 +22,12 @@ def _parse_cycle(text: str, names: Sequence[str], first: int, example: str) -> f
     return frozenset(i + first for i in chosen)
 
 
+@lru_cache(maxsize=4096)
 def parse_season(text: str) -> frozenset[int]:
     return _parse_cycle(text, calendar.month_name[1:], 1, "May-Oct or Nov-Feb, Apr")
 
 
+@lru_cache(maxsize=256)
 def parse_weekdays(text: str) -> frozenset[int]:
     return _parse_cycle(text, calendar.day_name[:], 0, "Mon-Fri or Sat, Sun")
 
@@ -42,6 +45,11 @@ def _cycle_text(chosen: Collection[int], names: Sequence[str], first: int) -> st
 
 
 def season_text(months: Collection[int]) -> str:
+    return _season_text(frozenset(months))
+
+
+@cache
+def _season_text(months: frozenset[int]) -> str:
     return _cycle_text(months, calendar.month_abbr[1:], 1)
 
 

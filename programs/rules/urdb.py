@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from enum import StrEnum
+from functools import lru_cache
 from itertools import combinations, groupby
 from typing import Any
 
@@ -22,11 +23,14 @@ CHEAPEST_FIRST: dict[int, list[str]] = {
     2: [Hours.OFF_PEAK, Hours.ON_PEAK],
     3: [Hours.OFF_PEAK, Hours.SHOULDER, Hours.ON_PEAK],
 }
+NEED_NO_WINDOW = (Hours.ALL, Hours.OFF_PEAK)
 COMMENTS = ("description", "basicinformationcomments", "energycomments", "demandcomments")
 ATTRIBUTES = ("fixedattrs", "energyattrs", "demandattrs")
+ZERO = Decimal(0)
 ENDLESS = 10**12  # A limit that no load reaches. Some records write 1e38 for "no limit".
 
-Grid = dict[int, list[int]]  # For each month, the period of 24 weekday hours and then of 24 weekend hours.
+Cells = tuple[int, ...]  # The period of 24 weekday hours and then of 24 weekend hours.
+Grid = dict[Cells, list[int]]  # With the months that have them.
 
 
 class Netting(StrEnum):
@@ -59,8 +63,10 @@ class Ladder:
 
 def _number(value: Any, field: str) -> Decimal:
     """An absent number is 0."""
+    if not value:
+        return ZERO
     try:
-        found = Decimal(str(value or 0))
+        found = Decimal(str(value))
     except InvalidOperation:
         found = Decimal("NaN")
     if not found.is_finite() or abs(found.adjusted()) > 400:
@@ -74,7 +80,9 @@ def _is_set(value: Any, field: str) -> bool:
 
 def _periods(cells: Sequence[Any], field: str) -> list[int]:
     """A spreadsheet writes 1 as 1.0."""
-    return [cell if type(cell) is int else int(_number(cell, field)) for cell in cells]
+    if set(map(type, cells)) == {int}:
+        return list(cells)
+    return [int(_number(cell, field)) for cell in cells]
 
 
 def _price(block: Mapping[str, Any], field: str) -> Decimal:
@@ -120,43 +128,52 @@ def _has_price(record: Mapping[str, Any], field: str) -> bool:
 
 def _grid(record: Mapping[str, Any], structure: str, weekday: str, weekend: str) -> Grid:
     if not (record.get(weekday) or record.get(weekend)) and len(record[structure]) == 1:
-        return {month: [0] * 48 for month in MONTHS}
+        return {(0,) * 48: list(MONTHS)}
     for field in (weekday, weekend):
-        if len(rows := record.get(field) or []) != 12 or any(len(row) != 24 for row in rows):
+        if len(rows := record.get(field) or []) != 12 or set(map(len, rows)) != {24}:
             raise BadRecord(f"{field} must give the period of 24 hours in each of 12 months.")
-    return {month: _periods(record[weekday][month - 1] + record[weekend][month - 1], weekday) for month in MONTHS}
+    as_written, grid = defaultdict(list), defaultdict[Cells, list[int]](list)
+    for month, on_weekdays, on_weekends in zip(MONTHS, record[weekday], record[weekend], strict=True):
+        as_written[(*on_weekdays, *on_weekends)].append(month)
+    for cells, months in as_written.items():
+        grid[tuple(_periods(cells, weekday))] += months
+    return grid
 
 
-def _names(grid: Grid, ladders: Mapping[int, Ladder], *, numbered: bool) -> dict[int, dict[int, str]]:
-    """For each month, its periods' names. Up to three are named by price, and more are numbered."""
-    names = {}
-    for month, cells in grid.items():
-        periods = sorted(set(cells), key=lambda period: (ladders[period].first_rate, period))
-        usual = None if numbered else CHEAPEST_FIRST.get(len(periods))
-        names[month] = dict(zip(periods, usual or [f"period_{period + 1}" for period in periods], strict=True))
-    return names
+def _names(cells: Cells, ladders: Mapping[int, Ladder], *, numbered: bool) -> dict[int, str]:
+    """A month's periods' names. Up to three are named by price, and more are numbered."""
+    periods = sorted(set(cells), key=lambda period: (ladders[period].first_rate, period))
+    usual = None if numbered else CHEAPEST_FIRST.get(len(periods))
+    return dict(zip(periods, usual or [f"period_{period + 1}" for period in periods], strict=True))
 
 
-def _windows(grid: Grid, names: Mapping[int, Mapping[int, str]], use: Use) -> Iterator[WindowRow]:
-    months: dict[tuple[str, str, int, int], list[int]] = defaultdict(list)
-    for month, cells in grid.items():
-        weekday, weekend = (set(_runs([names[month][cell] for cell in day])) for day in (cells[:24], cells[24:]))
+def _windows(grid: Grid, names: Mapping[Cells, Mapping[int, str]], use: Use) -> Iterator[WindowRow]:
+    seasons: dict[tuple[str, str, int, int], list[int]] = defaultdict(list)
+    for cells, months in grid.items():
+        weekday, weekend = _runs(cells[:24]), _runs(cells[24:])
         for days, runs in (("", weekday & weekend), ("Mon-Fri", weekday - weekend), ("Sat-Sun", weekend - weekday)):
-            for name, first, last in runs:
-                months[name, days, first, last].append(month)
-    for (name, days, first, last), season in sorted(months.items(), key=lambda item: (item[0][0], item[1], item[0])):
-        hours = {"first_hour_ending": first, "last_hour_ending": last}
-        yield WindowRow.model_validate(
-            {"hours": name, "use": use, "season": season_text(season), "weekdays": days, **hours}
-        )
+            for period, first, last in runs:
+                if (name := names[cells][period]) not in NEED_NO_WINDOW:
+                    seasons[name, days, first, last] += months
+    for name, months, days, first, last in sorted((key[0], sorted(own), *key[1:]) for key, own in seasons.items()):
+        yield _window(name, use, season_text(months), days, first, last)
 
 
-def _runs(day: Sequence[str]) -> Iterator[tuple[str, int, int]]:
-    """Each stretch of hours that needs a window, with its first and last hour ending."""
-    for name, run in groupby(enumerate(day, 1), key=lambda hour: hour[1]):
-        endings = [ending for ending, _ in run]
-        if name not in (Hours.ALL, Hours.OFF_PEAK):
-            yield name, endings[0], endings[-1]
+@lru_cache(maxsize=1024)
+def _window(hours: str, use: Use, season: str, weekdays: str, first: int, last: int) -> WindowRow:
+    return WindowRow(
+        hours=hours, use=use, season=season, weekdays=weekdays, first_hour_ending=first, last_hour_ending=last
+    )
+
+
+@lru_cache(maxsize=1024)
+def _runs(day: Cells) -> frozenset[tuple[int, int, int]]:
+    """Each stretch of hours in one period, with its first and last hour ending."""
+    runs, last = [], 0
+    for period, hours in groupby(day):
+        first, last = last + 1, last + len(list(hours))
+        runs.append((period, first, last))
+    return frozenset(runs)
 
 
 def netting_of(record: Mapping[str, Any]) -> Netting:
@@ -250,16 +267,16 @@ class Reading:
         """Adds the windows. Gives each charge's name, months, blocks and period."""
         structure = f"{use}ratestructure"
         grid = _grid(self.record, structure, f"{use}weekdayschedule", f"{use}weekendschedule")
-        in_use = sorted({period for cells in grid.values() for period in cells})
+        in_use = sorted(set().union(*grid))
         ladders = {period: _ladder(self.record, structure, period) for period in in_use}
         if use == Use.DEMAND and not any(ladder.is_priced for ladder in ladders.values()):
             return
-        names = _names(grid, ladders, numbered=numbered)
+        names = {cells: _names(cells, ladders, numbered=numbered) for cells in grid}
         self.windows += _windows(grid, names, use)
         seasons: dict[tuple[int, str], list[int]] = defaultdict(list)
-        for month, named in names.items():
+        for cells, named in names.items():
             for period, hours in named.items():
-                seasons[period, hours].append(month)
+                seasons[period, hours] += grid[cells]
         for (period, hours), months in sorted(seasons.items()):
             whole = "Energy" if use == Use.ENERGY else "Time-of-use demand"
             yield whole if hours == Hours.ALL else f"{rates.period_label(hours)} {use}", months, ladders[period], hours
@@ -318,15 +335,15 @@ class Reading:
         structure, schedule = "coincidentratestructure", "coincidentschedule"
         if not _has_price(self.record, structure):
             return
-        seasons = defaultdict(list)
+        seasons: dict[Ladder, list[int]] = defaultdict(list)
         try:
             per = self._demand_unit("coincidentrateunit")["per"]
-            for month, cells in _grid(self.record, structure, schedule, schedule).items():
+            for cells, months in _grid(self.record, structure, schedule, schedule).items():
                 ladders = {_ladder(self.record, structure, period) for period in set(cells)}
                 if len(priced := [ladder for ladder in ladders if ladder.is_priced]) > 1:
                     raise BadRecord("Its price depends on the hour.")
                 for ladder in priced:
-                    seasons[ladder].append(month)
+                    seasons[ladder] += months
         except BadRecord as fault:
             self.left_out.append(f"The coincident demand charge. {fault}")
             return

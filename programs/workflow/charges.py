@@ -34,4 +34,8 @@ def pass_through(case: Any, kind: str, *, month: Month, description: str, amount
 
 
 def passed_through(case: Any) -> QuerySet[OneOffCharge]:
-    return OneOffCharge.objects.filter(origin_type=ContentType.objects.get_for_model(case), origin_id=case.pk)
+    return passed_through_all(type(case), [case.pk])
+
+
+def passed_through_all(kind: Any, pks: Any) -> QuerySet[OneOffCharge]:
+    return OneOffCharge.objects.filter(origin_type=ContentType.objects.get_for_model(kind), origin_id__in=pks)

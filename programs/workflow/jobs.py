@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from datetime import timedelta
 from typing import Any
 
@@ -16,7 +17,7 @@ from django.utils import timezone
 from programs import bulk
 from programs.errors import Refused
 from programs.models import Utility
-from programs.workflow import broker
+from programs.workflow import broker, counts
 from programs.workflow.models import Job
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,9 @@ RUNG_AGAIN = 20  # Of a long line of jobs that is moving. The rest most likely h
 Handler = Callable[..., None]
 _handlers: dict[str, Handler] = {}
 _rung_until: dict[str, float] = {}
+_rings: ContextVar[list[tuple[str, Any]] | None] = ContextVar("rings", default=None)
+# Each is offered a job's ID before a worker takes the job itself, and may have it run elsewhere.
+RUNNERS: list[Callable[[int], None]] = []
 
 
 def handler(kind: str) -> Callable[[Handler], Handler]:
@@ -35,7 +39,21 @@ def handler(kind: str) -> Callable[[Handler], Handler]:
 
 
 def _publish(task: str, arguments: tuple[Any, ...], **options: Any) -> None:
+    if (rings := _rings.get()) is not None:
+        rings.append((task, arguments))
+        return
     broker.call(task, lambda: current_app.tasks[task].apply_async(arguments, retry=False, **options))
+
+
+@contextmanager
+def ringing_into(rings: list[tuple[str, Any]]) -> Iterator[None]:
+    """For a process with no broker. Each task is noted with its arguments."""
+    token = _rings.set(rings)
+    _rung_until.clear()
+    try:
+        yield
+    finally:
+        _rings.reset(token)
 
 
 def ring(task: str, *arguments: Any) -> None:
@@ -92,6 +110,10 @@ def run(job_id: int) -> None:
             ours.update(status=Job.Status.FAILED, error="An unexpected error stopped the work. It is in the log.")
     else:
         ours.update(status=Job.Status.DONE, done=F("total"), seen_at=timezone.now())
+    if not Job.objects.filter(utility=job.utility_id, kind=job.kind, status__in=Job.UNFINISHED).exists():
+        counts.forget(job.utility_id)
+        ring_soon("riderdesk.recount")
+        ring_soon("riderdesk.deliver_notices")
 
 
 def run_waiting() -> None:

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 MOST_MINUTES_BETWEEN_ATTEMPTS = 60
 LATE_AFTER = timedelta(minutes=10)
 READ_AT_ONCE = 100
-BEFORE_ATTACHMENTS = ("billing.issue",)  # Kinds of job.
+BEFORE_ATTACHMENTS = ("billing.issue", "billing.journal")  # Kinds of job.
 SERVER_FAILED = "The mail server failed:"
 NOT_DELIVERING = (".filebased.", ".console.", ".dummy.")  # Django's backends.
 # By kind, what makes an attachment from its ID: its name, its content and its type.

@@ -16,12 +16,14 @@ from programs import bulk
 from programs.errors import Refused
 from programs.models import User
 from programs.roles import Roles
+from programs.rules.exact import count_of
 from programs.scope import visible
 from programs.workflow import causes, deadlines, journal, notices, state_log
 from programs.workflow.cases import Case, Step, Taken
 from programs.workflow.models import Act
 
 C = TypeVar("C", bound=Case)
+MOST_REFUSALS_NAMED = 20
 CARRIED_OVER = "Recorded from the utility's earlier records"
 
 
@@ -172,3 +174,10 @@ def history(case: Case) -> list[dict[str, Any]]:
         }
         for entry in StateLog.objects.for_(case).select_related("by").order_by("-pk")
     ]
+
+
+def refuse_the_rest(refusals: Mapping[str, str], one: str, many: str, what: str) -> None:
+    """Ends a job that took a step for most of its cases, by saying which it left and why."""
+    if refusals:
+        named = [f"{name}: {why}" for name, why in refusals.items()][:MOST_REFUSALS_NAMED]
+        raise Refused("\n".join([f"{count_of(len(refusals), one, many)} {what}.", *named]))

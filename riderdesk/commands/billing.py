@@ -2,9 +2,11 @@
 
 import codecs
 import json
+import multiprocessing
 import sys
 import time
-from typing import BinaryIO
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, BinaryIO
 
 import click
 
@@ -14,6 +16,7 @@ from riderdesk.calculations import calculations
 from riderdesk.commands.setup import site
 
 POLLS_BETWEEN_SWEEPS = 150
+MANY_BILLS = 5000
 
 
 @click.command()
@@ -77,6 +80,27 @@ def bill(month: Month, utility: str | None) -> None:
     raise SystemExit(int(failed))
 
 
+def _problems_in_the_books(utility_id: int) -> list[str]:
+    from billing.books import checks
+    from programs.models import Utility
+
+    return list(checks.problems(Utility.objects.get(pk=utility_id)))
+
+
+def _problems(utility: Any, bills: int) -> list[str]:
+    """With many bills, another process checks the books meanwhile."""
+    import django
+
+    from billing import verify as replay
+
+    with click.progressbar(length=bills, label=utility.code, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
+        if bills < MANY_BILLS:
+            return list(replay.problems(utility, bar.update))
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), django.setup) as other:
+            in_the_books = other.submit(_problems_in_the_books, utility.pk)
+            return [*replay.problems(utility, bar.update, with_the_books=False), *in_the_books.result()]
+
+
 @click.command()
 @click.option("--utility", help="Its code or name. All of them by default.")
 def verify(utility: str | None) -> None:
@@ -88,7 +112,8 @@ def verify(utility: str | None) -> None:
 
         failed = False
         for one in [utility_named(utility)] if utility else Utility.objects.order_by("code"):
-            problems, counts = list(replay.problems(one)), replay.counts(one)
+            counts = replay.counts(one)
+            problems = _problems(one, sum(counts.values()))
             older = f" {count_of(counts['added'], 'bill')} kept no inputs, and could only be added up." * bool(
                 counts["added"]
             )

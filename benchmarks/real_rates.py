@@ -1,0 +1,48 @@
+"""Records of the Utility Rate Database on a year's load, as `riderdesk rate` bills them and as PySAM does."""
+
+import contextlib
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+from PySAM.UtilityRateTools import URDBv8_to_ElectricityRates
+
+from benchmarks.rating import MONTHS, ZONE, bare_model, by_month, theirs, timed
+from programs.errors import Refused
+from programs.rules.hourly import Hourly
+from programs.rules.rate_files import records_in
+from programs.rules.rating import MonthOfLoad, Months, Rating
+
+RECORDS = Path(__file__).resolve().parents[2] / "shared" / "rates" / "records.jsonl"
+
+
+def _ours(record, loads):
+    with contextlib.suppress(Refused):
+        return list(Rating(record.read()[0], loads, ZONE).cents.values())
+
+
+def _theirs(fields, kw):
+    with contextlib.suppress(Exception):  # It raises a plain Exception for a record that it cannot bill.
+        model = bare_model()
+        model.ElectricityRates.assign({"rate_escalation": [0], **URDBv8_to_ElectricityRates(fields)})
+        return theirs(model, kw)
+
+
+def _are_alike(cents, dollars):
+    return cents and dollars and all(abs(a - b * 100) <= 1 for a, b in zip(cents, dollars, strict=True))
+
+
+def measure():
+    """Each has the file's JSON and the load read already, and is timed from the record to its 12 totals."""
+    wh = np.random.default_rng(1).integers(40_000, 400_000, 8760)
+    loads = Months(MonthOfLoad(month, 60, Hourly(own, 1000)) for month, own in zip(MONTHS, by_month(wh), strict=True))
+    content, kw = RECORDS.read_bytes(), (wh / 1000).tolist()
+    ours = [timed(_ours, record, loads) for record in records_in(content)]
+    with contextlib.redirect_stdout(io.StringIO()):
+        peer = [timed(_theirs, json.loads(line), kw) for line in content.splitlines()]
+    alike = [
+        (own_ms, ms) for (cents, own_ms), (dollars, ms) in zip(ours, peer, strict=True) if _are_alike(cents, dollars)
+    ]
+    ours_ms, pysam_ms = np.mean(alike, axis=0)
+    return {"records": len(ours), "alike": len(alike), "ours_ms": ours_ms, "pysam_ms": pysam_ms}

@@ -1,0 +1,197 @@
+"""A town's month end on PostgreSQL, and a rate that is backdated over its year. Each function runs in the site."""
+
+import csv
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from copy import copy
+from decimal import Decimal
+from pathlib import Path
+
+from django.db import connection
+from django.utils import timezone
+
+from benchmarks.processes import tidy_up, until_idle, workers
+from billing import changes, operations, queries
+from billing.books import batches
+from billing.models import Batch, Bill, Bundle, Correction, Dispatch
+from billing.sending import bundles
+from billing.settling import groups
+from billing.settling import operations as settling
+from metering.models import MonthlyRead, SeriesMonth
+from programs import bulk
+from programs.models import Charge, OneOffCharge, User, Utility
+from programs.rules.periods import Month
+from programs.workflow.models import Notice
+from riderdesk.demo import samples
+from tests import crowd
+
+THIS_MONTH = Month.of(timezone.now().date())
+MONTH = THIS_MONTH - 2  # It leaves a later month to be run while the pages are timed.
+YEAR = list((MONTH - 11).through(MONTH))
+PRINTED = 10_000
+
+
+def _town():
+    return Utility.objects.get(), User.objects.get(role="billing")
+
+
+def _drop_the_mail():
+    Notice.objects.exclude(next_attempt_at=None).update(next_attempt_at=None, sent_at=timezone.now())
+
+
+def seed(accounts, months=(MONTH, MONTH + 1)):
+    crowd.town(accounts, months)
+    _drop_the_mail()
+    tidy_up()
+    return {}
+
+
+def _write_files(utility, month, folder):
+    """A read for each household, and a month of hours for each business."""
+    dice, accounts = random.Random(1), utility.accounts.values_list("number", flat=True)
+    reads = [
+        [number, month, dice.randrange(400, 1400), dice.randrange(900)]
+        for number in accounts.filter(schedule__code="R")
+    ]
+    _, *hours = samples.interval_rows(utility, month, month, samples.town_load(300, 1))
+    sizes = {number: dice.uniform(0.2, 2) for number in accounts.filter(schedule__code="GS")}
+    intervals = ([number, start, f"{kw * size:.3f}"] for number, size in sizes.items() for start, kw in hours)
+    files = {
+        "reads": (["Account", "Month", "Delivered kWh", "Received kWh"], reads),
+        "meters": (["Meter ID", "Interval start", "kWh"], intervals),
+    }
+    for kind, (headings, rows) in files.items():
+        with (Path(folder) / f"{kind}.csv").open("w", newline="") as file:
+            csv.writer(file).writerow(headings)
+            csv.writer(file).writerows(rows)
+    return [(kind, f"{folder}/{kind}.csv") for kind in files]
+
+
+def _command(*arguments):
+    result = subprocess.run([sys.executable, "-m", "riderdesk", *arguments], capture_output=True, text=True)
+    assert not result.returncode, result.stdout[:2000] + result.stderr[-2000:]
+    return result.stdout
+
+
+def _take_in(files):
+    for kind, path in files:
+        _command("import", kind, path)
+    changes.queue_checks()
+
+
+def _issue(utility, month, by):
+    operations.issue_drafts(utility, month, reviewed=queries.digest(queries.ready_to_issue(utility, month)), by=by)
+
+
+def _bytes_on_disk():
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_database_size(current_database())")
+        return cursor.fetchone()[0]
+
+
+def month_end(accounts):
+    utility, by = _town()
+    with tempfile.TemporaryDirectory() as folder, workers() as peak_megabytes:
+        files = _write_files(utility, MONTH, folder)
+        empty = _bytes_on_disk()
+        seconds = {"data in": until_idle(lambda: _take_in(files), utility)}
+        with_data = _bytes_on_disk()
+        seconds["drafts"] = until_idle(lambda: operations.start_run(utility, MONTH, by=by))
+        seconds["issuing"] = until_idle(lambda: _issue(utility, MONTH, by))
+        seconds["the journal"] = until_idle(
+            lambda: batches.start_journal(utility, batches.Choice(), by=by, on=utility.today())
+        )
+        megabytes, billed = peak_megabytes(), _bytes_on_disk()
+        _drop_the_mail()
+    assert Bill.objects.filter(queries.ISSUED).count() == Batch.objects.get().exported.count() == accounts
+    kilobytes = {"bill": (billed - with_data) / accounts / 1000, "data": (with_data - empty) / accounts / 1000}
+    return {"seconds": seconds, "megabytes": megabytes, "kilobytes": kilobytes}
+
+
+def print_and_verify(accounts):
+    """Each needs one core, so they run side by side."""
+    utility, by = _town()
+    paper = Dispatch.objects.filter(way=Dispatch.Way.PAPER)
+    paper.filter(pk__gt=paper[:PRINTED].values_list("pk", flat=True)[PRINTED - 1]).update(printed_at=timezone.now())
+    with workers() as peak_megabytes:
+        bundle, start = bundles.start(utility, MONTH, Bundle.Kind.UNPRINTED, by=by), time.perf_counter()
+        assert f"{accounts:,} bills recomputed, 0 problems" in _command("verify")
+        verify_seconds = time.perf_counter() - start
+        until_idle(lambda: None)
+        megabytes = peak_megabytes()
+    bundle = Bundle.objects.get(pk=bundle.pk)
+    assert bundle.count == PRINTED
+    print_seconds = (bundle.job.seen_at - bundle.created_at).total_seconds()
+    return {"verify": verify_seconds, "print": print_seconds, "megabytes": megabytes, "file": bundle.file.size / 1e6}
+
+
+def _copy_the_data(source, month):
+    """The same monthly reads again."""
+    for rows in bulk.in_chunks(list(MonthlyRead.objects.filter(month=source)), 5000):
+        copies = list(map(copy, rows))
+        for row in copies:
+            row.pk, row.month = None, month
+        bulk.insert(copies)
+
+
+def start_next_month(_):
+    """Leaves its jobs queued, for the workers of a running site."""
+    utility, by = _town()
+    _copy_the_data(MONTH, MONTH + 1)
+    tidy_up()
+    bill = Bill.objects.filter(customer__name__startswith="Alder").latest("pk")
+    staff = ["/console/", "/billing/", f"/billing/{MONTH}/", f"/billing/{MONTH + 1}/", "/data/", "/balances/"]
+    staff += ["/search/?q=Alder+001", bill.customer.get_absolute_url(), bill.get_absolute_url(), "/reports/"]
+    staff += [f"/console/{name}/" for name in ("billing/bill", "programs/customer", "programs/account")]
+    user = bill.customer.users.get()
+    User.objects.filter(pk=user.pk).update(password=by.password)
+    return {
+        "month": str(MONTH + 1),
+        "pages": {"administrator@town.example": staff, user.email: ["/", "/bills/", bill.get_absolute_url()]},
+    }
+
+
+def seed_a_year(accounts):
+    """Twelve months, each computed and issued. The businesses move to the households' rate, so that it reaches all."""
+    seed(accounts, YEAR)
+    utility, by = _town()
+    utility.accounts.filter(schedule__code="GS").update(schedule=utility.schedules.get(code="R"))
+    with tempfile.TemporaryDirectory() as folder, workers():
+        until_idle(lambda: _take_in(_write_files(utility, YEAR[0], folder)[:1]), utility)
+        for month in YEAR:
+            if month != YEAR[0]:
+                _copy_the_data(YEAR[0], month)
+            until_idle(lambda month=month: operations.start_run(utility, month, by=by))
+            until_idle(lambda month=month: _issue(utility, month, by))
+            _drop_the_mail()
+        until_idle(changes.queue_checks, utility)
+    assert Bill.objects.filter(queries.ISSUED).count() == 12 * accounts and not SeriesMonth.objects.exists()
+    tidy_up()
+    return {}
+
+
+def backdate(accounts):
+    utility, by = _town()
+    basic = Charge.objects.get(version__schedule__code="R", kind="fixed")
+
+    def raise_the_rate():
+        basic.rate += Decimal("1.25")
+        basic.save()
+
+    def settle():
+        (group,) = groups.groups(utility)
+        reviewed = groups.digest(groups.members_of(utility, group.key)[1])
+        settling.settle(utility, group.key, step="adjust", note="The rate was wrong", reviewed=reviewed, by=by)
+
+    with workers() as peak_megabytes:
+        marking = until_idle(raise_the_rate, utility)
+        assert groups.open_corrections(utility).count() == 12 * accounts
+        settling_seconds = until_idle(settle)
+        megabytes = peak_megabytes()
+    assert Correction.objects.filter(state="adjusted").count() == OneOffCharge.objects.count() == 12 * accounts
+    # $1.25 and its 5.6% of tax.
+    assert set(OneOffCharge.objects.values_list("amount_cents", flat=True).order_by().distinct()) == {132}
+    return {"marking": marking, "settling": settling_seconds, "megabytes": megabytes}

@@ -1,0 +1,1 @@
+"""Settling many corrections at once, as after a backdated rate."""

@@ -1,0 +1,134 @@
+from typing import Any
+
+from django import forms
+from django.db.models.functions import Abs
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import reverse
+
+from billing import changes
+from billing.models import Correction, Settling
+from billing.settling import groups, operations
+from billing.settling.groups import Group
+from programs import bulk, lists
+from programs.display import WARN, Fact, Link, Remark
+from programs.mending.forms import ReasonForm
+from programs.models import User
+from programs.pages import Request, bound, fetch, form_page, page, progress_poll, require
+from programs.roles import ADMINISTRATORS, ALL_STAFF, BILLING_STAFF
+from programs.rules.exact import count_of
+from programs.scope import visible
+from programs.templatetags.figures import cents
+from programs.workflow import progress
+from programs.workflow.progress import Progress
+
+MOST_GROUPS, MOST_LARGEST, MOST_DECISIONS = 100, 10, 10
+COLUMNS: lists.Columns = {
+    "Bill": lambda one: one.bill.number,
+    "Month": lambda one: one.bill.month,
+    "Customer": lambda one: one.customer,
+    "Account": lambda one: one.bill.account.number,
+    "Now comes to": lambda one: lists.in_dollars(one.total_cents),
+    "Difference": lambda one: lists.in_dollars(one.difference_cents),
+}
+
+
+class SettleForm(forms.Form):
+    step = forms.ChoiceField(label="What to do", choices=Settling.STEPS, widget=forms.RadioSelect, initial="adjust")
+    note = forms.CharField(label="Why", max_length=500, help_text="Customers see it with an adjustment.")
+    reviewed = forms.CharField(widget=forms.HiddenInput)
+
+
+def _work(user: User) -> tuple[str, Progress]:
+    """What is under way, or else what the last decision came to."""
+    last = visible(Settling, user).first()
+    if unfinished := operations.unfinished_jobs(user.utility).first():
+        own = Settling.objects.get(jobs=unfinished).jobs.filter(kind=unfinished.kind)
+        return "Settling" if unfinished.kind == operations.SETTLE else "Taking back", progress.of_jobs(own)
+    if changes.are_pending(user.utility):
+        return "Checking the bills that a change could reach", changes.progress_of_checks(user.utility)
+    kind = operations.TAKE_BACK if last and last.taken_back else operations.SETTLE
+    return "", progress.of_jobs(last.jobs.filter(kind=kind)) if last else Progress(0, 0, False, [])
+
+
+def index(request: Request) -> HttpResponse:
+    user = request.user
+    require(user, ALL_STAFF)
+    doing, work = _work(user)
+    if polled := progress_poll(request, work.done, work.total, working=work.working, since=work.since):
+        return polled
+    found = [] if work.working else groups.groups(user.utility)
+    return page(
+        request,
+        "billing/settling/index.html",
+        "Corrections to settle",
+        about=Link(f"{user.utility.bill_word.title()} runs", reverse("billing")),
+        doing=doing,
+        work=work,
+        groups=found[:MOST_GROUPS],
+        more=len(found[MOST_GROUPS:]),
+        decisions=visible(Settling, user).select_related("started_by")[:MOST_DECISIONS],
+        may_take_back=user.role in ADMINISTRATORS,
+    )
+
+
+def _figures(group: Group) -> list[Fact]:
+    return [
+        Fact("Customers owe", cents(group.owed_cents)),
+        Fact("Customers are owed", cents(group.owed_back_cents)),
+        Fact("Bills", f"{group.count:,}"),
+        Fact("Accounts", f"{group.accounts:,}"),
+    ]
+
+
+def _listed(pks: list[int]) -> Any:
+    rows = Correction.objects.filter(pk__in=pks).select_related("bill__account", "customer")
+    return rows.only("total_cents", "difference_cents", "customer", "bill__number", "bill__month", "bill__account")
+
+
+def group(request: Request) -> HttpResponseBase:
+    user, key = request.user, request.GET.get("group", "")
+    require(user, BILLING_STAFF if request.method == "POST" else ALL_STAFF)
+    found, members = groups.members_of(user.utility, key)
+    if not found:
+        return redirect("corrections")
+    if extension := lists.export_asked(request):
+        chunks = bulk.in_chunks([one.pk for one in members], 900)
+        rows = (row for pks in chunks for row in _listed(pks).order_by("pk"))
+        return lists.export(rows, COLUMNS, "Corrections", extension)
+    largest = [one.pk for one in sorted(members, key=lambda one: -abs(one.cents or 0))[:MOST_LARGEST]]
+    blocked = (
+        f"{count_of(found.blocked, 'bill')} cannot be worked out again, and will stay open. The work queue lists them."
+    )
+    return form_page(
+        request,
+        SettleForm(initial={"reviewed": groups.digest(members)}, **bound(request)),
+        lambda data: operations.settle(user.utility, key, by=user, **data),
+        title=f"Corrections for {found.months}",
+        about=Link("Corrections to settle", reverse("corrections")),
+        template="billing/settling/group.html",
+        submit=f"Settle {count_of(len(members), 'correction')}",
+        back=reverse("corrections"),
+        group=found,
+        figures=_figures(found),
+        remarks=[Remark(blocked, WARN)] if found.blocked else [],
+        largest=_listed(largest).order_by(Abs("difference_cents").desc(), "pk"),
+        may_settle=user.role in BILLING_STAFF and bool(members),
+    )
+
+
+def take_back(request: Request, pk: int) -> HttpResponse:
+    user = request.user
+    require(user, ADMINISTRATORS)
+    settling = fetch(request, Settling, pk)
+    return form_page(
+        request,
+        ReasonForm(settling, user, **bound(request)),
+        lambda data: operations.take_back(settling, reason=data["reason"], by=user, on=user.utility.today()),
+        title="Take the decision back",
+        about=settling,
+        intro="Each correction is kept, and marked void. Where the bill still differs, a new one opens. An adjustment "
+        "that is already on an issued bill stands. Customers who were told of an adjustment are told again.",
+        submit="Take it back",
+        back=reverse("corrections"),
+    )
