@@ -18,20 +18,12 @@ from tests import crowd
 from tests.world import JUNE, TODAY
 
 VISITS = 40
-FEW_VISITS = 3
 
 
 def seed(accounts):
     with time_machine.travel(f"{TODAY} 12:00"):
         crowd.mixed(accounts)
     Notice.objects.all().delete()
-    tidy_up()
-    return {}
-
-
-def clear(_):
-    """A step of its own: deleting loads the drafts, which must not count as a worker's memory."""
-    Bill.objects.all().delete()
     tidy_up()
     return {}
 
@@ -84,26 +76,23 @@ def pages(_):
     staff, customer = User.objects.get(role="administrator"), bill.customer.users.get()
     console = ["/console/", "/billing/", f"/billing/{JUNE}/", f"/billing/{JUNE - 1}/", "/data/", "/search/?q=Mill+001"]
     console += [f"/console/{name}/" for name in ("billing/bill", "programs/customer", "programs/account")]
-    console += [bill.customer.get_absolute_url(), "/reports/"]
+    console += [bill.customer.get_absolute_url()]
     found = {}
     with time_machine.travel(f"{TODAY} 12:00"):
         for user, urls in ((staff, console), (customer, ["/", "/bills/", bill.get_absolute_url()])):
             client = Client(SERVER_NAME="localhost")
             client.force_login(user)
             for url in urls:
-                start = time.perf_counter()
                 client.get(url)
-                first_seconds = time.perf_counter() - start
                 with CaptureQueriesContext(connection) as captured:
                     assert client.get(url).status_code == 200, url
                 count, times = len(captured), []
-                for _ in range(FEW_VISITS if url == "/reports/" else VISITS):
+                for _ in range(VISITS):
                     start = time.perf_counter()
                     client.get(url)
                     times.append((time.perf_counter() - start) * 1000)
                 found[re.sub(r"/\d+/$", "/N/", url)] = {
                     "ms": statistics.quantiles(times, n=20)[-1],
                     "queries": count,
-                    "first_seconds": first_seconds,
                 }
     return found

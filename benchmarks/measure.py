@@ -27,10 +27,15 @@ def own_site() -> Iterator[Site]:
         yield site
 
 
+def variables_of(site: Site) -> dict[str, str]:
+    return {**site.env, "DJANGO_SETTINGS_MODULE": "riderdesk.settings", "C_FORCE_ROOT": "1"}
+
+
 @contextmanager
-def environment(*, broker: bool = False) -> Iterator[dict[str, str]]:
+def environment() -> Iterator[dict[str, str]]:
+    """With no broker."""
     with own_site() as site:
-        yield {**site.env, "DJANGO_SETTINGS_MODULE": "riderdesk.settings", **({} if broker else {"REDIS_URL": ""})}
+        yield {**variables_of(site), "REDIS_URL": ""}
 
 
 def timed(work: Callable[[], object]) -> float:

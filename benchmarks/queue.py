@@ -1,18 +1,26 @@
-"""Buy-Through requests over HTTP, each for an account of its own."""
+"""Buy-Through requests over HTTP, each for an account of its own with a year of 15-minute data."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
 
 from tests.servers import PASSWORD, Visitor, free_port, wait_until
 
 CLIENTS = 4
 SEED = """
+from programs.rules.periods import Month
+from riderdesk.demo import samples
 from tests import crowd
 from tests.enrollment.buy_through.market import Market
 market = Market()
-for n in range({count}):
-    market.account(f"Customer {{n}}")
+account, user = market.desk.add_customer("Mill", market.plan)
+meter, last = market.utility.series.create(account=account, name="Main"), Month.of(market.utility.today()) - 1
+market.desk.readings(meter, last - 11, samples.town_load(25_000, 1), 15, last)
+crowd.multiply(user, {count} - 1, lambda values, n: values)
 crowd.with_passwords(market.desk)
+from benchmarks.processes import tidy_up
+tidy_up()
 """
 
 
@@ -28,9 +36,20 @@ def measure(site, count):
     accounts = [pk for (pk,) in site.sql("SELECT id FROM programs_account ORDER BY id")]
 
     def send(n):
-        for pk in accounts[n::CLIENTS]:
-            assert visitors[n].post(f"/buy-through/accounts/{pk}/").status_code == 302
-            visitors[n].session.cookies.pop("messages")  # As the next page would. Unread, they pile up in the session.
+        """With a bare client, since it shares the cores. Messages are not sent back, as if each had been read."""
+        cookies = visitors[n].session.cookies.get_dict()
+        headers = {
+            "Cookie": "; ".join(f"{name}={cookies[name]}" for name in ("sessionid", "csrftoken")),
+            "Content-Type": "application/x-www-form-urlencoded",
+        }
+        with closing(HTTPConnection(visitors[n].url.removeprefix("http://"))) as server:
+            for pk in accounts[n::CLIENTS]:
+                server.request(
+                    "POST", f"/buy-through/accounts/{pk}/", f"csrfmiddlewaretoken={cookies['csrftoken']}", headers
+                )
+                with server.getresponse() as response:
+                    assert response.status == 302, response.read()
+                    response.read()
 
     start = time.perf_counter()
     with ThreadPoolExecutor(CLIENTS) as pool:

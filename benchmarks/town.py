@@ -20,7 +20,7 @@ from billing.models import Batch, Bill, Bundle, Correction, Dispatch
 from billing.sending import bundles
 from billing.settling import groups
 from billing.settling import operations as settling
-from metering.models import MonthlyRead, SeriesMonth
+from metering.models import MonthlyRead
 from programs import bulk
 from programs.models import Charge, OneOffCharge, User, Utility
 from programs.rules.periods import Month
@@ -137,9 +137,9 @@ def _copy_the_data(source, month):
         bulk.insert(copies)
 
 
-def start_next_month(_):
-    """Leaves its jobs queued, for the workers of a running site."""
-    utility, by = _town()
+def prepare_pages(_):
+    """Gives the next month, whose reads are now in, and each user's pages."""
+    _, by = _town()
     _copy_the_data(MONTH, MONTH + 1)
     tidy_up()
     bill = Bill.objects.filter(customer__name__startswith="Alder").latest("pk")
@@ -168,7 +168,7 @@ def seed_a_year(accounts):
             until_idle(lambda month=month: _issue(utility, month, by))
             _drop_the_mail()
         until_idle(changes.queue_checks, utility)
-    assert Bill.objects.filter(queries.ISSUED).count() == 12 * accounts and not SeriesMonth.objects.exists()
+    assert Bill.objects.filter(queries.ISSUED).count() == 12 * accounts
     tidy_up()
     return {}
 
@@ -182,7 +182,7 @@ def backdate(accounts):
         basic.save()
 
     def settle():
-        (group,) = groups.groups(utility)
+        group, *_ = groups.groups(utility)
         reviewed = groups.digest(groups.members_of(utility, group.key)[1])
         settling.settle(utility, group.key, step="adjust", note="The rate was wrong", reviewed=reviewed, by=by)
 

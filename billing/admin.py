@@ -19,6 +19,7 @@ class BillAdmin(PageAdmin):
         "issued_on",
         columns.money("Total", "total_cents"),
     ]
+    has_every_row = True
     list_filter = ["state"]
     list_select_related = ["account", "customer"]
     ordering = ["-month", "-pk"]
@@ -31,6 +32,7 @@ class BillAdmin(PageAdmin):
 @admin.register(Correction)
 class CorrectionAdmin(PageAdmin):
     list_display = ["__str__", columns.customer(), "state", columns.money("Difference", "standing_cents")]
+    has_every_row = True
     list_filter = ["state"]
     list_select_related = ["bill", "customer"]
     search_fields = ["bill__number", "bill__month", "customer__name"]

@@ -44,6 +44,10 @@ def billed_kwh(bill: Bill) -> Fraction:
     return sum((spec.energy_kwh(bill) for spec in PROGRAMS.values() if spec.statements), Fraction())
 
 
+def _is_netted(bill: Bill) -> bool:
+    return any(line["code"] == "own_net_metering" for line in bill.lines)
+
+
 def _latest_month(bills: QuerySet[Bill]) -> Month | None:
     return bills.filter(ISSUED).aggregate(latest=Max("month"))["latest"]
 
@@ -61,7 +65,8 @@ def latest(bills: QuerySet[Bill], user: User) -> list[Latest]:
     month = _latest_month(bills)
     shown = []
     for bill in bills.filter(ISSUED, month=month).defer("inputs")[:MOST_LATEST] if month else ():
-        energy = Fact("You supplied" if bill.is_statement else "You used", f"{number(billed_kwh(bill), 0)} kWh")
+        used = "Billed, after what you sent back" if _is_netted(bill) else "You used"
+        energy = Fact("You supplied" if bill.is_statement else used, f"{number(billed_kwh(bill), 0)} kWh")
         shown.append(Latest(bill, display.headline(bill, user), energy, comparison.with_earlier_bills(bill, user)))
     return shown
 
@@ -87,7 +92,11 @@ def year(bills: QuerySet[Bill]) -> Year | None:
         total_cents[bill.month] += bill.shown_cents if earns else bill.total_cents or 0
         kwh[bill.month] += round(billed_kwh(bill)) if earns or not bill.is_statement else 0
 
-    energy, money = ("Energy supplied", "Earned") if earns else ("Energy used", "Cost")
+    energy, money = (
+        ("Energy supplied", "Earned")
+        if earns
+        else ("Energy billed" if any(map(_is_netted, issued)) else "Energy used", "Cost")
+    )
     unit, per = ("MWh", 1000) if max(kwh.values()) >= MWH_FROM_KWH else ("kWh", 1)
     bars = {"label": f"{energy} ({unit})", "data": [kwh[month] / per if month in kwh else None for month in months]}
     dots = {

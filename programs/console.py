@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from django import forms
+from django.apps import apps
 from django.contrib.admin.options import IncorrectLookupParameters
 from django.contrib.admin.utils import label_for_field, lookup_field, unquote
 from django.db import models
@@ -22,10 +23,11 @@ from programs.doubts import Doubts, question
 from programs.errors import Refused
 from programs.fields import input_for
 from programs.mending import remedies
-from programs.models import User
+from programs.models import User, Utility
 from programs.pages import Request, page
 from programs.roles import NOBODY, Roles
 from programs.scope import visible
+from programs.workflow.counts import counted
 
 
 class ScopedForm(forms.ModelForm):
@@ -95,11 +97,17 @@ class ScopedInline(Scoped, TabularInline):
         return request.user.role in self.editors
 
 
+@counted
+def _count_rows(utility: Utility, model_label: str) -> int:
+    return apps.get_model(model_label).objects.filter(utility=utility).count()
+
+
 class ScopedAdmin(Scoped, ModelAdmin):
     form: type[forms.ModelForm] = ScopedForm
     actions = None
     view_on_site = False
-    list_per_page = 50
+    list_per_page = 25
+    has_every_row = False  # Whether the whole list is all of the utility's rows, whose number can then be kept.
     show_full_result_count = False
     fixed_after_adding: tuple[str, ...] = ()
     change_form_after_template = "mending/console_links.html"
@@ -123,6 +131,12 @@ class ScopedAdmin(Scoped, ModelAdmin):
         }
         context = {"export_urls": urls, "shortcuts": self.shortcuts_for(request.user), **(extra_context or {})}
         return super().changelist_view(request, context)
+
+    def get_paginator(self, request: Request, *args: Any, **kwargs: Any) -> Any:
+        paginator = super().get_paginator(request, *args, **kwargs)
+        if self.has_every_row and not request.GET:
+            paginator.count = _count_rows(request.user.utility, self.opts.label)
+        return paginator
 
     def get_changelist_instance(self, request: Request) -> Any:
         """The theme offers "Show all" unless it is told that the list is whole. A second count would be slow."""

@@ -80,7 +80,7 @@ class _Words(Paragraph):
 
     def drawOn(self, canvas: Any, x: float, y: float, _sW: float = 0) -> None:
         if not self.is_one_line:
-            return super().drawOn(canvas, x, y, _sW)
+            return super().drawOn(canvas, x, y, _sW)  # type: ignore[call-arg]
         style = self.style
         indent = self.width - self.length if style.alignment == TA_RIGHT else 0
         line = canvas.beginText(x + indent, y + self.height - style.fontSize)

@@ -15,6 +15,7 @@ from contextlib import suppress
 from typing import Any
 
 from riderdesk.cli import NEW_OBJECTS_BETWEEN_COLLECTIONS
+from riderdesk.commands.setup import give_way_to_pages
 
 LONG_KINDS = (
     "billing.compute",
@@ -57,6 +58,7 @@ def _serve() -> None:
     import django
     from django.db import close_old_connections
 
+    give_way_to_pages()
     gc.set_threshold(NEW_OBJECTS_BETWEEN_COLLECTIONS)
     answers, sys.stdout = sys.stdout, sys.stderr
     django.setup()

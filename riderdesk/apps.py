@@ -14,6 +14,7 @@ class SiteConfig(AppConfig):
             "billing.tasks",
             "enrollment.own_programs.tasks",
             "riderdesk.database",
+            "riderdesk.reports.tasks",
             "riderdesk.health",
             "riderdesk.checks",
             "riderdesk.sessions",

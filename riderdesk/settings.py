@@ -131,6 +131,7 @@ CELERY_BEAT_SCHEDULE = {
         "scheduled_runs": 900,
         "deliver_notices": 15,
         "daily": 900,
+        "add_up_reports": 900,
         "discard_uploads": 3600,
         "look_in_inbox": 60,
         "tend_the_books": 3600,

@@ -10,6 +10,8 @@ from billing import operations as billing
 from billing.books import batches, entries, payments
 from billing.models import Font, LedgerCode, Payment
 from billing.sending import appearance, bundles
+from billing.settling import groups
+from billing.settling import operations as settling
 from enrollment.buy_through.models import PrescheduleDay
 from enrollment.buy_through.operations import deliveries
 from enrollment.buy_through.operations.window import current_preview
@@ -104,7 +106,10 @@ class Scene(Wholesale):
         corrections.ask(bill, line="Basic", text=secret, by=self.customer, on=TODAY)
         self.enter(kw="1")
         self.catch_up()
-        self.step(bill.corrections.get(), "adjust", self.billing, note=secret)
+        group, *_ = groups.groups(self.utility)
+        reviewed = groups.digest(groups.members_of(self.utility, group.key)[1])
+        settling.settle(self.utility, group.key, step="adjust", note=secret, reviewed=reviewed, by=self.billing)
+        jobs.run_waiting()
         LedgerCode.objects.create(utility=self.utility, line="Basic", code=secret)
         self.account.earlier_schedules.create(schedule=self.schedule, last_month=JUNE - 30)
 

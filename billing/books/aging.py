@@ -25,7 +25,11 @@ class Unpaid:
 
 
 def of(balance: Balance) -> list[Unpaid]:
-    return [Unpaid(pk, label, date.fromisoformat(day), *cents) for pk, label, day, *cents in balance.unpaid]
+    return from_json(balance.unpaid)
+
+
+def from_json(unpaid: Iterable[Sequence[Any]]) -> list[Unpaid]:
+    return [Unpaid(pk, label, date.fromisoformat(day), *cents) for pk, label, day, *cents in unpaid]
 
 
 def standing(entries: Sequence[Entry]) -> list[Entry]:

@@ -1,6 +1,5 @@
 """Balances, and each account's ledger."""
 
-from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -12,7 +11,7 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import reverse
 
-from billing.books import aging, batches, display, entries, forms, payments, remitting
+from billing.books import aging, batches, display, entries, forms, payments, remitting, standings
 from billing.models import Balance, BillSettings, Entry
 from metering.upload_views import choose_for_utility
 from programs import lists
@@ -32,13 +31,6 @@ LEDGER_COLUMNS: lists.Columns = {
     "Amount": lambda line: lists.in_dollars(line.entry.cents),
     "Balance": lambda line: lists.in_dollars(line.balance_cents),
 }
-
-
-@dataclass(frozen=True)
-class Aged:
-    account: Account
-    cents: int
-    by_age: list[int]
 
 
 def _age_column(place: int) -> Any:
@@ -70,19 +62,20 @@ def balances(request: Request) -> HttpResponseBase:
     require(user, ALL_STAFF | {Role.CUSTOMER})
     if not user.is_staff and len(own := visible(Account, user)[:2]) == 1:
         return redirect("ledger", own[0].pk)
-    found = visible(Balance, user).select_related("account__customer").order_by("account__number")
-    narrowings = {"overdue": Q(first_due_on__lt=today), "credits": Q(cents__lt=0) | Q(payable_cents__gt=0), "all": Q()}
-    usual = ~Q(cents=0, payable_cents=0) if user.is_staff and not search else Q()
-    found = found.filter(narrowings.get(request.GET.get("show", ""), usual))
-    found = found.filter(Q(account__customer__name__icontains=search) | Q(account__number__icontains=search))
-    rows = [Aged(one.account, one.cents - one.payable_cents, aging.by_age(aging.of(one), today)) for one in found]
-    rows.sort(key=lambda row: row.by_age[:0:-1], reverse=True)
+    show = request.GET.get("show", "")
+    found = standings.narrowed(visible(Balance, user), show or ("" if user.is_staff and not search else "all"), today)
+    if search:
+        found = found.filter(Q(account__customer__name__icontains=search) | Q(account__number__icontains=search))
     if extension := lists.export_asked(request):
-        return lists.export(rows, AGING_COLUMNS, f"Balances on {today}", extension)
+        return lists.export(standings.aged(found, today), AGING_COLUMNS, f"Balances on {today}", extension)
 
-    keeps = entries.keeps_balances(user.utility)
-    totals = [sum(row.by_age[place] for row in rows) for place in range(len(aging.AGES))]
-    owed_back = Fact("Owed to customers" if user.is_staff else "We owe you", cents(-sum(min(r.cents, 0) for r in rows)))
+    is_usual = user.is_staff and not search and not show
+    sums = standings.usual_sums(user.utility, today) if is_usual else standings.sums_of(found, today)
+    pager = Paginator(range(sums.count), standings.ROWS_A_PAGE).get_page(request.GET.get("page"))
+    on_the_page = Balance.objects.filter(pk__in=sums.first_page) if pager.number == 1 else found
+    first = (pager.number - 1) * standings.ROWS_A_PAGE
+    keeps, totals = entries.keeps_balances(user.utility), sums.by_age
+    owed_back = Fact("Owed to customers" if user.is_staff else "We owe you", cents(sums.owed_back_cents))
     figures = [Fact("Unpaid", cents(sum(totals))), Fact("Overdue", cents(sum(totals[1:])))] if keeps else []
     return page(
         request,
@@ -92,9 +85,10 @@ def balances(request: Request) -> HttpResponseBase:
         figures=[*figures, owed_back],
         buttons=_buttons(user, keeps=keeps),
         ages=list(aging.AGES),
-        rows=Paginator(rows, 50).get_page(request.GET.get("page")),
+        pager=pager,
+        rows=list(standings.aged(on_the_page, today, slice(first, first + standings.ROWS_A_PAGE))),
         totals=totals,
-        total=sum(row.cents for row in rows),
+        total=sums.cents,
         search=search,
     )
 

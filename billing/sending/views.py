@@ -7,6 +7,7 @@ from django.http import FileResponse, Http404, HttpResponse, HttpResponseBase
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
+from billing import close
 from billing.models import Bill, BillSettings, Bundle, Font
 from billing.sending import appearance, bundles, dispatch, display
 from programs import lists, pages
@@ -86,7 +87,7 @@ def _buttons(month: Month, counts: dict[str, int]) -> list[Link]:
         for kind, is_offered in offered.items()
         if is_offered
     ]
-    if counts.keys() & {"unreachable", "failed", "on_disk"}:
+    if counts.keys() & dispatch.FAILURES:
         buttons.append(
             Link("Send again those that reached nobody", reverse("send_unreached", args=[month]), BUTTON, posts=True)
         )
@@ -110,12 +111,14 @@ def month_delivery(request: Request, month: Month) -> HttpResponseBase:
     rows = rows.defer(*(f"bill__{name}" for name in Bill.DETAIL if name != "heading"))
     if outcome := dispatch.OUTCOMES.get(request.GET.get("show", "")):
         rows = rows.filter(outcome.which)
-    rows = rows.filter(Q(bill__customer__name__icontains=search) | Q(bill__account__number__icontains=search))
+    if search:
+        rows = rows.filter(Q(bill__customer__name__icontains=search) | Q(bill__account__number__icontains=search))
     rows = rows.order_by(Case(When(dispatch.NOT_REACHED, then=0), default=1), "bill__sequence", "pk")
     title = f"Delivery for {month.label}"
     if extension := lists.export_asked(request):
         return lists.export(rows, COLUMNS, title, extension)
     shown = Paginator(rows, 50).get_page(request.GET.get("page"))
+    counts = close.summary(user.utility, month).deliveries
     may_send = user.role in BILLING_STAFF and visible(Bill, user).filter(month=month, state=Bill.State.ISSUED).exists()
     return page(
         request,
@@ -124,8 +127,8 @@ def month_delivery(request: Request, month: Month) -> HttpResponseBase:
         about=Link(f"{user.utility.bill_word.title()}s for {month.label}", reverse("billing_month", args=[month])),
         job=job,
         files=files,
-        buttons=_buttons(month, dispatch.counts(user.utility, month)) if may_send else [],
-        views=[Link("All", "?"), *display.outcomes(month, user)],
+        buttons=_buttons(month, counts) if may_send else [],
+        views=[Link("All", "?"), *display.outcomes(month, counts)],
         dispatches=shown,
         rows=[(one, dispatch.badge(one)) for one in shown],
         search=search,

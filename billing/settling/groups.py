@@ -3,8 +3,9 @@
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from django.db.models import QuerySet, TextField
@@ -15,6 +16,10 @@ from programs.display import Link
 from programs.models import Utility
 from programs.rules.periods import Month
 from programs.workflow.counts import counted
+
+MOST_LISTED = 100
+Cause = tuple[str, str]  # Its text and its page.
+NO_CAUSE = ("No cause is recorded", "")
 
 
 class Open(NamedTuple):
@@ -40,46 +45,59 @@ def open_corrections(utility: Utility) -> QuerySet[Correction]:
     return Correction.objects.filter(utility=utility, state=Correction.State.OPEN)
 
 
-def _by_cause(utility: Utility) -> dict[str, list[Open]]:
-    """By their causes, as the JSON that is stored."""
+def _by_cause(utility: Utility) -> dict[Cause, list[Open]]:
+    """A correction with several causes is under each."""
     found = defaultdict(list)
-    rows = open_corrections(utility).order_by("pk").annotate(written=Cast("causes", TextField()))
-    for causes, *row in rows.values_list("written", "pk", "bill__account", "bill__month", "difference_cents"):
-        found[causes].append(Open(*row))
+    rows: Any = open_corrections(utility).order_by("pk").annotate(written=Cast("causes", TextField()))
+    for written, *row in rows.values_list("written", "pk", "bill__account", "bill__month", "difference_cents"):
+        one = Open(*row)
+        for cause in _causes(written):
+            found[cause].append(one)
     return found
 
 
-def _key(causes: str) -> str:
-    return hashlib.sha256(causes.encode()).hexdigest()[:16]
+@lru_cache(maxsize=64)
+def _causes(written: str) -> list[Cause]:
+    return list(dict.fromkeys((cause["text"], cause["url"]) for cause in json.loads(written))) or [NO_CAUSE]
 
 
-def _summed(causes: str, members: Sequence[Open]) -> Group:
-    first, last = min(one.month for one in members), max(one.month for one in members)
-    written: Any = json.loads(causes)
-    return Group(
-        _key(causes),
-        [Link(cause["text"], cause["url"]) for cause in written] or [Link("No cause is recorded", "")],
-        len(members),
-        len({one.account_id for one in members}),
-        first.label if first == last else f"{first.short_label} to {last.short_label}",
-        sum(max(one.cents or 0, 0) for one in members),
-        -sum(min(one.cents or 0, 0) for one in members),
-        sum(one.cents is None for one in members),
-    )
+def _key(cause: Cause) -> str:
+    return hashlib.sha256(repr(cause).encode()).hexdigest()[:16]
+
+
+def _gathered(utility: Utility) -> Iterator[tuple[Group, Sequence[Open]]]:
+    """Causes that led to just the same corrections are one group."""
+    causes_of: dict[tuple[Open, ...], list[Cause]] = defaultdict(list)
+    for cause, own in _by_cause(utility).items():
+        causes_of[tuple(own)].append(cause)
+    for members, causes in causes_of.items():
+        months = {one.month for one in members}
+        first, last = min(months), max(months)
+        group = Group(
+            _key(causes[0]),
+            [Link(text, url) for text, url in causes],
+            len(members),
+            len({one.account_id for one in members}),
+            first.label if first == last else f"{first.short_label} to {last.short_label}",
+            sum(max(one.cents or 0, 0) for one in members),
+            -sum(min(one.cents or 0, 0) for one in members),
+            sum(one.cents is None for one in members),
+        )
+        yield group, members
 
 
 @counted
 def groups(utility: Utility) -> list[Group]:
-    """The largest first."""
-    found = [_summed(causes, members) for causes, members in _by_cause(utility).items()]
-    return sorted(found, key=lambda group: -group.count)
+    """The largest, in order."""
+    found = sorted((group for group, _ in _gathered(utility)), key=lambda group: -group.count)
+    return found[:MOST_LISTED]
 
 
 def members_of(utility: Utility, key: str) -> tuple[Group | None, list[Open]]:
     """Those that have a figure. The others are settled one by one."""
-    for causes, members in _by_cause(utility).items():
-        if _key(causes) == key:
-            return _summed(causes, members), [one for one in members if one.cents is not None]
+    for group, members in _gathered(utility):
+        if group.key == key:
+            return group, [one for one in members if one.cents is not None]
     return None, []
 
 

@@ -22,7 +22,7 @@ from programs.templatetags.figures import cents
 from programs.workflow import progress
 from programs.workflow.progress import Progress
 
-MOST_GROUPS, MOST_LARGEST, MOST_DECISIONS = 100, 10, 10
+MOST_LARGEST = MOST_DECISIONS = 10
 COLUMNS: lists.Columns = {
     "Bill": lambda one: one.bill.number,
     "Month": lambda one: one.bill.month,
@@ -65,8 +65,8 @@ def index(request: Request) -> HttpResponse:
         about=Link(f"{user.utility.bill_word.title()} runs", reverse("billing")),
         doing=doing,
         work=work,
-        groups=found[:MOST_GROUPS],
-        more=len(found[MOST_GROUPS:]),
+        groups=found,
+        has_more=len(found) == groups.MOST_LISTED,
         decisions=visible(Settling, user).select_related("started_by")[:MOST_DECISIONS],
         may_take_back=user.role in ADMINISTRATORS,
     )

@@ -63,7 +63,12 @@ def account(request: Request, pk: int) -> HttpResponse:
 
     def shown() -> dict[str, Any]:
         assessed = eligibility.assess(capacity.program, found, capacity.on)
-        return {"tests": assessed.tests, "obstacle": queue.why_not_apply(capacity, found, assessed, capacity.on)}
+        return {
+            "tests": assessed.tests,
+            "obstacle": queue.why_not_apply(capacity, found, assessed, capacity.on),
+            "window_remarks": display.window_remarks(capacity),
+            "cases": visible(Participation, user).filter(account=found).reverse(),
+        }
 
     return form_page(
         request,
@@ -77,9 +82,7 @@ def account(request: Request, pk: int) -> HttpResponse:
         follow=True,
         done="The application is received.",
         account=found,
-        window_remarks=display.window_remarks(capacity),
         when_drawn=shown,
-        cases=visible(Participation, user).filter(account=found).reverse(),
         may_apply=user.role in FILERS,
         may_edit=user.role in PROGRAM_STAFF,
     )

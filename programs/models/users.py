@@ -36,6 +36,7 @@ class User(AbstractBaseUser):
 
     class Meta:
         ordering = ["name"]
+        indexes = [models.Index(fields=["utility", "role"], name="users_by_role")]
         constraints = [
             models.CheckConstraint(
                 condition=Q(role=Role.CUSTOMER, customer__isnull=False) | (~Q(role=Role.CUSTOMER) & Q(customer=None)),

@@ -160,11 +160,11 @@ class ChargeRow(_Row):
             return "A share of the contract demand needs a charge on demand, or energy blocks per kW."
         return ""
 
-    @cached_property
+    @property
     def months(self) -> frozenset[int]:
         return rates.parse_season(self.season)
 
-    @cached_property
+    @property
     def depends_on_the_month(self) -> bool:
         """Beyond its season: on how many days it has, or on the months before it."""
         return bool(self.per == Per.DAY or self.ratchet_percent or any(one.limit.is_daily for one in self.blocks))

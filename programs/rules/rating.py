@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from programs.rules import rates, reactive, totals
@@ -52,7 +53,8 @@ class Rating:
         self.sheet, self.not_billed, self._zone = sheet, list[str](), zone
         self._loads = loads if isinstance(loads, Months) else Months(loads)
         self._peaks: dict[tuple[str, Month], Quantity] = {}
-        self._as_billed: dict[tuple[int, bool, int], ChargeRow | None] = {}
+        self._seasons = {rates.parse_season(row.season) for row in sheet.charges}
+        self._as_billed: dict[tuple[Any, ...], list[ChargeRow]] = {}
         self.charges: dict[Month, list[ChargeRow]] = {}
         for load in loads:
             if load.is_whole:
@@ -64,7 +66,7 @@ class Rating:
         self.cents = self._totals()
 
     def _totals(self) -> dict[Month, int]:
-        billed = filter(None, self._as_billed.values())
+        billed = chain.from_iterable(self._as_billed.values())
         is_usual = all(row.kind in totals.KINDS and row.measure != Measure.KVA for row in billed)
         if self.NEEDS_LINES or not (is_usual and self.charges):
             return {month: with_rounding(self._lines(self._plan(month)))[1] for month in self.charges}
@@ -77,14 +79,12 @@ class Rating:
 
     def _charges(self, load: MonthOfLoad) -> list[ChargeRow]:
         """The month's, as far as this file can show them."""
-        found, has_kvarh = [], load.kvarh is not None
-        for row in self.sheet.charges_in(load.month):
-            key = id(row), has_kvarh, load.minutes
-            if key not in self._as_billed:
-                self._as_billed[key] = self._billable(row, load)
-            if (billed := self._as_billed[key]) is not None:
-                found.append(billed)
-        return found
+        season = tuple([load.month.number in months for months in self._seasons])
+        key = season, load.kvarh is not None, load.minutes
+        if key not in self._as_billed:
+            billable = [self._billable(row, load) for row in self.sheet.charges_in(load.month)]
+            self._as_billed[key] = [row for row in billable if row is not None]
+        return self._as_billed[key]
 
     def _billable(self, row: ChargeRow, load: MonthOfLoad) -> ChargeRow | None:
         if row.rate is None:

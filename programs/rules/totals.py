@@ -34,7 +34,8 @@ class _Demand(NamedTuple):
     def billed(self, peaks: Measured, row: int) -> Decimal | int:
         if not self.earlier:
             return peaks[row][self.column]
-        return max(peaks[row][self.column], self.ratchet * max([peaks[then][column] for then, column in self.earlier]))
+        floor = self.ratchet * max([peaks[then][column] for then, column in self.earlier])
+        return max(Decimal(peaks[row][self.column]), floor)
 
 
 class _Ladder(NamedTuple):
@@ -96,15 +97,16 @@ class Totals:
         self._periods: dict[tuple[int, Use], dict[str, Week]] = {}
         self._columns = {use: {weeks.WHOLE_WEEK: 0} for use in (Use.ENERGY, Use.DEMAND)}
         self._billed: list[tuple[Month, int, _Prices]] = []
-        known: dict[tuple[int, ...], _Prices] = {}
+        known: dict[tuple[int, int], _Prices] = {}
         with localcontext(EXACTLY):
             for row, month in enumerate(months):
                 if (own := charges.get(month)) is None:
                     continue
-                season = sheet.seasons[month.number], *map(id, own)
-                if season not in known or any(charge.depends_on_the_month for charge in own):
-                    known[season] = self._prices(month, own)
-                self._billed.append((month, row, known[season]))
+                season = sheet.seasons[month.number], id(own)
+                prices = known.get(season) or self._prices(month, own)
+                if season not in known and not any(charge.depends_on_the_month for charge in own):
+                    known[season] = prices
+                self._billed.append((month, row, prices))
         self._energy_hours, self._demand_hours = (weeks.as_rows(list(own)) for own in self._columns.values())
 
     def _column(self, month: Month, period: str, use: Use) -> int:

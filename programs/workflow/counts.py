@@ -34,10 +34,10 @@ class Asked:
     at: float
 
 
-def _is_large(utility: Utility) -> bool:
-    if "is_large" not in vars(utility):
-        vars(utility)["is_large"] = utility.accounts.order_by()[LARGE_FROM - 1 :].exists()
-    return vars(utility)["is_large"]
+def is_large(utility: Utility) -> bool:
+    if "has_many_accounts" not in vars(utility):
+        vars(utility)["has_many_accounts"] = utility.accounts.order_by()[LARGE_FROM - 1 :].exists()
+    return vars(utility)["has_many_accounts"]
 
 
 def _changed_key(utility_id: int) -> str:
@@ -74,7 +74,7 @@ def counted(function: Count) -> Count:
 
     @wraps(function)
     def kept_if_large(utility: Utility, *arguments: Any) -> Any:
-        if not _is_large(utility):
+        if not is_large(utility):
             return function(utility, *arguments)
         return _value(utility, Asked(name, arguments, time.time()))
 

@@ -249,6 +249,9 @@ class Notice(models.Model):
         verbose_name = "message"
         verbose_name_plural = "mail"
         ordering = ["-pk"]
+        indexes = [
+            models.Index(fields=["secret", "id"], condition=Q(next_attempt_at__isnull=False), name="mail_to_send"),
+        ]
         constraints = [
             models.UniqueConstraint(fields=["recipient", "once_key"], condition=~Q(once_key=""), name="notice_once")
         ]

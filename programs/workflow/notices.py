@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 MOST_MINUTES_BETWEEN_ATTEMPTS = 60
 LATE_AFTER = timedelta(minutes=10)
 READ_AT_ONCE = 100
-BEFORE_ATTACHMENTS = ("billing.issue", "billing.journal")  # Kinds of job.
+BEFORE_MAIL = ("billing.issue", "billing.journal")  # Kinds of job.
 SERVER_FAILED = "The mail server failed:"
 NOT_DELIVERING = (".filebased.", ".console.", ".dummy.")  # Django's backends.
 # By kind, what makes an attachment from its ID: its name, its content and its type.
@@ -174,16 +174,16 @@ def _due() -> QuerySet[Notice]:
 def _in_turn() -> Iterator[Notice]:
     """A sign-in link never waits behind a month's bills.
 
-    Drawing a bill takes far longer than issuing it, so attachments wait until their utility's run is over.
+    Mailing a bill takes far longer than issuing it, so other mail waits until its utility's run is over.
     """
-    busy = Job.objects.filter(kind__in=BEFORE_ATTACHMENTS, status__in=Job.UNFINISHED).values("utility")
-    ready = Q(attachment="") | ~Q(utility__in=busy)
     last_pks = {True: 0, False: 0}
     while True:
-        some = []
+        busy = Job.objects.filter(kind__in=BEFORE_MAIL, status__in=Job.UNFINISHED).values("utility")
+        ready = {True: Q(), False: Q(utility__in=list(Utility.objects.exclude(pk__in=busy)))}
+        some: list[Notice] = []
         for is_secret, last_pk in last_pks.items():
-            waiting = _due().filter(ready, secret=is_secret, pk__gt=last_pk).select_related("recipient", "utility")
-            some += waiting.order_by("pk")[:READ_AT_ONCE]
+            waiting = _due().filter(ready[is_secret], secret=is_secret, pk__gt=last_pk)
+            some += waiting.select_related("recipient", "utility").order_by("pk")[:READ_AT_ONCE]
         if not some:
             return
         last_pks |= {notice.secret: notice.pk for notice in some}

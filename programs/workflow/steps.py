@@ -96,7 +96,7 @@ def take_step_together(
     """
     step = rows.model.steps()[name]
     assert step.way_back
-    if not step.allows(by):
+    if not step.allows(by) or (by and not by.is_active):
         raise PermissionDenied
     _require_note(step, note)
     cases = _all_locked(visible(rows, by) if by else rows)

@@ -9,7 +9,7 @@ from datetime import timedelta
 import click
 
 from metering.readers.files import MOST_UNPACKED_BYTES
-from riderdesk.commands.setup import site, use_demo
+from riderdesk.commands.setup import give_way_to_pages, site, use_demo
 
 port_option = click.option("--port", default=8000, show_default=True, type=click.IntRange(1, 65535))
 
@@ -105,6 +105,7 @@ def _celery(*arguments: str) -> None:
 @click.option("--concurrency", default=2, show_default=True, type=click.IntRange(1), help="Processes.")
 def worker(concurrency: int) -> None:
     """Run a Celery worker."""
+    give_way_to_pages()
     _celery(
         "worker",
         f"--concurrency={concurrency}",

@@ -14,6 +14,12 @@ def use_demo() -> None:
     os.environ.update(RIDERDESK_DEMO="1", RIDERDESK_DATA=str(data_folder(demo=True)))
 
 
+def give_way_to_pages() -> None:
+    """For a process that does jobs. On a machine that also serves the pages, those get the cores first."""
+    if hasattr(os, "nice"):
+        os.nice(10)
+
+
 @contextmanager
 def site(*, migrate: bool = False, current: bool = True) -> Iterator[None]:
     """Starts Django, and turns a refusal or an unreachable service into a one-line error."""

@@ -1,11 +1,13 @@
 """The rows that belong to a customer, or to one of its accounts."""
 
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from django.apps import apps
 from django.contrib.contenttypes.models import ContentType
-from django.db.models import Q, QuerySet
+from django.db.models import Q, QuerySet, Value
 
 from billing.models import Bill
 from metering.models import Series, Upload
@@ -63,11 +65,22 @@ class Holdings:
     def on_its_cases(self, type_field: str = "case_type", id_field: str = "case_id") -> Q:
         """For rows that hang on a case of any kind."""
         attached = Q(pk__in=[])
-        for kind in kinds_of_case():
-            if issubclass(kind, CustomerCase):
-                own_ids = self.cases(kind).order_by().values("pk")
-                attached |= Q(**{type_field: ContentType.objects.get_for_model(kind), f"{id_field}__in": own_ids})
+        for type_id, ids in self._case_ids.items():
+            attached |= Q(**{type_field: type_id, f"{id_field}__in": ids})
         return attached
+
+    @cached_property
+    def _case_ids(self) -> dict[int, list[int]]:
+        """By content type. Given as subqueries, they would make the database read all of the history."""
+        first, *others = (
+            self.cases(kind).order_by().values_list(Value(ContentType.objects.get_for_model(kind).pk), "pk")
+            for kind in kinds_of_case()
+            if issubclass(kind, CustomerCase)
+        )
+        ids = defaultdict(list)
+        for type_id, pk in first.union(*others, all=True):
+            ids[type_id].append(pk)
+        return ids
 
     def attached(self, rows: QuerySet[Any]) -> QuerySet[Any]:
         """Deadlines, documents or comments."""

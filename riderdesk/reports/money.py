@@ -14,7 +14,7 @@ from django.db.models import Count, Max, QuerySet, Sum
 from billing import usage
 from billing.models import Bill
 from billing.queries import ISSUED, quantity_text
-from programs.models import Customer
+from programs.models import Customer, Utility
 from programs.registry import PROGRAMS
 from programs.rules.exact import scaled
 from programs.rules.lines import kwh_of
@@ -128,25 +128,43 @@ def _with_lines(bills: QuerySet[Bill]) -> Iterator[Bill]:
     return bills.defer("inputs", "sources", "notes", "blockers").order_by("month", "sequence").iterator(500)
 
 
-def _totals_by_month(span: Span) -> dict[Month, Totals]:
-    """Reading every line is slow for a large utility, so each month's totals are kept.
+def _marks(bills: QuerySet[Bill]) -> dict[Month, list[int]]:
+    """An issued bill never changes, and its replacement has a higher number.
 
-    An issued bill never changes, and its replacement has a higher number. So they hold while the month has as many
-    bills, the same highest number and the same sum.
+    So a month's totals hold while it has as many bills, the same highest number and the same sum.
     """
-    marks = _issued(span).values_list("month").annotate(Count("state"), Max("sequence"), Sum("total_cents"))
-    by_month = {}
-    for month, *mark in marks.order_by("month"):
-        key = f"{TOTALS_KEY}:{span.utility.pk}:{month}"
-        kept_mark, totals = stored.get(key, (None, None))
-        if kept_mark != mark:
-            totals = Totals()
-            for bill in _with_lines(_issued(span).filter(month=month)):
-                totals.add_bill(bill)
-            if _in_all(totals.by_group.values()).net_cents == mark[-1]:  # Otherwise bills are being issued just now.
-                stored.set(key, (mark, totals), KEPT_SECONDS)
-        by_month[month] = totals
-    return by_month
+    marks = bills.values_list("month").annotate(Count("state"), Max("sequence"), Sum("total_cents"))
+    return {month: mark for month, *mark in marks.order_by("month")}
+
+
+def _key(utility: Utility, month: Month) -> str:
+    return f"{TOTALS_KEY}:{utility.pk}:{month}"
+
+
+def _totals_of(utility: Utility, month: Month, mark: list[int]) -> Totals:
+    """Reading every line is slow for a large utility, so each month's totals are kept."""
+    kept_mark, totals = stored.get(_key(utility, month), (None, None))
+    if kept_mark == mark:
+        return totals
+    totals = Totals()
+    for bill in _with_lines(Bill.objects.filter(ISSUED, utility=utility, month=month)):
+        totals.add_bill(bill)
+    if _in_all(totals.by_group.values()).net_cents == mark[-1]:  # Otherwise bills are being issued just now.
+        stored.set(_key(utility, month), (mark, totals), KEPT_SECONDS)
+        stored.set(f"{_key(utility, month)}:mark", mark, KEPT_SECONDS)
+    return totals
+
+
+def _totals_by_month(span: Span) -> dict[Month, Totals]:
+    return {month: _totals_of(span.utility, month, mark) for month, mark in _marks(_issued(span)).items()}
+
+
+def add_up_ahead(utility: Utility) -> None:
+    """So that nobody who opens the usual report waits for its bills to be read."""
+    recent = Bill.objects.filter(ISSUED, utility=utility, month__gte=Month.of(utility.today()) - 12)
+    for month, mark in _marks(recent).items():
+        if stored.get(f"{_key(utility, month)}:mark") != mark:
+            _totals_of(utility, month, mark)
 
 
 def _figures(sums: Sums, span: Span, energy_rows: str = "report_lines", **narrowed: Any) -> list[Cell]:

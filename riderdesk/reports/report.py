@@ -1,15 +1,21 @@
 """The whole report, and the months that it is asked for."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from django import forms
+from django.core.cache import cache
+from django.utils import timezone
 
 from programs.fields import MonthInput
 from programs.models import User
 from programs.rules.periods import Month
+from programs.workflow import counts
 from riderdesk.reports import deadlines, money, participants, pipeline
 from riderdesk.reports.parts import Headline, Section, Span
+
+KEPT_SECONDS = 3600
 
 
 class MonthsForm(forms.Form):
@@ -42,6 +48,7 @@ class MonthsForm(forms.Form):
 class Report:
     span: Span
     sections: list[Section]
+    kept_from: datetime | None = None
 
     @property
     def headlines(self) -> list[Headline]:
@@ -56,3 +63,15 @@ def build(span: Span, *, in_full: bool = False) -> Report:
         deadlines.overdue_section(span),
     ]
     return Report(span, sections)
+
+
+def to_look_at(span: Span, *, afresh: bool) -> Report:
+    """A large utility's takes seconds to work out, so it is kept for a while, and says from when."""
+    if not counts.is_large(span.utility):
+        return build(span)
+    key = f"report:{span.utility.pk}:{span.first}:{span.last}"
+    if afresh or not (kept := cache.get(key)):
+        kept = timezone.now(), build(span).sections
+        cache.set(key, kept, KEPT_SECONDS)
+    kept_from, sections = kept
+    return Report(span, sections, kept_from)

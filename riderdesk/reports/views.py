@@ -63,7 +63,9 @@ def reports(request: Request) -> HttpResponse:
         Link("PDF for the board", span.url("report_file", "pdf")),
         Link("Workbook", span.url("report_file", "xlsx")),
     ]
-    return page(request, "reports/report.html", "Reports", form=form, report=report.build(span), files=files)
+    shown = report.to_look_at(span, afresh="afresh" in request.GET)
+    again = span.url("reports", afresh="yes")
+    return page(request, "reports/report.html", "Reports", form=form, report=shown, files=files, again=again)
 
 
 def report_file(request: Request, extension: str) -> FileResponse:
