@@ -28,7 +28,7 @@ def own_site() -> Iterator[Site]:
 
 
 def variables_of(site: Site) -> dict[str, str]:
-    return {**site.env, "DJANGO_SETTINGS_MODULE": "riderdesk.settings", "C_FORCE_ROOT": "1"}
+    return {**site.env, "DJANGO_SETTINGS_MODULE": "riderdesk.settings"}
 
 
 @contextmanager

@@ -36,7 +36,7 @@ def workers(count: int = 2) -> Iterator:
         yield lambda: max(map(_peak_megabytes, [os.getpid(), *_children(os.getpid())]))
         return
     command = [sys.executable, "-m", "riderdesk", "worker", "--concurrency", str(count)]
-    worker = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    worker = subprocess.Popen(command, stdout=subprocess.DEVNULL, env={**os.environ, "PYTHONWARNINGS": "ignore"})
     try:
         while not embedded.others_are_working():
             time.sleep(0.1)

@@ -5,7 +5,6 @@ The note is written in the transaction that makes the change, so neither can be 
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import timedelta
 from functools import reduce
 from importlib import import_module
@@ -162,7 +161,7 @@ def progress_of_checks(utility: Utility) -> Progress:
     oldest = checks.filter(status__in=Job.UNFINISHED).order_by("pk").values_list("created_at", flat=True).first()
     if not oldest:
         return Progress(0, 0, True, [])
-    return replace(progress.of_jobs(checks.filter(created_at__gte=oldest - QUEUED_WITHIN)), errors=[])
+    return progress.of_jobs(checks.filter(created_at__gte=oldest - QUEUED_WITHIN))
 
 
 def queue_checks() -> None:

@@ -7,10 +7,12 @@ from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import Any, TypeVar
 
+from django.apps import apps
 from django.db import DEFAULT_DB_ALIAS, connections, models, transaction
 
 Row = TypeVar("Row", bound=models.Model)
 FEW = 3  # For so few, the ORM's one query is quicker.
+MANY = 1000
 STORED_AS_THEY_ARE = (models.BooleanField, models.CharField, models.ForeignKey, models.IntegerField, models.TextField)
 
 
@@ -85,3 +87,21 @@ def update(rows: Sequence[Row], names: Sequence[str]) -> None:
         cursor.executemany(
             f"UPDATE {meta.db_table} SET {assignments} WHERE id = %s", list(_values(rows, [*fields, meta.pk], database))
         )
+
+
+def update_statistics(*, grown_by: float = 0) -> None:
+    """Tells PostgreSQL about tables with many new rows, or only those that have grown by this share.
+
+    Left to itself it takes a new month for a handful of rows, and plans queries that then run for hours.
+    """
+    database = connections[DEFAULT_DB_ALIAS]
+    if database.vendor != "postgresql":
+        return
+    with database.cursor() as cursor:
+        cursor.execute(
+            "SELECT oid::regclass::text FROM pg_class WHERE relkind = 'r' AND relname = ANY (%s) "
+            "AND pg_table_is_visible(oid) AND pg_stat_get_mod_since_analyze(oid) > greatest(%s, reltuples * %s)",
+            [[model._meta.db_table for model in apps.get_models()], MANY, grown_by],
+        )
+        if tables := [table for (table,) in cursor.fetchall()]:
+            cursor.execute(f"ANALYZE (SKIP_LOCKED) {', '.join(tables)}")

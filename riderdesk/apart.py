@@ -25,7 +25,6 @@ LONG_KINDS = (
     "billing.bundle",
     "billing.journal",
 )
-LONG_FROM = 200  # Items. Starting a process takes about as long as billing 500 accounts.
 IDLE_SECONDS = 30
 _own = threading.local()
 
@@ -42,7 +41,7 @@ def run_if_long(job_id: int) -> None:
     from programs.workflow import jobs
     from programs.workflow.models import Job
 
-    waiting = Job.objects.filter(pk=job_id, status=Job.Status.QUEUED, kind__in=LONG_KINDS, total__gte=LONG_FROM)
+    waiting = Job.objects.filter(pk=job_id, status=Job.Status.QUEUED, kind__in=LONG_KINDS, total__gte=jobs.LONG_FROM)
     if not waiting.exists():
         return
     process = _process()

@@ -10,6 +10,7 @@ from django.db import transaction
 from django.test import Client, TransactionTestCase
 from hypothesis import settings as hypothesis_settings
 
+from riderdesk.commands.setup import give_way_to_pages
 from tests import snapshots, world
 from tests.databases import DatabaseOfThisProcess
 
@@ -35,6 +36,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    give_way_to_pages()  # As workers do, which the other tests would otherwise starve.
     if not hasattr(config, "workerinput"):
         snapshots.open_run()
         config.add_cleanup(snapshots.close_run)

@@ -8,12 +8,11 @@ from typing import IO
 
 from django.core.files import File
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from billing import pdf
 from billing.models import Bill, Bundle, Dispatch
-from billing.sending import dispatch
 from programs.errors import Refused
 from programs.models import User, Utility
 from programs.pages import safe_name
@@ -32,10 +31,8 @@ def _bills(bundle: Bundle) -> QuerySet[Bill]:
     bills = Bill.objects.filter(utility=bundle.utility, month=bundle.month, state=Bill.State.ISSUED)
     if bundle.kind == Bundle.Kind.ZIP:
         return bills
-    paper = dispatch.of_month(bundle.utility, bundle.month).filter(way=Dispatch.Way.PAPER)
-    return bills.filter(
-        pk__in=paper.filter(Q(printed_at=None) if bundle.kind == Bundle.Kind.UNPRINTED else Q()).values("bill")
-    )
+    paper = Dispatch.objects.filter(bill=OuterRef("pk"), current=True, way=Dispatch.Way.PAPER)
+    return bills.filter(Exists(paper.filter(Q(printed_at=None) if bundle.kind == Bundle.Kind.UNPRINTED else Q())))
 
 
 @transaction.atomic

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import Any
 
 from django import forms
@@ -45,10 +46,12 @@ def _work(user: User) -> tuple[str, Progress]:
     if unfinished := operations.unfinished_jobs(user.utility).first():
         own = Settling.objects.get(jobs=unfinished).jobs.filter(kind=unfinished.kind)
         return "Settling" if unfinished.kind == operations.SETTLE else "Taking back", progress.of_jobs(own)
-    if changes.are_pending(user.utility):
-        return "Checking the bills that a change could reach", changes.progress_of_checks(user.utility)
     kind = operations.TAKE_BACK if last and last.taken_back else operations.SETTLE
-    return "", progress.of_jobs(last.jobs.filter(kind=kind)) if last else Progress(0, 0, False, [])
+    outcome = progress.of_jobs(last.jobs.filter(kind=kind)) if last else Progress(0, 0, False, [])
+    if changes.are_pending(user.utility):
+        checks = changes.progress_of_checks(user.utility)
+        return "Checking the bills that a change could reach", replace(checks, errors=outcome.errors)
+    return "", outcome
 
 
 def index(request: Request) -> HttpResponse:

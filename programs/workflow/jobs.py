@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 HEARTBEAT_SECONDS = 5
 PRESUMED_DEAD_AFTER = timedelta(seconds=45)
 MOST_ATTEMPTS = 4
+LONG_FROM = 200  # Items.
 RUNG_AGAIN = 20  # Of a long line of jobs that is moving. The rest most likely have their rings still to come.
 Handler = Callable[..., None]
 _handlers: dict[str, Handler] = {}
@@ -99,7 +100,7 @@ def run(job_id: int) -> None:
     ours = Job.objects.filter(pk=job_id, attempts=job.attempts)
     try:
         with _heartbeat(job_id):
-            _handlers[job.kind](job, **job.arguments)
+            _do(job)
     except Refused as refusal:
         ours.update(status=Job.Status.FAILED, error=str(refusal))
     except Exception as error:
@@ -114,6 +115,16 @@ def run(job_id: int) -> None:
         counts.forget(job.utility_id)
         ring_soon("riderdesk.recount")
         ring_soon("riderdesk.deliver_notices")
+
+
+def _do(job: Job) -> None:
+    """A job that is the last of its kind, or comes after a flood of rows, brings the planner up to date."""
+    is_long = job.total >= LONG_FROM
+    if is_long:
+        bulk.update_statistics(grown_by=1)
+    _handlers[job.kind](job, **job.arguments)
+    if is_long and not Job.objects.filter(utility=job.utility_id, kind=job.kind, status=Job.Status.QUEUED).exists():
+        bulk.update_statistics()
 
 
 def run_waiting() -> None:

@@ -187,7 +187,7 @@ def _in_turn() -> Iterator[Notice]:
         if not some:
             return
         last_pks |= {notice.secret: notice.pk for notice in some}
-        yield from some
+        yield from sorted(some, key=lambda notice: notice.pk)
 
 
 def deliver_due() -> None:

@@ -1,6 +1,6 @@
 """How far long work is, and how long the rest will take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from django.db.models import Count, Min, Q, QuerySet, Sum
@@ -18,7 +18,7 @@ class Progress:
     total: int
     working: bool
     errors: list[str]
-    since: datetime | None = None
+    since: datetime | None = field(default=None, compare=False)
 
 
 def of_jobs(jobs: QuerySet[Job]) -> Progress:

@@ -9,6 +9,8 @@ from programs.errors import Refused
 from riderdesk.disk import is_full
 from riderdesk.paths import data_folder
 
+NICENESS = 5
+
 
 def use_demo() -> None:
     os.environ.update(RIDERDESK_DEMO="1", RIDERDESK_DATA=str(data_folder(demo=True)))
@@ -17,7 +19,7 @@ def use_demo() -> None:
 def give_way_to_pages() -> None:
     """For a process that does jobs. On a machine that also serves the pages, those get the cores first."""
     if hasattr(os, "nice"):
-        os.nice(10)
+        os.nice(max(NICENESS - os.nice(0), 0))
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import pytest
 
 from tests.browser.people import PAPER
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.thorough]
 
 
 def test_from_an_oversubscribed_window_to_an_active_account_and_an_invitation(as_role):

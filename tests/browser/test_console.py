@@ -3,7 +3,7 @@
 import pytest
 from pypdf import PdfReader
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.thorough]
 LAPTOP = {"viewport": {"width": 1280, "height": 640}}
 PHONE = {"viewport": {"width": 390, "height": 800}}
 

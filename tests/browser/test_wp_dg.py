@@ -7,7 +7,7 @@ from pypdf import PdfReader
 from tests.browser.people import PAPER, file
 from tests.world import REAL
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.thorough]
 PHONE = {"viewport": {"width": 375, "height": 700}}
 ROOFS = file("roofs.csv", "Size (kW)\n" + "5\n" * 500)
 
@@ -75,7 +75,6 @@ def run_march_2022(staff, name):
     staff.open_draft(name)
 
 
-@pytest.mark.thorough
 def test_from_a_customers_upload_to_its_bill(as_role):
     admin = as_role("admin")
     customer = new_customer(admin, as_role, "Birch")
@@ -147,7 +146,6 @@ def test_the_portal_fits_a_phone(as_role, path):
 
 
 @pytest.mark.skipif(not REAL.is_dir(), reason="needs the real public files")
-@pytest.mark.thorough
 def test_whole_bills_on_real_files(as_role):
     admin, load = as_role("admin"), REAL / "grda-hourly-load.csv"
     for name, facilities, answers in [
