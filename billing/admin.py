@@ -1,9 +1,12 @@
 from django.contrib import admin
 from django.db.models import BigIntegerField, Case, QuerySet, When
+from django.urls import reverse
 
 from billing.models import Bill, Correction, LedgerCode
 from programs import columns
 from programs.console import PageAdmin, ScopedAdmin
+from programs.display import Link
+from programs.models import User
 from programs.pages import Request
 from programs.roles import BILLING_STAFF
 
@@ -36,6 +39,9 @@ class CorrectionAdmin(PageAdmin):
     list_filter = ["state"]
     list_select_related = ["bill", "customer"]
     search_fields = ["bill__number", "bill__month", "customer__name"]
+
+    def shortcuts_for(self, user: User) -> list[Link]:
+        return [Link("Settle many together", reverse("corrections"))]
 
     def get_queryset(self, request: Request) -> QuerySet[Correction]:
         """One that no longer differs keeps the figure that it once had, which is owed by nobody."""

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 from django.apps import apps
 from django.db import DEFAULT_DB_ALIAS, connections, models, transaction
+from psycopg.types.json import Jsonb
+from pydantic_core import to_json
 
 Row = TypeVar("Row", bound=models.Model)
 FEW = 3  # For so few, the ORM's one query is quicker.
@@ -24,7 +26,9 @@ def _values(rows: Sequence[Row], fields: Sequence[Any], database: Any) -> Iterat
     columns = []
     for field in fields:
         column = list(map(attrgetter(field.attname), rows))
-        if not isinstance(field, STORED_AS_THEY_ARE):
+        if isinstance(field, models.JSONField) and database.vendor == "postgresql":
+            column = [None if value is None else Jsonb(value, to_json) for value in column]  # Quicker than json's own.
+        elif not isinstance(field, STORED_AS_THEY_ARE):
             column = [field.get_db_prep_save(value, database) for value in column]
         columns.append(column)
     return zip(*columns, strict=True)
@@ -97,11 +101,12 @@ def update_statistics(*, grown_by: float = 0) -> None:
     database = connections[DEFAULT_DB_ALIAS]
     if database.vendor != "postgresql":
         return
-    with database.cursor() as cursor:
+    with transaction.atomic(), database.cursor() as cursor:
         cursor.execute(
             "SELECT oid::regclass::text FROM pg_class WHERE relkind = 'r' AND relname = ANY (%s) "
             "AND pg_table_is_visible(oid) AND pg_stat_get_mod_since_analyze(oid) > greatest(%s, reltuples * %s)",
             [[model._meta.db_table for model in apps.get_models()], MANY, grown_by],
         )
         if tables := [table for (table,) in cursor.fetchall()]:
+            cursor.execute("SET LOCAL default_statistics_target = 15")  # A sample of 4,500 rows is enough, and quick.
             cursor.execute(f"ANALYZE (SKIP_LOCKED) {', '.join(tables)}")

@@ -14,6 +14,7 @@ from django.urls import reverse
 from billing.books import entries, payments
 from billing.models import BillSettings, Entry, Payment
 from metering import uploads
+from metering.many.kind import ForTheUtility
 from metering.models import Upload
 from metering.readers import money
 from metering.readers.files import Named
@@ -21,7 +22,6 @@ from metering.readers.findings import Findings, quoted
 from metering.readers.isolation import isolated
 from metering.readers.meter_ids import matching_key
 from programs.models import User, Utility
-from programs.roles import BILLING_STAFF, Roles
 from programs.rules.exact import count_of
 from programs.rules.periods import day_label
 from programs.templatetags.figures import cents as in_dollars
@@ -33,13 +33,7 @@ MOST_SHOWN = 200
 _TEXTS = {"bill_number": 200, "account_number": 200, "reference": 200, "payer": 200, "memo": 500}
 
 
-class _MoneyUpload(uploads.UploadKind):
-    def roles(self, utility: Utility) -> Roles:
-        return BILLING_STAFF
-
-    def locate(self, utility: Utility, names: Mapping[str, str]) -> Utility:
-        return utility
-
+class _MoneyUpload(ForTheUtility):
     def pack(self, rows: Rows) -> bytes:
         return json.dumps(rows).encode()
 

@@ -7,31 +7,46 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('billing', '0007_ledger_of_earlier_bills'),
-        ('programs', '0007_newcomers'),
-        ('workflow', '0006_mail_on_disk'),
+        ("billing", "0007_ledger_of_earlier_bills"),
+        ("programs", "0007_newcomers"),
+        ("workflow", "0006_mail_on_disk"),
         migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
 
     operations = [
         migrations.CreateModel(
-            name='Settling',
+            name="Settling",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('step', models.CharField(choices=[('adjust', 'Adjust each on its next bill'), ('waive', 'Leave them all as billed')], max_length=10)),
-                ('note', models.TextField()),
-                ('count', models.PositiveIntegerField()),
-                ('cents', models.BigIntegerField()),
-                ('started_at', models.DateTimeField(default=django.utils.timezone.now)),
-                ('taken_back', models.BooleanField(default=False)),
-                ('jobs', models.ManyToManyField(related_name='+', to='workflow.job')),
-                ('started_by', models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, related_name='+', to=settings.AUTH_USER_MODEL)),
-                ('utility', models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, related_name='+', to='programs.utility')),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "step",
+                    models.CharField(
+                        choices=[("adjust", "Adjust each on its next bill"), ("waive", "Leave them all as billed")],
+                        max_length=10,
+                    ),
+                ),
+                ("note", models.TextField()),
+                ("count", models.PositiveIntegerField()),
+                ("cents", models.BigIntegerField()),
+                ("started_at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("taken_back", models.BooleanField(default=False)),
+                ("jobs", models.ManyToManyField(related_name="+", to="workflow.job")),
+                (
+                    "started_by",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to=settings.AUTH_USER_MODEL
+                    ),
+                ),
+                (
+                    "utility",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="programs.utility"
+                    ),
+                ),
             ],
             options={
-                'ordering': ['-pk'],
+                "ordering": ["-pk"],
             },
         ),
     ]

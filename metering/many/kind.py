@@ -47,19 +47,23 @@ def shape_of(upload: Upload) -> str:
     return re.sub("[^a-z]", "", "".join(first[:4]).lower())[:100]
 
 
-class UtilityUpload(uploads.UploadKind):
-    """Its preview's `left` lists what is not stored, by the file's own IDs."""
-
-    options_for_staff = {"faulty": HOLD, "doubtful": HOLD}
+class ForTheUtility(uploads.UploadKind):
+    """A file that billing staff send, about many of the utility's accounts."""
 
     def roles(self, utility: Utility) -> Roles:
         return BILLING_STAFF
 
-    def home(self, utility: Utility) -> str:
-        return reverse("stored_uploads")
-
     def locate(self, utility: Utility, names: Mapping[str, str]) -> Utility:
         return utility
+
+
+class UtilityUpload(ForTheUtility):
+    """Its preview's `left` lists what is not stored, by the file's own IDs."""
+
+    options_for_staff = {"faulty": HOLD, "doubtful": HOLD}
+
+    def home(self, utility: Utility) -> str:
+        return reverse("stored_uploads")
 
     def recall(self, upload: Upload, findings: Findings) -> None:
         """The answers that were last given for a file of this shape."""

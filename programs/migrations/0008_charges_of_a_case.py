@@ -4,15 +4,14 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('contenttypes', '0002_remove_content_type_name'),
-        ('programs', '0007_newcomers'),
+        ("contenttypes", "0002_remove_content_type_name"),
+        ("programs", "0007_newcomers"),
     ]
 
     operations = [
         migrations.AddIndex(
-            model_name='oneoffcharge',
-            index=models.Index(fields=['origin_type', 'origin_id'], name='charges_of_a_case'),
+            model_name="oneoffcharge",
+            index=models.Index(fields=["origin_type", "origin_id"], name="charges_of_a_case"),
         ),
     ]

@@ -4,14 +4,13 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('programs', '0008_charges_of_a_case'),
+        ("programs", "0008_charges_of_a_case"),
     ]
 
     operations = [
         migrations.AddIndex(
-            model_name='user',
-            index=models.Index(fields=['utility', 'role'], name='users_by_role'),
+            model_name="user",
+            index=models.Index(fields=["utility", "role"], name="users_by_role"),
         ),
     ]

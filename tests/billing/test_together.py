@@ -252,6 +252,7 @@ def test_taking_it_back_leaves_a_decision_that_someone_made_alone(street):
 def test_the_pages_lead_from_the_work_queue_to_the_decision(street, visit):
     clerk = visit(street.billing)
     assert "Settle 10 corrections together" in clerk.get("/console/").text
+    assert "Charge changed: Energy" in clerk.get("/corrections/").text
     url = f"/corrections/together/?group={clerk.get('/corrections/').context['groups'][0].key}"
     page = clerk.get(url)
     assert "$300.00" in page.text

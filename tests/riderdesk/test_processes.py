@@ -34,6 +34,7 @@ def assert_serves_with_styles(site):
     assert all(site.get(asset) for asset in [*assets, "/static/unfold/css/styles.css"])
 
 
+@pytest.mark.thorough
 def test_import_and_bill_beside_a_running_demo(site):
     assert_serves_with_styles(site.start())
     rows = "".join(f"2022-02-{day:02},{hour},1000\n" for day in range(1, 29) for hour in range(1, 25))

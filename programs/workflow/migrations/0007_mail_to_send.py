@@ -5,16 +5,17 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('programs', '0008_charges_of_a_case'),
-        ('workflow', '0006_mail_on_disk'),
+        ("programs", "0008_charges_of_a_case"),
+        ("workflow", "0006_mail_on_disk"),
         migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
 
     operations = [
         migrations.AddIndex(
-            model_name='notice',
-            index=models.Index(condition=models.Q(('next_attempt_at__isnull', False)), fields=['secret', 'id'], name='mail_to_send'),
+            model_name="notice",
+            index=models.Index(
+                condition=models.Q(("next_attempt_at__isnull", False)), fields=["secret", "id"], name="mail_to_send"
+            ),
         ),
     ]
