@@ -69,9 +69,15 @@ def _add_a_year():
     guards.install()
 
 
-def pages(_):
+def seed_with_a_year(accounts):
+    seed(accounts)
+    month(2)
     _add_a_year()
     tidy_up()
+    return {}
+
+
+def pages(_):
     bill = Bill.objects.filter(month=JUNE - 1, customer__name__startswith="Mill").latest("pk")
     staff, customer = User.objects.get(role="administrator"), bill.customer.users.get()
     console = ["/console/", "/billing/", f"/billing/{JUNE}/", f"/billing/{JUNE - 1}/", "/data/", "/search/?q=Mill+001"]

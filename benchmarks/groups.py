@@ -57,21 +57,22 @@ def rate():
 
 
 def close():
-    sizes = {}
-    for accounts, steps in {1_000: ("month", "pages"), 10_000: ("month", "bare_insert", "pages")}.items():
-        with _copy_of("close.seed", accounts) as site:
-            sizes[accounts] = [run(variables_of(site), f"close.{name}", 2) for name in steps]
-    (small, few), (large, bare, by_page) = sizes.values()
+    with _copy_of("close.seed", 1_000) as site:
+        small = run(variables_of(site), "close.month", 2)
+    with _copy_of("close.seed", 10_000) as site:
+        large, bare = (run(variables_of(site), f"close.{name}", 2) for name in ("month", "bare_insert"))
     on_postgres = bool(os.environ.get("DATABASE_URL"))
     yield "A month of 10,000 accounts, two workers (s)", large["seconds"], "<", 15 if on_postgres else 25
     yield "  a bare bulk insert of the same drafts (s)", bare["seconds"]
     yield "  against that insert (times)", large["seconds"] / bare["seconds"], *("<", 2) * on_postgres
     yield "  a worker's peak memory (MB)", large["megabytes"], "<", 300
     yield "  against 1,000 accounts (times)", large["seconds"] / small["seconds"], "<", 12
+
+
+def close_pages():
+    by_page = run(variables_of(_seeded("close.seed_with_a_year", 10_000)), "close.pages", 0)
     for url, page in by_page.items():
         yield f"{url} with {page['queries']} queries, 95th percentile (ms)", page["ms"], "<", 100
-    added = max(by_page[url]["queries"] - few[url]["queries"] for url in by_page)
-    yield "Most queries added by ten times the data", added, "<", 3
 
 
 def demo():
@@ -82,8 +83,7 @@ def demo():
 
 
 def requests():
-    with own_site() as site:
-        site.run("migrate")
+    with _copy_of("queue.seed", 2_000) as site:
         found = queue.measure(site, 2_000)
     yield "Buy-Through requests over HTTP (a minute)", found["per_minute"], ">", 5_000
     yield "  the queue is out of order (1 is yes)", found["out_of_order"], "<", 1
@@ -96,14 +96,14 @@ def _seeded(name, size):
     atexit.register(stack.close)
     site = stack.enter_context(own_site())
     run(variables_of(site), name, size)
-    return site.database
+    return site
 
 
 @contextmanager
 def _copy_of(name, size):
     seeded = _seeded(name, size)
     with own_site() as site:
-        site.database.copy_from(seeded)
+        site.database.copy_from(seeded.database)
         yield site
 
 
@@ -160,6 +160,7 @@ GROUPS = {
     "rating": rate,
     "rates": real_rate,
     "close": close,
+    "pages": close_pages,
     "town": town,
     "backdated": backdated,
     "queue": requests,

@@ -5,28 +5,31 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.client import HTTPConnection
 
+from programs.rules.periods import Month
 from tests.servers import PASSWORD, Visitor, free_port, wait_until
 
 CLIENTS = 4
-SEED = """
-from programs.rules.periods import Month
-from riderdesk.demo import samples
-from tests import crowd
-from tests.enrollment.buy_through.market import Market
-market = Market()
-account, user = market.desk.add_customer("Mill", market.plan)
-meter, last = market.utility.series.create(account=account, name="Main"), Month.of(market.utility.today()) - 1
-market.desk.readings(meter, last - 11, samples.town_load(25_000, 1), 15, last)
-crowd.multiply(user, {count} - 1, lambda values, n: values)
-crowd.with_passwords(market.desk)
-from benchmarks.processes import tidy_up
-tidy_up()
-"""
+
+
+def seed(count):
+    """It runs in the site."""
+    from benchmarks.processes import tidy_up
+    from riderdesk.demo import samples
+    from tests import crowd
+    from tests.enrollment.buy_through.market import Market
+
+    market = Market()
+    account, user = market.desk.add_customer("Mill", market.plan)
+    meter, last = market.utility.series.create(account=account, name="Main"), Month.of(market.utility.today()) - 1
+    market.desk.readings(meter, last - 11, samples.town_load(25_000, 1), 15, last)
+    crowd.multiply(user, count - 1, None)
+    crowd.with_passwords(market.desk)
+    tidy_up()
+    return {}
 
 
 def measure(site, count):
     """Two web processes share the database, as they would behind a proxy."""
-    site.do(SEED.format(count=count))
     site.start("serve")
     site.spawn("serve", "--port", str(port := free_port()))
     wait_until(lambda: site.log.read_text().count("Riderdesk is at") == 2)

@@ -1,7 +1,9 @@
 """Marks the bills whose inputs have changed, and settles each difference once."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
@@ -27,6 +29,7 @@ from programs.workflow.models import Job
 from programs.workflow.steps import authorize, open_case, open_together, record, take_step, take_step_together
 
 State = Correction.State
+_worked_out: ContextVar[dict[int, Any] | None] = ContextVar("worked_out", default=None)
 FOUND = ("lines", "notes", "blockers", "inputs", "total_cents")
 
 
@@ -119,19 +122,42 @@ def check_again(bill: Bill, *, by: User) -> None:
     check(list(Bill.objects.filter(Bill.LIVE, pk=bill.pk)))
 
 
+def _by_month(corrections: Iterable[Correction]) -> Iterable[list[Correction]]:
+    found = defaultdict(list)
+    for correction in corrections:
+        found[correction.bill.month].append(correction)
+    return found.values()
+
+
+def _as_they_are_now(corrections: Iterable[Correction]) -> dict[int, Any]:
+    """By the bill's ID, its lines and its total."""
+    return {
+        bill.pk: now and (now["lines"], now["total_cents"])
+        for own in _by_month(corrections)
+        for bill, now in recomputed([correction.bill for correction in own]).items()
+    }
+
+
+@contextmanager
+def worked_out_ahead(corrections: Iterable[Correction]) -> Iterator[None]:
+    """So that the slow part of settling many needs no lock. An input that changes meanwhile opens a new correction."""
+    token = _worked_out.set(_as_they_are_now(corrections))
+    try:
+        yield
+    finally:
+        _worked_out.reset(token)
+
+
 @shared_condition_of(Correction.adjust, Correction.rebill)
 def _are_current(corrections: Sequence[Correction], on: date) -> Iterator[tuple[Correction, str]]:
-    by_month = defaultdict(list)
-    for correction in corrections:
-        by_month[correction.bill.month].append(correction)
-    for own in by_month.values():
-        bills = [correction.bill for correction in own]
-        fresh, earlier = recomputed(bills), corrections_by_account(bills)
+    ahead = _worked_out.get() or {}
+    fresh = ahead | _as_they_are_now(one for one in corrections if one.bill_id not in ahead)
+    for own in _by_month(corrections):
+        earlier = corrections_by_account([correction.bill for correction in own])
         for correction in own:
-            bill, now = correction.bill, fresh[correction.bill]
-            same = now and (now["lines"], now["total_cents"]) == (correction.lines, correction.total_cents)
+            same = fresh[correction.bill_id] == (correction.lines, correction.total_cents)
             if same and correction.total_cents is not None:
-                so_far = charged(bill, earlier[bill.account_id])
+                so_far = charged(correction.bill, earlier[correction.bill.account_id])
                 same = correction.difference_cents == correction.total_cents - so_far.cents
             if not same:
                 yield correction, "The inputs have changed once more. Work it out again."

@@ -64,7 +64,7 @@ def _make_distinct(one, row, n, change):
         one.number = f"{row.number}-{n:05}"
     if hasattr(one, "ticket"):
         one.ticket += n
-    if hasattr(one, "packed_values") and row.series.kind == "load":
+    if change and hasattr(one, "packed_values") and row.series.kind == "load":
         one.packed_values = pack(change(unpack(row.packed_values), n))
 
 

@@ -80,8 +80,10 @@ def settle(utility: Utility, key: str, *, step: str, note: str, reviewed: str, b
 @jobs.handler(SETTLE)
 def _settle(job: Job, settling_id: int, items: list[tuple[int, int]]) -> None:
     settling, reviewed = Settling.objects.get(pk=settling_id), dict(items)
-    with transaction.atomic():
-        still_open = groups.open_corrections(lock(job.utility)).filter(pk__in=reviewed)
+    still_open = groups.open_corrections(job.utility).filter(pk__in=reviewed)
+    charged = corrections.without_details(still_open).defer("lines") if settling.step == "adjust" else ()
+    with corrections.worked_out_ahead(charged), transaction.atomic():
+        lock(job.utility)
         ours = set(still_open.values_list("pk", flat=True))
         refused = take_step_together(
             corrections.without_details(still_open),
