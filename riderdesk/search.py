@@ -13,7 +13,7 @@ from programs.models import Account, Customer, User
 from programs.pages import Request, page, require, search_text
 from programs.roles import ALL_STAFF
 from programs.scope import visible
-from programs.workflow.cases import Case, kinds_of_case, with_names
+from programs.workflow.cases import Case, kinds_of_case_at, with_names
 
 MOST_OF_A_KIND = 10
 
@@ -64,7 +64,7 @@ def _accounts(user: User, text: str, customers: Sequence[Customer]) -> dict[Acco
 
 def _cases(user: User, text: str, owners: list[int]) -> list[Case]:
     cases: list[Case] = []
-    for kind in kinds_of_case():
+    for kind in kinds_of_case_at(user.utility):
         fields = {field.name for field in kind._meta.fields}
         matching = _containing(text, *(fields & {"name", "site"}))
         if "customer" in fields:

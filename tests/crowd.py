@@ -15,7 +15,7 @@ from enrollment.lgs_rr import operations as lgs_rr
 from enrollment.small_supplier import operations as small_supplier
 from enrollment.wp_dg.models import SolarSetting
 from metering.months import pack, unpack
-from programs.models import Customer, User
+from programs.models import Account, Customer, User
 from programs.scope import visible
 from riderdesk.demo import samples
 from tests.enrollment.buy_through.market import Market
@@ -165,6 +165,8 @@ def town(accounts, months):
     Customer.objects.update(address="1 Elm St\nSampleton")
     for user, share in users.items():
         multiply(user, accounts * share // 20 - 1)
+    for model in (Customer, Account):  # The search reads their history too.
+        model.history.bulk_history_create(model.objects.exclude(pk__in=model.history.values("id")), 5000)
     Customer.objects.alias(odd=F("pk") % 2).filter(odd=1).update(delivery=Customer.Delivery.PAPER)
     entries.choose_who_keeps_balances(desk.utility, here=True, **shop.now)
     with_passwords(desk)

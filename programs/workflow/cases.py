@@ -11,6 +11,7 @@ from django_fsm import FSMField, State, transition
 
 from programs.errors import Refused
 from programs.models import Customer, Provider, User, Utility
+from programs.registry import PROGRAMS
 from programs.roles import NOBODY, Role, Roles
 from programs.scope import VOID, Scope
 from programs.workflow.models import Document
@@ -339,9 +340,15 @@ def kinds_of_case() -> list[type[Case]]:
     return [model for model in apps.get_models() if issubclass(model, Case)]
 
 
+def kinds_of_case_at(utility: Utility) -> list[type[Case]]:
+    """Without those of the programs that it has not turned on."""
+    turned_off = PROGRAMS.keys() - set(utility.programs.values_list("key", flat=True))
+    return [kind for kind in kinds_of_case() if kind._meta.app_label not in turned_off]
+
+
 def with_names(cases: models.QuerySet[Any]) -> models.QuerySet[Any]:
     """Loads the rows that the cases' names are made of."""
     fields = {item.name for item in cases.model._meta.fields}
-    paths = ("customer", "account", "participation__account", "bill", "resource")
+    paths = ("customer", "account", "participation__account", "bill", "resource", "offering")
     related = [path for path in paths if path.partition("__")[0] in fields]
     return cases.select_related(*related) if related else cases

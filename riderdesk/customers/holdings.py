@@ -13,7 +13,7 @@ from billing.models import Bill
 from metering.models import Series, Upload
 from programs.models import Account, Customer, User
 from programs.scope import visible
-from programs.workflow.cases import Case, CustomerCase, kinds_of_case, with_names
+from programs.workflow.cases import Case, CustomerCase, kinds_of_case_at, with_names
 
 # How a case leads to its account, by the first field on the way.
 WAYS_TO_AN_ACCOUNT = (
@@ -74,7 +74,7 @@ class Holdings:
         """By content type. Given as subqueries, they would make the database read all of the history."""
         first, *others = (
             self.cases(kind).order_by().values_list(Value(ContentType.objects.get_for_model(kind).pk), "pk")
-            for kind in kinds_of_case()
+            for kind in kinds_of_case_at(self.user.utility)
             if issubclass(kind, CustomerCase)
         )
         ids = defaultdict(list)

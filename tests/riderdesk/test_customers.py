@@ -1,6 +1,8 @@
 import csv
 import io
 
+import pytest
+
 from programs.workflow import comments
 from tests.mistakes.desk import fill_in
 from tests.world import JUNE, TODAY
@@ -64,6 +66,14 @@ def test_search_finds_former_names_and_contacts(grda, visit):
     assert found("alder@grda")[0] == ("Zelkova Power", "Contact: Alder, alder@grda.example.")
     assert found("nobody") == []
     assert "Name: Zelkova Power (was Alder)" in client.get(customer.get_absolute_url()).text
+
+
+@pytest.mark.parametrize("text", ["ZELK", "elkova", "Ñand", "ú 5%", "5%_"])
+def test_search_takes_either_case_accents_and_wildcards_as_text(grda, visit, text):
+    grda.add_customer("Birch 55", grda.schedule)
+    fill_in(grda.program, f"/console/programs/customer/{grda.account.customer_id}/change/", name="Zelkova Ñandú 5%_")
+    found = visit(grda.auditor).get("/search/", {"q": text}).context["rows"]["Customers"]
+    assert [match.link.label for match in found] == ["Zelkova Ñandú 5%_"]
 
 
 def test_an_export_holds_what_is_filtered_with_numbers_as_numbers(grda, visit):
