@@ -9,7 +9,7 @@ from ninja import Field, Schema
 from pydantic import AwareDatetime, ConfigDict
 
 from billing import queries
-from billing.models import Bill, BillRun
+from billing.models import Bill, BillRun, Correction
 from enrollment.own_programs.models import Carry
 from metering.models import MonthlyRead
 from programs.models import RateVersion
@@ -20,6 +20,10 @@ from riderdesk.reports.parts import Cell, Table
 MonthText = Annotated[str, Field(pattern=r"^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])$", examples=["2024-06"])]
 Id = Annotated[int, Field(ge=1, le=2**62)]
 PlainText = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
+
+
+def _dollars(cents: int | None) -> Decimal | None:
+    return None if cents is None else Decimal(cents).scaleb(-2)
 
 
 class Problem(Schema):
@@ -333,7 +337,7 @@ class BillOut(Schema):
 
     @staticmethod
     def resolve_total(bill: Bill) -> Decimal | None:
-        return None if bill.total_cents is None else Decimal(bill.total_cents).scaleb(-2)
+        return _dollars(bill.total_cents)
 
 
 class BillDetail(BillOut):
@@ -341,3 +345,25 @@ class BillDetail(BillOut):
     lines: list[dict[str, Any]]
     notes: list[str]
     blockers: list[dict[str, Any]]
+
+
+class CorrectionOut(Schema):
+    id: int
+    bill_id: int
+    account_id: int = Field(alias="bill.account_id")
+    month: str
+    state: str
+    difference: Decimal | None = Field(description="What is right less what was charged. Null while it is blocked.")
+    forgiven: Decimal
+
+    @staticmethod
+    def resolve_month(correction: Correction) -> str:
+        return str(correction.bill.month)
+
+    @staticmethod
+    def resolve_difference(correction: Correction) -> Decimal | None:
+        return _dollars(correction.difference_cents)
+
+    @staticmethod
+    def resolve_forgiven(correction: Correction) -> Decimal | None:
+        return _dollars(correction.forgiven_cents)

@@ -17,7 +17,8 @@ from ninja.pagination import paginate
 from billing import operations, views
 from billing.books import batch_views, payments
 from billing.books.entries import keeps_balances
-from billing.models import Balance, Batch, Bill, BillRun, Entry, Payment
+from billing.corrections import without_details
+from billing.models import Balance, Batch, Bill, BillRun, Correction, Entry, Payment
 from enrollment.own_programs.models import Carry, Offering
 from metering import direct_uploads, uploads
 from metering.many import views as many_views
@@ -297,6 +298,18 @@ def bill(request: Request, pk: int) -> Bill:
 def bill_file(request: Request, pk: int, extension: Literal["pdf", "xlsx", "json"]) -> FileResponse:
     """The PDF, the workbook, or the case for the `bill` calculation."""
     return views.bill_file(request, pk, extension)
+
+
+@api.get("/corrections", response={200: list[schemas.CorrectionOut], **ERRORS})
+@paginate(After)
+def corrections(
+    request: Request,
+    month: Query[schemas.MonthText | None] = None,
+    state: Literal["open", "adjusted", "rebilled", "waived", "gone"] | None = None,
+) -> QuerySet[Correction]:
+    """Customers see those that were adjusted or rebilled."""
+    given = {name: value for name, value in {"bill__month": month, "state": state}.items() if value}
+    return without_details(visible(Correction, request.user).filter(**given)).defer("lines", "bill__lines")
 
 
 @api.post("/payments", auth=Bearer("payments"), response={200: schemas.PaymentOut, **ERRORS})

@@ -18,6 +18,7 @@ from programs.workflow import jobs, notices
 from programs.workflow.models import Deadline, Job, Mend, Notice
 from programs.workflow.steps import history
 from tests.billing.books.office import Office
+from tests.riderdesk.test_api import Caller
 from tests.world import JUNE
 
 MAY, JULY = JUNE - 1, JUNE + 1
@@ -262,3 +263,16 @@ def test_the_pages_lead_from_the_work_queue_to_the_decision(street, visit):
     assert "Settling" in answer.text
     jobs.run_waiting()
     assert "10 corrections left as billed together" in clerk.get(url, follow=True).text
+
+
+def test_the_api_lists_corrections_and_a_customer_gets_only_its_own_settled_ones(street):
+    def listed(user, **query):
+        found = Caller(user).get("corrections", **query).json()["items"]
+        return sorted((one["month"], one["difference"], one["state"]) for one in found)
+
+    customer = street.account.customer.users.get()
+    assert listed(street.billing, month="2024-06") == [("2024-06", f"{kwh // 10}.00", "open") for kwh in KWH]
+    assert listed(customer) == listed(street.billing, state="adjusted") == []
+    street.start_settling()
+    jobs.run_waiting()
+    assert listed(customer) == [("2024-05", "10.00", "adjusted"), ("2024-06", "10.00", "adjusted")]
