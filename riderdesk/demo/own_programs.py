@@ -9,14 +9,17 @@ from django.core.files.base import ContentFile
 
 from billing import operations as billing
 from billing import queries as billing_queries
+from billing.rates.operations import add_rates
 from enrollment.own_programs import operations, owners
 from enrollment.own_programs.editor import operations as editor
 from enrollment.own_programs.models import Application, Offering
 from programs import pdf
-from programs.models import Account, Provider, User
+from programs.models import Account, Provider, RateSchedule, User
 from programs.roles import Role
 from programs.rules.own_programs.definition import APPLICANT, Definition
 from programs.rules.periods import Month
+from programs.rules.rate_sheets import ChargeRow, RateSheet
+from programs.rules.rates import Kind
 from programs.workflow import jobs
 from riderdesk.demo import samples
 from riderdesk.demo.samples import Staff
@@ -78,6 +81,16 @@ def _month(people: Staff, month: Month, garden: Offering, *, issue: bool) -> Non
         jobs.run_waiting()
 
 
+def _backdate_a_rate(people: Staff, schedule: RateSchedule, month: Month) -> None:
+    """It leaves corrections that staff can settle together."""
+    charges = [
+        ChargeRow(name="Customer charge", kind=Kind.FIXED, rate=Decimal("19.25")),
+        ChargeRow(name="Energy", kind=Kind.ENERGY, rate=Decimal("0.108")),
+    ]
+    sheet, reason = RateSheet(charges=tuple(charges), illustrative=True), "The council's new charge was entered late"
+    add_rates(schedule, sheet, effective_from=month, reason=reason, by=people.administrator, on=people.day)
+
+
 def story(now: datetime) -> Story:
     first = Month.of(now.date()) - (MONTHS + 1)
     yield first.first_day - timedelta(days=20)
@@ -100,6 +113,8 @@ def story(now: datetime) -> Story:
         _enroll(people, _apply(people, offering, account, size), first)
     for month in first.through(people.last_month):
         yield people.after(month, 4)
+        if month == people.last_month:
+            _backdate_a_rate(people, schedule, month - 2)
         _month(people, month, garden, issue=month < people.last_month)
     yield people.today
     _apply(people, garden, aspen, 2)  # There is one block left, so it waits.

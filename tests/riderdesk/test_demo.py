@@ -5,9 +5,12 @@ import pytest
 from django.utils import timezone
 from django_fsm_log.models import StateLog
 
+from billing import changes
 from billing.models import Bill
+from billing.settling import groups
 from programs.errors import Refused
 from programs.models import Utility
+from programs.workflow import jobs
 from programs.workflow.steps import history
 from riderdesk import demo
 
@@ -15,6 +18,7 @@ from riderdesk import demo
 # New Year's Day, and the day that is furthest from a whole 30-day month.
 @pytest.mark.parametrize("moment", ["2027-01-01 07:30+00:00", "2028-04-30 15:00+00:00"])
 @pytest.mark.thorough
+@pytest.mark.one_engine
 def test_the_demo_loads_once_on_any_day(db, clock, moment):
     clock.move_to(moment)
     demo.load_once()
@@ -29,6 +33,11 @@ def test_the_demo_loads_once_on_any_day(db, clock, moment):
             (entry,) = history(bill)
             assert bill.month.last_day < bill.issued_on == entry["when"].astimezone(utility.zone).date()
     assert StateLog.objects.latest("timestamp").timestamp <= timezone.now() + timedelta(minutes=5)
+
+    changes.queue_checks()
+    jobs.run_waiting()
+    (backdated,) = groups.groups(Utility.objects.get(code="SAMPLETON"))
+    assert (backdated.count, backdated.owed_cents) == (4, 4 * 125)  # Two households, two months, $1.25 each.
 
 
 def test_the_demo_keeps_out_of_a_real_database(grda):
