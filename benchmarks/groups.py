@@ -111,7 +111,7 @@ def real_rate():
     if not real_rates.RECORDS.exists():
         print(f"There are no real schedules at {real_rates.RECORDS}.")
         return
-    found = real_rates.measure()
+    found = json.loads(subprocess.check_output([sys.executable, "-m", real_rates.__name__]))
     yield (
         f"`rate` on the {found['alike']} of {found['records']} records that both bill alike (ms each)",
         found["ours_ms"],

@@ -1,6 +1,7 @@
 """Records of the Utility Rate Database on a year's load, as `riderdesk rate` bills them and as PySAM does."""
 
 import contextlib
+import gc
 import io
 import json
 from pathlib import Path
@@ -13,8 +14,10 @@ from programs.errors import Refused
 from programs.rules.hourly import Hourly
 from programs.rules.rate_files import records_in
 from programs.rules.rating import MonthOfLoad, Months, Rating
+from riderdesk.cli import NEW_OBJECTS_BETWEEN_COLLECTIONS
 
 RECORDS = Path(__file__).resolve().parents[2] / "shared" / "rates" / "records.jsonl"
+IN_A_TURN = 50  # The two take turns, so that both meet the same machine.
 
 
 def _ours(record, loads):
@@ -38,11 +41,20 @@ def measure():
     wh = np.random.default_rng(1).integers(40_000, 400_000, 8760)
     loads = Months(MonthOfLoad(month, 60, Hourly(own, 1000)) for month, own in zip(MONTHS, by_month(wh), strict=True))
     content, kw = RECORDS.read_bytes(), (wh / 1000).tolist()
-    ours = [timed(_ours, record, loads) for record in records_in(content)]
-    with contextlib.redirect_stdout(io.StringIO()):
-        peer = [timed(_theirs, json.loads(line), kw) for line in content.splitlines()]
+    records, as_json = records_in(content), list(map(json.loads, content.splitlines()))
+    ours, peer = [], []
+    for first in range(0, len(records), IN_A_TURN):
+        turn = slice(first, first + IN_A_TURN)
+        ours += [timed(_ours, record, loads) for record in records[turn]]
+        with contextlib.redirect_stdout(io.StringIO()):
+            peer += [timed(_theirs, fields, kw) for fields in as_json[turn]]
     alike = [
         (own_ms, ms) for (cents, own_ms), (dollars, ms) in zip(ours, peer, strict=True) if _are_alike(cents, dollars)
     ]
     ours_ms, pysam_ms = np.mean(alike, axis=0)
     return {"records": len(ours), "alike": len(alike), "ours_ms": ours_ms, "pysam_ms": pysam_ms}
+
+
+if __name__ == "__main__":  # In a process of its own, so that no run finds the caches filled by another.
+    gc.set_threshold(NEW_OBJECTS_BETWEEN_COLLECTIONS)  # As the command does.
+    print(json.dumps(measure()))

@@ -140,6 +140,8 @@ class ChargeRow(_Row):
         return "Only a discount or a power factor adjustment applies to components." if self.applies_to else ""
 
     def _fault_in_blocks(self) -> str:
+        if not (self.blocks or self.shared_blocks):
+            return ""
         if self.blocks and self.kind not in (Kind.ENERGY, Kind.DEMAND, Kind.REACTIVE):
             return "Only energy, demand and reactive charges can have blocks."
         if self.kind != Kind.ENERGY and (self.shared_blocks or any(one.limit != Limit.PLAIN for one in self.blocks)):
@@ -219,6 +221,8 @@ class RateSheet(_Row):
     @cached_property
     def seasons(self) -> dict[int, int]:
         """For each month of the year, a number that it shares with those that have the same windows."""
+        if not self.windows:
+            return dict.fromkeys(range(1, 13), 0)
         distinct = {window.season: window.months for window in self.windows}.values()
         known: dict[tuple[bool, ...], int] = {}
         return {n: known.setdefault(tuple([n in months for months in distinct]), len(known)) for n in range(1, 13)}

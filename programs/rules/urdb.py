@@ -1,5 +1,6 @@
 """Records of the OpenEI Utility Rate Database (URDB) as rate sheets. docs/rates.md says how each field is read."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ NEED_NO_WINDOW = (Hours.ALL, Hours.OFF_PEAK)
 COMMENTS = ("description", "basicinformationcomments", "energycomments", "demandcomments")
 ATTRIBUTES = ("fixedattrs", "energyattrs", "demandattrs")
 ZERO = Decimal(0)
+USUAL_NUMBER = re.compile(rf"-?\d{{1,20}}(\.\d{{1,{MOST_PLACES}}})?")
 ENDLESS = 10**12  # A limit that no load reaches. Some records write 1e38 for "no limit".
 
 Cells = tuple[int, ...]  # The period of 24 weekday hours and then of 24 weekend hours.
@@ -65,12 +67,14 @@ def _number(value: Any, field: str) -> Decimal:
     """An absent number is 0."""
     if not value:
         return ZERO
+    if USUAL_NUMBER.fullmatch(text := str(value)):
+        return Decimal(text)
     try:
-        found = Decimal(str(value))
+        found = Decimal(text)
     except InvalidOperation:
         found = Decimal("NaN")
     if not found.is_finite() or abs(found.adjusted()) > 400:
-        raise BadRecord(f"{field} holds “{str(value)[:40]}”, which is not a number.")
+        raise BadRecord(f"{field} holds “{text[:40]}”, which is not a number.")
     return rounded(found, MOST_PLACES) if int(found.as_tuple().exponent) < -MOST_PLACES else found
 
 
@@ -107,6 +111,8 @@ def _ladder(record: Mapping[str, Any], field: str, period: int) -> Ladder:
     periods = record.get(field) or []
     if not (0 <= period < len(periods) and (blocks := periods[period])):
         raise BadRecord(f"{where} is in use, and has no blocks.")
+    if len(blocks) == 1:
+        return Ladder((), _price(blocks[0], field))
     limits = [_limit(block, field, where) for block in blocks[:-1]]
     for (top, unit), (later_top, later_unit) in combinations(limits, 2):
         if unit == later_unit and top >= later_top:
@@ -132,11 +138,12 @@ def _grid(record: Mapping[str, Any], structure: str, weekday: str, weekend: str)
     for field in (weekday, weekend):
         if len(rows := record.get(field) or []) != 12 or set(map(len, rows)) != {24}:
             raise BadRecord(f"{field} must give the period of 24 hours in each of 12 months.")
-    as_written, grid = defaultdict(list), defaultdict[Cells, list[int]](list)
-    for month, on_weekdays, on_weekends in zip(MONTHS, record[weekday], record[weekend], strict=True):
-        as_written[(*on_weekdays, *on_weekends)].append(month)
-    for cells, months in as_written.items():
-        grid[tuple(_periods(cells, weekday))] += months
+    grid: Grid = {}
+    last = 0
+    for (on_weekdays, on_weekends), alike in groupby(zip(record[weekday], record[weekend], strict=True)):
+        first, last = last + 1, last + len(list(alike))
+        cells = tuple(_periods([*on_weekdays, *on_weekends], weekday))
+        grid.setdefault(cells, []).extend(range(first, last + 1))
     return grid
 
 
@@ -199,7 +206,7 @@ class Reading:
     def __init__(self, record: Mapping[str, Any], *, with_generation: bool = False) -> None:
         """A bank follows one period from month to month, so with generation each period keeps one name."""
         self.record, self.with_generation = record, with_generation
-        self.charges: list[ChargeRow] = []
+        self._charges: list[dict[str, Any]] = []
         self.windows: list[WindowRow] = []
         self.left_out: list[str] = []
         self.ratchet = self._ratchet()
@@ -213,14 +220,15 @@ class Reading:
             self._add("Reactive demand", Kind.REACTIVE, rate=rate)
         self._minimum()
         self._not_read()
-        if not self.charges:
+        if not self._charges:
             raise BadRecord("The record has no charges: no energy, demand or fixed charge is given.")
         fields = {"name": plain(record.get("name"))[:200], "notes": self.comments, "demand_minutes": self._minutes()}
-        self.sheet = RateSheet.model_validate({**fields, "charges": self.charges, "windows": self.windows})
+        self.sheet = RateSheet.model_validate({**fields, "charges": self._charges, "windows": self.windows})
+        self.charges = list(self.sheet.charges)
 
     @property
     def comments(self) -> str:
-        said = [plain(self.record.get(field)) for field in COMMENTS]
+        said = [plain(text) for text in map(self.record.get, COMMENTS) if text]
         for field in ATTRIBUTES:
             attributes = self.record.get(field) or []
             for one in attributes if isinstance(attributes, list) else [attributes]:
@@ -230,16 +238,18 @@ class Reading:
 
     def _value(self, *fields: str) -> Decimal:
         """The first of these fields that the record gives."""
-        return next((_number(self.record[f], f) for f in fields if self.record.get(f) is not None), Decimal())
+        for field in fields:
+            if (value := self.record.get(field)) is not None:
+                return _number(value, field)
+        return ZERO
 
     def _add(self, name: str, kind: Kind, months: Sequence[int] = MONTHS, **fields: Any) -> None:
-        season = season_text(months)
-        self.charges.append(ChargeRow(name=name, kind=kind, season=season, **fields))
+        self._charges.append({"name": name, "kind": kind, "season": season_text(months), **fields})
 
     def _ratchet(self) -> dict[str, Any]:
         share, months = self._value("lookbackpercent"), int(self._value("lookbackrange"))
         flags = zip(MONTHS, self.record.get("lookbackmonths") or (), strict=False)
-        flagged = [month for month, flag in flags if _is_set(flag, "lookbackmonths")]
+        flagged = [month for month, flag in flags if flag and _is_set(flag, "lookbackmonths")]
         if not (share and (months or flagged)):
             return {}
         if not 0 < share <= 1:
@@ -272,7 +282,7 @@ class Reading:
         if use == Use.DEMAND and not any(ladder.is_priced for ladder in ladders.values()):
             return
         names = {cells: _names(cells, ladders, numbered=numbered) for cells in grid}
-        self.windows += _windows(grid, names, use)
+        self.windows += _windows(grid, names, use) if len(in_use) > 1 or numbered else ()
         seasons: dict[tuple[int, str], list[int]] = defaultdict(list)
         for cells, named in names.items():
             for period, hours in named.items():
