@@ -33,6 +33,7 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a browser or service test that cannot run")
     parser.addoption("--thorough", action="store_true", help="also run the long stories on real processes")
     parser.addoption("--install", action="store_true", help="also build the package and install it afresh")
+    parser.addoption("--second-engine", action="store_true", help="leave out what another database cannot change")
 
 
 def pytest_configure(config):
@@ -42,9 +43,19 @@ def pytest_configure(config):
         config.add_cleanup(snapshots.close_run)
 
 
+def _depends_on_the_engine(item):
+    if item.get_closest_marker("browser") or item.get_closest_marker("one_engine"):
+        return False
+    starts_sites = hasattr(item.module, "Site")
+    is_marked = item.get_closest_marker("django_db") or item.get_closest_marker("services")
+    return bool(starts_sites or is_marked or "django_db_setup" in item.fixturenames)
+
+
 def pytest_collection_modifyitems(config, items):
     left_out = [marker for marker in ("install", "thorough") if not config.getoption(f"--{marker}")]
     items[:] = [item for item in items if not any(map(item.get_closest_marker, left_out))]
+    if config.getoption("--second-engine"):
+        items[:] = filter(_depends_on_the_engine, items)
     items.sort(key=lambda item: not any(part in item.nodeid for part in LONGEST))  # So that no worker ends alone.
 
 

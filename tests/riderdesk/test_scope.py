@@ -195,13 +195,13 @@ def test_every_model_has_a_scope_and_an_example(scene):
     assert [model for model in OURS if visible(model, AnonymousUser()).exists()] == []
 
 
-def when_thorough(*walkers):
-    return [pytest.param(who, marks=pytest.mark.thorough) for who in walkers]
+MORE_STRANGERS = [
+    pytest.param(who, marks=[pytest.mark.thorough, pytest.mark.one_engine])
+    for who in ("nobody", "other_staff", "other_provider", "applicant", "installer")
+]
 
 
-@pytest.mark.parametrize(
-    "who", ["other_customer", *when_thorough("nobody", "other_staff", "other_provider", "applicant", "installer")]
-)
+@pytest.mark.parametrize("who", ["other_customer", *MORE_STRANGERS])
 def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
     client, blanks, telling = with_token(visit, getattr(scene, who, None)), {}, []
     for url, blank in scene.urls.items():
@@ -219,7 +219,7 @@ def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
     assert telling == []
 
 
-@pytest.mark.parametrize("who", ["customer", *when_thorough("admin")])
+@pytest.mark.parametrize("who", ["customer", pytest.param("admin", marks=pytest.mark.thorough)])
 def test_the_same_walk_finds_what_belongs_to_the_walker_and_its_markup_stays_text(scene, visit, who):
     client, found = with_token(visit, getattr(scene, who)), []
     for url in scene.urls:
@@ -247,6 +247,7 @@ def test_the_same_walk_finds_what_belongs_to_the_walker_and_its_markup_stays_tex
 
 
 @pytest.mark.thorough
+@pytest.mark.one_engine
 def test_an_auditor_changes_nothing(scene, visit):
     client = with_token(visit, scene.auditor)
     for url in scene.urls:
