@@ -16,12 +16,13 @@ from billing.models import Balance, BillSettings, Entry
 from metering.upload_views import choose_for_utility
 from programs import lists
 from programs.display import BUTTON, PRIMARY, Fact, Link
-from programs.models import Account, User
+from programs.models import Account, User, Utility
 from programs.pages import Request, bound, fetch, form_page, page, require, search_text
 from programs.roles import ADMINISTRATORS, ALL_STAFF, BILLING_STAFF, Role
 from programs.rules.periods import day_label
 from programs.scope import visible
 from programs.templatetags.figures import cents
+from programs.workflow.counts import counted
 
 LEDGER_COLUMNS: lists.Columns = {
     "Date": lambda line: line.entry.on,
@@ -45,9 +46,14 @@ AGING_COLUMNS: lists.Columns = {
 }
 
 
+@counted
+def _owes_a_customer(utility: Utility) -> bool:
+    return batches.owed_to_customers(utility).exists()
+
+
 def _buttons(user: User, *, keeps: bool) -> list[Link]:
     buttons = []
-    if user.role in BILLING_STAFF and batches.owed_to_customers(user.utility).exists():
+    if user.role in BILLING_STAFF and _owes_a_customer(user.utility):
         buttons.append(Link("Pay what is owed to customers", reverse("new_payout"), BUTTON))
     if user.role in BILLING_STAFF and keeps:
         buttons.append(Link("Load opening balances", reverse("import_balances", args=[user.utility_id])))

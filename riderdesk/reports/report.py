@@ -1,6 +1,6 @@
 """The whole report, and the months that it is asked for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -65,13 +65,17 @@ def build(span: Span, *, in_full: bool = False) -> Report:
     return Report(span, sections)
 
 
+def _as_shown(section: Section) -> Section:
+    return replace(section, tables=[replace(table, rows=table.shown_rows) for table in section.tables])
+
+
 def to_look_at(span: Span, *, afresh: bool) -> Report:
     """A large utility's takes seconds to work out, so it is kept for a while, and says from when."""
     if not counts.is_large(span.utility):
         return build(span)
     key = f"report:{span.utility.pk}:{span.first}:{span.last}"
     if afresh or not (kept := cache.get(key)):
-        kept = timezone.now(), build(span).sections
+        kept = timezone.now(), list(map(_as_shown, build(span).sections))
         cache.set(key, kept, KEPT_SECONDS)
     kept_from, sections = kept
     return Report(span, sections, kept_from)
