@@ -164,10 +164,11 @@ def progress_of_checks(utility: Utility) -> Progress:
     return progress.of_jobs(checks.filter(created_at__gte=oldest - QUEUED_WITHIN))
 
 
-def queue_checks() -> None:
+def queue_checks(only: Utility | None = None) -> None:
     """A run that is under way may be reading from before a change, so its utility's changes wait for it."""
     running = Job.objects.filter(kind="billing.compute", status__in=Job.UNFINISHED).values("utility")
-    for utility in Utility.objects.filter(pk__in=Change.objects.values("utility")).exclude(pk__in=running):
+    waiting = Change.objects.filter(Q(utility=only) if only else Q()).values("utility")
+    for utility in Utility.objects.filter(pk__in=waiting).exclude(pk__in=running):
         while _queue_some(utility):
             pass
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from django.core.files.base import ContentFile
 
+from billing import changes
 from billing import operations as billing
 from billing import queries as billing_queries
 from billing.rates.operations import add_rates
@@ -31,8 +32,8 @@ SOLAR = {"technology": "Solar", "cost_cents": 1_850_000}
 ANSWERS = {"inverter": "Sample SI-7", "battery": "no", "owner": "yes", "installed_by": "Sample Solar"}
 
 
-def _publish(people: Staff, starter: str, **changes: Any) -> Offering:
-    definition = Definition.of(editor.starters()[starter].as_fields() | changes)
+def _publish(people: Staff, starter: str, **fields: Any) -> Offering:
+    definition = Definition.of(editor.starters()[starter].as_fields() | fields)
     offering = editor.create(people.utility, definition, by=people.administrator)
     editor.publish(offering, by=people.administrator, on=people.day)
     return Offering.objects.get(pk=offering.pk)
@@ -83,6 +84,8 @@ def _month(people: Staff, month: Month, garden: Offering, *, issue: bool) -> Non
 
 def _backdate_a_rate(people: Staff, schedule: RateSchedule, month: Month) -> None:
     """It leaves corrections that staff can settle together."""
+    changes.queue_checks(people.utility)  # As a worker would have by now, so that no earlier upload gets the blame.
+    jobs.run_waiting()
     charges = [
         ChargeRow(name="Customer charge", kind=Kind.FIXED, rate=Decimal("19.25")),
         ChargeRow(name="Energy", kind=Kind.ENERGY, rate=Decimal("0.108")),
