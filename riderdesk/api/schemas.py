@@ -12,6 +12,7 @@ from billing import queries
 from billing.models import Bill, BillRun, Correction
 from enrollment.own_programs.models import Carry
 from metering.models import MonthlyRead
+from programs.lists import in_dollars
 from programs.models import RateVersion
 from programs.rules.cases import Signed
 from programs.rules.exact import rounded
@@ -20,10 +21,6 @@ from riderdesk.reports.parts import Cell, Table
 MonthText = Annotated[str, Field(pattern=r"^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])$", examples=["2024-06"])]
 Id = Annotated[int, Field(ge=1, le=2**62)]
 PlainText = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
-
-
-def _dollars(cents: int | None) -> Decimal | None:
-    return None if cents is None else Decimal(cents).scaleb(-2)
 
 
 class Problem(Schema):
@@ -337,7 +334,7 @@ class BillOut(Schema):
 
     @staticmethod
     def resolve_total(bill: Bill) -> Decimal | None:
-        return _dollars(bill.total_cents)
+        return in_dollars(bill.total_cents)
 
 
 class BillDetail(BillOut):
@@ -362,8 +359,8 @@ class CorrectionOut(Schema):
 
     @staticmethod
     def resolve_difference(correction: Correction) -> Decimal | None:
-        return _dollars(correction.difference_cents)
+        return in_dollars(correction.difference_cents)
 
     @staticmethod
     def resolve_forgiven(correction: Correction) -> Decimal | None:
-        return _dollars(correction.forgiven_cents)
+        return in_dollars(correction.forgiven_cents)
