@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
@@ -13,6 +12,7 @@ from django.db import transaction
 from django.db.models import Max, QuerySet
 
 from billing import banks
+from billing.ahead import Recheck
 from billing.charged import charged, corrections_by_account, forgiven_label
 from billing.compute import recomputed
 from billing.models import Bill, Correction, Question
@@ -29,7 +29,7 @@ from programs.workflow.models import Job
 from programs.workflow.steps import authorize, open_case, open_together, record, take_step, take_step_together
 
 State = Correction.State
-_worked_out: ContextVar[dict[int, Any] | None] = ContextVar("worked_out", default=None)
+_lines_and_total = Recheck(lambda bill, now: now and (now["lines"], now["total_cents"]))
 FOUND = ("lines", "notes", "blockers", "inputs", "total_cents")
 
 
@@ -129,29 +129,14 @@ def _by_month(corrections: Iterable[Correction]) -> Iterable[list[Correction]]:
     return found.values()
 
 
-def _as_they_are_now(corrections: Iterable[Correction]) -> dict[int, Any]:
-    """By the bill's ID, its lines and its total."""
-    return {
-        bill.pk: now and (now["lines"], now["total_cents"])
-        for own in _by_month(corrections)
-        for bill, now in recomputed([correction.bill for correction in own]).items()
-    }
-
-
-@contextmanager
-def worked_out_ahead(corrections: Iterable[Correction]) -> Iterator[None]:
+def worked_out_ahead(corrections: Iterable[Correction]) -> AbstractContextManager[None]:
     """So that the slow part of settling many needs no lock. An input that changes meanwhile opens a new correction."""
-    token = _worked_out.set(_as_they_are_now(corrections))
-    try:
-        yield
-    finally:
-        _worked_out.reset(token)
+    return _lines_and_total.ahead(correction.bill for correction in corrections)
 
 
 @shared_condition_of(Correction.adjust, Correction.rebill)
 def _are_current(corrections: Sequence[Correction], on: date) -> Iterator[tuple[Correction, str]]:
-    ahead = _worked_out.get() or {}
-    fresh = ahead | _as_they_are_now(one for one in corrections if one.bill_id not in ahead)
+    fresh = _lines_and_total.of(correction.bill for correction in corrections)
     for own in _by_month(corrections):
         earlier = corrections_by_account([correction.bill for correction in own])
         for correction in own:

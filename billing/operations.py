@@ -1,8 +1,7 @@
 """Bill runs, issuing, and quantities that staff enter."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextvars import ContextVar
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -11,7 +10,8 @@ from django.db.models import OuterRef, Subquery
 from django.utils import timezone
 
 from billing import banks, queries
-from billing.compute import Computation, billable, is_stale, recomputed, to_bill
+from billing.ahead import Recheck
+from billing.compute import Computation, billable, to_bill
 from billing.models import Bill, BillRun, EnteredQuantity
 from programs import bulk
 from programs.errors import Refused
@@ -26,8 +26,7 @@ from programs.workflow.steps import authorize, refuse_the_rest, take_step_togeth
 
 ACCOUNTS_A_JOB = 250
 WRITTEN = (*Bill.COMPUTED, "computed_at", "computed_by", "stale", "previous_cents")
-# A bulk issue checks its drafts before it takes the lock. By the ID and the time of a draft, whether it was current.
-_just_checked: ContextVar[Mapping[tuple[int, datetime], bool] | None] = ContextVar("just_checked", default=None)
+_is_current = Recheck(Bill.says)
 
 
 def _start(run: BillRun, kind: str, items: Sequence[Any]) -> BillRun:
@@ -145,35 +144,26 @@ def issue_drafts(utility: Utility, month: Month, *, reviewed: str, by: User) -> 
 def _issue(job: Job, run_id: int, items: list[tuple[int, int]]) -> None:
     by, totals = BillRun.objects.get(pk=run_id).started_by, dict(items)
     drafts = Bill.objects.filter(queries.DRAFT, pk__in=totals)
-    checked = _which_are_current(list(drafts))
-    token = _just_checked.set(checked)
-    try:
-        with transaction.atomic():
-            numbers = Bill.next_numbers(lock(job.utility))
-            refused = take_step_together(
-                drafts.select_related("account", "customer").defer("inputs").order_by("account__number"),
-                "issue",
-                by=by,
-                on=job.utility.today(),
-                arguments=lambda bill: {"reviewed_cents": totals[bill.pk], "numbers": numbers},
-            )
-            stale = [bill.pk for bill in refused if checked.get((bill.pk, bill.computed_at)) is False]
-            drafts.filter(pk__in=stale).update(stale=True)
-    finally:
-        _just_checked.reset(token)
+    with _is_current.ahead(drafts.all()), transaction.atomic():
+        numbers = Bill.next_numbers(lock(job.utility))
+        refused = take_step_together(
+            drafts.select_related("account", "customer").defer("inputs").order_by("account__number"),
+            "issue",
+            by=by,
+            on=job.utility.today(),
+            arguments=lambda bill: {"reviewed_cents": totals[bill.pk], "numbers": numbers},
+        )
+        stale = [pk for pk, current in _is_current.of(refused).items() if not current]
+        drafts.filter(pk__in=stale).update(stale=True)
     refuse_the_rest({str(bill.account): why for bill, why in refused.items()}, "bill was", "bills were", "not issued")
-
-
-def _which_are_current(drafts: Sequence[Bill]) -> dict[tuple[int, datetime], bool]:
-    return {(bill.pk, bill.computed_at): bill.says(now) for bill, now in recomputed(drafts).items()}
 
 
 @shared_condition_of(Bill.issue)
 def _are_current(drafts: Sequence[Bill], on: date) -> Iterator[tuple[Bill, str]]:
-    checked = _just_checked.get() or {}
-    for draft in (draft for draft in drafts if not draft.blockers):
-        is_current = checked.get((draft.pk, draft.computed_at))
-        if is_current is False or (is_current is None and is_stale(draft)):
+    computed = [draft for draft in drafts if not draft.blockers]
+    is_current = _is_current.of(computed)
+    for draft in computed:
+        if not is_current[draft.pk]:
             yield draft, "Its inputs have changed since it was computed. Compute it again."
 
 

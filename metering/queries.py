@@ -17,6 +17,7 @@ from metering.readers.summary import per_mwh, span_label
 from metering.readers.timing import DAILY
 from metering.readers.tracks import MAIN
 from programs.models import Account, Program, Utility
+from programs.prepared import prepared, rows_of
 from programs.rules.exact import count_of, dollars, kilo, number
 from programs.rules.periods import Ints, Mask, Month, clock, day_label
 
@@ -55,18 +56,28 @@ def prices_for(program: Program, month: Month) -> dict[str, Series]:
     }
 
 
+@prepared
+def _current_between(*, series: int, first: Month, last: Month) -> QuerySet[SeriesMonth]:
+    rows = current().filter(series=series, month__gte=first, month__lte=last)
+    return rows.only("month", "minutes", *SeriesMonth.PACKED)
+
+
 def sound_loads(account: Account, months: Sequence[Month]) -> dict[Month, Load]:
     """The account's load in those of the months that have no gap and no unreviewed spike."""
-    if not (meters := list(account.meters.filter(kind=LOAD).order_by("pk"))):
+    if not months:
         return {}
-    rows, loads = stored(meters, months), {}
+    meters, zone, loads = rows_of(Series, account=account.pk, kind=LOAD), account.utility.zone, {}
+    rows = {
+        (meter.pk, row.month): row
+        for meter in meters
+        for row in _current_between(series=meter.pk, first=min(months), last=max(months))
+    }
     for month in months:
-        parts, serving = (
-            [],
-            [(meter, days) for meter in meters if (days := month.period.through(meter.starts_on, meter.ends_on)).days],
-        )
+        in_service = ((meter, month.period.through(meter.starts_on, meter.ends_on)) for meter in meters)
+        serving = [(meter, days) for meter, days in in_service if days.days]
+        parts = []
         for meter, days in serving:
-            data = row.data(account.utility.zone) if (row := rows.get((meter.pk, month))) else None
+            data = row.data(zone) if (row := rows.get((meter.pk, month))) else None
             if data and data.is_sound(days):
                 parts.append(data.only(days))
         if parts and len(parts) == len(serving):

@@ -82,7 +82,7 @@ def grid(request: Request) -> HttpResponseBase:
 
 
 def _series(request: Request, pk: int) -> Series:
-    return fetch(request, Series.objects.select_related("utility", "account__customer"), pk)
+    return fetch(request, Series, pk, ["utility", "account__customer"])
 
 
 def series(request: Request, pk: int) -> HttpResponse:

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -12,7 +12,7 @@ from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import FileResponse, Http404, HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.urls import reverse
 from django_htmx.http import HttpResponseClientRefresh
 
@@ -22,7 +22,7 @@ from programs.errors import Refused
 from programs.models import Program, User
 from programs.roles import Roles
 from programs.rules.periods import Month
-from programs.scope import VOID, M, visible
+from programs.scope import VOID, M, find, visible
 from programs.workflow.progress import time_left
 
 
@@ -67,16 +67,19 @@ class IsVoid(Http404):
     """The case is void. Staff are led to its record, whose URL this carries."""
 
 
-def fetch(request: Request, rows: type[M] | QuerySet[M], pk: int) -> M:
-    """A row out of scope is a 404, the same as one that does not exist."""
-    rows = visible(rows, request.user)
-    try:
-        return get_object_or_404(rows, pk=pk)
-    except Http404:
-        every = getattr(rows.model, "with_void", None)
-        if every and request.user.is_staff and visible(every.filter(pk=pk, state=VOID), request.user).exists():
-            raise IsVoid(reverse("void_case", args=[rows.model._meta.label_lower, pk])) from None
-        raise
+def fetch(request: Request, rows: type[M] | QuerySet[M], pk: int, related: Sequence[str] = ()) -> M:
+    """A row out of scope is a 404, the same as one that does not exist. `related` rows are read with a model's."""
+    user = request.user
+    if isinstance(rows, QuerySet):
+        model, found = rows.model, visible(rows, user).filter(pk=pk).first()
+    else:
+        model, found = rows, find(rows, user, *related, pk=pk)
+    if found:
+        return found
+    every = getattr(model, "with_void", None)
+    if every and user.is_staff and visible(every.filter(pk=pk, state=VOID), user).exists():
+        raise IsVoid(reverse("void_case", args=[model._meta.label_lower, pk]))
+    raise Http404
 
 
 def require(user: User, roles: Roles) -> None:
@@ -201,4 +204,6 @@ def owned(row: Any) -> str:
 
 
 def fetch_program(request: Request, key: str) -> Program:
-    return get_object_or_404(visible(Program, request.user), key=key)
+    if not (program := find(Program, request.user, key=key)):
+        raise Http404
+    return program

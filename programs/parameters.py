@@ -5,15 +5,16 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from django.db import connection, transaction
-from django.db.migrations.executor import MigrationExecutor
-from django.db.models import F, Q
+from django.db import transaction
+from django.db.models import F, Q, QuerySet
 
 from programs.errors import Refused
 from programs.models import Parameter, Program, User, Utility
+from programs.prepared import prepared
 from programs.roles import ADMINISTRATORS
 from programs.rules.periods import Month
 from programs.rules.terms import declared
+from programs.upgrades import is_up_to_date
 
 
 class ParameterBook:
@@ -39,12 +40,17 @@ def _terms(program: Program, month: Month, values: Mapping[str, Decimal]) -> Any
     return program.spec.terms(**{name: values[name] for name in names if name in values})
 
 
+@prepared
+def _in_force(*, program: int, account: int | None, month: Month) -> QuerySet[Parameter, Any]:
+    """Names and values. A later one of the same name takes the place of an earlier one."""
+    rows = Parameter.objects.filter(Q(account=None) | Q(account=account), program=program, effective_from__lte=month)
+    return rows.order_by(F("account").asc(nulls_first=True), "effective_from").values_list("name", "value")
+
+
 def terms_on(program: Program, day: date, account_id: int | None = None) -> Any:
     """The terms for a step or a page. A day before the program began gets the first terms."""
     month = Month.of(max(day, program.starts_on))
-    rows = Parameter.objects.filter(Q(account=None) | Q(account=account_id), program=program, effective_from__lte=month)
-    in_order = rows.order_by(F("account").asc(nulls_first=True), "effective_from")
-    return _terms(program, month, dict(in_order.values_list("name", "value")))
+    return _terms(program, month, dict(_in_force(program=program.pk, account=account_id, month=month)))
 
 
 def load_published_values(program: Program) -> None:
@@ -64,8 +70,7 @@ def load_published_values(program: Program) -> None:
 
 def load_new_parameters(**_: Any) -> None:
     """After a complete `migrate`, gives the parameters that a new release declares their published values."""
-    executor = MigrationExecutor(connection)
-    if not executor.migration_plan(executor.loader.graph.leaf_nodes()):
+    if is_up_to_date():
         for program in Program.objects.all():
             load_published_values(program)
 

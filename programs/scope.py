@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from django.db.models import Model, Q, QuerySet
 
+from programs.prepared import prepared
 from programs.roles import ALL_STAFF, Role
 
 M = TypeVar("M", bound=Model)
@@ -36,21 +37,61 @@ def _cases_above(model: Any) -> list[str]:
     return found
 
 
+def _reach(model: Any, user: Any) -> tuple[str, int] | None:
+    """The lookup to the rows' owner that counts for this user, and the ID that it must lead to."""
+    scope: Scope | None = getattr(model, "scope", None)
+    if scope is None or not user.is_authenticated or not user.is_active:
+        return None
+    if user.role in ALL_STAFF:
+        return scope.utility, user.utility_id
+    if user.role == Role.CUSTOMER and scope.customer:
+        return scope.customer, user.customer_id
+    if user.role == Role.PROVIDER and scope.provider:
+        return scope.provider, user.provider_id
+    return None
+
+
+def _owned(rows: QuerySet[M], role: str, lookup: str, owner: int) -> QuerySet[M]:
+    for case in _cases_above(rows.model):
+        rows = rows.exclude(**{f"{case}__state": VOID})
+    scope: Scope = rows.model.scope  # type: ignore[attr-defined]
+    return rows.filter(scope.customer_only if role == Role.CUSTOMER else Q(), **{lookup: owner})
+
+
 def visible(rows: type[M] | QuerySet[M], user: Any) -> QuerySet[M]:
     """The rows this user may see. A model that declares no scope shows nothing."""
     rows = rows if isinstance(rows, QuerySet) else rows._default_manager.all()
-    scope: Scope | None = getattr(rows.model, "scope", None)
-    if scope is None or not user.is_authenticated or not user.is_active:
-        return rows.none()
-    for case in _cases_above(rows.model):
-        rows = rows.exclude(**{f"{case}__state": VOID})
-    if user.role in ALL_STAFF:
-        return rows.filter(**{scope.utility: user.utility_id})
-    if user.role == Role.CUSTOMER and scope.customer:
-        return rows.filter(scope.customer_only, **{scope.customer: user.customer_id})
-    if user.role == Role.PROVIDER and scope.provider:
-        return rows.filter(**{scope.provider: user.provider_id})
-    return rows.none()
+    reach = _reach(rows.model, user)
+    return _owned(rows, user.role, *reach) if reach else rows.none()
+
+
+@prepared
+def _owned_rows(
+    model: type[M], role: str, lookup: str, related: tuple[str, ...], *, owner: int, **wanted: Any
+) -> QuerySet[M]:
+    rows = _owned(model._default_manager.order_by(), role, lookup, owner).filter(**wanted)
+    return rows.select_related(*related) if related else rows
+
+
+def find(model: type[M], user: Any, *related: str, **wanted: Any) -> M | None:
+    """The one row with these values, such as an ID, if the user may see it. `related` rows are read with it."""
+    if not (reach := _reach(model, user)):
+        return None
+    lookup, owner = reach
+    return next(iter(_owned_rows(model, user.role, lookup, related, owner=owner, **wanted)), None)
+
+
+@prepared
+def _owned_id(model: type[Model], role: str, lookup: str, *, owner: int, pk: int) -> QuerySet[Any, Any]:
+    return _owned(model._default_manager.order_by(), role, lookup, owner).filter(pk=pk).values_list("pk")
+
+
+def is_visible(row: Model, user: Any) -> bool:
+    """As the row stands in the database."""
+    if not (reach := _reach(type(row), user)):
+        return False
+    lookup, owner = reach
+    return bool(_owned_id(type(row), user.role, lookup, owner=owner, pk=row.pk))
 
 
 def shown_to_their_customers(rows: QuerySet[M]) -> QuerySet[M]:

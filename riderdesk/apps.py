@@ -1,6 +1,7 @@
 from importlib import import_module
 
-from django.apps import AppConfig
+from django.apps import AppConfig, apps
+from django.db.models.signals import post_migrate
 
 
 class SiteConfig(AppConfig):
@@ -21,3 +22,5 @@ class SiteConfig(AppConfig):
             "riderdesk.api.tokens",
         ):
             import_module(module)
+        # Django sends this only for an app that has models.
+        post_migrate.connect(import_module("riderdesk.search_indexes").install, sender=apps.get_app_config("programs"))

@@ -25,6 +25,7 @@ from programs.errors import Refused
 from programs.models import Utility
 from programs.rules.exact import count_of
 from programs.workflow.models import Document
+from riderdesk import search_indexes
 
 MANIFEST, DATABASE, FILES = "riderdesk.json", "database", "files/"
 
@@ -48,14 +49,14 @@ def _postgres(tool: str, *arguments: str | Path) -> str:
 
 
 def _our_entries(snapshot: Path) -> str:
-    """A dump's table of contents, less what belongs to extensions. We use none, and they take a superuser."""
+    """A dump's table of contents, less what belongs to extensions or needs one. They can take a superuser."""
     entries = _postgres("pg_restore", "--list", snapshot).splitlines()
     created = {found[1] for entry in entries if (found := re.search(r"\d TABLE (?!DATA )(\S+ \S+)", entry))}
 
     def is_ours(entry: str) -> bool:
         if data := re.search(r"\d TABLE DATA (\S+ \S+)", entry):
             return data[1] in created
-        return not re.search(r"\d (EXTENSION|EVENT TRIGGER) ", entry)
+        return not re.search(rf"\d (EXTENSION |EVENT TRIGGER |INDEX \S+ {search_indexes.PREFIX})", entry)
 
     return "\n".join(filter(is_ours, entries))
 

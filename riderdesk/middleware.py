@@ -14,7 +14,9 @@ from django.views import defaults
 
 from metering.readers.files import MOST_UPLOAD_BYTES, TOO_LARGE
 from programs.errors import Refused
+from programs.models import Utility
 from programs.pages import IsVoid
+from programs.prepared import row_of
 from programs.workflow import counts
 from riderdesk.disk import is_full
 
@@ -110,7 +112,10 @@ def utility_time(respond: View) -> View:
     """Pages show times on the clock of the user's utility."""
 
     def middleware(request: HttpRequest) -> HttpResponse:
-        with timezone.override(request.user.utility.zone if request.user.is_authenticated else None):
+        user = request.user
+        if user.is_authenticated:
+            user.utility = row_of(Utility, user.utility_id)
+        with timezone.override(user.utility.zone if user.is_authenticated else None):
             return respond(request)
 
     return middleware

@@ -139,6 +139,7 @@ CELERY_BEAT_SCHEDULE = {
     }.items()
 }
 
+SESSION_ENGINE = "riderdesk.session_store"
 AUTH_USER_MODEL = "programs.User"
 AUTHENTICATION_BACKENDS = ["allauth.account.auth_backends.AuthenticationBackend"]
 AUTH_PASSWORD_VALIDATORS = [

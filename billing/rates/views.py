@@ -34,7 +34,7 @@ KEPT_SECONDS, MOST_BYTES = 24 * 3600, 100 * 10**6
 
 
 def _version(request: Request, pk: int) -> RateVersion:
-    version = fetch(request, RateVersion.objects.select_related("schedule"), pk)
+    version = fetch(request, RateVersion, pk, ["schedule"])
     require(request.user, ALL_STAFF)
     return version
 

@@ -3,15 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time
 from functools import cached_property
 from itertools import groupby
+from typing import Any
 
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from enrollment.buy_through.models import DatedLoad, Participation, Window
 from programs.models import Customer, Program
 from programs.parameters import terms_on
+from programs.prepared import prepared, rows_of
 from programs.rules.buy_through.allocation import later_offer
 from programs.rules.buy_through.dates import most_held_kw
 from programs.rules.buy_through.terms import Terms
@@ -19,11 +21,24 @@ from programs.rules.lines import Figure
 from programs.rules.periods import Month
 from programs.workflow.cases import Held
 
+BEFORE_ANY_REQUEST = datetime.min.replace(tzinfo=UTC)
+
+
+@prepared
+def _one_with_no_offer(*, program: int, after: datetime) -> QuerySet[Participation, Any]:
+    cases = Participation.objects.filter(program=program).order_by()
+    served = cases.filter(Q(state__in=Participation.HOLDING) | Q(available_on__isnull=False))
+    waiting = cases.filter(state__in=Participation.WAITING, received_at__gt=after, available_on=None)
+    return waiting.exclude(Exists(served.filter(customer=OuterRef("customer")))).values("pk")[:1]
+
 
 class Capacity:
     def __init__(self, program: Program, on: date) -> None:
         self.program, self.on = program, on
-        self.cases = Participation.objects.filter(program=program)
+
+    @cached_property
+    def cases(self) -> QuerySet[Participation]:
+        return Participation.objects.filter(program=self.program)
 
     @cached_property
     def terms(self) -> Terms:
@@ -31,7 +46,7 @@ class Capacity:
 
     @cached_property
     def window(self) -> Window | None:
-        return Window.objects.filter(program=self.program).first()
+        return next(iter(rows_of(Window, program=self.program.pk)), None)
 
     @property
     def before_allocation(self) -> bool:
@@ -81,24 +96,25 @@ class Capacity:
         """In order of receipt."""
         return self.cases.filter(state__in=Participation.WAITING).select_related("account", "customer", "utility")
 
-    def _received_in_window(self) -> Q:
+    @property
+    def _queue_begins_after(self) -> datetime:
+        """What came by then waits for the initial allocation instead."""
         if not (self.window and self.before_allocation):
-            return Q(pk__in=[])
-        return Q(received_at__lte=datetime.combine(self.window.closes_on, time.max, self.program.utility.zone))
+            return BEFORE_ANY_REQUEST
+        return datetime.combine(self.window.closes_on, time.max, self.program.utility.zone)
 
     @property
     def in_window(self) -> QuerySet[Participation]:
-        return self.waiting.filter(self._received_in_window())
+        return self.waiting.filter(received_at__lte=self._queue_begins_after)
 
     @property
     def queue(self) -> QuerySet[Participation]:
-        return self.waiting.exclude(self._received_in_window())
+        return self.waiting.filter(received_at__gt=self._queue_begins_after)
 
     @property
     def has_run_out(self) -> bool:
         """Whether a request already waits with nothing to offer it, though its customer cannot be at its cap."""
-        served = self.cases.filter(Q(state__in=Participation.HOLDING) | Q(available_on__isnull=False))
-        return self.queue.filter(available_on=None).exclude(customer__in=served.values("customer")).exists()
+        return bool(_one_with_no_offer(program=self.program.pk, after=self._queue_begins_after))
 
     def position(self, case: Participation) -> int | None:
         earlier = Q(received_at__lt=case.received_at) | Q(received_at=case.received_at, ticket__lt=case.ticket)

@@ -10,6 +10,7 @@ from metering.queries import sound_loads
 from programs.eligibility import Test
 from programs.models import Account, Program
 from programs.parameters import terms_on
+from programs.prepared import rows_of
 from programs.rules.buy_through import dates, demand
 from programs.rules.buy_through.allocation import kw
 from programs.rules.buy_through.terms import PRICE_PLANS, Terms
@@ -59,15 +60,15 @@ def plan_of(account: Account) -> str | None:
 
 def bar(customer_id: int, on: date, terms: Terms) -> date | None:
     """The day on which the customer may take part again, if that is still to come (3.8)."""
-    canceled = Participation.objects.filter(customer=customer_id, canceled_from__lte=on)
-    days = [day for day in canceled.order_by().values_list("canceled_from", flat=True) if day]
+    days = [case.canceled_from for case in rows_of(Participation, customer=customer_id, canceled_from__lte=on)]
     until = dates.barred_until(max(days), terms) if days else on
     return until if until > on else None
 
 
 def assess(program: Program, account: Account, on: date, *, figures_as_of: date | None = None) -> Eligibility:
     terms, as_of = terms_on(program, on, account.pk), figures_as_of or on
-    standing, measured = Standing.objects.filter(account=account).first() or Standing(), measure(account, as_of)
+    (standing,) = rows_of(Standing, account=account.pk) or [Standing()]
+    measured = measure(account, as_of)
     peak_kw, peak_source, factor, source = measured.peak_kw, measured.peak_source, measured.load_factor, measured.source
     # Entered figures go out of date as their peak leaves the 12 months.
     current = not standing.peak_on or standing.peak_on >= (Month.of(as_of) - 12).first_day

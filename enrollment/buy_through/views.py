@@ -56,7 +56,7 @@ def overview(request: Request) -> HttpResponseBase:
 
 
 def account(request: Request, pk: int) -> HttpResponse:
-    found, user = fetch(request, Account.objects.select_related("customer", "schedule", "utility"), pk), request.user
+    found, user = fetch(request, Account, pk, ["customer", "schedule", "utility"]), request.user
     capacity = _capacity(request)
     if request.method == "POST":
         require(user, FILERS)

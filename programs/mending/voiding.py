@@ -7,7 +7,7 @@ from programs.mending.frame import checked, give_reason, mending
 from programs.mending.words import name_of
 from programs.models import User
 from programs.roles import Role
-from programs.scope import VOID, visible
+from programs.scope import VOID, is_visible
 from programs.workflow import journal, notices, trials
 from programs.workflow.cases import Case, Taken
 from programs.workflow.charges import passed_through
@@ -49,5 +49,5 @@ def _tell_its_owners(case: Case, taken: Taken) -> None:
     """With no link, since they will no longer see it."""
     for role in (Role.CUSTOMER, Role.PROVIDER):
         users = notices.audience(case.utility_id, role, case.owner, case.provider)
-        if users and visible(type(case), users[0]).filter(pk=case.pk).exists():
+        if users and is_visible(case, users[0]):
             notices.send(users, f"{case}: {VOIDED}", f"{case} was recorded by mistake, and is void.\n\n{taken.note}")

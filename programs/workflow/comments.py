@@ -8,7 +8,7 @@ from django.db import transaction
 from programs.errors import Refused
 from programs.models import User
 from programs.roles import ADMINISTRATORS, CUSTOMERS, WORKING_STAFF, Role
-from programs.scope import visible
+from programs.scope import is_visible
 from programs.workflow import assignments, notices
 from programs.workflow.cases import Case, lock
 from programs.workflow.deadlines import REPLY
@@ -24,7 +24,7 @@ def reaches_its_customer(case: Case) -> bool:
     if not case.owner:
         return False
     any_of_its_users = User(role=Role.CUSTOMER, utility_id=case.utility_id, customer=case.owner)
-    return visible(type(case), any_of_its_users).filter(pk=case.pk).exists()
+    return is_visible(case, any_of_its_users)
 
 
 def _write(case: Case, text: str, *, private: bool, by: User) -> Comment | None:

@@ -13,9 +13,10 @@ from django.utils import timezone
 
 from programs import bulk
 from programs.models import Customer, Provider, User, Utility
+from programs.prepared import prepared
 from programs.roles import Role
 from programs.rules.periods import day_label
-from programs.scope import shown_to_their_customers, visible
+from programs.scope import is_visible, shown_to_their_customers
 from programs.workflow import trials
 from programs.workflow.cases import Case, Todo
 from programs.workflow.jobs import ring_soon
@@ -39,17 +40,24 @@ def audience(
     return _audiences(utility_id, {role}, customer, provider)[role]
 
 
+@prepared
+def _users(staff_roles: frozenset[str], *, utility: int, customer: int | None, provider: int | None) -> QuerySet[User]:
+    wanted = Q(role__in=sorted(staff_roles)) | Q(customer=customer) | Q(provider=provider)
+    return User.objects.filter(wanted, utility=utility, is_active=True)
+
+
 def _audiences(
     utility_id: int, roles: set[str], customer: Customer | None, provider: Provider | None
 ) -> dict[str, list[User]]:
     staff = roles - {Role.CUSTOMER, Role.PROVIDER}
-    wanted = Q(role__in=[*staff, Role.ADMINISTRATOR] if staff else [])
-    if customer and Role.CUSTOMER in roles:
-        wanted |= Q(customer=customer)
-    if provider and Role.PROVIDER in roles:
-        wanted |= Q(provider=provider)
+    users = _users(
+        frozenset([*staff, Role.ADMINISTRATOR] if staff else []),
+        utility=utility_id,
+        customer=customer.pk if customer and Role.CUSTOMER in roles else None,
+        provider=provider.pk if provider and Role.PROVIDER in roles else None,
+    )
     found: dict[str, list[User]] = defaultdict(list)
-    for user in User.objects.filter(wanted, utility_id=utility_id, is_active=True):
+    for user in users:
         found[user.role].append(user)
     return {role: found[role] or (found[Role.ADMINISTRATOR] if role in staff else []) for role in roles}
 
@@ -129,7 +137,7 @@ def announce(case: Case, what: str, *, by: User | None, opened: Sequence[Todo] =
     roles = {Role.CUSTOMER, Role.PROVIDER, *(todo.role for todo in opened)}
     for role, everyone in _audiences(case.utility_id, roles, case.owner, case.provider).items():
         users = [user for user in everyone if user != by and user.email not in case.already_told]
-        if not users or not visible(type(case), users[0]).filter(pk=case.pk).exists():
+        if not users or not is_visible(case, users[0]):
             continue
         paragraphs = [f"{case}{f' ({case.owner})' if case.owner else ''}: {what}.", note]
         paragraphs += [

@@ -17,7 +17,7 @@ from programs.errors import Refused
 from programs.models import User
 from programs.roles import Roles
 from programs.rules.exact import count_of
-from programs.scope import visible
+from programs.scope import is_visible, visible
 from programs.workflow import causes, deadlines, journal, notices, state_log
 from programs.workflow.cases import Case, Step, Taken
 from programs.workflow.models import Act
@@ -29,7 +29,7 @@ CARRIED_OVER = "Recorded from the utility's earlier records"
 
 def authorize(row: Any, user: User, roles: Roles) -> None:
     """Operations call this first, so that no caller can act outside the user's role or scope."""
-    if user.role not in roles or not visible(type(row), user).filter(pk=row.pk).exists():
+    if user.role not in roles or not is_visible(row, user):
         raise PermissionDenied
 
 

@@ -27,16 +27,16 @@ def site(*, migrate: bool = False, current: bool = True) -> Iterator[None]:
     """Starts Django, and turns a refusal or an unreachable service into a one-line error."""
     import django
     from django.core.management import call_command
-    from django.db import OperationalError, connection
-    from django.db.migrations.executor import MigrationExecutor
+    from django.db import OperationalError
     from kombu.exceptions import OperationalError as BrokerError
+
+    from programs.upgrades import is_up_to_date
 
     try:
         django.setup()
-        executor = MigrationExecutor(connection)
         if migrate:
             call_command("migrate", verbosity=0)
-        elif current and executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        elif current and not is_up_to_date():
             raise Refused("The database is not set up, or is out of date. Run `riderdesk migrate`, or add --demo.")
         yield
     except (Refused, TimeoutError, PermissionError) as error:

@@ -113,7 +113,7 @@ def customer(request: Request, pk: int) -> HttpResponse:
 def account(request: Request, pk: int) -> HttpResponse:
     user = request.user
     require(user, ALL_STAFF)
-    found = fetch(request, Account.objects.select_related("customer", "schedule"), pk)
+    found = fetch(request, Account, pk, ["customer", "schedule"])
     buttons = []
     if user.role in WORKING_STAFF:
         buttons.append(Link("Edit", reverse("admin:programs_account_change", args=[pk]), BUTTON))

@@ -21,26 +21,28 @@ with time_machine.travel('2024-07-10 12:00'):
         desk.issue(account=user.customer.accounts.get())
     print(desk.attach(desk.report, 'other', desk.customer, content=b'%PDF kept').get_absolute_url())
 """
-BACK_TO_THE_FIRST_TABLES = """
-from tests.old_tables import go_back_to
-go_back_to(**dict.fromkeys(("billing", "buy_through", "metering", "workflow", "programs"), "0001_initial"))
-"""
-
-
-OLD_UPLOADS = """
+IN_THE_FIRST_TABLES = """
 from metering.models import Upload
-from tests import world
+from programs.models import Parameter
+from tests import crowd, world
+from tests.enrollment.buy_through.market import Market
 from tests.enrollment.community_solar.solar import Solar
 from tests.old_tables import go_back_to
 desk = world.Wholesale()
+desk.enter()
+desk.issue()
 for kw in (1000, 7000, lambda at: 7000 if at.day == 9 else None):
     desk.readings(desk.meter, world.JUNE, kw)
 for upload in Upload.objects.all():
     del upload.result["has_arrivals"]
     upload.save()
+Market(desk)
 sun = Solar(desk)
 sun.contract(sun.bound())
-go_back_to(metering="0004_outlives_account", community_solar="0001_initial")
+crowd.with_passwords(desk)
+Parameter.objects.filter(name="charge_per_kw").delete()
+apps = ("billing", "buy_through", "community_solar", "metering", "workflow", "programs")
+go_back_to(**dict.fromkeys(apps, "0001_initial"))
 """
 
 
@@ -71,35 +73,33 @@ def test_health_names_what_is_silent(db, visit):
     assert (reply.status_code, reply.json()["worker"], reply.json()["database"]) == (503, "silent", "ok")
 
 
+@snapshots.Snapshot
+def upgraded(site):
+    snapshots.migrated.copy_to(site)
+    site.do(IN_THE_FIRST_TABLES)
+    site.start("serve").kill()
+
+
 @pytest.mark.thorough
 def test_data_in_the_first_releases_tables_opens_after_an_upgrade(tmp_path):
-    with Site(tmp_path, start_from=snapshots.migrated) as site:
-        site.do(
-            "from tests import crowd; from tests.enrollment.buy_through.market import Market\ndesk = "
-            "crowd.Wholesale(); Market(desk); desk.enter(); desk.issue(); crowd.with_passwords(desk)"
-        )
-        site.sql("DELETE FROM programs_parameter WHERE name = 'charge_per_kw'")
-        site.do(BACK_TO_THE_FIRST_TABLES)
+    with Site(tmp_path, start_from=upgraded) as site:
         auditor = Visitor(site.start("serve").url, "auditor@grda.example", PASSWORD)
         assert "$1,445,450.00" in auditor.get("/bills/1/")
         assert "0 problems. 1 bill kept no inputs" in site.run("verify").stdout
         assert site.sql("SELECT value FROM programs_parameter WHERE name = 'charge_per_kw'") == [("4.15",)]
         assert site.sql("SELECT count(provider_id) FROM buy_through_gsp") == [(2,)]
+        assert site.sql("SELECT tested_peak_kw FROM community_solar_project") == [("60000",)]
 
 
 @pytest.mark.thorough
 def test_an_upload_from_before_an_upgrade_is_undone_from_the_command_line(tmp_path):
-    with Site(tmp_path, start_from=snapshots.migrated) as site:
-        site.do(OLD_UPLOADS)
-        assert site.run("migrate").returncode == 0
-
+    with Site(tmp_path, start_from=upgraded) as site:
         undone = json.loads(site.run("undo-upload", "2", "--reason", "Not ours").stdout)
         again = site.run("undo-upload", "2", "--reason", "Not ours")
 
         # The third upload repeated the second's 7,000 kW for one day, and that stays.
         assert undone["changes"] == ["June 2024 goes from 5,040,000 kWh to 864,000 kWh"]
         assert (again.returncode, "already been undone" in again.stdout + again.stderr) == (1, True)
-        assert site.sql("SELECT tested_peak_kw FROM community_solar_project") == [("60000",)]
 
 
 @snapshots.Snapshot
