@@ -40,7 +40,7 @@ def billable(utility: Utility, month: Month) -> QuerySet[Account]:
     last_charges = _one_offs(month).filter(Q(account__ends_on__lt=month.first_day) | Q(billed_in=month))
     canceled = Bill.objects.filter(utility=utility, month=month, state=Bill.State.CANCELED)
     others = Q(pk__in=last_charges.values("account")) | Q(pk__in=canceled.values("account"))
-    for program in utility.programs.all():
+    for program in utility.all_programs():
         if own := program.spec.statements:
             serving &= ~Q(schedule=None) if utility.only_statements else ~Q(schedule=None, pk__in=own(program, None))
             others |= Q(pk__in=own(program, month))
@@ -99,7 +99,7 @@ class Computation:
         self.schedules = Schedules(self.utility, month, accounts, self.proposal)
         self.riders = [
             import_module(f"billing.riders.{program.key}").Rider(ParameterBook(program, month), accounts)
-            for program in self.utility.programs.order_by("key")
+            for program in sorted(self.utility.all_programs(), key=lambda program: program.key)
             if month.period.through(program.starts_on, program.ends_on).days or program.spec.statements
         ]
 

@@ -118,7 +118,7 @@ class InForce:
     @cached_property
     def enterable(self) -> list[str]:
         """The schedule's own quantities, and those that the utility's programs bill."""
-        extra = {name for program in self.utility.programs.all() for name in program.spec.quantities}
+        extra = {name for program in self.utility.all_programs() for name in program.spec.quantities}
         factor = {POWER_FACTOR} & self.needs
         return _in_order({*self.quantity_names, *extra, *factor})
 

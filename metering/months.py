@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
+from functools import reduce
 from math import lcm
 
 import numpy as np
@@ -182,7 +183,7 @@ class Load:
     @classmethod
     def of(cls, meters: Sequence[MonthData], finest: int = 30) -> "Load":
         minutes = lcm(finest, *(data.minutes for data in meters))
-        return cls(minutes, np.sum([cls(data.minutes, data.values).in_steps(minutes) for data in meters], axis=0))
+        return cls(minutes, reduce(np.add, (cls(data.minutes, data.values).in_steps(minutes) for data in meters)))
 
     def not_below_zero(self) -> "Load":
         """An hour that adds up to less than nothing is no load."""

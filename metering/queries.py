@@ -17,7 +17,7 @@ from metering.readers.summary import per_mwh, span_label
 from metering.readers.timing import DAILY
 from metering.readers.tracks import MAIN
 from programs.models import Account, Program, Utility
-from programs.prepared import prepared, rows_of
+from programs.prepared import prepared
 from programs.rules.exact import count_of, dollars, kilo, number
 from programs.rules.periods import Ints, Mask, Month, clock, day_label
 
@@ -57,6 +57,11 @@ def prices_for(program: Program, month: Month) -> dict[str, Series]:
 
 
 @prepared
+def _load_meters(*, account: int) -> QuerySet[Series]:
+    return Series.objects.filter(account=account, kind=LOAD).order_by("pk")
+
+
+@prepared
 def _current_between(*, series: int, first: Month, last: Month) -> QuerySet[SeriesMonth]:
     rows = current().filter(series=series, month__gte=first, month__lte=last)
     return rows.only("month", "minutes", *SeriesMonth.PACKED)
@@ -66,7 +71,7 @@ def sound_loads(account: Account, months: Sequence[Month]) -> dict[Month, Load]:
     """The account's load in those of the months that have no gap and no unreviewed spike."""
     if not months:
         return {}
-    meters, zone, loads = rows_of(Series, account=account.pk, kind=LOAD), account.utility.zone, {}
+    meters, zone, loads = _load_meters(account=account.pk), account.utility.zone, {}
     rows = {
         (meter.pk, row.month): row
         for meter in meters

@@ -17,13 +17,19 @@ from programs.rules.terms import declared
 from programs.upgrades import is_up_to_date
 
 
+@prepared
+def _rows_until(*, program: int, month: Month) -> QuerySet[Parameter]:
+    return Parameter.objects.filter(program=program, effective_from__lte=month).order_by("effective_from")
+
+
 class ParameterBook:
     """A program's parameters for one month, read once and asked for any number of accounts."""
 
     def __init__(self, program: Program, month: Month) -> None:
         self.program, self.month = program, month
         self._rows: dict[int | None, dict[str, Parameter]] = {None: {}}
-        for row in program.parameters.filter(effective_from__lte=month).order_by("effective_from"):
+        for row in _rows_until(program=program.pk, month=month):
+            row.program = program
             self._rows.setdefault(row.account_id, {})[row.name] = row
 
     def rows(self, account_id: int | None = None) -> dict[str, Parameter]:

@@ -4,18 +4,23 @@ Django takes three times as long to build and compile a small query as the datab
 for the few queries that every page or every application makes. Write any other as usual.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from copy import copy
 from datetime import date, datetime
 from functools import cache, wraps
 from typing import Any, TypeVar
 
 from django.db import DEFAULT_DB_ALIAS, connections
+from django.db.backends.postgresql.base import ServerBindingCursor  # type: ignore[attr-defined]
 from django.db.models import BigIntegerField, Expression, Field, Model, QuerySet
 
 from programs.rules.periods import Month
 
 Row = TypeVar("Row", bound=Model)
+RUNS_BEFORE_A_PLAN_IS_KEPT = 2
+_keeps_plans = ContextVar("keeps_plans", default=False)
 
 
 class Blank(Expression):
@@ -41,22 +46,54 @@ def _as_stored(value: Any, database: Any) -> Any:
     return value
 
 
+@contextmanager
+def keeping_plans() -> Iterator[None]:
+    """Within the block PostgreSQL keeps each prepared query's plan too, which is most of its work on one.
+
+    It is for short work. A plan that was made for a small table would outlast a long import that fills the table.
+    """
+    token = _keeps_plans.set(True)
+    try:
+        yield
+    finally:
+        _keeps_plans.reset(token)
+
+
+@contextmanager
+def _prepared_by_the_server(database: Any) -> Iterator[None]:
+    if database.vendor != "postgresql" or not _keeps_plans.get():
+        yield
+        return
+    database.close_if_health_check_failed()
+    database.ensure_connection()
+    driver = database.connection
+    usual = driver.cursor_factory, driver.prepare_threshold
+    driver.cursor_factory, driver.prepare_threshold = ServerBindingCursor, RUNS_BEFORE_A_PLAN_IS_KEPT
+    try:
+        yield
+    finally:
+        driver.cursor_factory, driver.prepare_threshold = usual
+
+
 class _Compiled:
     def __init__(self, rows: QuerySet[Any]) -> None:
         self.rows = rows
         self.compiler = rows.all().query.get_compiler(DEFAULT_DB_ALIAS)
         self.sql, self.parameters = self.compiler.as_sql()
+        self.converters = self.compiler.get_converters([column for column, _, _ in self.compiler.select])
 
     def run(self, values: dict[str, Any]) -> list[Any]:
-        """Django makes the rows as always, from a compiler that already has its SQL."""
+        """Django makes the rows as always, from a compiler that has done its work already."""
         database = connections[DEFAULT_DB_ALIAS]
         filled = [_as_stored(values[one.name], database) if isinstance(one, Blank) else one for one in self.parameters]
         compiler: Any = copy(self.compiler)
         compiler.connection = database
         compiler.as_sql = lambda: (self.sql, filled)
+        compiler.get_converters = lambda columns: self.converters
         rows: Any = self.rows.all()
         rows.query.get_compiler = lambda using: compiler
-        return list(rows)
+        with _prepared_by_the_server(database):
+            return list(rows)
 
 
 def prepared(build: Callable[..., QuerySet[Any, Any]]) -> Callable[..., list[Any]]:

@@ -172,7 +172,7 @@ def _invitations_task(utility: Utility) -> Task:
 
 def checklist(utility: Utility) -> list[Task]:
     """From an empty utility to its first bill."""
-    programs = list(utility.programs.order_by("pk"))
+    programs = utility.all_programs()
     month = Month.of(utility.today()) - 1
     tasks = [_programs_task(programs)]
     if not utility.only_statements:

@@ -75,7 +75,7 @@ def home(request: Request) -> HttpResponse:
     if user.is_staff:
         return redirect("admin:index")
     context: dict[str, Any] = {"work": visible(Deadline, user)}
-    programs = user.utility.programs.all()
+    programs = user.utility.all_programs()
     if user.provider_id:
         cards = [card for program in programs for card in program.spec.provider_cards(user)]
         return page(request, "home/provider.html", str(user.organization), cards=cards, **context)

@@ -16,7 +16,7 @@ from metering.readers.files import MOST_UPLOAD_BYTES, TOO_LARGE
 from programs.errors import Refused
 from programs.models import Utility
 from programs.pages import IsVoid
-from programs.prepared import row_of
+from programs.prepared import keeping_plans, row_of
 from programs.workflow import counts
 from riderdesk.disk import is_full
 
@@ -46,6 +46,14 @@ def refuse_oversize(respond: View) -> View:
         if declared_length(request) > MOST_UPLOAD_BYTES + ROOM_FOR_FORM_BYTES:
             return _error("Too large", TOO_LARGE, 413)
         return respond(request)
+
+    return middleware
+
+
+def keep_plans(respond: View) -> View:
+    def middleware(request: HttpRequest) -> HttpResponse:
+        with keeping_plans():
+            return respond(request)
 
     return middleware
 

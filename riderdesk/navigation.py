@@ -86,7 +86,7 @@ def fitted(items: Sequence[MenuItem], utility: Utility) -> list[MenuItem]:
 
 
 def _sections(utility: Utility) -> list[Section]:
-    programs = list(utility.programs.order_by("pk"))
+    programs = utility.all_programs()
     own = PROGRAMS[OWN].menu if OWN in (one.key for one in programs) or PublicPage.is_on_at(utility) else ()
     has_providers = any(program.key == "buy_through" for program in programs)
     return [

@@ -44,7 +44,7 @@ def _formerly(name: str | None, *present: str) -> str:
 def _customers(user: User, text: str) -> dict[Customer, str]:
     """Each with a note on why it matches."""
     former = _former_names(Customer, user, text, "name")
-    people = visible(User, user).filter(_containing(text, "name", "email")).exclude(customer=None)
+    people = visible(User, user).filter(_containing(text, "name", "email")).exclude(customer=None).order_by("pk")
     contacts = {person.customer_id: f"Contact: {person}, {person.email}." for person in people[:MOST_OF_A_KIND]}
     matching = _containing(text, "name", "address") | Q(pk__in=[*former, *contacts])
     notes = {}

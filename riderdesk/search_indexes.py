@@ -10,6 +10,7 @@ from typing import Any
 
 from django.db import DatabaseError, connection, transaction
 
+from enrollment.own_programs.models import Application
 from programs.models import Account, Customer, User
 from programs.upgrades import is_up_to_date
 
@@ -27,6 +28,7 @@ def _searched() -> Iterator[tuple[Any, list[str]]]:
     yield Account, ["number", "name"]
     yield account.history.model, ["number", "name"]
     yield User, ["name", "email"]
+    yield Application, ["site"]
 
 
 def _statements() -> Iterator[str]:

@@ -31,8 +31,8 @@ PROXY = environment.proxy("127.0.0.1" if PRODUCTION else "")  # Whose X-Forwarde
 
 INSTALLED_APPS = [
     "riderdesk",
-    "unfold",
-    "django.contrib.admin",
+    "unfold.apps.BasicAppConfig",
+    "riderdesk.console_site.ConsoleConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.sessions",
@@ -60,6 +60,7 @@ MIDDLEWARE = [
     "riderdesk.middleware.content_policy",
     "riderdesk.api.errors.always_json",
     "riderdesk.middleware.refuse_oversize",
+    "riderdesk.middleware.keep_plans",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -183,6 +184,8 @@ DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000  # A schedule with a price for each hour 
 
 TIME_ZONE = "UTC"
 LANGUAGE_CODE = "en"
+LANGUAGES = [("en", "English")]
+USE_I18N = False  # Asking which language is in use would take a tenth of a page's time.
 FORMAT_MODULE_PATH = "riderdesk.formats"
 
 UNFOLD = {

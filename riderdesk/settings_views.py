@@ -55,7 +55,7 @@ class Entry:
 
 def _unneeded(utility: Utility) -> set[str]:
     titles = set(FOR_RATE_SCHEDULES) if utility.only_statements else set()
-    if not any(program.spec.prices for program in utility.programs.all()):
+    if not any(program.spec.prices for program in utility.all_programs()):
         titles.add("Price sources")
     return titles
 

@@ -54,7 +54,7 @@ class FilterForm(forms.Form):
         super().__init__(data)
         others = assignments.assignable(user.utility_id).exclude(pk=user.pk)
         people = {"": "Anyone", str(user.pk): "Me", NOBODY: "Nobody", **{str(one.pk): one.name for one in others}}
-        programs = {program.key: str(program) for program in user.utility.programs.order_by("pk")}
+        programs = {program.key: str(program) for program in user.utility.all_programs()}
         self.fields["assignee"].choices = people  # type: ignore[attr-defined]
         self.fields["program"].choices = {"": "All", **programs, BILLING: "Billing"}  # type: ignore[attr-defined]
 

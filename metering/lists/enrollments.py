@@ -37,7 +37,7 @@ _ALSO_CALLED = {
 
 
 def loadable(utility: Utility) -> list[Program]:
-    return [program for program in utility.programs.order_by("pk") if program.spec.existing]
+    return [program for program in utility.all_programs() if program.spec.existing]
 
 
 def blank_form(program: Program, user: User, data: Mapping[str, Any] | None = None) -> forms.Form:

@@ -120,7 +120,7 @@ class ParameterForm(DatedForm):
         if "name" in self.fields:
             choices = [
                 (str(program), [(name, f"{t.label} ({t.unit})") for name, t in declared(program.spec.terms).items()])
-                for program in self.user.utility.programs.all()
+                for program in self.user.utility.all_programs()
             ]
             self.fields["name"] = forms.ChoiceField(label="Parameter", choices=choices, widget=UnfoldAdminSelectWidget)
 

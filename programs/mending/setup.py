@@ -77,7 +77,7 @@ def _account(account: Account) -> Iterator[Facts]:
 
 
 def _bring_its_cases(account: Account, before: Account, taken: Taken) -> None:
-    for program in account.utility.programs.all():
+    for program in account.utility.all_programs():
         kind: type[Case] = apps.get_model(program.spec.enrollment)
         with checked([case.locked() for case in kind.objects.filter(account=account)], taken):
             pass

@@ -16,11 +16,13 @@ from django.utils import timezone
 from simple_history.models import HistoricalRecords
 
 from programs.fields import MonthField
+from programs.prepared import rows_of
 from programs.rules import holidays
 from programs.rules.periods import Month, Period, add_business_days
 from programs.scope import Scope
 
 if TYPE_CHECKING:
+    from programs.models.parameters import Program
     from programs.models.rates import RateSchedule
 
 ZONES = {
@@ -102,10 +104,17 @@ class Utility(models.Model):
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.time_zone)
 
+    def all_programs(self) -> list["Program"]:
+        """In the order in which they were turned on."""
+        programs = sorted(rows_of(self.programs.model, utility=self.pk), key=lambda program: program.pk)
+        for program in programs:
+            program.utility = self
+        return programs
+
     @cached_property
     def only_statements(self) -> bool:
         """Whether all its programs make statements of their own, so that it needs no rate schedules."""
-        programs = list(self.programs.all())
+        programs = self.all_programs()
         return bool(programs) and all(program.spec.statements for program in programs)
 
     @property

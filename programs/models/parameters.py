@@ -152,7 +152,7 @@ class MonthlyValue(models.Model):
         return list(own.order_by("-month").values_list("value", flat=True)[:12])
 
     def why_fixed(self) -> str | None:
-        reasons = (one.spec.why_value_is_fixed(one, self.name, self.month) for one in self.utility.programs.all())
+        reasons = (one.spec.why_value_is_fixed(one, self.name, self.month) for one in self.utility.all_programs())
         return next(filter(None, reasons), None)
 
     def clean(self) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from django import forms, template
 from django.contrib import messages
+from django.utils.html import format_html, format_html_join
 
 from programs import display
 from programs.rules import exact
@@ -71,6 +72,14 @@ def count_of(count: int, nouns: str) -> str:
 
 
 register.filter(display.due)
+
+
+@register.filter
+def month_cells(cells: list[tuple[Any, str, str]], url: str) -> str:
+    """A row of a grid, each cell a month with its tone and word. A template's loop is slow for hundreds of them."""
+    badge = '<a class="badge {}" href="{}{}/">{}</a>'
+    badges = (format_html(badge, tone, url, month, word) if word else "" for month, tone, word in cells)
+    return format_html_join("", "<td>{}</td>", ([one] for one in badges))
 
 
 @register.filter

@@ -343,7 +343,7 @@ def kinds_of_case() -> list[type[Case]]:
 
 def kinds_of_case_at(utility: Utility) -> list[type[Case]]:
     """Without those of the programs that it has not turned on."""
-    turned_off = PROGRAMS.keys() - set(utility.programs.values_list("key", flat=True))
+    turned_off = PROGRAMS.keys() - {program.key for program in utility.all_programs()}
     return [kind for kind in kinds_of_case() if kind._meta.app_label not in turned_off]
 
 

@@ -3,7 +3,7 @@
 import logging
 import threading
 
-from django.db import connection
+from django.db import close_old_connections
 
 from programs.workflow import notices
 
@@ -25,9 +25,10 @@ def wake() -> None:
 def _make_rounds() -> None:
     while _wanted.wait():
         _wanted.clear()
+        close_old_connections()
         try:
             notices.deliver_due()
         except Exception:
             log.exception("A round of mail failed")
         finally:
-            connection.close()
+            close_old_connections()

@@ -31,7 +31,7 @@ def run_daily(utility: Utility, today: date) -> None:
         tried.add(deadline.pk)
         with _alone(deadline):
             take_step(deadline.case, deadline.lapse_step, by=None, on=today)
-    for program in utility.programs.all():
+    for program in utility.all_programs():
         with _alone(program):
             program.spec.daily(program, today)
     with _alone(utility):

@@ -192,10 +192,10 @@ def _in_turn() -> Iterator[Notice]:
         for is_secret, last_pk in last_pks.items():
             waiting = _due().filter(ready[is_secret], secret=is_secret, pk__gt=last_pk)
             some += waiting.select_related("recipient", "utility").order_by("pk")[:READ_AT_ONCE]
-        if not some:
-            return
         last_pks |= {notice.secret: notice.pk for notice in some}
         yield from sorted(some, key=lambda notice: notice.pk)
+        if len(some) < READ_AT_ONCE:  # What was written meanwhile rings for a round of its own.
+            return
 
 
 def deliver_due() -> None:

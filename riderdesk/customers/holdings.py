@@ -57,7 +57,7 @@ class Holdings:
         """Each with its program's name."""
         return [
             (str(program), case)
-            for program in self.user.utility.programs.order_by("pk")
+            for program in self.user.utility.all_programs()
             if program.spec.enrollment
             for case in with_names(self.cases(apps.get_model(program.spec.enrollment))).order_by("-pk")
         ]

@@ -87,7 +87,7 @@ def _everything(request: Request, holdings: Holdings, title: str, **context: Any
 
 
 def _ways_to_enroll(user: User) -> list[Link]:
-    programs = user.utility.programs.order_by("pk") if user.role in WORKING_STAFF else ()
+    programs = user.utility.all_programs() if user.role in WORKING_STAFF else ()
     return [Link(f"Open {program}", program.get_absolute_url()) for program in programs]
 
 

@@ -102,7 +102,7 @@ def _check_for_publishing(offering: Offering, definition: Definition) -> None:
     if unknown := [code for code in definition.schedules if code.casefold() not in codes]:
         raise Refused(f"schedules: there is no rate schedule with the code {unknown[0]}.")
     names = [*Offering.objects.filter(utility=utility).values_list("name", flat=True)]
-    names += [name for one in utility.programs.all() for name in (one.key, one.spec.name, one.spec.short_name)]
+    names += [name for one in utility.all_programs() for name in (one.key, one.spec.name, one.spec.short_name)]
     if unknown := [name for name in definition.excludes if name.casefold() not in map(str.casefold, names)]:
         raise Refused(f"excludes: there is no program named {unknown[0]}.")
     if (
@@ -186,7 +186,7 @@ def garden_meter(offering: Offering, *, by: User) -> Series:
 def offer_the_tariffs(utility: Utility) -> None:
     """A tariff that takes applications from the public gets a form, which follows its parameters."""
     lock(utility)
-    for program in (program for program in utility.programs.all() if program.spec.front_door):
+    for program in (program for program in utility.all_programs() if program.spec.front_door):
         assert program.spec.front_door
         definition = Definition.of(program.spec.front_door.definition(program, utility.today()))
         offering, _ = Offering.objects.get_or_create(

@@ -12,10 +12,14 @@ def peak_kw(half_hours_wh: Ints) -> Fraction:
     return kilo(int(half_hours_wh.max()) * 2)
 
 
+def _load_factor(half_hours_wh: Ints) -> Fraction:
+    peak_wh = int(half_hours_wh.max())
+    return Fraction(int(half_hours_wh.sum()), peak_wh * len(half_hours_wh)) if peak_wh > 0 else Fraction()
+
+
 def average_load_factor(months: Sequence[Ints]) -> Fraction:
     """The mean of the monthly ones, each kWh / (peak kW × hours)."""
-    factors = [Fraction(int(wh.sum()), int(wh.max()) * len(wh)) if wh.max() > 0 else Fraction() for wh in months]
-    return sum(factors, Fraction()) / len(factors)
+    return sum(map(_load_factor, months), Fraction()) / len(months)
 
 
 def change(old_kw: Exact, new_kw: Exact) -> Fraction:
