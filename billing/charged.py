@@ -3,15 +3,14 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 from django.db.models import QuerySet
 
 from billing.models import Bill, Correction
-from programs.rules.exact import dollars, scaled
-from programs.rules.lines import Figure, Line
+from programs.rules.exact import dollars
+from programs.rules.lines import Figure, Line, cents_of
 
 State = Correction.State
 FORGIVEN = "forgiven"  # The code of the line on which a bill forgives part of its own month.
@@ -43,7 +42,7 @@ def forgiven_line(cents: int, *figures: Figure) -> Line:
 
 
 def _sum_cents(lines: Sequence[dict[str, Any]]) -> int:
-    return sum(scaled(Decimal(line["amount"]), 2) for line in lines)
+    return sum(cents_of(line) for line in lines)
 
 
 def corrections_of(bills: Sequence[Bill]) -> QuerySet[Correction]:

@@ -150,7 +150,7 @@ def rows(pks: list[int], utility: Utility) -> list[dict[str, Any]]:
         if bill.total_cents is not None and before is not None:
             change = bill.total_cents - before
         large = bill.is_draft and abs(change or 0) * 100 > abs(before or 0) * utility.swing_percent
-        share = f"{change / abs(before):+.0%}" if before and change is not None else ""
+        share = _as_share(change, before) if before and change is not None else ""
         found.append(
             {
                 "bill": bill,
@@ -163,6 +163,11 @@ def rows(pks: list[int], utility: Utility) -> list[dict[str, Any]]:
             }
         )
     return found
+
+
+def _as_share(change: int, before: int) -> str:
+    is_slight = 0 < abs(change) * 100 < abs(before)
+    return "under 1%" if is_slight else f"{change / abs(before):+.0%}"
 
 
 def _badges(bill: Bill, *, has_changed: bool) -> list[Badge]:

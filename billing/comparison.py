@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -10,6 +9,7 @@ from billing.models import Bill
 from billing.queries import quantity_text, rate_text
 from programs.models import User
 from programs.rules.exact import dollars, scaled
+from programs.rules.lines import cents_of
 from programs.scope import visible
 
 StoredLine = Mapping[str, Any]
@@ -77,7 +77,7 @@ def _pairs(now: Sequence[StoredLine], before: Sequence[StoredLine]) -> list[tupl
 
 
 def _cents(line: StoredLine | None) -> int:
-    return scaled(Decimal(line["amount"]), 2) if line else 0
+    return cents_of(line) if line else 0
 
 
 def _movement(what: str, before: str, now: str) -> str:

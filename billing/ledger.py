@@ -8,7 +8,8 @@ from typing import Any
 from billing.models import Bill, Correction, LedgerCode
 from billing.queries import DRAFT, ISSUED, compared
 from programs.models import OneOffCharge, Utility
-from programs.rules.exact import fixed, scaled
+from programs.rules.exact import fixed
+from programs.rules.lines import cents_of
 from programs.rules.periods import Month
 
 
@@ -32,7 +33,7 @@ def posted(bill: Bill) -> Iterator[dict[str, Any]]:
             (row["code"], row["label"], row["difference"]) for row in compared(correction.before, correction.lines)
         ]
         # Format 1 could measure an adjustment from the wrong base, so that it is not the sum of its parts.
-        rest = scaled(Decimal(line["amount"]), 2) - sum(cents for _, _, cents in parts)
+        rest = cents_of(line) - sum(cents for _, _, cents in parts)
         for code, label, cents in [*parts, ("adjustment", "Error in an earlier adjustment", rest)]:
             if cents:
                 amount = fixed(Fraction(cents, 100), 2)

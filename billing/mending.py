@@ -26,6 +26,7 @@ from programs.workflow.charges import passed_through
 from programs.workflow.steps import take_step
 from programs.workflow.trials import BillEffect, Trial
 
+NOT_BILLED = "The adjustment will not go on a bill."
 MOST_BILLS_TRIED = 120
 NAMES = {"utility": "Utility", "customer": "Customer", "address": "Address", "account": "Account", "site": "Site"}
 
@@ -132,7 +133,7 @@ def take_back(correction: Correction, *, reason: str, by: User, on: date) -> Non
         if why := _why_it_stands(correction):
             raise Refused(why)
         trials.say(f"“{correction.state_label()}” is void")
-        notices.announce(correction, "Taken back", by=by, note=taken.note)
+        notices.announce(correction, "Taken back", by=by, note=f"{NOT_BILLED} {taken.note}")
         voiding.make_void(correction, taken)
         bill = correction.bill.account.bills.get(Bill.LIVE, month=correction.bill.month)
         corrections.check([bill], {bill.pk: correction.causes})
@@ -147,8 +148,8 @@ def _why_it_stands(correction: Correction) -> str | None:
         return f"There is no decision to take back. The status is: {correction.state_label()}."
     if billed := passed_through(correction).exclude(billed_in=None).first():
         return (
-            f"The adjustment is already on the bill for {billed.billed_in}. Put the month's inputs right, and a new "
-            "correction follows. To give back a part of it, add a one-off charge."
+            f"The adjustment is already on the bill for {billed.billed_in.label}. Put the month's inputs right, and "
+            "a new correction follows. To give back a part of it, add a one-off charge."
         )
     if any(one.pk > correction.pk and one.is_settled for one in corrections_of([correction.bill])):
         return "A later correction to this month has been settled. Take that one back first."

@@ -12,8 +12,8 @@ from metering import queries as series_queries
 from metering.models import SeriesMonth
 from metering.readers.series import LOAD
 from programs.models import User, Utility
-from programs.rules.exact import dollars, number, percent, scaled
-from programs.rules.lines import RATE_PLACES
+from programs.rules.exact import dollars, number, percent
+from programs.rules.lines import RATE_PLACES, cents_of
 from programs.rules.periods import Month
 from programs.workflow.models import Job
 from programs.workflow.progress import Progress as Progress
@@ -134,7 +134,7 @@ def compared(before: Sequence[Mapping[str, Any]], after: Sequence[Mapping[str, A
             row = rows.setdefault(
                 line["label"], {"label": line["label"], "code": line["code"], "before": 0, "after": 0}
             )
-            row[side] += scaled(Decimal(line["amount"]), 2)
+            row[side] += cents_of(line)
             row[f"{side}_formula"] = line["formula"]
     return [{**row, "difference": row["after"] - row["before"]} for row in rows.values()]
 

@@ -1,7 +1,8 @@
 """Looking back at issued bills: corrections, questions and what-ifs."""
 
-from django.core.paginator import Paginator
+from django.contrib import messages
 from django.http import HttpResponse
+from django.shortcuts import redirect
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
@@ -10,17 +11,24 @@ from billing.models import Bill, Correction
 from enrollment.wp_dg.models import Enrollment
 from programs.display import Link
 from programs.exports import table_download
-from programs.models import Customer, RateVersion
-from programs.pages import Request, attempt, bound, fetch, form_page, page, require
+from programs.models import Customer, RateVersion, User
+from programs.pages import Request, attempt, bound, fetch, form_page, page, paged, require
 from programs.roles import ALL_STAFF, BILLING_STAFF, CUSTOMERS
 from programs.rules.periods import Month
-from programs.scope import visible
+from programs.scope import VOID, visible
 from programs.workflow.views import case_page
 
 
+def _bill_of_a_void_correction(user: User, pk: int) -> Bill | None:
+    return visible(Bill, user).filter(pk__in=Correction.with_void.filter(pk=pk, state=VOID).values("bill")).first()
+
+
 def correction(request: Request, pk: int) -> HttpResponse:
-    case = fetch(request, Correction, pk)
     user = request.user
+    if not user.is_staff and (bill := _bill_of_a_void_correction(user, pk)):  # The customer's mail still leads here.
+        messages.success(request, "That correction to this bill was taken back.")
+        return redirect(bill)
+    case = fetch(request, Correction, pk)
     after_cents = case.total_cents or 0
     difference_cents = case.difference_cents or 0
     totals = (after_cents - difference_cents, after_cents, difference_cents)
@@ -87,9 +95,7 @@ def proposal(request: Request, pk: int) -> HttpResponse:
         if extension := request.GET.get("download"):
             rows = what_if.as_rows(what_if.under_rates(bills, form.proposed()))
             return table_download(rows, "What if", extension)  # type: ignore[return-value]
-        shown = Paginator(Customer.objects.filter(pk__in=bills.values("customer")), 25).get_page(
-            request.GET.get("page")
-        )
+        shown = paged(request, Customer.objects.filter(pk__in=bills.values("customer")), 25)
         outcomes = list(what_if.under_rates(bills.filter(customer__in=list(shown)), form.proposed()))
     return page(
         request,

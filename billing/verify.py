@@ -17,8 +17,8 @@ from billing.queries import DRAFT, compared
 from programs import bulk
 from programs.models import Utility
 from programs.rules.bills import BillInputs
-from programs.rules.exact import dollars, fixed, scaled
-from programs.rules.lines import with_rounding
+from programs.rules.exact import dollars, fixed
+from programs.rules.lines import cents_of, with_rounding
 from programs.workflow.charges import passed_through_all
 
 READ_AT_ONCE = 200
@@ -33,7 +33,7 @@ def _cents(cents: int | None) -> str:
 
 
 def differences(kept: Bill | Correction) -> Iterator[str]:
-    if (added := sum(scaled(Decimal(line["amount"]), 2) for line in kept.lines)) != kept.total_cents:
+    if (added := sum(cents_of(line) for line in kept.lines)) != kept.total_cents:
         yield f"its lines add up to {_cents(added)}, and it states {_cents(kept.total_cents)}"
     if not kept.inputs:
         return

@@ -15,7 +15,18 @@ from programs import lists, pages
 from programs.display import Link
 from programs.exports import table_download
 from programs.models import Account, User
-from programs.pages import Request, attempt, bound, fetch, form_page, neighbors, page, progress_poll, require
+from programs.pages import (
+    Request,
+    attempt,
+    bound,
+    fetch,
+    form_page,
+    neighbors,
+    page,
+    paged,
+    poll,
+    require,
+)
 from programs.roles import ALL_STAFF, BILLING_STAFF
 from programs.rules.exact import count_of, dollars
 from programs.rules.periods import Month
@@ -82,7 +93,7 @@ def month(request: Request, month: Month) -> HttpResponseBase:
     require(user, ALL_STAFF)
     runs = visible(BillRun, user).filter(month=month).select_related("started_by").order_by("-pk")
     progress = queries.progress(list(queries.unfinished_runs(user.utility, month) or runs[:1]))
-    if polled := progress_poll(request, progress.done, progress.total, working=progress.working, since=progress.since):
+    if polled := poll(request, progress):
         return polled
     narrowing = close.views_of(user.utility).get(request.GET.get("show", ""), Q())
     if search:
@@ -99,7 +110,7 @@ def month(request: Request, month: Month) -> HttpResponseBase:
     summary = close.summary(user.utility, month)
     counts = summary.counts
     if narrowing or "page" in request.GET:
-        shown = Paginator(close.in_order(listed, user.utility), close.ROWS_A_PAGE).get_page(request.GET.get("page"))
+        shown = paged(request, close.in_order(listed, user.utility), close.ROWS_A_PAGE)
     else:
         shown = Page(summary.first_page, 1, Paginator(range(summary.listed), close.ROWS_A_PAGE))
     is_closed = counts and not (counts["blocked"] or counts["ready"] or counts["outdated"])
@@ -157,7 +168,7 @@ def bills(request: Request) -> HttpResponseBase:
         request,
         "billing/bills.html",
         title,
-        bills=Paginator(rows, 36).get_page(request.GET.get("page")),
+        bills=paged(request, rows, 36),
         comparisons=[Link(f"Account {a.number}", reverse("compare_schedules", args=[a.pk])) for a in accounts],
     )
 
@@ -167,7 +178,7 @@ def bill(request: Request, pk: int) -> HttpResponse:
     user = request.user
     runs = list(queries.unfinished_runs(found.utility, found.month)) if found.is_draft else []
     progress = queries.progress(runs)
-    if polled := progress_poll(request, progress.done, progress.total, working=progress.working, since=progress.since):
+    if polled := poll(request, progress):
         return polled
     withheld = queries.is_withheld(found, user)
     return case_page(

@@ -5,7 +5,6 @@ from operator import attrgetter
 from typing import Any
 
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.db.models import Q, QuerySet
 from django.http import FileResponse, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
@@ -20,9 +19,10 @@ from programs.doubts import question
 from programs.exports import table_download
 from programs.mending import remedies
 from programs.models import Utility
-from programs.pages import Request, bound, fetch, form_page, page, progress_poll, require, search_text
+from programs.pages import Request, bound, fetch, form_page, page, paged, poll, require, search_text
 from programs.roles import ALL_STAFF, WORKING_STAFF
 from programs.scope import visible
+from programs.workflow import progress
 from programs.workflow.models import Mend
 
 
@@ -57,9 +57,7 @@ def upload(request: Request, pk: int) -> HttpResponse:
     kind, job = uploads.KINDS[found.kind], found.job
     require(request.user, kind.roles(found.target))
     working = bool(job and not job.finished)
-    if polled := progress_poll(
-        request, job.done if job else 0, job.total if job else 0, working=working, since=job.created_at if job else None
-    ):
+    if polled := poll(request, progress.of_job(job)):
         return polled
     if found.stored_at:
         messages.success(request, found.result["outcome"])
@@ -125,7 +123,7 @@ def stored_uploads(request: Request) -> HttpResponseBase:
         rows = rows.filter(Q(pk__in=named) | Q(customer__name__icontains=search))
     if extension := lists.export_asked(request):
         return lists.export(with_details(rows), UPLOAD_COLUMNS, "Uploads", extension)
-    shown = Paginator(with_details(rows), 50).get_page(request.GET.get("page"))
+    shown = paged(request, with_details(rows))
     return page(request, "metering/uploads.html", "Uploads", rows=shown, search=search)
 
 

@@ -21,7 +21,7 @@ from metering.upload_views import choose_files, with_details
 from programs import lists
 from programs.exports import table_download
 from programs.mending import remedies
-from programs.pages import Request, bound, fetch, form_page, month_asked, page, require, search_text
+from programs.pages import Request, bound, fetch, form_page, month_asked, page, paged, require, search_text
 from programs.roles import BILLING_STAFF, WORKING_STAFF
 from programs.rules.exact import kilo, rounded
 from programs.rules.periods import Month, Period, day_label
@@ -64,7 +64,7 @@ def grid(request: Request) -> HttpResponseBase:
         series = series.filter(kind=kind[:20].replace("\0", "")).exclude(pk__in=supplied.values("pk"))
     if extension := lists.export_asked(request):
         return _export_grid(series, months, today, extension)
-    shown = Paginator(series, 25).get_page(request.GET.get("page"))
+    shown = paged(request, series, 25)
     return page(
         request,
         "metering/grid.html",

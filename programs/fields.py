@@ -156,3 +156,7 @@ def input_for(model_field: Any) -> forms.Field | None:
     if isinstance(model_field, models.DateField):
         return model_field.formfield(form_class=DayInput)
     return None
+
+
+class WhyForm(forms.Form):
+    reason = forms.CharField(max_length=500)

@@ -10,6 +10,7 @@ from django import forms
 from django.apps import apps
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
+from django.core.paginator import Page, Paginator
 from django.db.models import QuerySet
 from django.http import FileResponse, Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -23,7 +24,7 @@ from programs.models import Program, User
 from programs.roles import Roles
 from programs.rules.periods import Month
 from programs.scope import VOID, M, find, visible
-from programs.workflow.progress import time_left
+from programs.workflow.progress import Progress, time_left
 
 
 class Request(HttpRequest):
@@ -97,6 +98,11 @@ def page(request: Request, template: str, title: str, **context: Any) -> HttpRes
     if user.is_staff:
         shared = {**admin.site.each_context(request), **shared, "shell": "shells/console.html"}
     return render(request, template, {**shared, **context})
+
+
+def paged(request: Request, rows: Any, size: int = 50) -> "Page[Any]":
+    """The part of a list that the request asks for."""
+    return Paginator(rows, size).get_page(request.GET.get("page"))
 
 
 def neighbors(url_name: str, *arguments: Any, month: Month) -> list[Link]:
@@ -180,6 +186,10 @@ def progress_poll(
     if not working:
         return HttpResponseClientRefresh()
     return render(request, "parts/progress.html", {"done": done, "total": total, "left": time_left(done, total, since)})
+
+
+def poll(request: Request, work: Progress) -> HttpResponse | None:
+    return progress_poll(request, work.done, work.total, working=work.working, since=work.since)
 
 
 def month_asked(request: Request, parameter: str) -> Month | None:

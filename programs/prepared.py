@@ -13,7 +13,7 @@ from functools import cache, wraps
 from typing import Any, TypeVar
 
 from django.db import DEFAULT_DB_ALIAS, connections
-from django.db.backends.postgresql.base import ServerBindingCursor  # type: ignore[attr-defined]
+from django.db.backends.postgresql.base import ServerBindingCursor
 from django.db.models import BigIntegerField, Expression, Field, Model, QuerySet
 
 from programs.rules.periods import Month
@@ -30,7 +30,7 @@ class Blank(Expression):
         super().__init__(output_field=Field())
         self.name = name
 
-    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, list[Any]]:
+    def as_sql(self, compiler: Any, connection: Any) -> Any:
         return "%s", [self]
 
 
@@ -131,4 +131,4 @@ def row_of(model: type[Row], pk: int, *, is_locked: bool = False) -> Row:
     """In no one's scope: for an ID that comes from another row."""
     if not (found := _with_id(model, is_locked, pk=pk)):
         raise model.DoesNotExist(f"There is no {model._meta.verbose_name} {pk}.")  # type: ignore[attr-defined]
-    return found[0]  # type: ignore[no-any-return]
+    return found[0]

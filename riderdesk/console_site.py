@@ -9,7 +9,7 @@ from django.utils.functional import SimpleLazyObject
 from unfold.sites import UnfoldAdminSite
 
 
-class ConsoleSite(UnfoldAdminSite):  # type: ignore[misc]
+class ConsoleSite(UnfoldAdminSite):
     def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> Any:
         """Django asks for it on every page, but our sidebar does not show it."""
         return SimpleLazyObject(partial(super().get_app_list, request, app_label))

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any
 
-from django.core.paginator import Paginator
 from django.http import FileResponse, HttpResponse
 from django.urls import reverse
 
@@ -14,7 +13,7 @@ from programs.display import BUTTON, WARN, Fact, Link, Remark
 from programs.errors import Refused
 from programs.exports import table_download
 from programs.models import Account, Utility
-from programs.pages import Request, bound, fetch, form_page, page, progress_poll, require, row_asked
+from programs.pages import Request, bound, fetch, form_page, page, paged, poll, require, row_asked
 from programs.roles import ALL_STAFF, BILLING_STAFF
 from programs.scope import visible
 from programs.templatetags.figures import cents
@@ -52,7 +51,7 @@ def index(request: Request) -> HttpResponse:
     require(user, ALL_STAFF)
     latest = batches.journal_jobs(user.utility).values("pk")[:1]
     journal = progress.of_jobs(Job.objects.filter(pk__in=latest))
-    if polled := progress_poll(request, journal.done, journal.total, working=journal.working, since=journal.since):
+    if polled := poll(request, journal):
         return polled
     rows = visible(Batch, user).select_related("created_by").defer("packed_rows")
     kinds = _kinds(user.utility) if user.role in BILLING_STAFF else []
@@ -62,7 +61,7 @@ def index(request: Request) -> HttpResponse:
         "Batches",
         journal=journal,
         buttons=[Link(kind.label, reverse(f"new_{kind}"), BUTTON) for kind in kinds],
-        rows=Paginator(rows, 50).get_page(request.GET.get("page")),
+        rows=paged(request, rows),
     )
 
 
@@ -127,7 +126,7 @@ def _reversed(batch: Batch) -> list[Remark]:
 def batch(request: Request, pk: int) -> HttpResponse:
     require(request.user, ALL_STAFF)
     found = fetch(request, Batch, pk)
-    rows = Paginator(range(found.count), MOST_SHOWN).get_page(request.GET.get("page"))
+    rows = paged(request, range(found.count), MOST_SHOWN)
     return page(
         request,
         "billing/books/batch.html",

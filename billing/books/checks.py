@@ -8,6 +8,7 @@ from django.db.models import Exists, F, OuterRef, Sum
 from billing.books import batches, entries, journal
 from billing.books.entries import ACCOUNTS_AT_ONCE
 from billing.models import Balance, Batch, Bill, Entry
+from programs import bulk
 from programs.models import Utility
 from programs.templatetags.figures import cents as in_dollars
 
@@ -39,8 +40,7 @@ def _paid_twice(own: Sequence[Entry]) -> Iterator[str]:
 def _of_accounts(utility: Utility) -> Iterator[str]:
     numbers = dict(utility.accounts.values_list("pk", "number"))
     pks = list(numbers)
-    for first in range(0, len(pks), ACCOUNTS_AT_ONCE):
-        some = pks[first : first + ACCOUNTS_AT_ONCE]
+    for some in bulk.in_chunks(pks, ACCOUNTS_AT_ONCE):
         by_account, stored = (
             entries.by_account(some),
             {b.account_id: b for b in Balance.objects.filter(account__in=some)},

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
-from decimal import Decimal
 
 from django.db.models import QuerySet
 
@@ -12,7 +11,7 @@ from billing.books.remitting import INVOICE_CODE
 from billing.models import Entry, LedgerCode
 from programs import bulk
 from programs.models import Utility
-from programs.rules.exact import scaled
+from programs.rules.lines import cents_of
 from programs.rules.periods import Month
 
 Kind = Entry.Kind
@@ -65,7 +64,7 @@ def _sides(entry: Entry) -> Iterator[tuple[str, str, int]]:
     if entry.bill and entry.kind in (Kind.BILL, Kind.CANCELLATION):
         sign = -1 if entry.kind == Kind.BILL else 1
         for line in ledger.posted(entry.bill):
-            yield line["label"], line["code"], sign * scaled(Decimal(line["amount"]), 2)
+            yield line["label"], line["code"], sign * cents_of(line)
     elif entry.kind == Kind.WRITE_OFF:
         yield "Written off", WRITE_OFF, -entry.cents
     else:

@@ -2,7 +2,6 @@
 
 from operator import attrgetter
 
-from django.core.paginator import Paginator
 from django.db.models import OuterRef, Q, Subquery
 from django.http import HttpResponse, HttpResponseBase
 from django.urls import reverse
@@ -14,7 +13,7 @@ from programs import lists
 from programs.display import BUTTON, PRIMARY, Fact, Link
 from programs.doubts import Doubts
 from programs.models import Account
-from programs.pages import Request, bound, fetch, form_page, page, require, row_asked, search_text
+from programs.pages import Request, bound, fetch, form_page, page, paged, require, row_asked, search_text
 from programs.roles import ALL_STAFF, BILLING_STAFF
 from programs.rules.periods import day_label
 from programs.scope import visible
@@ -62,7 +61,7 @@ def index(request: Request) -> HttpResponseBase:
             Link(f"Unmatched ({unmatched:,})", "?show=unmatched"),
             Link("Set aside", "?show=set+aside"),
         ],
-        rows=Paginator(rows, 50).get_page(request.GET.get("page")),
+        rows=paged(request, rows),
         search=search,
     )
 

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -14,7 +13,8 @@ from django.db.models import Q
 from billing.books import entries
 from billing.models import Bill, Entry, Payment
 from billing.sending import dispatch
-from metering.readers.meter_ids import matching_key
+from metering.account_numbers import AccountNumbers
+from programs import bulk
 from programs.errors import Refused
 from programs.models import Account, User, Utility
 from programs.roles import BILLING_STAFF
@@ -42,13 +42,11 @@ class Matcher:
     def __init__(self, utility: Utility, payments: Sequence[Payment]) -> None:
         self.utility = utility
         self.bill_in_a_memo = re.compile(rf"\b{re.escape(utility.code)}[- ]?(\d{{1,12}})\b", re.IGNORECASE)
-        self.accounts: dict[str, list[Account]] = defaultdict(list)
+        self.accounts = AccountNumbers(utility.accounts.only("number", "utility", "customer").order_by())
         self.returns_taken: set[int] = set()
-        for account in utility.accounts.only("number", "utility", "customer").order_by():
-            self.accounts[matching_key(account.number)].append(account)
         sequences = list(filter(None, map(self._sequence, payments)))
         bills = Bill.objects.filter(utility=utility).select_related("account").defer(*Bill.DETAIL, "blockers")
-        chunks = (sequences[first : first + 500] for first in range(0, len(sequences), 500))
+        chunks = bulk.in_chunks(sequences, 500)
         self.bills = {bill.sequence: bill for some in chunks for bill in bills.filter(sequence__in=some)}
 
     def _sequence(self, payment: Payment) -> int | None:
@@ -65,8 +63,7 @@ class Matcher:
             words = re.findall(r"[\w-]+", f"{payment.memo} {payment.reference}")
             said = [*_ACCOUNT_IN_A_MEMO.findall(payment.memo), *(w for w in words if re.search(r"[a-zA-Z].*\d", w))]
             said += [payment.memo] if not payment.memo.isdecimal() else []
-        alike = {account for text in said if text for account in self.accounts.get(matching_key(text), [])}
-        return [account for account in alike if account.number.casefold() in map(str.casefold, said)] or list(alike)
+        return self.accounts.candidates(*said)
 
     def match(self, payment: Payment) -> Match:
         bill, accounts = self.bills.get(self._sequence(payment)), self._accounts(payment)

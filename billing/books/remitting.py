@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from decimal import Decimal
 
 from django.db.models import QuerySet
 
@@ -12,7 +11,7 @@ from billing.books import aging, entries
 from billing.models import Bill, Entry
 from enrollment.buy_through.models import Delivery
 from programs.models import Account, Provider, Utility
-from programs.rules.exact import scaled
+from programs.rules.lines import cents_of
 
 Kind = Entry.Kind
 INVOICE_CODE = "gsp_invoice"
@@ -28,7 +27,7 @@ def shares_of(bill: Bill) -> dict[str, int]:
         gsps = [delivery.gsp for delivery in deliveries.select_related("gsp").order_by("-month")]
         named = [gsp for gsp in gsps if line["label"] == f"Energy from {gsp.name}"]
         for gsp in (named or gsps)[:1]:  # One that has since been renamed is most likely the latest.
-            shares[str(gsp.provider_id)] += scaled(Decimal(line["amount"]), 2)
+            shares[str(gsp.provider_id)] += cents_of(line)
     return dict(shares)
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
@@ -14,6 +14,7 @@ from django.urls import reverse
 from billing.books import entries, payments
 from billing.models import BillSettings, Entry, Payment
 from metering import uploads
+from metering.account_numbers import AccountNumbers
 from metering.many.kind import ForTheUtility
 from metering.models import Upload
 from metering.readers import money
@@ -21,6 +22,8 @@ from metering.readers.files import Named
 from metering.readers.findings import Findings, quoted
 from metering.readers.isolation import isolated
 from metering.readers.meter_ids import matching_key
+from programs import bulk
+from programs.errors import Refused
 from programs.models import User, Utility
 from programs.rules.exact import count_of
 from programs.rules.periods import day_label
@@ -67,7 +70,7 @@ def _as_payment(row: Mapping[str, Any]) -> Payment:
 def _known(utility: Utility, rows: Rows) -> set[str]:
     prints = [row["fingerprint"] for row in rows]
     on_file = Payment.objects.filter(utility=utility).exclude(fingerprint="")
-    chunks = (prints[first : first + 500] for first in range(0, len(prints), 500))
+    chunks = bulk.in_chunks(prints, 500)
     return {
         one for some in chunks for one in on_file.filter(fingerprint__in=some).values_list("fingerprint", flat=True)
     }
@@ -195,21 +198,22 @@ class BalancesUpload(_MoneyUpload):
     def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> Rows:
         sums, rows = isolated(money.read_balances)(named, findings), []
         entries.require_balances(utility)
-        accounts = defaultdict(list)
-        for pk, number in utility.accounts.values_list("pk", "number"):
-            accounts[matching_key(number)].append((pk, number))
+        accounts = AccountNumbers(utility.accounts.only("number", "utility").order_by())
         opened = _already_opened(utility)
         for one in sums:
             number = one.texts["account_number"]
-            alike = accounts[matching_key(number)]
-            found = [account for account in alike if account[1].casefold() == number.casefold()] or alike
-            if len(found) != 1:
+            try:
+                account = accounts.find(number)
+            except Refused as doubt:
+                findings.error(one.line, f"Account {quoted(number)} is not clear. {doubt}")
+                continue
+            if not account:
                 findings.error(one.line, f"Account {quoted(number)} is not on file.")
-            elif found[0][0] in opened:
+            elif account.pk in opened:
                 findings.warn(one.line, f"Account {quoted(number)} has its opening balance already, and keeps it.")
             else:
                 due_on = str(one.day or utility.today())
-                rows.append({"account": found[0][0], "number": found[0][1], "cents": one.cents, "due_on": due_on})
+                rows.append({"account": account.pk, "number": account.number, "cents": one.cents, "due_on": due_on})
         if findings.acceptable and not rows:
             findings.error(None, "Every account in the file has its opening balance already.")
         return rows if findings.acceptable else []

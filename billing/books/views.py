@@ -5,7 +5,6 @@ from operator import attrgetter
 from typing import Any
 
 from django import forms as django_forms
-from django.core.paginator import Paginator
 from django.db.models import Q
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
@@ -17,7 +16,7 @@ from metering.upload_views import choose_for_utility
 from programs import lists
 from programs.display import BUTTON, PRIMARY, Fact, Link
 from programs.models import Account, User, Utility
-from programs.pages import Request, bound, fetch, form_page, page, require, search_text
+from programs.pages import Request, bound, fetch, form_page, page, paged, require, search_text
 from programs.roles import ADMINISTRATORS, ALL_STAFF, BILLING_STAFF, Role
 from programs.rules.periods import day_label
 from programs.scope import visible
@@ -77,7 +76,7 @@ def balances(request: Request) -> HttpResponseBase:
 
     is_usual = user.is_staff and not search and not show
     sums = standings.usual_sums(user.utility, today) if is_usual else standings.sums_of(found, today)
-    pager = Paginator(range(sums.count), standings.ROWS_A_PAGE).get_page(request.GET.get("page"))
+    pager = paged(request, range(sums.count), standings.ROWS_A_PAGE)
     on_the_page = Balance.objects.filter(pk__in=sums.first_page) if pager.number == 1 else found
     first = (pager.number - 1) * standings.ROWS_A_PAGE
     keeps, totals = entries.keeps_balances(user.utility), sums.by_age
@@ -167,7 +166,7 @@ def ledger(request: Request, pk: int) -> HttpResponseBase:
         unpaid=aging.of(balance),
         how_to_pay=BillSettings.of(user.utility).how_to_pay,
         buttons=_ledger_buttons(account, balance, user, keeps=keeps),
-        lines=Paginator(lines, 50).get_page(request.GET.get("page")),
+        lines=paged(request, lines),
     )
 
 
@@ -226,7 +225,7 @@ def remittances(request: Request) -> HttpResponseBase:
         positions=positions,
         totals=[sum(getattr(one, f"{name}_cents") for one in positions) for name in amounts],
         buttons=[Link("Remit what is due", reverse("new_remittance"), PRIMARY)] * may_remit,
-        made=Paginator(made, 50).get_page(request.GET.get("page")),
+        made=paged(request, made),
     )
 
 

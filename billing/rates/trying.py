@@ -14,6 +14,7 @@ from billing.models import Bill
 from billing.schedules import Proposal, Schedules, in_force
 from billing.what_if import Outcome, in_all
 from billing.worksheet import Worksheet
+from programs import bulk
 from programs.models import Account, Customer, RateSchedule
 from programs.rules.bills import BillInputs
 from programs.rules.exact import count_of
@@ -33,8 +34,7 @@ def effects(proposal: Proposal, bills: QuerySet[Bill]) -> list[Outcome]:
     ordered = bills.select_related("customer", "account__customer", "account__schedule").defer("inputs", "lines")
     for month, group in groupby(ordered.order_by("month", "pk").iterator(200), key=lambda bill: bill.month):
         of_the_month = list(group)
-        for first in range(0, len(of_the_month), ACCOUNTS_AT_ONCE):
-            some = of_the_month[first : first + ACCOUNTS_AT_ONCE]
+        for some in bulk.in_chunks(of_the_month, ACCOUNTS_AT_ONCE):
             utility, accounts = proposal.schedule.utility, [bill.account for bill in some]
             as_is, changed = Computation(utility, month, accounts), Computation(utility, month, accounts, proposal)
             for bill in some:

@@ -4,7 +4,6 @@ from secrets import token_hex
 from typing import Any
 
 from django.core.cache import cache
-from django.core.paginator import Paginator
 from django.http import FileResponse, HttpResponse
 from django.urls import reverse
 
@@ -23,7 +22,7 @@ from programs.doubts import Doubts, far_from
 from programs.errors import Refused
 from programs.mending import remedies
 from programs.models import Account, RateSchedule, RateVersion
-from programs.pages import Request, bound, download, fetch, form_page, page, require, search_text
+from programs.pages import Request, bound, download, fetch, form_page, page, paged, require, search_text
 from programs.roles import ALL_STAFF, BILLING_STAFF, CUSTOMERS
 from programs.rules import rates
 from programs.rules.periods import Month
@@ -117,7 +116,7 @@ def import_file(request: Request) -> HttpResponse:
         "rates/records.html",
         "Choose a record",
         about=Link("Import rates", reverse("import_rates")),
-        records=Paginator(found, 50).get_page(request.GET.get("page")),
+        records=paged(request, found),
         token=token,
         words=search_text(request),
     )

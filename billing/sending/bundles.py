@@ -13,6 +13,7 @@ from django.utils import timezone
 
 from billing import pdf
 from billing.models import Bill, Bundle, Dispatch
+from programs import bulk
 from programs.errors import Refused
 from programs.models import User, Utility
 from programs.pages import safe_name
@@ -79,8 +80,8 @@ def _make(job: Job, bundle_id: int) -> None:
     with transaction.atomic():
         bundle.count = len(pks)
         bundle.save(update_fields=["file", "count"])
-        for first in range(0, len(pks) if bundle.kind != Bundle.Kind.ZIP else 0, BILLS_AT_ONCE):
-            paper = Dispatch.objects.filter(bill__in=pks[first : first + BILLS_AT_ONCE], way=Dispatch.Way.PAPER)
+        for some in bulk.in_chunks(pks if bundle.kind != Bundle.Kind.ZIP else [], BILLS_AT_ONCE):
+            paper = Dispatch.objects.filter(bill__in=some, way=Dispatch.Way.PAPER)
             paper.filter(current=True, printed_at=None).update(printed_at=timezone.now())
 
 

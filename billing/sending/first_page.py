@@ -16,7 +16,8 @@ from reportlab.platypus import Flowable, KeepInFrame, Spacer
 from billing.models import Bill
 from billing.sending.front import Bar, FrontPage
 from programs import pdf
-from programs.rules.exact import number, scaled
+from programs.rules.exact import number
+from programs.rules.lines import cents_of
 from programs.rules.periods import Month, day_label
 from programs.templatetags.figures import cents as in_dollars
 
@@ -119,7 +120,7 @@ class FirstPage:
         """A statement counts what is earned as positive, here as on its other pages."""
         bill, sign, by_group = self.bill, self.bill.shown_sign, Counter[str]()
         for group, line in zip(self.page.groups, bill.lines, strict=True):
-            by_group[group] += scaled(Decimal(line["amount"]), 2)
+            by_group[group] += cents_of(line)
         earlier = self.page.earlier or []
         rows = [*earlier, *by_group.items()]
         total = ("Amount due" if self.page.due_cents >= 0 else "Owed to you", in_dollars(abs(self.page.due_cents)))

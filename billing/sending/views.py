@@ -1,7 +1,6 @@
 """Bill settings, and who got each of a month's bills."""
 
 from django import forms
-from django.core.paginator import Paginator
 from django.db.models import Case, Q, When
 from django.http import FileResponse, Http404, HttpResponse, HttpResponseBase
 from django.urls import reverse
@@ -13,10 +12,11 @@ from billing.sending import appearance, bundles, dispatch, display
 from programs import lists, pages
 from programs.display import BUTTON, Link
 from programs.doubts import unprintable
-from programs.pages import Request, attempt, bound, fetch, form_page, page, progress_poll, require
+from programs.pages import Request, attempt, bound, fetch, form_page, page, paged, poll, require
 from programs.roles import ADMINISTRATORS, ALL_STAFF, BILLING_STAFF
 from programs.rules.periods import Month
 from programs.scope import visible
+from programs.workflow import progress
 
 COLUMNS: lists.Columns = {
     "Number": lambda one: one.bill.number,
@@ -99,13 +99,7 @@ def month_delivery(request: Request, month: Month) -> HttpResponseBase:
     require(user, ALL_STAFF)
     files = list(visible(Bundle, user).filter(month=month).select_related("job", "created_by")[:10])
     job = next((one.job for one in files if one.job and not one.job.finished), None)
-    if polled := progress_poll(
-        request,
-        job.done if job else 0,
-        job.total if job else 0,
-        working=bool(job),
-        since=job.created_at if job else None,
-    ):
+    if polled := poll(request, progress.of_job(job)):
         return polled
     rows = dispatch.of_month(user.utility, month).select_related("bill", "notice")
     rows = rows.defer(*(f"bill__{name}" for name in Bill.DETAIL if name != "heading"))
@@ -117,7 +111,7 @@ def month_delivery(request: Request, month: Month) -> HttpResponseBase:
     title = f"Delivery for {month.label}"
     if extension := lists.export_asked(request):
         return lists.export(rows, COLUMNS, title, extension)
-    shown = Paginator(rows, 50).get_page(request.GET.get("page"))
+    shown = paged(request, rows)
     counts = close.summary(user.utility, month).deliveries
     may_send = user.role in BILLING_STAFF and visible(Bill, user).filter(month=month, state=Bill.State.ISSUED).exists()
     return page(

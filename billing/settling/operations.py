@@ -10,6 +10,7 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
 
 from billing import changes, corrections
+from billing.mending import NOT_BILLED
 from billing.models import Bill, Correction, Settling
 from billing.settling import groups
 from billing.settling.groups import Open
@@ -19,9 +20,8 @@ from programs.mending.frame import mending
 from programs.mending.voiding import VOIDED
 from programs.models import User, Utility
 from programs.roles import BILLING_STAFF
-from programs.rules.exact import count_of
 from programs.scope import VOID
-from programs.workflow import causes, jobs, notices, state_log, trials
+from programs.workflow import causes, jobs, notices, state_log
 from programs.workflow.cases import lock
 from programs.workflow.charges import passed_through_all
 from programs.workflow.models import Job
@@ -103,16 +103,30 @@ def _settle(job: Job, settling_id: int, items: list[tuple[int, int]]) -> None:
     )
 
 
+def _decided_by(settling: Settling) -> list[list[int]]:
+    """The IDs of its corrections, job by job."""
+    return [[pk for pk, _ in job.arguments["items"]] for job in settling.jobs.filter(kind=SETTLE).order_by("pk")]
+
+
+def if_taken_back(settling: Settling) -> tuple[int, int]:
+    """How many of its decisions would become void, and how many would stand."""
+    decided = standing = 0
+    for pks in _decided_by(settling):
+        own = Correction.objects.filter(pk__in=pks, state=DECIDED[settling.step])
+        decided += own.count()
+        standing += len(_that_stand(own))
+    return decided - standing, standing
+
+
 def take_back(settling: Settling, *, reason: str, by: User, on: date) -> None:
     """Each decision becomes void, and its difference is open again. One that has reached a bill stands."""
     with mending(settling, f"Decision taken back: {settling}", reason=reason, by=by, on=on) as taken:
         _wait_for_other_work(lock(settling.utility))
         if not Settling.objects.filter(pk=settling.pk, taken_back=False).update(taken_back=True):
             raise Refused("It has been taken back already.")
-        parts = [{"items": [pk for pk, _ in job.arguments["items"]]} for job in settling.jobs.order_by("pk")]
+        parts = [{"items": pks} for pks in _decided_by(settling)]
         shared = {"step": settling.step, "user_id": by.pk, "reason": taken.note}
         settling.jobs.add(*jobs.enqueue_all(TAKE_BACK, settling.utility, parts, **shared))
-        trials.say(f"Up to {count_of(settling.count, 'correction')} will open again")
 
 
 def _that_stand(decided: QuerySet[Correction]) -> dict[int, str]:
@@ -147,7 +161,9 @@ def _take_back(job: Job, items: list[int], step: str, user_id: int, reason: str)
 def _make_void(decided: Sequence[Correction], by: User, reason: str) -> None:
     """They are in the order of their months."""
     pks = [one.pk for one in decided]
-    notices.announce_together(decided, "Taken back", by=by, opened=dict.fromkeys(pks, ()), note=reason)
+    notices.announce_together(
+        decided, "Taken back", by=by, opened=dict.fromkeys(pks, ()), note=f"{NOT_BILLED} {reason}"
+    )
     passed_through_all(Correction, pks).delete()
     Correction.objects.filter(pk__in=pks).update(state=VOID)
     bulk.insert(

@@ -2,6 +2,8 @@ from dataclasses import replace
 from typing import Any
 
 from django import forms
+from django.contrib import messages
+from django.db.models import Exists, OuterRef
 from django.db.models.functions import Abs
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
@@ -15,7 +17,7 @@ from programs import bulk, lists
 from programs.display import WARN, Fact, Link, Remark
 from programs.mending.forms import ReasonForm
 from programs.models import User
-from programs.pages import Request, bound, fetch, form_page, page, progress_poll, require
+from programs.pages import Request, bound, fetch, form_page, page, poll, require
 from programs.roles import ADMINISTRATORS, ALL_STAFF, BILLING_STAFF
 from programs.rules.exact import count_of
 from programs.scope import visible
@@ -40,6 +42,12 @@ class SettleForm(forms.Form):
     reviewed = forms.CharField(widget=forms.HiddenInput)
 
 
+class TakeBackForm(ReasonForm):
+    @property
+    def is_shared(self) -> bool:
+        return bool(self.row.step == "adjust")
+
+
 def _work(user: User) -> tuple[str, Progress]:
     """What is under way, or else what the last decision came to."""
     last = visible(Settling, user).first()
@@ -54,11 +62,17 @@ def _work(user: User) -> tuple[str, Progress]:
     return "", outcome
 
 
+def _decisions(user: User) -> Any:
+    with_refusals = Settling.jobs.through.objects.filter(settling=OuterRef("pk"), job__kind=operations.TAKE_BACK)
+    in_part = Exists(with_refusals.exclude(job__error=""))
+    return visible(Settling, user).select_related("started_by").annotate(in_part=in_part)[:MOST_DECISIONS]
+
+
 def index(request: Request) -> HttpResponse:
     user = request.user
     require(user, ALL_STAFF)
     doing, work = _work(user)
-    if polled := progress_poll(request, work.done, work.total, working=work.working, since=work.since):
+    if polled := poll(request, work):
         return polled
     found = [] if work.working else groups.groups(user.utility)
     return page(
@@ -70,7 +84,7 @@ def index(request: Request) -> HttpResponse:
         work=work,
         groups=found,
         has_more=len(found) == groups.MOST_LISTED,
-        decisions=visible(Settling, user).select_related("started_by")[:MOST_DECISIONS],
+        decisions=_decisions(user),
         may_take_back=user.role in ADMINISTRATORS,
     )
 
@@ -94,6 +108,8 @@ def group(request: Request) -> HttpResponseBase:
     require(user, BILLING_STAFF if request.method == "POST" else ALL_STAFF)
     found, members = groups.members_of(user.utility, key)
     if not found:
+        if request.method == "POST":
+            messages.error(request, "Those corrections had been settled already, so this changed nothing.")
         return redirect("corrections")
     if extension := lists.export_asked(request):
         chunks = bulk.in_chunks([one.pk for one in members], 900)
@@ -120,18 +136,27 @@ def group(request: Request) -> HttpResponseBase:
     )
 
 
+def _what_would_follow(settling: Settling) -> str:
+    void, standing = operations.if_taken_back(settling)
+    said = [f"{count_of(void, 'correction')} will be marked void. Where a bill still differs, a new one opens."]
+    if standing:
+        said.append(f"{standing:,} will stand, being on an issued bill or followed by a later correction.")
+    if void and settling.step == "adjust":
+        said.append("Their customers will be told, with your reason.")
+    return " ".join(said)
+
+
 def take_back(request: Request, pk: int) -> HttpResponse:
     user = request.user
     require(user, ADMINISTRATORS)
     settling = fetch(request, Settling, pk)
     return form_page(
         request,
-        ReasonForm(settling, user, **bound(request)),
+        TakeBackForm(settling, user, **bound(request)),
         lambda data: operations.take_back(settling, reason=data["reason"], by=user, on=user.utility.today()),
         title="Take the decision back",
         about=settling,
-        intro="Each correction is kept, and marked void. Where the bill still differs, a new one opens. An adjustment "
-        "that is already on an issued bill stands. Customers who were told of an adjustment are told again.",
+        when_drawn=lambda: {"intro": _what_would_follow(settling)},
         submit="Take it back",
         back=reverse("corrections"),
     )

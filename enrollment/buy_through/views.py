@@ -1,7 +1,6 @@
 from typing import Any
 
 from django import forms as django_forms
-from django.core.paginator import Paginator
 from django.db.models import Q
 from django.forms.models import model_to_dict
 from django.http import HttpResponse, HttpResponseBase
@@ -14,7 +13,7 @@ from enrollment.buy_through.operations import existing, queue
 from enrollment.buy_through.operations import window as windows
 from programs import lists
 from programs.models import Account
-from programs.pages import Request, bound, fetch, fetch_program, form_page, page, require, search_text
+from programs.pages import Request, bound, fetch, fetch_program, form_page, page, paged, require, search_text
 from programs.roles import ADMINISTRATORS, BILLING_STAFF, FILERS, PROGRAM_STAFF
 from programs.scope import visible
 from programs.workflow.views import case_page
@@ -34,7 +33,7 @@ def overview(request: Request) -> HttpResponseBase:
     if extension := lists.export_asked(request):
         return lists.export_accounts(accounts, live, "Buy-Through", extension)
 
-    shown = Paginator(accounts, 25).get_page(request.GET.get("page"))
+    shown = paged(request, accounts, 25)
     cases = {case.account_id: case for case in live.filter(account__in=list(shown))}
     for_staff = {}
     if user.is_staff:

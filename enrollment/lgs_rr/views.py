@@ -2,7 +2,6 @@ from contextlib import nullcontext, suppress
 from fractions import Fraction
 
 from django import forms as django_forms
-from django.core.paginator import Paginator
 from django.db.models import Exists, OuterRef, Q
 from django.forms.models import model_to_dict
 from django.http import Http404, HttpResponse, HttpResponseBase
@@ -25,6 +24,7 @@ from programs.pages import (
     form_page,
     neighbors,
     page,
+    paged,
     require,
     search_text,
 )
@@ -42,7 +42,7 @@ def overview(request: Request) -> HttpResponseBase:
     accounts = accounts.filter(Q(number__icontains=search) | Q(customer__name__icontains=search) if search else wanted)
     if extension := lists.export_asked(request):
         return lists.export_accounts(accounts, cases.order_by("pk"), "LGS-RR", extension)
-    shown = Paginator(accounts, 25).get_page(request.GET.get("page"))
+    shown = paged(request, accounts, 25)
     latest = {case.account_id: case for case in cases.filter(account__in=list(shown)).order_by("pk")}
     return page(
         request,

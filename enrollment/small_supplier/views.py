@@ -1,7 +1,6 @@
 from functools import partial
 from typing import Any
 
-from django.core.paginator import Paginator
 from django.http import FileResponse, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
@@ -15,7 +14,18 @@ from programs.display import Link
 from programs.doubts import Doubts
 from programs.exports import table_download
 from programs.models import Program
-from programs.pages import Request, attempt, bound, fetch, fetch_program, form_page, month_asked, neighbors, require
+from programs.pages import (
+    Request,
+    attempt,
+    bound,
+    fetch,
+    fetch_program,
+    form_page,
+    month_asked,
+    neighbors,
+    paged,
+    require,
+)
 from programs.parameters import ParameterBook, terms_on
 from programs.roles import ALL_STAFF
 from programs.rules.exact import rounded
@@ -87,7 +97,7 @@ def months(request: Request) -> HttpResponse:
 
 def month(request: Request, month: Month) -> HttpResponse:
     program, user = _program(request), request.user
-    shown = Paginator(queries.whole(queries.selling(program, month)), 200).get_page(request.GET.get("page"))
+    shown = paged(request, queries.whole(queries.selling(program, month)), 200)
     form = forms.MonthForm(
         list(shown),
         queries.supplied(list(shown), month),

@@ -148,10 +148,6 @@ class AuthorizeForm(StepForm):
             self.fields["connected_on"].required = True
 
 
-class ReasonForm(forms.Form):
-    reason = forms.CharField(max_length=500)
-
-
 class SolarForm(forms.Form):
     peak_hour_ending = forms.IntegerField(
         label="Hour ending of the peak in this month last year", min_value=1, max_value=24, required=False

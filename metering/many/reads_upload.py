@@ -10,6 +10,7 @@ from typing import Any
 from django.db.models import Count, Max, Q
 
 from metering import uploads
+from metering.account_numbers import AccountNumbers
 from metering.many import reads
 from metering.many.directory import Directory
 from metering.many.kind import MOST_LISTED, UtilityUpload, holds_the_doubtful, outcome
@@ -21,6 +22,7 @@ from metering.readers.isolation import isolated
 from metering.readers.meter_ids import matching_key
 from metering.readers.reads import DELIVERED, DEMAND, GENERATED, Read
 from metering.readers.series import GENERATION
+from programs import bulk
 from programs.doubts import far_from
 from programs.errors import Refused
 from programs.models import Account, User, Utility
@@ -57,18 +59,12 @@ def _field_of(quantity: str) -> str:
 class _Matcher:
     def __init__(self, utility: Utility, findings: Findings) -> None:
         self.findings, self.directory = findings, Directory(utility)
-        self.accounts: dict[str, list[Account]] = defaultdict(list)
-        for account in utility.accounts.all():
-            self.accounts[matching_key(account.number)].append(account)
+        self.accounts = AccountNumbers(utility.accounts.all())
 
     def _account(self, read: Read) -> Account | None:
         assert read.month
         if read.account:
-            alike = self.accounts.get(matching_key(read.account), [])
-            exact = [account for account in alike if account.number.casefold() == read.account.casefold()]
-            if len(exact or alike) > 1:
-                raise Refused(f"It could be account {' or '.join(account.number for account in alike)}.")
-            return next(iter(exact or alike), None)
+            return self.accounts.find(read.account)
         placed = [placement.in_service() for placement in self.directory.find(read.meter)]
         serving = [one.series for one in placed if read.month.period.through(one.first_day, one.last_day).days]
         if placed and len(serving) != 1:
@@ -171,8 +167,8 @@ class ReadsUpload(UtilityUpload):
         matcher = _Matcher(upload.utility, findings)
         matches = [matcher.match(read) for read in found]
         known = [one for one in matches if one.is_stored]
-        for first in range(0, len(known), READS_A_BATCH):
-            matcher.work_out(known[first : first + READS_A_BATCH])
+        for some in bulk.in_chunks(known, READS_A_BATCH):
+            matcher.work_out(some)
         return matches
 
     def preview(self, utility: Utility, matches: list[Matched], findings: Findings) -> dict[str, Any]:

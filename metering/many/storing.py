@@ -10,6 +10,7 @@ from django.db.models import Exists, OuterRef, Q
 from metering import operations, uploads, withdrawing
 from metering.many.planning import decoded
 from metering.models import Arrival, Series, SeriesMonth, Upload
+from programs import bulk
 from programs.models import User
 from programs.rules.exact import count_of
 from programs.rules.periods import Month
@@ -87,8 +88,8 @@ def withdraw(upload: Upload, taken: Taken) -> None:
         | Exists(Arrival.objects.filter(onto=OuterRef("pk")))
     )
     replayed = met | set(entangled.values_list("series", flat=True))
-    for first in range(0, len(pks), LINES_A_BATCH):
-        series = _locked(upload, pks[first : first + LINES_A_BATCH])
+    for some in bulk.in_chunks(pks, LINES_A_BATCH):
+        series = _locked(upload, some)
         plain = own.filter(series__in=[pk for pk in series if pk not in replayed])
         emptied = list(plain.only("series", "month"))
         plain.update(current=False, withdrawn=True)

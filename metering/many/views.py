@@ -5,7 +5,6 @@ from operator import attrgetter
 from typing import Any
 
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.db.models import Q
 from django.http import FileResponse, Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
@@ -35,7 +34,8 @@ from programs.pages import (
     month_asked,
     neighbors,
     page,
-    progress_poll,
+    paged,
+    poll,
     require,
     search_text,
 )
@@ -43,6 +43,7 @@ from programs.roles import ALL_STAFF, BILLING_STAFF, WORKING_STAFF
 from programs.rules.exact import kilo, rounded
 from programs.rules.periods import Month
 from programs.scope import visible
+from programs.workflow import progress
 from programs.workflow.models import Job
 
 ROWS_A_PAGE = 50
@@ -93,7 +94,7 @@ def inbox_page(request: Request) -> HttpResponse:
     user = request.user
     require(user, ALL_STAFF)
     files = visible(InboxFile, user).select_related("upload").order_by("-pk")
-    shown = Paginator(files, ROWS_A_PAGE).get_page(request.GET.get("page"))
+    shown = paged(request, files, ROWS_A_PAGE)
     return page(
         request,
         "metering/many/inbox.html",
@@ -116,10 +117,7 @@ def review_meters(request: Request, month: Month) -> HttpResponse:
     require(user, BILLING_STAFF if request.method == "POST" else ALL_STAFF)
     last_job = Job.objects.filter(utility=user.utility, kind="readings.review", arguments__month=str(month)).last()
     working = last_job if last_job and not last_job.finished else None
-    done, total = (working.done, working.total) if working else (0, 0)
-    if polled := progress_poll(
-        request, done, total, working=bool(working), since=working.created_at if working else None
-    ):
+    if polled := poll(request, progress.of_job(working)):
         return polled
     rows, form = review.open_months(user, month), forms.TreatmentForm(**bound(request))
     ticked = set(request.POST.getlist("row"))
@@ -132,7 +130,7 @@ def review_meters(request: Request, month: Month) -> HttpResponse:
         else:
             messages.success(request, "Each meter gets a new version. Its own page can change any estimate.")
             return redirect("review_meters", month)
-    shown = Paginator(rows, ROWS_A_PAGE).get_page(request.GET.get("page"))
+    shown = paged(request, rows, ROWS_A_PAGE)
     return page(
         request,
         "metering/many/review.html",
@@ -218,7 +216,7 @@ def monthly_reads(request: Request) -> HttpResponseBase:
         request,
         "metering/many/reads.html",
         f"Monthly reads for {month.label}",
-        rows=Paginator(rows, ROWS_A_PAGE).get_page(request.GET.get("page")),
+        rows=paged(request, rows, ROWS_A_PAGE),
         search=search,
         earlier=month - 1,
         later=month + 1,
@@ -229,7 +227,7 @@ def monthly_reads(request: Request) -> HttpResponseBase:
 def account_reads(request: Request, pk: int) -> HttpResponse:
     account = fetch(request, Account, pk)
     rows = visible(account.reads.all(), request.user).select_related("created_by").order_by("-month", "-pk")
-    shown = Paginator(rows, ROWS_A_PAGE).get_page(request.GET.get("page"))
+    shown = paged(request, rows, ROWS_A_PAGE)
     return page(
         request,
         "metering/many/account_reads.html",

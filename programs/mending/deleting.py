@@ -9,6 +9,7 @@ from typing import Any
 from django.db import models
 from django.db.models import Q, QuerySet
 
+from programs import bulk
 from programs.errors import Refused
 from programs.mending.frame import give_reason, locked, mending
 from programs.mending.words import name_of
@@ -110,8 +111,7 @@ def _delete(rows: Sequence[Any], taken: Taken) -> None:
 
 
 def remove(rows: Sequence[Any], taken: Taken) -> None:
-    for first in range(0, len(rows), ROWS_AT_ONCE):
-        some = rows[first : first + ROWS_AT_ONCE]
+    for some in bulk.in_chunks(rows, ROWS_AT_ONCE):
         if found := uses(some):
             subject = name_of(some[0]) if len(rows) == 1 else f"One of the {some[0]._meta.verbose_name_plural}"
             raise Refused(

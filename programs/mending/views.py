@@ -4,7 +4,6 @@ from operator import attrgetter
 from typing import Any
 
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import NoReverseMatch, reverse
@@ -14,7 +13,7 @@ from programs.display import Link
 from programs.errors import Refused
 from programs.mending import remedies
 from programs.mending.words import name_of
-from programs.pages import Request, bound, fetch, page, require
+from programs.pages import Request, bound, fetch, page, paged, require
 from programs.roles import ADMINISTRATORS, ALL_STAFF
 from programs.scope import VOID, visible
 from programs.workflow import trials
@@ -90,5 +89,5 @@ def mends(request: Request) -> HttpResponseBase:
     if extension := lists.export_asked(request):
         columns = {"When": attrgetter("at"), "Who": attrgetter("by"), "What": str, "Why": attrgetter("reason")}
         return lists.export(rows, columns, "Mistakes put right", extension)  # type: ignore[arg-type]
-    shown = Paginator(rows, 50).get_page(request.GET.get("page"))
+    shown = paged(request, rows)
     return page(request, "mending/mends.html", "Mistakes put right", rows=shown)

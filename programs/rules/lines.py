@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -109,3 +110,8 @@ def kwh_of(line: Mapping[str, Any]) -> Fraction:
 
 def energy_on(lines: Iterable[Mapping[str, Any]], code: str) -> Fraction:
     return sum((kwh_of(line) for line in lines if line["code"] == code), Fraction())
+
+
+def cents_of(line: Mapping[str, Any]) -> int:
+    """The amount of a line as a bill stores it, which is in whole cents."""
+    return int(Decimal(line["amount"]).scaleb(2))

@@ -22,6 +22,7 @@ from django.db import transaction
 from django.db.models import Field, Model, QuerySet, signals
 from django_fsm_log.models import StateLog
 
+from programs import bulk
 from programs.workflow.cases import Case
 from programs.workflow.models import ALL, Act
 
@@ -100,8 +101,8 @@ def _values(rows: QuerySet[Any]) -> dict[int, Values]:
 
 def read_values(model: Any, pks: list[int]) -> dict[int, Values]:
     found: dict[int, Values] = {}
-    for first in range(0, len(pks), ROWS_A_QUERY):
-        found |= _values(model._base_manager.filter(pk__in=pks[first : first + ROWS_A_QUERY]))
+    for some in bulk.in_chunks(pks, ROWS_A_QUERY):
+        found |= _values(model._base_manager.filter(pk__in=some))
     return found
 
 

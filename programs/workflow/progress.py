@@ -33,6 +33,13 @@ def of_jobs(jobs: QuerySet[Job]) -> Progress:
     return Progress(sums["sum_done"], sums["sum_total"], bool(sums["unfinished"]), errors, sums["since"])
 
 
+def of_job(job: Job | None) -> Progress:
+    """Of one job, while it is under way."""
+    if not job or job.finished:
+        return Progress(0, 0, False, [])
+    return Progress(job.done, job.total, True, [], job.created_at)
+
+
 def time_left(done: int, total: int, since: datetime | None) -> str:
     """At the pace so far. Blank while that cannot be told."""
     elapsed = (timezone.now() - since).total_seconds() if since else 0

@@ -4,14 +4,13 @@ from typing import Any
 
 from django.conf import settings
 from django.contrib.auth.views import PasswordResetConfirmView
-from django.core.paginator import Paginator
 from django.http import FileResponse, Http404, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse, reverse_lazy
 
 from programs.display import Fact, Link
 from programs.mending import remedies
-from programs.pages import RecordConverter, Request, bound, download, fetch, form_page, page, require
+from programs.pages import RecordConverter, Request, bound, download, fetch, form_page, page, paged, require
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
 from programs.rules.periods import Month
 from programs.scope import visible
@@ -152,9 +151,7 @@ class AcceptInvitation(PasswordResetConfirmView):
 
 def messages(request: Request) -> HttpResponse:
     own = request.user.notices.filter(secret=False)
-    return page(
-        request, "workflow/messages.html", "Messages", rows=Paginator(own, 30).get_page(request.GET.get("page"))
-    )
+    return page(request, "workflow/messages.html", "Messages", rows=paged(request, own, 30))
 
 
 def notice(request: Request, pk: int) -> HttpResponse:

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from decimal import Decimal
 from fractions import Fraction
 from functools import cache
 from typing import Any
@@ -17,7 +16,7 @@ from billing.queries import ISSUED, quantity_text
 from programs.models import Customer, Utility
 from programs.registry import PROGRAMS
 from programs.rules.exact import scaled
-from programs.rules.lines import kwh_of
+from programs.rules.lines import cents_of, kwh_of
 from programs.rules.periods import Month
 from programs.rules.rates import is_schedule_line
 from programs.scope import visible
@@ -57,10 +56,6 @@ def _group_name(group: str) -> str:
 
 def _label_of(line: Mapping[str, Any]) -> str:
     return NAMED_BY_KIND.get(line["code"], line["label"])
-
-
-def _cents_of(line: Mapping[str, Any]) -> int:
-    return int(Decimal(line["amount"]).scaleb(2))
 
 
 @dataclass(slots=True)
@@ -103,7 +98,7 @@ class Totals:
         for line in bill.lines:
             group = _group_of(line["code"])
             groups.add(group)
-            cents = _cents_of(line)
+            cents = cents_of(line)
             dollars = Sums(max(cents, 0), min(cents, 0))
             for sums in (self.by_group[group], self.by_customer[bill.customer_id]):
                 sums.add(dollars)
@@ -274,7 +269,7 @@ def line_rows(
     for bill in _with_lines(_of_customer(span, customer)):
         for own in bill.lines:
             group = _group_of(own["code"])
-            cents = _cents_of(own)
+            cents = cents_of(own)
             is_on_side = {CHARGED: cents > 0, CREDITED: cents < 0}.get(side, True)
             if program in ("", group) and line in ("", _label_of(own)) and is_on_side:
                 what = [words(_group_name(group)), words(own["label"]), words(quantity_text(own))]

@@ -6,6 +6,7 @@ import pytest
 from django.core.exceptions import PermissionDenied
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
+from django.urls import reverse
 
 from billing import operations, queries, verify
 from billing.books import batches
@@ -242,6 +243,26 @@ def test_taking_it_back_opens_them_again_but_for_those_already_billed(street):
     assert not list(verify.problems(street.utility))
 
 
+def test_taking_it_back_says_first_what_stands_and_its_message_leads_somewhere(street, visit):
+    decision = street.start_settling()
+    jobs.run_waiting()
+    street.bill(0, JULY)
+    administrator = visit(street.admin)
+    asked = administrator.get(reverse("unsettle", args=[decision.pk])).text
+    assert ("8 corrections will be marked void" in asked, "2 will stand" in asked) == (True, True)
+    assert "which the customer can read" in asked
+
+    street.take_back()
+    street.catch_up()
+
+    assert "Taken back in part" in administrator.get("/corrections/").text
+    told = Notice.objects.filter(subject__endswith="Taken back").first()
+    assert "The adjustment will not go on a bill. Too soon" in told.body
+    landing = visit(told.recipient).get(told.link, follow=True)
+    assert (landing.status_code, "was taken back" in landing.text) == (200, True)
+    assert visit(street.customer).get(told.link).status_code == 404
+
+
 def test_taking_it_back_leaves_a_decision_that_someone_made_alone(street):
     street.start_settling()
     street.step(Correction.objects.first(), "adjust", street.admin, note="Mine")
@@ -263,6 +284,8 @@ def test_the_pages_lead_from_the_work_queue_to_the_decision(street, visit):
     assert "Settling" in answer.text
     jobs.run_waiting()
     assert "10 corrections left as billed together" in clerk.get(url, follow=True).text
+    from_another_tab = clerk.post(url, {**page.context["form"].initial, "note": "Large"}, follow=True)
+    assert "settled already, so this changed nothing" in from_another_tab.text
 
 
 def test_the_api_lists_corrections_and_a_customer_gets_only_its_own_settled_ones(street):

@@ -1,6 +1,7 @@
 """A prepared query gives what the same query, written as usual, gives."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from datetime import date, timedelta
 
 import pytest
@@ -9,9 +10,10 @@ from django.db import connection, transaction
 from django.utils import timezone
 
 from programs.models import Account, Parameter, Utility
-from programs.prepared import prepared, row_of, rows_of
+from programs.prepared import keeping_plans, prepared, row_of, rows_of
 from programs.scope import find, is_visible
 from programs.workflow.models import Notice
+from riderdesk import search_indexes
 from tests.world import JUNE, Wholesale
 
 
@@ -31,7 +33,13 @@ def test_it_is_built_once_for_a_shape_and_read_afresh_each_time(grda):
     assert shapes == ["number", "starts_on"]
 
 
-def test_each_kind_of_value_finds_the_same_rows_as_filter(grda):
+@pytest.fixture(params=[nullcontext, keeping_plans])
+def either_way(request):
+    with request.param():
+        yield
+
+
+def test_each_kind_of_value_finds_the_same_rows_as_filter(grda, either_way):
     now, start = timezone.now(), grda.account.starts_on
     Notice.objects.all().delete()
     Notice.objects.create(utility=grda.utility, address="a@example.com", subject="It's 100%", next_attempt_at=now)
@@ -46,6 +54,27 @@ def test_each_kind_of_value_finds_the_same_rows_as_filter(grda):
     ]:
         assert rows_of(model, **{lookup: matching}) == list(model.objects.filter(**{lookup: matching})) != []
         assert rows_of(model, **{lookup: missing}) == []
+
+
+@pytest.mark.services
+def test_postgresql_keeps_a_plan_only_where_it_is_asked_to(grda):
+    def kept_after_a_few_runs():
+        for _ in range(5):
+            assert rows_of(Account, number__exact=grda.account.number) == [grda.account]
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT count(*) FROM pg_prepared_statements WHERE statement LIKE '%\"number\" = %'")
+            return cursor.fetchone()[0]
+
+    assert kept_after_a_few_runs() == 0
+    with keeping_plans():
+        assert kept_after_a_few_runs() == 1
+
+
+@pytest.mark.services
+def test_postgresql_can_answer_a_search_from_its_index(grda):
+    with connection.cursor() as cursor:
+        cursor.execute("SET LOCAL enable_seqscan = off")
+    assert search_indexes.PREFIX in Account.objects.filter(name__icontains="lder").order_by().explain()
 
 
 def test_none_matches_no_row_and_a_missing_row_is_an_error(grda):

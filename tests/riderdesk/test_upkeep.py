@@ -21,6 +21,7 @@ with time_machine.travel('2024-07-10 12:00'):
         desk.issue(account=user.customer.accounts.get())
     print(desk.attach(desk.report, 'other', desk.customer, content=b'%PDF kept').get_absolute_url())
 """
+SEARCH_INDEXES = "SELECT indexname FROM pg_indexes WHERE indexdef LIKE '%gin_trgm_ops%' ORDER BY 1"
 IN_THE_FIRST_TABLES = """
 from metering.models import Upload
 from programs.models import Parameter
@@ -120,6 +121,11 @@ def test_a_backup_with_no_room_says_so_in_one_line_and_leaves_nothing(tmp_path):
     assert list((tmp_path / "backups").iterdir()) == []
 
 
+def connect_as(role, site):
+    url = urlsplit(site.database.url)
+    site.env["DATABASE_URL"] = url._replace(netloc=f"{role}:plain@{url.netloc.rpartition('@')[2]}").geturl()
+
+
 @contextmanager
 def ordinary_role():
     name = f"riderdesk_role_{uuid.uuid4().hex}"
@@ -140,11 +146,27 @@ def test_an_ordinary_role_restores_a_database_that_had_an_extension(tmp_path_fac
         old.sql("CREATE EXTENSION pg_stat_statements")
         assert old.run("backup", old.folder / "backup.zip").returncode == 0
         administer(f"ALTER DATABASE {new.name} OWNER TO {role}")
-        url = urlsplit(new.database.url)
-        new.env["DATABASE_URL"] = url._replace(netloc=f"{role}:plain@{url.netloc.rpartition('@')[2]}").geturl()
+        connect_as(role, new)
         restored = new.run("restore", old.folder / "backup.zip")
         assert "Restored" in restored.stdout, restored.stderr
         assert new.run("verify").stdout == "GRDA: 1 bill recomputed, 0 problems.\n"
+        assert new.sql(SEARCH_INDEXES) == old.sql(SEARCH_INDEXES) != []
+
+
+@pytest.mark.services
+def test_a_role_that_may_add_no_extension_restores_and_goes_without_the_indexes_for_searches(tmp_path_factory):
+    with (
+        ordinary_role() as role,
+        Site(tmp_path_factory.mktemp("old"), start_from=one_bill) as old,
+        Site(tmp_path_factory.mktemp("new")) as new,
+    ):
+        assert old.run("backup", old.folder / "backup.zip").returncode == 0
+        new.sql(f"GRANT CREATE ON SCHEMA public TO {role}")
+        connect_as(role, new)
+        restored = new.run("restore", old.folder / "backup.zip")
+        assert "Restored" in restored.stdout, restored.stderr
+        assert "Searches will be slower" in restored.stderr
+        assert new.sql(SEARCH_INDEXES) == []
 
 
 @pytest.mark.services

@@ -133,7 +133,3 @@ class PublicPageForm(forms.ModelForm[PublicPage]):
         model = PublicPage
         fields = ["is_on", "welcome", "contacts"]
         widgets = {name: forms.Textarea({"rows": 3}) for name in fields[1:]}
-
-
-class ReasonForm(forms.Form):
-    reason = forms.CharField(max_length=500)

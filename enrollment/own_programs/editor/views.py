@@ -15,6 +15,7 @@ from enrollment.own_programs.models import Application, Offering, PublicPage
 from programs import pages
 from programs.display import BUTTON, GOOD, PRIMARY, WARN, Badge, Fact, Link
 from programs.errors import Refused
+from programs.fields import WhyForm
 from programs.pages import Request, attempt, bound, fetch, form_page, page, require
 from programs.roles import ADMINISTRATORS, ALL_STAFF, PROGRAM_STAFF, WORKING_STAFF, Roles
 from programs.rules.own_programs.bill_rules import ShareCredit, first_of
@@ -241,7 +242,7 @@ def take_back(request: Request, pk: int) -> HttpResponse:
     found, user = _fetch(request, pk, ADMINISTRATORS), request.user
     return form_page(
         request,
-        forms.ReasonForm(**bound(request)),
+        WhyForm(**bound(request)),
         lambda data: operations.take_back(found, by=user, on=user.utility.today(), **data),
         title="Take the latest version back",
         about=found,

@@ -4,6 +4,7 @@ from django.views.decorators.http import require_POST
 from enrollment.wp_dg import display, forms
 from enrollment.wp_dg.models import Enrollment, Facility, Interconnection
 from enrollment.wp_dg.operations import interconnections
+from programs.fields import WhyForm
 from programs.pages import Request, attempt, bound, fetch, form_page, require
 from programs.roles import FILERS, PROGRAM_STAFF
 from programs.rules.exact import number
@@ -70,7 +71,7 @@ def require_agreement(request: Request, pk: int) -> HttpResponse:
     require(request.user, PROGRAM_STAFF)
     return form_page(
         request,
-        forms.ReasonForm(**bound(request)),
+        WhyForm(**bound(request)),
         lambda data: interconnections.require_agreement(
             facility, by=request.user, on=request.user.utility.today(), **data
         ),

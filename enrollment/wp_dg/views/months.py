@@ -7,6 +7,7 @@ from django.urls import reverse
 from enrollment.wp_dg import display, forms, queries
 from enrollment.wp_dg.models import Enrollment, Facility
 from enrollment.wp_dg.operations import register
+from programs.fields import WhyForm
 from programs.pages import Request, bound, fetch, form_page, neighbors, page, require
 from programs.roles import ALL_STAFF, BILLING_STAFF
 from programs.rules.exact import count_of
@@ -78,7 +79,7 @@ def use_formulas(request: Request, pk: int, month: Month) -> HttpResponse:
     undecided = [basis.facility for basis in queries.month_bases(enrollment, month) if basis.needs_decision]
     return form_page(
         request,
-        forms.ReasonForm(**bound(request)),
+        WhyForm(**bound(request)),
         lambda data: register.set_estimates(enrollment, undecided, month, basis="formulas", by=request.user, **data),
         title=f"Use the solar formulas in {month.label}",
         about=enrollment.customer,

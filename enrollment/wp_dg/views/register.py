@@ -1,6 +1,5 @@
 from typing import Any
 
-from django.core.paginator import Paginator
 from django.db.models import Q, QuerySet
 from django.http import FileResponse, HttpResponse
 from django.shortcuts import redirect
@@ -15,7 +14,7 @@ from enrollment.wp_dg.resources import FacilityResource
 from metering.upload_views import choose_files
 from programs.exports import table_download
 from programs.mending import remedies
-from programs.pages import Request, bound, fetch, form_page, page, require, search_text
+from programs.pages import Request, bound, fetch, form_page, page, paged, require, search_text
 from programs.roles import FILERS, PROGRAM_STAFF
 from programs.rules.periods import Month
 from programs.workflow.views import case_page
@@ -66,7 +65,7 @@ def register(request: Request, pk: int) -> HttpResponse:
         terms=enrollment.terms(today),
         flags=[flag.as_json() for flag in flags.register_flags(enrollment, today)],
         search=search,
-        facilities=Paginator(facilities.order_by("-nameplate_w", "pk"), 25).get_page(request.GET.get("page")),
+        facilities=paged(request, facilities.order_by("-nameplate_w", "pk"), 25),
         reports=enrollment.annualreports.defer("packed_plan", "summary"),
         last_month=Month.of(today) - 1,
         may_file=request.user.role in FILERS,

@@ -132,6 +132,12 @@ def test_opening_balances_age_from_their_own_dates(office):
     assert office.owes() == 9000
 
 
+def test_an_opening_balance_that_could_be_either_of_two_accounts_names_both(office):
+    office.utility.accounts.create(customer=office.account.customer, number="A-AL DER", starts_on=TODAY)
+    refusal = office.refusal([["Account", "Balance"], ["A- Alder", "50.00"]], "balances")
+    assert "It could be account A-AL DER or A-Alder." in refusal
+
+
 def test_a_payment_that_names_a_bill_pays_that_one(office):
     may, june = office.bill(30, JUNE - 1), office.bill(100)
     office.pay(10000, june.number)
