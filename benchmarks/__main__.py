@@ -6,6 +6,7 @@
 import os
 import platform
 import statistics
+import sys
 from collections import defaultdict
 
 import click
@@ -27,7 +28,8 @@ def _line(what, values, goal):
 def main(names, runs):
     has_services = os.environ.get("DATABASE_URL") and os.environ.get("REDIS_URL")
     engine = "PostgreSQL" if os.environ.get("DATABASE_URL") else "SQLite"
-    print(f"{engine}, Python {platform.python_version()}, {os.cpu_count()} cores, {platform.machine()}", flush=True)
+    python = f"Python {platform.python_version()} from {sys.base_prefix}"
+    print(f"{engine}, {python}, {os.cpu_count()} cores, {platform.machine()}", flush=True)
     missed = False
     for name in names or GROUPS:
         if name in NEED_SERVICES and not has_services:

@@ -166,8 +166,8 @@ def rows(pks: list[int], utility: Utility) -> list[dict[str, Any]]:
 
 
 def _as_share(change: int, before: int) -> str:
-    is_slight = 0 < abs(change) * 100 < abs(before)
-    return "under 1%" if is_slight else f"{change / abs(before):+.0%}"
+    rounds_to_nothing = 0 < abs(change) * 200 <= abs(before)
+    return "under 1%" if rounds_to_nothing else f"{change / abs(before):+.0%}"
 
 
 def _badges(bill: Bill, *, has_changed: bool) -> list[Badge]:

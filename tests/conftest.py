@@ -17,7 +17,18 @@ from tests.databases import DatabaseOfThisProcess
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 hypothesis_settings.load_profile("seeded")
 
-LONGEST = ("tests/browser/", "test_scope", "test_upkeep", "test_faults", "test_any_order", "test_api")
+LONGEST = (
+    "test_upkeep",
+    "test_scope",
+    "test_every_page",
+    "test_processes",
+    "test_faults",
+    "test_api",
+    "test_demo",
+    "tests/browser/",
+    "test_any_order",
+    "test_invariants",
+)
 CHROMIUMS = ("chromium-headless-shell", "chromium", "chromium-browser")  # The lightest first.
 NEEDS = {
     "browser": (lambda: next(filter(None, map(shutil.which, CHROMIUMS)), None), "Chromium is not on PATH"),
@@ -51,12 +62,17 @@ def _depends_on_the_engine(item):
     return bool(starts_sites or is_marked or "django_db_setup" in item.fixturenames)
 
 
+def _turn(item):
+    """The longest go first, so that no worker ends alone."""
+    return next((turn for turn, part in enumerate(LONGEST) if part in item.nodeid), len(LONGEST))
+
+
 def pytest_collection_modifyitems(config, items):
     left_out = [marker for marker in ("install", "thorough") if not config.getoption(f"--{marker}")]
     items[:] = [item for item in items if not any(map(item.get_closest_marker, left_out))]
     if config.getoption("--second-engine"):
         items[:] = filter(_depends_on_the_engine, items)
-    items.sort(key=lambda item: not any(part in item.nodeid for part in LONGEST))  # So that no worker ends alone.
+    items.sort(key=_turn)
 
 
 def pytest_collection_finish():

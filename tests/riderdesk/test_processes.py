@@ -80,6 +80,6 @@ def test_an_install_runs_outside_the_checkout(tmp_path, source):
     if source == "wheel":
         subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT], check=True)
         (package,) = tmp_path.glob("*.whl")
-    subprocess.run([*pip, "install", "--constraint", ROOT / "constraints.txt", package], check=True)
+    subprocess.run([*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", package], check=True)
     with Site(tmp_path, [tmp_path / "venv/bin/riderdesk"]) as installed:
         assert_serves_with_styles(installed.start())
