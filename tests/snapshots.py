@@ -61,3 +61,14 @@ def migrated(site):
 def demo(site):
     migrated.copy_to(site)
     site.do("from riderdesk import demo; demo.load_once()", "--demo")
+
+
+@Snapshot
+def demo_at_rest(site):
+    """With the work done that a new demo's worker would first catch up on."""
+    demo.copy_to(site)
+    site.do(
+        "from billing import changes; from programs.workflow import jobs, notices\n"
+        "changes.queue_checks(); jobs.run_waiting(); notices.deliver_due()",
+        "--demo",
+    )

@@ -20,7 +20,7 @@ THRIFTY = [
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    with Site(tmp_path_factory.mktemp("site"), start_from=snapshots.demo) as running:
+    with Site(tmp_path_factory.mktemp("site"), start_from=snapshots.demo_at_rest) as running:
         yield running.start()
         assert "Traceback" not in running.log.read_text()
 

@@ -20,9 +20,8 @@ def mailbox():
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory, mailbox):
-    with Site(tmp_path_factory.mktemp("site"), start_from=snapshots.demo) as running:
+    with Site(tmp_path_factory.mktemp("site"), start_from=snapshots.demo_at_rest) as running:
         running.env["EMAIL_URL"] = f"smtp://127.0.0.1:{mailbox.port}"
-        running.sql("UPDATE workflow_notice SET next_attempt_at = NULL")  # The demo's own mail would come first.
         yield running.start()
         assert "Traceback" not in running.log.read_text()
 

@@ -73,13 +73,15 @@ def test_a_separate_worker_and_beat_do_the_work(site):
 
 
 @pytest.mark.install
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_runs_outside_the_checkout(tmp_path, source):
+def test_an_install_from_the_wheel_and_one_from_git_run_outside_the_checkout(tmp_path):
+    def pip(*arguments):
+        subprocess.run([tmp_path / "venv/bin/pip", "--quiet", *arguments], check=True)
+
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "venv"], check=True)
-    pip, package = [tmp_path / "venv/bin/pip", "--quiet"], f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT], check=True)
-        (package,) = tmp_path.glob("*.whl")
-    subprocess.run([*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", package], check=True)
+    pip("wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
     with Site(tmp_path, [tmp_path / "venv/bin/riderdesk"]) as installed:
-        assert_serves_with_styles(installed.start())
+        for package in (*tmp_path.glob("*.whl"), f"git+{ROOT.as_uri()}"):
+            pip("install", "--constraint", ROOT / "constraints.txt", package)
+            assert_serves_with_styles(installed.start())
+            installed.kill()
+            pip("uninstall", "--yes", "riderdesk")
