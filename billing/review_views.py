@@ -5,6 +5,7 @@ from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 from django.views.decorators.http import require_POST
+from django_fsm_log.models import StateLog
 
 from billing import changes, corrections, display, forms, what_if
 from billing.models import Bill, Correction
@@ -19,13 +20,16 @@ from programs.scope import VOID, visible
 from programs.workflow.views import case_page
 
 
-def _bill_of_a_void_correction(user: User, pk: int) -> Bill | None:
-    return visible(Bill, user).filter(pk__in=Correction.with_void.filter(pk=pk, state=VOID).values("bill")).first()
+def _bill_of_a_void_adjustment(user: User, pk: int) -> Bill | None:
+    """Of a decision to leave a bill as it was, the customer never heard."""
+    void = Correction.with_void.filter(pk=pk, state=VOID, bill__in=visible(Bill, user)).first()
+    was_adjusted = void and StateLog.objects.for_(void).filter(state=Correction.State.ADJUSTED).exists()
+    return void.bill if void and was_adjusted else None
 
 
 def correction(request: Request, pk: int) -> HttpResponse:
     user = request.user
-    if not user.is_staff and (bill := _bill_of_a_void_correction(user, pk)):  # The customer's mail still leads here.
+    if not user.is_staff and (bill := _bill_of_a_void_adjustment(user, pk)):  # The customer's mail still leads here.
         messages.success(request, "That correction to this bill was taken back.")
         return redirect(bill)
     case = fetch(request, Correction, pk)

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.backends.postgresql.base import ServerBindingCursor
 from django.db.models import BigIntegerField, Expression, Field, Model, QuerySet
+from django.db.transaction import TransactionManagementError
 
 from programs.rules.periods import Month
 
@@ -85,6 +86,8 @@ class _Compiled:
     def run(self, values: dict[str, Any]) -> list[Any]:
         """Django makes the rows as always, from a compiler that has done its work already."""
         database = connections[DEFAULT_DB_ALIAS]
+        if self.rows.query.select_for_update and database.features.has_select_for_update and database.get_autocommit():
+            raise TransactionManagementError("Outside a transaction, a lock would hold nothing.")
         filled = [_as_stored(values[one.name], database) if isinstance(one, Blank) else one for one in self.parameters]
         compiler: Any = copy(self.compiler)
         compiler.connection = database

@@ -20,6 +20,7 @@ POSTGRES_SCHEMES = ("postgres", "postgresql", "psql", "pgsql")
 SMTP_PORTS = {"smtp": 25, "smtp+tls": 587, "smtp+ssl": 465, "smtps": 465}
 OTHER_MAIL_SCHEMES = ("consolemail", "filemail", "memorymail", "dummymail")
 DJANGOS_OWN_OPTIONS = {"assume_role", "isolation_level", "pool", "prepare_threshold", "server_side_binding"}
+ISOLATION_LEVELS = (1, 2, 3, 4)  # As psycopg numbers them.
 ESCAPE_HINT = "In a password, write @ as %40, / as %2F, ? as %3F and # as %23."
 
 
@@ -122,6 +123,10 @@ def _check_postgres_options(options: dict[str, Any]) -> None:
     known = {option.keyword.decode() for option in Conninfo.get_defaults()} | DJANGOS_OWN_OPTIONS
     if options.keys() - known:
         raise BadSetting("DATABASE_URL has an option after its ? that PostgreSQL does not know.")
+    if options.get("pool"):
+        raise BadSetting("DATABASE_URL cannot have the option pool. Riderdesk keeps its own connections open.")
+    if "isolation_level" in options and options["isolation_level"] not in ISOLATION_LEVELS:
+        raise BadSetting("DATABASE_URL has an isolation_level that is not a number from 1 to 4.")
 
 
 def redis_url() -> str:

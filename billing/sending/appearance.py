@@ -1,6 +1,5 @@
 """A utility's own logo, words, terms and fonts."""
 
-import io
 from pathlib import PurePath
 from typing import Any
 
@@ -8,10 +7,10 @@ from django import forms
 from django.core.files.base import ContentFile
 from django.core.files.uploadedfile import UploadedFile
 from django.db import transaction
-from PIL import Image, ImageOps
 
 from billing.models import BillSettings, Font
-from programs import fonts
+from billing.sending import artwork
+from metering.readers.isolation import call_isolated
 from programs.errors import Refused
 from programs.models import User, Utility
 from programs.roles import ADMINISTRATORS, BILLING_STAFF
@@ -19,22 +18,20 @@ from programs.workflow.cases import lock
 from programs.workflow.steps import authorize
 
 LOGO_PIXELS = (600, 340)  # Over 400 to the inch, as it is printed.
-MOST_PIXELS = 40_000_000
 MOST_FONT_BYTES = 30 * 2**20
+NOT_A_FONT = "That is not a TrueType or OpenType font, or it is damaged."
 
 
 def as_logo(file: Any) -> ContentFile[bytes]:
     """Drawn again as a small PNG, since it goes into every bill."""
+    file.seek(0)
     try:
-        with Image.open(file, formats=["PNG", "JPEG", "GIF", "WEBP"]) as image:
-            if image.width * image.height > MOST_PIXELS:
-                raise forms.ValidationError("That picture is too large. Save it at under 6,000 pixels a side.")
-            logo = ImageOps.exif_transpose(image).convert("RGBA")
-    except (OSError, SyntaxError, ValueError, Image.DecompressionBombError):
-        raise forms.ValidationError("That is not a PNG, JPEG, GIF or WebP picture, or it is damaged.") from None
-    logo.thumbnail(LOGO_PIXELS)
-    logo.save(content := io.BytesIO(), "PNG")
-    return ContentFile(content.getvalue(), "logo.png")
+        logo = call_isolated(artwork.shrunk_picture, file.read(), LOGO_PIXELS, refusal=artwork.TOO_LARGE)
+    except Refused as refusal:
+        raise forms.ValidationError(str(refusal)) from None
+    if isinstance(logo, str):
+        raise forms.ValidationError(logo)
+    return ContentFile(logo, "logo.png")
 
 
 class SettingsForm(forms.ModelForm[BillSettings]):
@@ -84,7 +81,8 @@ def add_font(utility: Utility, file: UploadedFile, *, by: User) -> Font:
     if (file.size or 0) > MOST_FONT_BYTES:
         raise Refused(f"A font can be of up to {MOST_FONT_BYTES // 2**20} MB.")
     content = file.read()
-    if not (letters := fonts.letters_in(io.BytesIO(content))):
-        raise Refused("That is not a TrueType or OpenType font, or it is damaged.")
+    letters = call_isolated(artwork.count_letters, content, refusal=NOT_A_FONT)
+    if not letters:
+        raise Refused(NOT_A_FONT)
     name = PurePath(file.name or "font").name[-200:]
-    return Font.objects.create(utility=utility, name=name, letters=len(letters), file=ContentFile(content, name))
+    return Font.objects.create(utility=utility, name=name, letters=letters, file=ContentFile(content, name))

@@ -1,7 +1,6 @@
 """What the uploads of a whole utility's data share: remembered answers, and coming back to what was left."""
 
 import re
-import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -11,8 +10,10 @@ from django.urls import reverse
 
 from metering import uploads
 from metering.models import InboxFile, Upload
-from metering.readers.files import ZIP_FAULTS, encoding_of
+from metering.readers.files import encoding_of
 from metering.readers.findings import Findings
+from metering.readers.isolation import call_isolated
+from metering.readers.large_files import first_bytes
 from metering.readers.meters import HOLD
 from programs.errors import Refused
 from programs.models import User, Utility
@@ -26,22 +27,10 @@ SHAPE, REST_OF = "shape", "rest-of"
 MOST_LISTED = 200
 
 
-def _head(path: Path) -> bytes:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            names = [name for name in sorted(archive.namelist()) if not re.search(r"(^|/)[._]|/$", name)]
-            with archive.open(names[-1]) as member:
-                return member.read(2000)
-    except (IndexError, *ZIP_FAULTS):
-        pass
-    with path.open("rb") as stream:
-        return stream.read(2000)
-
-
 def shape_of(upload: Upload) -> str:
     """The words that a file begins with. One system's time zone and unit must not be taken for another's."""
     kept = upload.files.first()
-    head = _head(Path(kept.file.path)) if kept and Path(kept.file.path).exists() else b""
+    head = call_isolated(first_bytes, Path(kept.file.path)) if kept and Path(kept.file.path).exists() else b""
     rows = [re.split("[,;\t|]", line) for line in head.decode(encoding_of(head), "ignore").splitlines()]
     first = next((cells for cells in rows if len(cells) > 1), rows[0] if rows else [])
     return re.sub("[^a-z]", "", "".join(first[:4]).lower())[:100]

@@ -17,7 +17,7 @@ from metering.models import MeterId, Series, Upload
 from metering.readers import large_files, meters, summary
 from metering.readers.files import Named
 from metering.readers.findings import Findings
-from metering.readers.isolation import isolated
+from metering.readers.isolation import call_isolated, isolated
 from programs.models import Account, User, Utility
 from programs.rules.exact import count_of
 from programs.workflow.cases import Taken
@@ -73,7 +73,7 @@ class MetersUpload(UtilityUpload):
     def read_upload(self, upload: Upload, findings: Findings) -> Planned | None:
         self.recall(upload, findings)
         located = [(kept.name, Path(kept.file.path)) for kept in upload.files.all()]
-        read = isolated(meters.read_meters, size=large_files.unpacked_size(located))
+        read = isolated(meters.read_meters, size=call_isolated(large_files.unpacked_size, located))
         with tempfile.TemporaryDirectory() as folder:
             found = read(located, Path(folder) / "meters", findings)
             if (only := self.only(upload)) is not None:

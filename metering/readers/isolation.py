@@ -20,6 +20,7 @@ from typing import Any, ParamSpec, TypeVar
 from metering.readers.files import MOST_UPLOAD_BYTES
 from metering.readers.findings import Findings, Stop
 from metering.readers.messages import Crashed, Finished, Limits, OutOfMemory, Progress, Task
+from programs.errors import Refused
 
 log = logging.getLogger(__name__)
 Arguments = ParamSpec("Arguments")
@@ -141,3 +142,15 @@ def isolated(reader: Callable[Arguments, Content], *, size: int = 0) -> Callable
         return outcome.content
 
     return read
+
+
+def _ignoring_findings(function: Callable[..., Content], arguments: tuple[Any, ...], _: Findings) -> Content:
+    return function(*arguments)
+
+
+def call_isolated(function: Callable[..., Content], *arguments: Any, refusal: str = "") -> Content:
+    """For any other look into an uploaded file. Passing a limit raises `Refused`, with any `refusal` given."""
+    findings = Findings()
+    with findings.reading():
+        return isolated(_ignoring_findings)(function, arguments, findings)
+    raise Refused(refusal or findings.errors[0].message)

@@ -1,6 +1,7 @@
 """Files for a reader that streams: one at a time, and a long text never whole in memory."""
 
 import io
+import re
 import shutil
 import tempfile
 import zipfile
@@ -133,3 +134,16 @@ def unpacked_size(located: Sequence[Located]) -> int:
             return max(path.stat().st_size, SLOWEST_SMALL_FILE_BYTES) if path.exists() else 0
 
     return min(sum(size_of(path) for _, path in located), MOST_BYTES)
+
+
+def first_bytes(path: Path) -> bytes:
+    """Of the file, or of the last file in a zip."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = [name for name in sorted(archive.namelist()) if not re.search(r"(^|/)[._]|/$", name)]
+            with archive.open(names[-1]) as member:
+                return member.read(2000)
+    except (IndexError, *files.ZIP_FAULTS):
+        pass
+    with path.open("rb") as stream:
+        return stream.read(2000)

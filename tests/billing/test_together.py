@@ -10,6 +10,7 @@ from django.urls import reverse
 
 from billing import operations, queries, verify
 from billing.books import batches
+from billing.mending import take_back
 from billing.models import Batch, Bill, Correction, Settling
 from billing.settling import groups
 from billing.settling import operations as settling
@@ -20,7 +21,7 @@ from programs.workflow.models import Deadline, Job, Mend, Notice
 from programs.workflow.steps import history
 from tests.billing.books.office import Office
 from tests.riderdesk.test_api import Caller
-from tests.world import JUNE
+from tests.world import JUNE, TODAY
 
 MAY, JULY = JUNE - 1, JUNE + 1
 KWH = [100, 200, 300, 400, 500]
@@ -261,6 +262,13 @@ def test_taking_it_back_says_first_what_stands_and_its_message_leads_somewhere(s
     landing = visit(told.recipient).get(told.link, follow=True)
     assert (landing.status_code, "was taken back" in landing.text) == (200, True)
     assert visit(street.customer).get(told.link).status_code == 404
+
+
+def test_a_customer_never_hears_of_a_difference_that_was_left_as_billed(street, visit):
+    correction = Correction.objects.first()
+    street.step(correction, "waive", street.billing, note="Small")
+    take_back(correction, reason="Not so small", by=street.admin, on=TODAY)
+    assert visit(correction.customer.users.get()).get(correction.get_absolute_url()).status_code == 404
 
 
 def test_taking_it_back_leaves_a_decision_that_someone_made_alone(street):

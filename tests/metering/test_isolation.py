@@ -11,9 +11,12 @@ from contextlib import closing
 import openpyxl
 import pytest
 from click.testing import CliRunner
+from django.core.exceptions import ValidationError
 from django.core.files.base import ContentFile
 from django.db import connection
+from PIL import Image
 
+from billing.sending import appearance
 from metering import series_upload, uploads
 from metering.models import Series, Upload
 from metering.readers import isolation
@@ -21,8 +24,10 @@ from metering.readers.findings import Findings
 from metering.readers.isolation import isolated
 from metering.readers.messages import Limits
 from metering.readers.series import read_series
+from programs.errors import Refused
 from programs.workflow import jobs
 from riderdesk.commands.files import import_files
+from tests.billing.books.test_sending import font_of_squares
 from tests.metering import files, unruly_readers
 from tests.riderdesk.test_api import JUNE_LOAD, Caller
 from tests.world import Wholesale, together
@@ -108,6 +113,28 @@ def test_every_kind_of_upload_is_read_apart(grda, monkeypatch):
     for name, kind in uploads.KINDS.items():
         with pytest.raises(InterruptedError):
             kind.read(grda.meter if name in ("meter", "prices") else program, [], Findings({"month": "2024-06"}))
+
+
+@pytest.mark.parametrize("kind", ["meters", "reads"])
+def test_a_zip_is_opened_only_apart(grda, monkeypatch, kind):
+    """To give the first bytes of a bzip2 member, zipfile can unpack gigabytes."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("list.csv", "Account,Month,kWh\n1,2024-06,5\n")
+    upload = uploads.stage(kind, grda.utility, [ContentFile(content.getvalue(), "list.zip")], by=grda.billing)
+    monkeypatch.delattr(zipfile, "ZipFile")
+    uploads.check(upload)
+    assert upload.options["shape"] == "accountmonthkwh"
+
+
+def test_a_logo_and_a_font_are_read_under_the_limits(grda, monkeypatch):
+    picture = io.BytesIO()
+    Image.new("1", (6000, 6000)).save(picture, "PNG")
+    monkeypatch.setattr(isolation, "limits", Limits(seconds=0.001))
+    with pytest.raises(ValidationError, match="too large"):
+        appearance.as_logo(picture)
+    with pytest.raises(Refused, match="damaged"):
+        appearance.add_font(grda.utility, font_of_squares("ab"), by=grda.admin)
 
 
 def test_uploads_with_no_preview_leave_the_database_free_while_they_read(

@@ -108,3 +108,13 @@ def test_another_thread_reads_on_its_own_connection(clock):
         Utility.objects.filter(pk=utility.pk).update(name="Not yet committed")
         assert row_of(Utility, utility.pk).name == "Not yet committed"
         assert other.submit(name_seen).result() == utility.name
+
+
+@pytest.mark.services
+@pytest.mark.django_db(transaction=True)
+def test_a_lock_needs_a_transaction_each_time(clock):
+    utility = Wholesale().utility
+    with transaction.atomic():
+        assert row_of(Utility, utility.pk, is_locked=True) == utility
+    with pytest.raises(transaction.TransactionManagementError):
+        row_of(Utility, utility.pk, is_locked=True)
