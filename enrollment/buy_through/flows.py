@@ -56,11 +56,14 @@ def flows(case: Participation, month: Month, deliveries: Sequence[Delivery]) -> 
         if not (hours := delivery.hours).any():
             continue
         final = next((sheet for sheet in delivery.sheets.all() if sheet.pk == delivery.final_tags_id), None)
-        tags, scheduled = final or delivery.tags, delivery.scheduled_wh()
-        by_tags = tags and (final or all(value is None for value in scheduled))
+        tags = final or delivery.tags
+        scheduled = [] if final else delivery.scheduled_wh()
+        by_tags = tags and all(value is None for value in scheduled)
         values = tags.wh if tags and by_tags else scheduled
-        given = hours & np.array([value is not None for value in values])
-        own, (cut_kwh, wholly) = np.array([value or 0 for value in values]) * given, cuts(delivery)
+        has_gaps = None in values
+        given = hours & np.array([value is not None for value in values]) if has_gaps else hours
+        own = np.array([value or 0 for value in values] if has_gaps else values) * given
+        cut_kwh, wholly = cuts(delivery)
         if not by_tags:  # A tag already shows a cut. A schedule does not.
             own = (own - np.array([int(kwh * 1000) for kwh in cut_kwh])).clip(0) if cut_kwh.total() else own
         wh += own

@@ -44,6 +44,12 @@ def number(value: Exact, places: int = 3) -> str:
     return f"{sign}{whole:,}.{part}" if part else f"{sign}{whole:,}"
 
 
+def plain(value: Exact, places: int) -> str:
+    """As `number`, with no separators: `1234.5`."""
+    sign, whole, part = _digits(value, places)
+    return f"{sign}{whole}.{part}" if part else f"{sign}{whole}"
+
+
 def dollars(value: Exact, places: int = 2) -> str:
     """`-$1,234.50`. With more places, as for a rate, zeros past the cents are dropped."""
     sign, whole, part = _digits(value, places)

@@ -43,12 +43,15 @@ def _largest(values: NDArray[Any]) -> int:
 
 
 def _times(values: NDArray[Any], factors: NDArray[Any]) -> NDArray[Any]:
-    """In 64 bits only if there is then still room to add two such products."""
     if _largest(values) * _largest(factors) < ROOM:
         return values * factors
-    if len(factors) == 1 and factors[0] == 1:
-        return values.astype(object, copy=False)
     return values.astype(object, copy=False) * factors.astype(object, copy=False)
+
+
+def _plus(values: NDArray[Any], others: NDArray[Any]) -> NDArray[Any]:
+    if _largest(values) + _largest(others) < ROOM:
+        return values + others
+    return values.astype(object, copy=False) + others.astype(object, copy=False)
 
 
 def _array(numbers: Sequence[int]) -> NDArray[Any]:
@@ -58,7 +61,7 @@ def _array(numbers: Sequence[int]) -> NDArray[Any]:
 
 def _one(number: int) -> NDArray[Any]:
     """It stands for every hour."""
-    return _array([number])
+    return np.array([number], dtype=np.int64 if abs(number) < ROOM else object)
 
 
 def _parts(number: "Hourly | Exact") -> tuple[NDArray[Any], int]:
@@ -96,17 +99,24 @@ class Hourly(Sequence[Fraction]):
         return (Fraction(value, self.per) for value in self.values.tolist())
 
     def _with(self, other: "Hourly | Exact", combine: Callable[[Any, Any], Any]) -> "Hourly":
-        theirs, per = _parts(other)
-        common = lcm(self.per, per)
-        return Hourly(
-            combine(_times(self.values, _one(common // self.per)), _times(theirs, _one(common // per))), common
-        )
+        if isinstance(other, Hourly):
+            common = lcm(self.per, other.per)
+            theirs = other._values_over(common)
+        else:
+            top, bottom = other.as_integer_ratio()
+            common = lcm(self.per, bottom)
+            theirs = _one(top * (common // bottom))
+        return Hourly(combine(self._values_over(common), theirs), common)
+
+    def _values_over(self, per: int) -> NDArray[Any]:
+        """`per` is a multiple of its own."""
+        return self.values if per == self.per else _times(self.values, _one(per // self.per))
 
     def __add__(self, other: "Hourly | Exact") -> "Hourly":
-        return self._with(other, np.add)
+        return self._with(other, _plus)
 
     def __sub__(self, other: "Hourly | Exact") -> "Hourly":
-        return self._with(other, np.subtract)
+        return self._with(other, lambda ours, theirs: _plus(ours, -theirs))
 
     def __mul__(self, other: "Hourly | Exact") -> "Hourly":
         theirs, per = _parts(other)

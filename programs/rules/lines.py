@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
+from typing import Annotated, Any
 
-from programs.rules.exact import Exact, dollars, fixed, number, scaled
+from pydantic import PlainSerializer
+
+from programs.rules.exact import Exact, dollars, fixed, number, plain, scaled
 
 RATE_PLACES = 10
 # Lines and figures are never changed. They are not frozen only because that makes each five times as slow to build.
@@ -21,6 +23,14 @@ class Figure:
     value: str
 
 
+def written_as_list(item: type) -> PlainSerializer:
+    """For a field that is a `Sequence`, which pydantic would otherwise write item by item in Python."""
+    return PlainSerializer(list, return_type=list[item])  # type: ignore[valid-type]
+
+
+Figures = Annotated[Sequence[Figure], written_as_list(Figure)]
+
+
 @dataclass(slots=True, unsafe_hash=True)
 class Line:
     """One charge, unrounded. A credit is negative."""
@@ -30,7 +40,7 @@ class Line:
     amount: Fraction
     clause: str
     formula: str
-    figures: Sequence[Figure] = ()
+    figures: Figures = ()
     quantity: Fraction | None = None
     unit: str = ""
     rate: Fraction | None = None
@@ -56,7 +66,7 @@ class Line:
 
 
 def _plain(value: Fraction | None, places: int) -> str | None:
-    return None if value is None else number(value, places).replace(",", "")
+    return None if value is None else plain(value, places)
 
 
 def priced(code: str, label: str, quantity: Exact, unit: str, rate: Exact, **details: Any) -> Line:

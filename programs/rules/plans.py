@@ -13,7 +13,7 @@ import numpy as np
 from programs.rules import rates, reactive
 from programs.rules.exact import kilo
 from programs.rules.hourly import Hourly
-from programs.rules.lines import Line
+from programs.rules.lines import Line, written_as_list
 from programs.rules.periods import Clock, Ints, Mask, Month, clock
 from programs.rules.plan_cells import HALF_HOURS as HALF_HOURS
 from programs.rules.plan_cells import PlanCells as PlanCells
@@ -59,14 +59,15 @@ class Plan:
 
     month: Month
     zone: str
-    charges: Sequence[Charge] = ()
+    charges: Annotated[Sequence[Charge], written_as_list(Charge)] = ()
     windows: tuple[Window, ...] = ()
     holidays: tuple[date, ...] = ()
     demand_minutes: int = 60
     load_kwh: Hourly | None = None  # By the hour, half hour or quarter hour, in whole Wh.
     generation_added: bool = False
     entered: dict[str, Quantity] = field(default_factory=dict)
-    energy_parts: Sequence[str] = ()  # The periods that are priced apart. Total energy is then their sum.
+    # The periods that are priced apart. Total energy is then their sum.
+    energy_parts: Annotated[Sequence[str], written_as_list(str)] = ()
     load_kvarh: Annotated[Hourly | None, IF_ANY] = None  # In the same steps as the load.
     system_peak: Annotated[SystemPeak | None, IF_ANY] = None
     # For ratchets: by quantity, then by month as YYYY-MM.

@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import Field
 
 from programs.rules.exact import dollars, kilo, number, percent
-from programs.rules.lines import Figure, Line, priced, total_of
+from programs.rules.lines import Figure, Figures, Line, priced, total_of
 from programs.rules.periods import Clock, Hour, Ints, Mask, Month
 from programs.rules.seasons import parse_season as parse_season
 from programs.rules.seasons import parse_weekdays as parse_weekdays
@@ -214,7 +214,7 @@ class Charge:
     hours: str = Hours.ALL
     component: str = ""
     illustrative: bool = False
-    figures: Sequence[Figure] = ()
+    figures: Figures = ()
     shape: Annotated[Shape, Field(exclude_if=lambda shape: shape == PLAIN)] = PLAIN
 
     @cached_property
