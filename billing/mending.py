@@ -6,11 +6,10 @@ from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
-from django.db.models import Q
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.db.models.fields.json import KeyTransform
 
 from billing import changes, corrections
-from billing.charged import corrections_of
 from billing.compute import recomputed
 from billing.models import Bill, BillRun, Correction, LedgerCode
 from programs.errors import Refused
@@ -20,13 +19,15 @@ from programs.mending.frame import after_mending, mending
 from programs.mending.remedies import REMEDIES, Remedy
 from programs.models import Account, MonthlyValue, Parameter, RateVersion, User
 from programs.rules.exact import dollars
+from programs.rules.periods import Month
 from programs.workflow import deadlines, notices, trials
 from programs.workflow.cases import Taken
-from programs.workflow.charges import passed_through
+from programs.workflow.charges import passed_through_all
 from programs.workflow.steps import take_step
 from programs.workflow.trials import BillEffect, Trial
 
 NOT_BILLED = "The adjustment will not go on a bill."
+SETTLED_AGAIN = "A later correction to this month has been settled."
 MOST_BILLS_TRIED = 120
 NAMES = {"utility": "Utility", "customer": "Customer", "address": "Address", "account": "Account", "site": "Site"}
 
@@ -143,17 +144,33 @@ def take_back(correction: Correction, *, reason: str, by: User, on: date) -> Non
             trials.say(f"A new correction{about} opens on {bill.number}, to be settled")
 
 
+def months_billed_in(decided: QuerySet[Correction]) -> dict[int, Month]:
+    """By ID, for those whose adjustment is on a bill. They cannot be taken back."""
+    charges = passed_through_all(Correction, decided.values("pk")).exclude(billed_in=None)
+    return {pk or 0: month for pk, month in charges.values_list("origin_id", "billed_in")}
+
+
+def settled_again(decided: QuerySet[Correction]) -> QuerySet[Correction]:
+    """Those after which their month was settled once more. They cannot be taken back until that is."""
+    later = Correction.objects.filter(
+        bill__account=OuterRef("bill__account"),
+        bill__month=OuterRef("bill__month"),
+        pk__gt=OuterRef("pk"),
+        state__in=Correction.SETTLED,
+    )
+    return decided.filter(Exists(later))
+
+
 def _why_it_stands(correction: Correction) -> str | None:
     if not _is_a_decision(correction):
         return f"There is no decision to take back. The status is: {correction.state_label()}."
-    if billed := passed_through(correction).exclude(billed_in=None).first():
+    decided = Correction.objects.filter(pk=correction.pk)
+    if month := months_billed_in(decided).get(correction.pk):
         return (
-            f"The adjustment is already on the bill for {billed.billed_in.label}. Put the month's inputs right, and "
+            f"The adjustment is already on the bill for {month.label}. Put the month's inputs right, and "
             "a new correction follows. To give back a part of it, add a one-off charge."
         )
-    if any(one.pk > correction.pk and one.is_settled for one in corrections_of([correction.bill])):
-        return "A later correction to this month has been settled. Take that one back first."
-    return None
+    return f"{SETTLED_AGAIN} Take that one back first." if settled_again(decided).exists() else None
 
 
 REMEDIES += [

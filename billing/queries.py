@@ -1,4 +1,3 @@
-import hashlib
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -11,6 +10,7 @@ from enrollment.buy_through.models import Sheet
 from metering import queries as series_queries
 from metering.models import SeriesMonth
 from metering.readers.series import LOAD
+from programs.digests import digest_of
 from programs.models import User, Utility
 from programs.rules.exact import dollars, number, percent
 from programs.rules.lines import RATE_PLACES, cents_of
@@ -39,7 +39,7 @@ def ready_to_issue(utility: Utility, month: Month) -> list[tuple[int, int]]:
 
 
 def digest(ready: Sequence[tuple[int, int]]) -> str:
-    return hashlib.sha256(repr(ready).encode()).hexdigest()
+    return digest_of(ready)
 
 
 def by_month(bills: QuerySet[Bill]) -> QuerySet[Any, Any]:

@@ -2,13 +2,14 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from django.db.models import Max
 
 from metering import uploads
+from metering.many.kind import ForTheUtility
 from metering.models import MeterId, Upload
 from metering.readers.accounts import Entry, read_accounts
 from metering.readers.files import Named
@@ -94,7 +95,7 @@ def _check_meter_ids(utility: Utility, entries: Sequence[Entry], on_file: set[st
                 findings.error(entry.line, f"Meter {quoted(meter)} is on account {holder}, which is still in service.")
 
 
-class AccountsUpload(uploads.UploadKind):
+class AccountsUpload(ForTheUtility):
     template = "metering/accounts_preview.html"
     confirm_label = "Add these accounts"
     url_name = "import_accounts"
@@ -158,9 +159,6 @@ class AccountsUpload(uploads.UploadKind):
             "more": max(len(rows) - MOST_SHOWN, 0),
         }
 
-    def pack(self, rows: Rows) -> bytes:
-        return json.dumps(rows).encode()
-
     def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
         utility, rows = upload.target, json.loads(packed)
         customers = utility.customers.in_bulk()
@@ -194,9 +192,6 @@ class AccountsUpload(uploads.UploadKind):
         customers = [one for one in Customer.objects.in_bulk(added["customers"]).values() if not deleting.uses([one])]
         deleting.remove(customers, taken)
         trials.say(f"{count_of(len(accounts), 'account')} and {count_of(len(customers), 'customer')} are deleted")
-
-    def locate(self, utility: Utility, names: Mapping[str, str]) -> Utility:
-        return utility
 
 
 uploads.KINDS["accounts"] = AccountsUpload()

@@ -1,5 +1,6 @@
 """Every upload takes one path: kept aside, read by a job, previewed, and stored only when confirmed."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from datetime import date, timedelta
@@ -12,7 +13,7 @@ from django.core.files import File
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import Max, Q, QuerySet
 from django.utils import timezone
 
 from metering.models import Arrival, Series, SeriesMonth, Upload, UploadedFile
@@ -82,7 +83,7 @@ class UploadKind:
 
     def pack(self, content: Any) -> bytes:
         """What `read` returned, to be kept until the user confirms. So what is stored is what was previewed."""
-        raise NotImplementedError
+        return json.dumps(content).encode()
 
     def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
         """Stores it, and says what that did."""
@@ -112,6 +113,11 @@ def month_named(names: Mapping[str, str]) -> Month:
         return Month.parse(names.get("month", ""))
     except ValueError:
         raise Refused("Say which month with --month YYYY-MM.") from None
+
+
+def last_changes(*histories: QuerySet[Any]) -> list[int | None]:
+    """For a kind's `basis`: the latest record in each history."""
+    return [history.aggregate(latest=Max("history_id"))["latest"] for history in histories]
 
 
 def doubted(doubts: Doubts, findings: Findings) -> list[str]:

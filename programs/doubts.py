@@ -1,6 +1,5 @@
 """Catching slips on the way in: a page asks again before it takes a figure that is far from what is usual."""
 
-import hashlib
 from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
@@ -11,6 +10,7 @@ from typing import Any
 from django.template.loader import render_to_string
 
 from programs import fonts
+from programs.digests import digest_of
 from programs.rules.exact import number
 from programs.rules.periods import day_label
 
@@ -60,7 +60,7 @@ def question(submitted: Mapping[str, Any], doubts: Doubts) -> str:
     Empty if there are none, or if the box was ticked for these.
     """
     found = list(dict.fromkeys(filter(None, doubts)))
-    digest = hashlib.sha256(repr(found).encode()).hexdigest()[:16]
+    digest = digest_of(found)[:16]
     ticked = submitted.getlist("sure") if hasattr(submitted, "getlist") else []
     if not found or digest in ticked:
         return ""

@@ -140,5 +140,9 @@ def register(spec: ProgramSpec) -> None:
     PROGRAMS[spec.key] = spec
 
 
+def program_of_line(code: str) -> ProgramSpec | None:
+    return next((spec for spec in PROGRAMS.values() if spec.has_line(code)), None)
+
+
 def program_choices() -> list[tuple[str, str]]:
     return [(key, spec.name) for key, spec in PROGRAMS.items()]

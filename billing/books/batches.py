@@ -1,6 +1,5 @@
 """Numbered batches. Each is made in one transaction with its utility locked, so an amount is in exactly one."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +14,7 @@ from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 from billing.books import entries, journal, remitting
 from billing.models import Balance, Batch, Bill, Entry, Exported
 from programs import bulk
+from programs.digests import digest_of
 from programs.errors import Refused
 from programs.models import Account, User, Utility
 from programs.roles import BILLING_STAFF
@@ -73,7 +73,7 @@ class Draft:
     @property
     def digest(self) -> str:
         amounts = [(entry.account_id, entry.provider_id, entry.cents) for entry in self.entries]
-        return hashlib.sha256(repr((amounts, self.exported)).encode()).hexdigest()
+        return digest_of((amounts, self.exported))
 
 
 def _whose(account: Account) -> dict[str, Any]:
@@ -89,7 +89,7 @@ def awaiting_a_rebill(utility: Utility) -> set[int]:
 
 
 def owed_to_customers(utility: Utility) -> QuerySet[Balance]:
-    return Balance.objects.filter(Q(cents__lt=0) | Q(payable_cents__gt=0), account__utility=utility)
+    return Balance.objects.filter(Balance.OWED_BACK, account__utility=utility)
 
 
 def _payout(utility: Utility, choice: Choice, on: date) -> Draft:

@@ -33,7 +33,7 @@ class Sums:
 
 def narrowed(balances: QuerySet[Balance], show: str, today: date) -> QuerySet[Balance]:
     """Unless `show` says otherwise, those that are not zero."""
-    ways = {"overdue": Q(first_due_on__lt=today), "credits": Q(cents__lt=0) | Q(payable_cents__gt=0), "all": Q()}
+    ways = {"overdue": Q(first_due_on__lt=today), "credits": Balance.OWED_BACK, "all": Q()}
     return balances.filter(ways.get(show, ~Q(cents=0, payable_cents=0)))
 
 

@@ -37,9 +37,6 @@ _TEXTS = {"bill_number": 200, "account_number": 200, "reference": 200, "payer": 
 
 
 class _MoneyUpload(ForTheUtility):
-    def pack(self, rows: Rows) -> bytes:
-        return json.dumps(rows).encode()
-
     def reverse_all(self, upload: Upload, own: Q, taken: Taken) -> None:
         keeps, reason = entries.keeps_balances(upload.utility), f"Its file was undone. {taken.note}"
         standing = Entry.objects.filter(own, reversal=None, reverses=None).select_related("account")

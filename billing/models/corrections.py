@@ -58,6 +58,8 @@ class Correction(CustomerCase):
         WAIVED = "waived", "Left as billed"
         GONE = "gone", "No longer differs"
 
+    SETTLED = (State.ADJUSTED, State.REBILLED, State.WAIVED)
+
     bill = models.ForeignKey(Bill, models.PROTECT, related_name="corrections")
     state = state_field(State, State.OPEN)
     before = models.JSONField(default=list)  # The lines as they had been charged.
@@ -90,7 +92,7 @@ class Correction(CustomerCase):
     @property
     def is_settled(self) -> bool:
         """By a decision of staff."""
-        return self.state in (self.State.ADJUSTED, self.State.REBILLED, self.State.WAIVED)
+        return self.state in self.SETTLED
 
     @property
     def charged_cents(self) -> int:

@@ -193,6 +193,7 @@ class Balance(models.Model):
 
     scope = Scope(utility="account__utility", customer="account__customer")
     DERIVED = ALL
+    OWED_BACK = models.Q(cents__lt=0) | models.Q(payable_cents__gt=0)
 
     def __str__(self) -> str:
         return f"The balance of account {self.account.number}"

@@ -15,7 +15,7 @@ from enrollment.own_programs.door import codes
 from enrollment.own_programs.models import PublicPage
 from programs import fonts
 from programs.doubts import Doubts
-from programs.registry import PROGRAMS
+from programs.registry import program_of_line
 
 OTHER = "Other"
 MOST_NAMED = 5
@@ -107,7 +107,7 @@ def _charts(bills: Sequence[Bill]) -> dict[Bill, list[Bar]]:
 
 @lru_cache(maxsize=1024)
 def _program_of(code: str) -> str | None:
-    return next((spec.short_name for spec in PROGRAMS.values() if spec.has_line(code)), None)
+    return spec.short_name if (spec := program_of_line(code)) else None
 
 
 def _group_of(line: dict[str, Any], schedule: str) -> str:

@@ -1,6 +1,5 @@
 """The open corrections, gathered by what led to them."""
 
-import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,6 +11,7 @@ from django.db.models import QuerySet, TextField
 from django.db.models.functions import Cast
 
 from billing.models import Correction
+from programs.digests import digest_of
 from programs.display import Link
 from programs.models import Utility
 from programs.rules.periods import Month
@@ -62,7 +62,7 @@ def _causes(written: str) -> list[Cause]:
 
 
 def _key(cause: Cause) -> str:
-    return hashlib.sha256(repr(cause).encode()).hexdigest()[:16]
+    return digest_of(cause)[:16]
 
 
 def _gathered(utility: Utility) -> Iterator[tuple[Group, Sequence[Open]]]:
@@ -102,4 +102,4 @@ def members_of(utility: Utility, key: str) -> tuple[Group | None, list[Open]]:
 
 
 def digest(members: Sequence[Open]) -> str:
-    return hashlib.sha256(repr([(one.pk, one.cents) for one in members]).encode()).hexdigest()
+    return digest_of([(one.pk, one.cents) for one in members])

@@ -7,10 +7,10 @@ from itertools import groupby
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import QuerySet
 
 from billing import changes, corrections
-from billing.mending import NOT_BILLED
+from billing.mending import NOT_BILLED, SETTLED_AGAIN, months_billed_in, settled_again
 from billing.models import Bill, Correction, Settling
 from billing.settling import groups
 from billing.settling.groups import Open
@@ -130,19 +130,9 @@ def take_back(settling: Settling, *, reason: str, by: User, on: date) -> None:
 
 
 def _that_stand(decided: QuerySet[Correction]) -> dict[int, str]:
-    later = Correction.objects.filter(
-        bill__account=OuterRef("bill__account"),
-        bill__month=OuterRef("bill__month"),
-        pk__gt=OuterRef("pk"),
-        state__in=(*DECIDED.values(), State.REBILLED),
-    )
-    followed = decided.filter(Exists(later)).values_list("pk", flat=True)
-    billed = (
-        passed_through_all(Correction, decided.values("pk")).exclude(billed_in=None).values_list("origin_id", flat=True)
-    )
     return {
-        **dict.fromkeys(followed, "A later correction to this month has been settled."),
-        **{pk or 0: "The adjustment is already on a bill." for pk in billed},
+        **dict.fromkeys(settled_again(decided).values_list("pk", flat=True), SETTLED_AGAIN),
+        **dict.fromkeys(months_billed_in(decided), "The adjustment is already on a bill."),
     }
 
 

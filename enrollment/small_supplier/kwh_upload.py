@@ -15,6 +15,7 @@ from enrollment.small_supplier.models import Reading, Supplier
 from enrollment.small_supplier.models.supplier import CLERKS
 from enrollment.small_supplier.readers import read_kwh
 from metering import uploads
+from metering.account_numbers import AccountNumbers
 from metering.models import Upload
 from metering.readers.files import Named
 from metering.readers.findings import Findings, quoted
@@ -55,20 +56,18 @@ class KwhUpload(uploads.UploadKind):
         return Reading.history.filter(supplier__program=program).aggregate(latest=Max("pk"))["latest"] or 0
 
     def read(self, program: Program, named: Sequence[Named], findings: Findings) -> Matched | None:
-        month, known, kwh = uploads.month_named(findings.options), defaultdict(list), dict[Supplier, Decimal]()
+        month, kwh = uploads.month_named(findings.options), dict[Supplier, Decimal]()
         suppliers = list(queries.whole(queries.selling(program, month)))
+        by_account, by_name = defaultdict(list), defaultdict(list)
         for one in suppliers:
-            account = one.account.number.casefold()
-            # A spreadsheet drops an account number's leading zeros.
-            for name in (("account", account), ("zeros", account.lstrip("0")), ("name", one.customer.name.casefold())):
-                known[name].append(one)
+            by_account[one.account].append(one)
+            by_name[one.customer.name.casefold()].append(one)
+        numbers = AccountNumbers(by_account)
         for entry in isolated(read_kwh)(named, findings):
-            given = (entry.account or entry.name).casefold()
-            found = (
-                (known["account", given] or known["zeros", given.lstrip("0")])
-                if entry.account
-                else known["name", given]
-            )
+            if entry.account:
+                found = [one for account in numbers.candidates(entry.account) for one in by_account[account]]
+            else:
+                found = by_name[entry.name.casefold()]
             if len(found) != 1 or found[0] in kwh:
                 problem = (
                     "could be more than one supplier or row. Give its account number once"

@@ -1,4 +1,3 @@
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -10,6 +9,7 @@ from django.urls import reverse
 
 from enrollment.small_supplier.models import Reading, Supplier, TrueUp, TrueUpShare
 from metering import queries as series_queries
+from programs.digests import digest_of
 from programs.models import MonthlyValue, Program, User
 from programs.models.organizations import running_in
 from programs.parameters import ParameterBook, terms_on
@@ -104,7 +104,7 @@ class Preview:
 
     @property
     def digest(self) -> str:
-        return hashlib.sha256(repr([(one.pk, share) for one, share in self.shares.items()]).encode()).hexdigest()
+        return digest_of([(one.pk, share) for one, share in self.shares.items()])
 
     @property
     def rows(self) -> list[dict[str, Any]]:

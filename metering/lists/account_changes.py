@@ -1,19 +1,20 @@
 """Changes to customers, accounts and meters, from a spreadsheet. A blank cell changes nothing."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
-from django.db.models import Max
 from django.urls import reverse
 
 from metering import uploads
+from metering.account_numbers import AccountNumbers
 from metering.accounts_upload import schedule_named
 from metering.many import ids
+from metering.many.kind import ForTheUtility
 from metering.models import MeterId, Upload
 from metering.readers.account_changes import COLUMNS, Entry, read_changes
 from metering.readers.files import Named
@@ -212,7 +213,7 @@ def _by_account(utility: Utility, changes: Sequence[Change]) -> list[tuple[Accou
     return [(accounts[pk], own) for pk, own in grouped.items() if pk in accounts]
 
 
-class ChangesUpload(uploads.UploadKind):
+class ChangesUpload(ForTheUtility):
     template = "metering/lists/changes_preview.html"
     confirm_label = "Make these changes"
     url_name = "import_changes"
@@ -223,21 +224,20 @@ class ChangesUpload(uploads.UploadKind):
     def home(self, utility: Utility) -> str:
         return reverse("admin:programs_account_changelist")
 
-    def locate(self, utility: Utility, names: Mapping[str, str]) -> Utility:
-        return utility
-
     def basis(self, utility: Utility) -> list[int | None]:
         histories = [MeterId.history.filter(series__utility=utility)]
         histories += [model.history.filter(utility=utility) for model in (Account, Customer)]
-        return [history.aggregate(latest=Max("history_id"))["latest"] for history in histories]
+        return uploads.last_changes(*histories)
 
     def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> list[Change]:
         entries, reader, changes = isolated(read_changes)(named, findings), _Reader(utility, findings), []
-        accounts = {account.number.casefold(): account for account in utility.accounts.select_related("customer")}
+        accounts, first_lines = AccountNumbers(utility.accounts.select_related("customer")), dict[Account, int]()
         for entry in entries:
             try:
-                if not (account := accounts.get(entry.number.casefold())):
+                if not (account := accounts.find(entry.number)):
                     raise Refused(f"Account {quoted(entry.number)} is not on file. New accounts are imported apart.")
+                if first_lines.setdefault(account, entry.line) != entry.line:
+                    raise Refused(f"Account {quoted(account.number)} is also on line {first_lines[account]}.")
                 changes += reader.changes(entry, account)
             except Refused as refusal:
                 findings.error(entry.line, str(refusal))

@@ -12,6 +12,8 @@ from django.db.models import Max, Q
 from django.urls import reverse
 
 from metering import uploads
+from metering.account_numbers import AccountNumbers
+from metering.many.kind import ForTheUtility
 from metering.models import Upload
 from metering.readers.enrollments import ACCOUNT, Entry, field_key, read_enrollments
 from metering.readers.files import Named
@@ -103,7 +105,7 @@ def _acting(upload: Upload) -> User:
     return upload.created_by or one_of(administrators, "user", upload.options.get("user"), "email")
 
 
-class EnrollmentsUpload(uploads.UploadKind):
+class EnrollmentsUpload(ForTheUtility):
     template = "metering/lists/enrollments_preview.html"
     confirm_label = "Record these enrollments"
     url_name = "import_enrollments"
@@ -113,9 +115,6 @@ class EnrollmentsUpload(uploads.UploadKind):
 
     def home(self, utility: Utility) -> str:
         return reverse("admin:programs_account_changelist")
-
-    def locate(self, utility: Utility, names: Mapping[str, str]) -> Utility:
-        return utility
 
     def basis(self, utility: Utility) -> None:
         """Each row passes all its checks again as it is stored."""
@@ -128,11 +127,13 @@ class EnrollmentsUpload(uploads.UploadKind):
         if not (programs := loadable(upload.utility)):
             raise Refused("No program is turned on yet.")
         placed = [(program, entry) for entry in entries if (program := _program_of(entry, programs, findings))]
-        rows = []
+        accounts, rows = AccountNumbers(upload.utility.accounts.only("number", "utility").order_by()), []
 
         def try_each() -> None:
             for program, entry in placed:
                 try:
+                    if account := accounts.find(entry.cells[ACCOUNT]):
+                        entry.cells[ACCOUNT] = account.number
                     with transaction.atomic():
                         case: Any = _record(program, entry, by)
                 except Refused as refusal:
@@ -147,9 +148,6 @@ class EnrollmentsUpload(uploads.UploadKind):
 
     def preview(self, utility: Utility, rows: list[dict[str, Any]], findings: Findings) -> dict[str, Any]:
         return {"figures": {"enrollments": len(rows)}, "rows": rows[:MOST_SHOWN], "more": len(rows[MOST_SHOWN:])}
-
-    def pack(self, rows: list[dict[str, Any]]) -> bytes:
-        return json.dumps(rows).encode()
 
     def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
         programs, made = {program.key: program for program in loadable(upload.utility)}, []

@@ -37,7 +37,7 @@ def shape_of(upload: Upload) -> str:
 
 
 class ForTheUtility(uploads.UploadKind):
-    """A file that billing staff send, about many of the utility's accounts."""
+    """A file about many of the utility's accounts. Billing staff send it, unless its kind says otherwise."""
 
     def roles(self, utility: Utility) -> Roles:
         return BILLING_STAFF

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import IO, Any
 
 from django.core.files import File
-from django.db.models import Max
 
 from metering import uploads
 from metering.many import storing
@@ -60,7 +59,7 @@ class MetersUpload(UtilityUpload):
         """Of which ID is which meter. Each month's own readings are compared as it is stored."""
         histories = [MeterId.history.filter(series__utility=utility)]
         histories += [model.history.filter(utility=utility) for model in (Series, Account)]
-        return [history.aggregate(latest=Max("history_id"))["latest"] for history in histories]
+        return uploads.last_changes(*histories)
 
     def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> Any:
         """What `check-file` says of files that are in memory. An upload's are streamed from disk instead."""

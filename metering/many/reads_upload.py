@@ -149,8 +149,8 @@ class ReadsUpload(UtilityUpload):
 
     def basis(self, utility: Utility) -> list[int | None]:
         rows = MonthlyRead.objects.filter(account__utility=utility)
-        latest = Account.history.filter(utility=utility).aggregate(latest=Max("history_id"))
-        return [*rows.aggregate(a=Max("pk"), b=Count("pk", filter=Q(withdrawn=True))).values(), *latest.values()]
+        latest = uploads.last_changes(Account.history.filter(utility=utility))
+        return [*rows.aggregate(a=Max("pk"), b=Count("pk", filter=Q(withdrawn=True))).values(), *latest]
 
     def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> Any:
         return isolated(reader.read_reads)(named, findings)

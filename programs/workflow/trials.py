@@ -1,6 +1,5 @@
 """Shows what would follow from an operation by running it, with all its checks, and rolling it back."""
 
-import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,6 +9,7 @@ from typing import Any
 from django.core.files.storage import default_storage
 from django.db import transaction
 
+from programs.digests import digest_of
 from programs.models import User
 from programs.rules.periods import Month
 
@@ -43,7 +43,7 @@ class Trial:
 
     @property
     def digest(self) -> str:
-        return hashlib.sha256(repr((self.changes, self.capacity, self.bills)).encode()).hexdigest()
+        return digest_of((self.changes, self.capacity, self.bills))
 
     @property
     def about_bills(self) -> str:

@@ -14,7 +14,7 @@ from billing import usage
 from billing.models import Bill
 from billing.queries import ISSUED, quantity_text
 from programs.models import Customer, Utility
-from programs.registry import PROGRAMS
+from programs.registry import PROGRAMS, program_of_line
 from programs.rules.exact import scaled
 from programs.rules.lines import cents_of, kwh_of
 from programs.rules.periods import Month
@@ -46,8 +46,9 @@ BILL_HEADINGS = ["Bill", "Month", "Issued", "Customer", "Account", "Energy (MWh)
 def _group_of(code: str) -> str:
     if is_schedule_line(code):
         return SCHEDULES
-    own = (key for key, spec in PROGRAMS.items() if spec.has_line(code))
-    return code if code in OTHER_GROUPS else next(own, "other")
+    if code in OTHER_GROUPS:
+        return code
+    return spec.key if (spec := program_of_line(code)) else "other"
 
 
 def _group_name(group: str) -> str:

@@ -114,3 +114,18 @@ def test_changes_that_cannot_be_right_are_named_by_their_lines(grda):
         "before the first"
         in errors(grda, "account-changes", [["Account", "End date"], ["A-Cedar", "2019-01-01"]])[0][1]
     )
+
+
+def test_an_account_is_found_though_a_spreadsheet_dropped_its_zeros(grda):
+    birch, _ = grda.add_customer("Birch", grda.schedule)
+    grda.utility.accounts.filter(pk=birch.pk).update(number="00123")
+    twice = [["Account", "Site"], ["123", "North"], ["00123", "South"]]
+    assert errors(grda, "account-changes", twice) == [(3, "Account '00123' is also on line 2.")]
+    desk.upload(grda.admin, reverse("import_changes", args=[grda.utility.pk]), twice[:2])
+    enrollments = [["Account", "Start date"], ["123", "2024-01-15"]]
+    desk.upload(grda.admin, reverse("import_enrollments", args=[grda.utility.pk]), enrollments)
+    assert apps.get_model("wp_dg.Enrollment").objects.get(account=birch).account.name == "North"
+
+    cedar, _ = grda.add_customer("Cedar", grda.schedule)
+    grda.utility.accounts.filter(pk=cedar.pk).update(number="0123")
+    assert errors(grda, "account-changes", twice[:2]) == [(2, "It could be account 00123 or 0123.")]

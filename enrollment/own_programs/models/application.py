@@ -1,6 +1,5 @@
 """One application, from its draft to its last bill. Its review stages are data, so one machine serves every program."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from fractions import Fraction
@@ -14,6 +13,7 @@ from django_fsm import RETURN_VALUE
 
 from enrollment.own_programs.models.offering import Offering, Version
 from metering.models import Series
+from programs.digests import digest_of
 from programs.errors import Refused
 from programs.fields import MonthField
 from programs.models import Account, Provider, User
@@ -293,9 +293,7 @@ class Application(CustomerCase):
     @property
     def digest(self) -> str:
         said: list[Any] = [self.version_id, self.account_id, self.claimed_number, self.site, self.size_thousandths]
-        return hashlib.sha256(
-            repr([*said, self.cost_cents, self.technology, sorted(self.answers.items())]).encode()
-        ).hexdigest()
+        return digest_of([*said, self.cost_cents, self.technology, sorted(self.answers.items())])
 
     @step(
         PENDING,
