@@ -24,13 +24,14 @@ from tests import crowd
 from tests.world import JUNE, TODAY
 
 SEEDS, MOVES = range(4), 30
+MAY = JUNE - 1
 
 
 class Books:
-    """June's issued bills, and its own account of what staff forgave. It reads only the money that was charged."""
+    """The issued bills, by account and month, and its own account of what staff forgave. It reads only the money that was charged."""
 
-    def __init__(self, desk, accounts, seed):
-        self.desk, self.accounts, self.random = desk, accounts, random.Random(seed)
+    def __init__(self, desk, billed, seed):
+        self.desk, self.billed, self.random = desk, billed, random.Random(seed)
         self.forgiven = Counter()
         self.forgiven_before = {}
         self.happened = Counter()
@@ -43,6 +44,7 @@ class Books:
             lambda: desk.factor(30 + 20 * n),
             lambda: desk.readings(parts["mill"].meter, JUNE, 24_000 + 500 * n, 30),
             lambda: desk.enter(kw=str(60_000 + 1_000 * n)),
+            lambda: desk.enter(MAY, kw=str(60_000 + 1_000 * n)),
             lambda: set_repa_price(
                 Repa.objects.get(), effective_from=JUNE, per_mwh=Decimal("41.5") + n, by=desk.admin, on=JUNE.first_day
             ),
@@ -73,45 +75,50 @@ class Books:
             {Act: undoing.undo, Upload: uploads.undo, Correction: take_back}[type(row)](row, **why)
             self.happened[type(row)] += 1
             if isinstance(row, Correction):
-                self.forgiven[row.bill.account] = self.forgiven_before[row]
+                self.forgiven[row.bill.account, row.bill.month] = self.forgiven_before[row]
 
     def settle_one(self):
         if not (waiting := list(Correction.objects.filter(state="open"))):
             return
         correction = self.random.choice(waiting)
-        account, shown = correction.bill.account, correction.difference_cents
+        account, month, shown = correction.bill.account, correction.bill.month, correction.difference_cents
         how = self.random.choice(["adjust", "rebill", "rebill", "waive"])
         forgiven = shown if how == "waive" else self.random.choice([0, 0, int(shown / 3), shown])
         arguments = {} if how == "waive" else {"forgive_cents": abs(forgiven)}
-        before = self.charged(account)
+        before = self.charged(account, month)
         with suppress(Refused):
             self.desk.step(correction, how, self.desk.billing, note="Why", **arguments)
             if how == "rebill":
-                self.desk.issue(JUNE, account)
-            assert self.charged(account) == before + shown - forgiven
-            self.forgiven_before[correction] = self.forgiven[account]
-            self.forgiven[account] = forgiven
+                self.desk.issue(month, account)
+            assert self.charged(account, month) == before + shown - forgiven
+            self.forgiven_before[correction] = self.forgiven[account, month]
+            self.forgiven[account, month] = forgiven
             self.happened[how] += 1
-            self.happened[account] += 1
+            self.happened[account, month] += 1
 
-    def bill(self, account):
-        return account.bills.get(month=JUNE, state="issued")
+    def bill(self, account, month):
+        return account.bills.get(month=month, state="issued")
 
-    def charged(self, account):
-        corrections = Correction.objects.filter(bill__account=account)
+    def charged(self, account, month):
+        corrections = Correction.objects.filter(bill__account=account, bill__month=month)
         adjustments = [charge for correction in corrections for charge in passed_through(correction)]
-        return self.bill(account).total_cents + sum(charge.amount_cents for charge in adjustments)
+        return self.bill(account, month).total_cents + sum(charge.amount_cents for charge in adjustments)
 
     def check(self):
         self.desk.catch_up()
-        for bill, fresh in recomputed([self.bill(account) for account in self.accounts]).items():
-            account, charged = bill.account, self.charged(bill.account)
+        self.check_month(MAY)
+        self.check_month(JUNE)
+
+    def check_month(self, month):
+        bills = [self.bill(account, month) for account, billed_in in self.billed if billed_in == month]
+        for bill, fresh in recomputed(bills).items():
+            account, charged = bill.account, self.charged(bill.account, month)
             if charged == fresh["total_cents"]:
-                self.forgiven[account] = 0  # There is nothing left to forgive.
+                self.forgiven[account, month] = 0  # There is nothing left to forgive.
             if waiting := bill.corrections.filter(state="open").first():
                 assert charged + waiting.difference_cents == fresh["total_cents"]
             else:
-                assert charged + self.forgiven[account] == fresh["total_cents"]
+                assert charged + self.forgiven[account, month] == fresh["total_cents"]
 
     def wander(self):
         for _ in range(MOVES):
@@ -125,19 +132,22 @@ class Books:
 
 
 def test_what_is_charged_and_forgiven_adds_up_to_a_fresh_computation(grda):
-    accounts = [user.customer.accounts.get() for user in crowd.one_of_each(grda)]
+    billed = [(user.customer.accounts.get(), JUNE) for user in crowd.one_of_each(grda)] + [(grda.account, MAY)]
+    grda.enter(MAY)
+    grda.factor(30, MAY)
+    grda.issue(MAY)
     grda.compute()
-    for draft in Bill.objects.all():
+    for draft in Bill.objects.filter(month=JUNE):
         grda.step(draft, "issue", grda.billing, on=TODAY)
     grda.catch_up()
     happened = Counter()
     for seed in SEEDS:
         with transaction.atomic():
-            books = Books(grda, accounts, seed)
+            books = Books(grda, billed, seed)
             books.wander()
             assert list(verify.problems(grda.utility)) == []
             transaction.set_rollback(True)
         happened += books.happened
     assert [
-        what for what in ("adjust", "rebill", "waive", Act, Upload, Correction, *accounts) if not happened[what]
+        what for what in ("adjust", "rebill", "waive", Act, Upload, Correction, *billed) if not happened[what]
     ] == []

@@ -13,7 +13,7 @@ from programs.models import Account, Parameter, Utility
 from programs.prepared import keeping_plans, prepared, row_of, rows_of
 from programs.scope import find, is_visible
 from programs.workflow.models import Notice
-from riderdesk import search_indexes
+from riderdesk import database, search_indexes
 from tests.world import JUNE, Wholesale
 
 
@@ -118,3 +118,18 @@ def test_a_lock_needs_a_transaction_each_time(clock):
         assert row_of(Utility, utility.pk, is_locked=True) == utility
     with pytest.raises(transaction.TransactionManagementError):
         row_of(Utility, utility.pk, is_locked=True)
+
+
+def test_a_long_list_of_ids_is_written_into_the_query_and_no_other_list_is(grda):
+    account, absent = grda.account, list(range(10**6, 10**6 + database.MANY_IDS))
+
+    def found_and_parameters(**lookup):
+        rows = Account.objects.filter(**lookup)
+        return list(rows), len(rows.query.sql_with_params()[1])
+
+    assert found_and_parameters(pk__in=[*absent, account.pk]) == ([account], 0)
+    assert found_and_parameters(customer__in={*absent, account.customer}) == ([account], 0)
+    assert found_and_parameters(pk__in=absent) == ([], 0)
+    assert found_and_parameters(pk__in=[*absent, str(account.pk)]) == ([account], len(absent) + 1)
+    with pytest.raises(ValueError, match="expected a number"):
+        Account.objects.filter(pk__in=[*absent, "0) OR (1 = 1"])

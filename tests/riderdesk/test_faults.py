@@ -5,9 +5,10 @@ import json
 import os
 import re
 import signal
+import sqlite3
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 
 import pytest
@@ -76,10 +77,15 @@ def assert_closed(site, skipping=()):
 
 
 def freeze_in_mid_job(site, process, kind):
+    running = f"workflow_job WHERE status = 'running' AND kind = '{kind}'"
+
     def caught():
+        if not count(site, running):
+            return False
         site.signal(process, signal.SIGSTOP)
-        if count(site, f"workflow_job WHERE status = 'running' AND kind = '{kind}'"):
-            return True
+        with suppress(sqlite3.OperationalError):  # Frozen in the middle of a commit, it lets nobody read.
+            if count(site, running):
+                return True
         site.signal(process, signal.SIGCONT)
 
     wait_until(caught, every=0.02)
