@@ -84,19 +84,24 @@ class _Compiled:
         self.converters = self.compiler.get_converters([column for column, _, _ in self.compiler.select])
 
     def run(self, values: dict[str, Any]) -> list[Any]:
-        """Django makes the rows as always, from a compiler that has done its work already."""
         database = connections[DEFAULT_DB_ALIAS]
         if self.rows.query.select_for_update and database.features.has_select_for_update and database.get_autocommit():
             raise TransactionManagementError("Outside a transaction, a lock would hold nothing.")
         filled = [_as_stored(values[one.name], database) if isinstance(one, Blank) else one for one in self.parameters]
+        with _prepared_by_the_server(database), database.cursor() as cursor:
+            cursor.execute(self.sql, filled)
+            fetched = cursor.fetchall()
+        return self._as_rows(fetched, database) if fetched else []
+
+    def _as_rows(self, fetched: list[tuple[Any, ...]], database: Any) -> list[Any]:
+        """Django makes them as always, from a compiler that has done its work already."""
         compiler: Any = copy(self.compiler)
         compiler.connection = database
-        compiler.as_sql = lambda: (self.sql, filled)
+        compiler.execute_sql = lambda *_, **__: [[columns[: compiler.col_count] for columns in fetched]]
         compiler.get_converters = lambda columns: self.converters
         rows: Any = self.rows.all()
         rows.query.get_compiler = lambda using: compiler
-        with _prepared_by_the_server(database):
-            return list(rows)
+        return list(rows)
 
 
 def prepared(build: Callable[..., QuerySet[Any, Any]]) -> Callable[..., list[Any]]:

@@ -28,7 +28,7 @@ MAY = JUNE - 1
 
 
 class Books:
-    """The issued bills, by account and month, and its own account of what staff forgave. It reads only the money that was charged."""
+    """The issued bills, and its own account of what staff forgave. It reads only the money that was charged."""
 
     def __init__(self, desk, billed, seed):
         self.desk, self.billed, self.random = desk, billed, random.Random(seed)

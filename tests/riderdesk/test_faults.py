@@ -235,3 +235,15 @@ def test_a_kill_in_the_middle_of_a_batch_and_then_two_at_once(site, tmp_path):
     journal = list(csv.DictReader(site.run("journal", month, "--utility", "GRDA").stdout.splitlines()))
     assert [sum(Decimal(row[side]) for row in journal) for side in ("debit", "credit")] == [Decimal("14.24")] * 2
     assert count(site, "billing_exported") == 0
+
+
+@pytest.mark.services
+def test_a_worker_goes_on_after_the_database_has_cut_its_connections(site):
+    staff = sign_in(site.start("serve"))
+    compute(staff)
+    finish(site)
+    others = "pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
+    site.sql(f"SELECT pg_terminate_backend(pid) FROM {others}")
+    issue(staff)
+    assert_closed(site)
+    assert "Task riderdesk.run_job" not in site.log.read_text()  # As Celery reports one that failed.

@@ -10,7 +10,7 @@ from programs.rules.buy_through.imbalance import Imbalance
 from programs.rules.buy_through.terms import Terms
 from programs.rules.exact import dollars, number, percent
 from programs.rules.hourly import Hourly, spanning
-from programs.rules.lines import Figure, Line, priced
+from programs.rules.lines import Figure, Figures, Line, priced
 from programs.rules.periods import Mask, Period
 from programs.rules.plans import Plan, PlanCells, Rated, hour_labels
 from programs.rules.rates import Charge, Component, Hours, Kind
@@ -24,14 +24,14 @@ class Deliveries:
     cut_kwh: Hourly
     wholly_cut: Sequence[tuple[int, int]]
     elap_per_mwh: Hourly
-    figures: Sequence[Figure]
+    figures: Figures
 
 
 @dataclass(frozen=True)
 class Resupply:
     hours: Sequence[tuple[int, int]]
     index_per_mwh: Hourly
-    figures: Sequence[Figure]
+    figures: Figures
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from programs.rules.community_solar import lines as solar
 from programs.rules.hourly import Hourly
-from programs.rules.lines import Figure, Line
+from programs.rules.lines import Figures, Line
 from programs.rules.plans import Plan, PlanCells, Rated
 from programs.rules.rates import Charge, Component, Kind
 from programs.rules.sheets import Book
@@ -17,7 +17,7 @@ class Project:
     name: str
     output_kwh: Hourly
     repa_per_mwh: Fraction
-    figures: Sequence[Figure]
+    figures: Figures
     utility_meter: bool = False
     lmp_per_mwh: Hourly | None = None  # Class II has prices, and Class I has none.
     node: str = ""
