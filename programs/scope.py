@@ -1,10 +1,12 @@
 """Who may see which rows. Every page, download and drop-down asks `visible`."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, TypeVar
 
-from django.db.models import Model, Q, QuerySet
+from django.db.models import Model, Q, QuerySet, Value
 
 from programs.prepared import prepared
 from programs.roles import ALL_STAFF, Role
@@ -92,6 +94,33 @@ def is_visible(row: Model, user: Any) -> bool:
         return False
     lookup, owner = reach
     return bool(_owned_id(type(row), user.role, lookup, owner=owner, pk=row.pk))
+
+
+@prepared
+def _owned_ids(
+    role: str, ways: tuple[tuple[type[Model], str, str], ...], *, owner: int, pk: int
+) -> QuerySet[Any, tuple[int, int]]:
+    """Each ID with its model's place in `ways`."""
+    first, *others = (
+        _owned(model._default_manager.order_by(), role, lookup, owner)
+        .filter(**{way: pk})
+        .values_list(Value(place), "pk")
+        for place, (model, lookup, way) in enumerate(ways)
+    )
+    return first.union(*others, all=True)
+
+
+def ids_leading_to(row: Model, ways: Mapping[type[M], str], user: Any) -> dict[type[M], list[int]]:
+    """By model, the rows that the user may see and whose lookup in `ways` leads to this row. It is one query."""
+    reaches = {model: reach for model in ways if (reach := _reach(model, user))}
+    if not reaches:
+        return {}
+    (owner,) = {owner for _, owner in reaches.values()}
+    shape = tuple((model, lookup, ways[model]) for model, (lookup, _) in reaches.items())
+    ids = defaultdict(list)
+    for place, pk in _owned_ids(user.role, shape, owner=owner, pk=row.pk):
+        ids[shape[place][0]].append(pk)
+    return dict(ids)
 
 
 def shown_to_their_customers(rows: QuerySet[M]) -> QuerySet[M]:

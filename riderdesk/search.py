@@ -13,7 +13,7 @@ from programs.models import Account, Customer, User
 from programs.pages import Request, page, require, search_text
 from programs.roles import ALL_STAFF
 from programs.scope import visible
-from programs.workflow.cases import Case, kinds_of_case_at, with_names
+from programs.workflow.cases import Case, cases_with_ids, kinds_of_case_at
 
 MOST_OF_A_KIND = 10
 
@@ -70,7 +70,8 @@ def _cases(user: User, text: str, owners: list[int]) -> list[Case]:
         if "customer" in fields:
             matching |= Q(customer__in=owners)
         if kind is not Bill:
-            cases += with_names(visible(kind, user).filter(matching)).order_by("-pk")[:MOST_OF_A_KIND]
+            ids = visible(kind, user).filter(matching).order_by("-pk").values_list("pk", flat=True)
+            cases += cases_with_ids(kind, list(ids[:MOST_OF_A_KIND]))  # Most kinds have none, and need no joins.
     return cases
 
 

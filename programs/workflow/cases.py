@@ -353,3 +353,11 @@ def with_names(cases: models.QuerySet[Any]) -> models.QuerySet[Any]:
     paths = ("customer", "account", "participation__account", "bill", "resource", "offering")
     related = [path for path in paths if path.partition("__")[0] in fields]
     return cases.select_related(*related) if related else cases
+
+
+def cases_with_ids(kind: type[Case], ids: Collection[int]) -> list[Case]:
+    """To be named and linked to, the latest first. The IDs come from rows that the user may see."""
+    if not ids:
+        return []
+    cases = with_names(kind.with_void.filter(pk__in=ids))
+    return list(cases.defer(*getattr(kind, "DETAIL", ())).order_by("-pk"))

@@ -1,19 +1,18 @@
 """The rows that belong to a customer, or to one of its accounts."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from django.apps import apps
 from django.contrib.contenttypes.models import ContentType
-from django.db.models import Q, QuerySet, Value
+from django.db.models import Q, QuerySet
 
 from billing.models import Bill
 from metering.models import Series, Upload
 from programs.models import Account, Customer, User
-from programs.scope import visible
-from programs.workflow.cases import Case, CustomerCase, kinds_of_case_at, with_names
+from programs.scope import ids_leading_to, visible
+from programs.workflow.cases import Case, CustomerCase, cases_with_ids, kinds_of_case_at
 
 # How a case leads to its account, by the first field on the way.
 WAYS_TO_AN_ACCOUNT = (
@@ -45,42 +44,37 @@ class Holdings:
 
     def cases(self, kind: type[Case]) -> QuerySet[Any]:
         cases: QuerySet[Any] = visible(kind, self.user)
-        if not self.account:
-            return cases.filter(customer=self.customer)
-        way = _way_to_account(kind)
-        return cases.filter(**{way: self.account}) if way else cases.none()
+        way = self._way_from(kind)
+        return cases.filter(**{way: self.account or self.customer}) if way else cases.none()
+
+    def _way_from(self, kind: type[Case]) -> str | None:
+        return _way_to_account(kind) if self.account else "customer"
 
     def bills(self) -> QuerySet[Bill]:
         return self.cases(Bill)
 
     def enrollments(self) -> list[tuple[str, Case]]:
         """Each with its program's name."""
-        return [
-            (str(program), case)
-            for program in self.user.utility.all_programs()
-            if program.spec.enrollment
-            for case in with_names(self.cases(apps.get_model(program.spec.enrollment))).order_by("-pk")
-        ]
+        found = []
+        for program in self.user.utility.all_programs():
+            if program.spec.enrollment:
+                kind = apps.get_model(program.spec.enrollment)
+                found += [(str(program), case) for case in cases_with_ids(kind, self._case_ids.get(kind, []))]
+        return found
 
     def on_its_cases(self, type_field: str = "case_type", id_field: str = "case_id") -> Q:
         """For rows that hang on a case of any kind."""
         attached = Q(pk__in=[])
-        for type_id, ids in self._case_ids.items():
-            attached |= Q(**{type_field: type_id, f"{id_field}__in": ids})
+        for kind, ids in self._case_ids.items():
+            attached |= Q(**{type_field: ContentType.objects.get_for_model(kind).pk, f"{id_field}__in": ids})
         return attached
 
     @cached_property
-    def _case_ids(self) -> dict[int, list[int]]:
-        """By content type. Given as subqueries, they would make the database read all of the history."""
-        first, *others = (
-            self.cases(kind).order_by().values_list(Value(ContentType.objects.get_for_model(kind).pk), "pk")
-            for kind in kinds_of_case_at(self.user.utility)
-            if issubclass(kind, CustomerCase)
-        )
-        ids = defaultdict(list)
-        for type_id, pk in first.union(*others, all=True):
-            ids[type_id].append(pk)
-        return ids
+    def _case_ids(self) -> dict[type[Case], list[int]]:
+        """Given as subqueries, they would make the database read all of the history."""
+        kinds = [kind for kind in kinds_of_case_at(self.user.utility) if issubclass(kind, CustomerCase)]
+        ways: dict[type[Case], str] = {kind: way for kind in kinds if (way := self._way_from(kind))}
+        return ids_leading_to(self.account or self.customer, ways, self.user)
 
     def attached(self, rows: QuerySet[Any]) -> QuerySet[Any]:
         """Deadlines, documents or comments."""

@@ -11,7 +11,7 @@ from programs.console import changes_in
 from programs.display import INFO, WARN, Badge, Event, Link
 from programs.models import Account, Customer, User
 from programs.scope import visible
-from programs.workflow.cases import Case, with_names
+from programs.workflow.cases import Case, cases_with_ids
 from programs.workflow.models import Comment
 from riderdesk.customers.holdings import Holdings
 
@@ -25,8 +25,7 @@ def _load_cases(keys: Iterable[CaseKey]) -> dict[CaseKey, Case]:
     cases: dict[CaseKey, Case] = {}
     for type_id, ids in ids_by_type.items():
         kind: Any = ContentType.objects.get_for_id(type_id).model_class()
-        rows = with_names(kind.with_void.filter(pk__in=ids)).defer(*getattr(kind, "DETAIL", ()))
-        cases |= {(type_id, case.pk): case for case in rows}
+        cases |= {(type_id, case.pk): case for case in cases_with_ids(kind, ids)}
     return cases
 
 

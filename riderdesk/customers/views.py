@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from django.db.models import Prefetch
+from django.db.models import Prefetch, QuerySet
 from django.http import HttpResponse
 from django.urls import reverse
 
@@ -51,15 +51,22 @@ def _formerly(row: Any, field: str) -> Fact:
     return Fact("Formerly", "\n".join(value for value in dict.fromkeys(values) if value != getattr(row, field)))
 
 
+def _first(rows: QuerySet[Any], most: int | None) -> tuple[list[Any], bool]:
+    """The rows to show, and whether there are more."""
+    found = list(rows if most is None else rows[: most + 1])
+    return found[:most], most is not None and len(found) > most
+
+
 def _everything(request: Request, holdings: Holdings, title: str, **context: Any) -> HttpResponse:
     """What the two pages share."""
     user = request.user
     row = holdings.account or holdings.customer
     which = {f"{row._meta.model_name}__id__exact": row.pk}
     in_full = "all" in request.GET
-    accounts = holdings.accounts().select_related("schedule")
     meters = Prefetch("meters", Series.objects.order_by("pk"))
-    documents = holdings.attached(visible(Document, user))
+    all_accounts = holdings.accounts().select_related("schedule").prefetch_related(meters)
+    accounts, more_accounts = _first(all_accounts, None if in_full else MOST_ACCOUNTS)
+    documents, more_documents = _first(holdings.attached(visible(Document, user)), None if in_full else MOST_DOCUMENTS)
     events = timeline.latest(holdings, EVENTS_IN_FULL if in_full else EVENTS)
     return page(
         request,
@@ -68,8 +75,8 @@ def _everything(request: Request, holdings: Holdings, title: str, **context: Any
         contacts=holdings.customer.users.all(),
         invite_url=reverse("invite", query={"customer": holdings.customer.pk}),
         may_edit=user.role in WORKING_STAFF,
-        accounts=accounts.prefetch_related(meters)[: None if in_full else MOST_ACCOUNTS],
-        more_accounts=not in_full and accounts.count() > MOST_ACCOUNTS,
+        accounts=accounts,
+        more_accounts=more_accounts,
         enrollments=holdings.enrollments(),
         waiting=holdings.attached(work.open_deadlines(user)),
         bills=holdings.bills().select_related("account").defer(*Bill.DETAIL)[: usage.MONTHS],
@@ -77,8 +84,8 @@ def _everything(request: Request, holdings: Holdings, title: str, **context: Any
         bills_url=reverse("admin:billing_bill_changelist", query=which),
         year=usage.year(holdings.bills()),
         loads=_load_charts(holdings),
-        documents=documents[: None if in_full else MOST_DOCUMENTS],
-        more_documents=not in_full and documents.count() > MOST_DOCUMENTS,
+        documents=documents,
+        more_documents=more_documents,
         events=events,
         more_events=not in_full and len(events) == EVENTS,
         remedies=remedies.links(row, user),

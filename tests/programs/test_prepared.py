@@ -9,9 +9,10 @@ from django.contrib.auth.models import AnonymousUser
 from django.db import connection, transaction
 from django.utils import timezone
 
+from metering.models import Series
 from programs.models import Account, Parameter, Utility
 from programs.prepared import keeping_plans, prepared, row_of, rows_of
-from programs.scope import find, is_visible
+from programs.scope import find, ids_leading_to, is_visible
 from programs.workflow.models import Notice
 from riderdesk import database, search_indexes
 from tests.world import JUNE, Wholesale
@@ -133,3 +134,13 @@ def test_a_long_list_of_ids_is_written_into_the_query_and_no_other_list_is(grda)
     assert found_and_parameters(pk__in=[*absent, str(account.pk)]) == ([account], len(absent) + 1)
     with pytest.raises(ValueError, match="expected a number"):
         Account.objects.filter(pk__in=[*absent, "0) OR (1 = 1"])
+
+
+def test_the_ids_that_lead_to_a_row_are_only_those_that_the_user_may_see(grda):
+    other, stranger = grda.add_customer("Other")
+    ways, customer = {Account: "customer", Series: "account__customer"}, grda.account.customer
+    own = {Account: [grda.account.pk], Series: [grda.meter.pk]}
+
+    assert ids_leading_to(customer, ways, grda.auditor) == ids_leading_to(customer, ways, grda.customer) == own
+    assert ids_leading_to(other.customer, ways, grda.auditor) == {Account: [other.pk]}
+    assert ids_leading_to(customer, ways, stranger) == ids_leading_to(customer, ways, AnonymousUser()) == {}
