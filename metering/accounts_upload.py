@@ -159,6 +159,9 @@ class AccountsUpload(ForTheUtility):
             "more": max(len(rows) - MOST_SHOWN, 0),
         }
 
+    def pack(self, rows: Rows) -> bytes:
+        return super().pack(rows)  # Released with this name for its argument.
+
     def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
         utility, rows = upload.target, json.loads(packed)
         customers = utility.customers.in_bulk()
