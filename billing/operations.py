@@ -25,13 +25,16 @@ from programs.workflow.models import Job
 from programs.workflow.steps import authorize, refuse_the_rest, take_step_together
 
 ACCOUNTS_A_JOB = 250
+LONG_RUN_FROM, DRAFTS_A_JOB_IN_A_LONG_RUN = 4000, 400  # Each job makes some fifty queries, whatever its size.
 WRITTEN = (*Bill.COMPUTED, "computed_at", "computed_by", "stale", "previous_cents")
 _is_current = Recheck(Bill.says)
 
 
 def _start(run: BillRun, kind: str, items: Sequence[Any]) -> BillRun:
     run.save()
-    parts = ({"items": chunk} for chunk in bulk.in_chunks(items, ACCOUNTS_A_JOB))
+    is_long = len(items) >= LONG_RUN_FROM and not run.issuing  # Issuing holds the utility's lock for a whole job.
+    size = DRAFTS_A_JOB_IN_A_LONG_RUN if is_long else ACCOUNTS_A_JOB
+    parts = ({"items": chunk} for chunk in bulk.in_chunks(items, size))
     run.jobs.add(*jobs.enqueue_all(kind, run.utility, parts, run_id=run.pk))
     return run
 

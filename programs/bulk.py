@@ -12,8 +12,10 @@ from django.db import DEFAULT_DB_ALIAS, connections, models, transaction
 from psycopg.types.json import Jsonb
 from pydantic_core import to_json
 
+from programs.prepared import prepared_by_the_server
+
 Row = TypeVar("Row", bound=models.Model)
-FEW = 3  # For so few, the ORM's one query is quicker.
+FEW = 3
 MANY = 1000
 STORED_AS_THEY_ARE = (models.BooleanField, models.CharField, models.ForeignKey, models.IntegerField, models.TextField)
 
@@ -38,6 +40,10 @@ def _names(fields: Sequence[Any]) -> str:
     return ", ".join(f'"{field.column}"' for field in fields)
 
 
+def _insertion(table: str, fields: Sequence[Any]) -> str:
+    return f"INSERT INTO {table} ({_names(fields)}) VALUES ({', '.join(['%s'] * len(fields))})"
+
+
 def _copy(rows: Sequence[Row], database: Any) -> None:
     """PostgreSQL's COPY returns nothing, so the IDs are drawn first."""
     table, fields = rows[0]._meta.db_table, rows[0]._meta.concrete_fields
@@ -59,22 +65,36 @@ def _insert_each(rows: Sequence[Row], database: Any) -> None:
     """SQLite has one writer, so the IDs follow each other."""
     table = rows[0]._meta.db_table
     fields = [field for field in rows[0]._meta.concrete_fields if not field.primary_key]
-    statement = f"INSERT INTO {table} ({_names(fields)}) VALUES ({', '.join(['%s'] * len(fields))})"
     with database.cursor() as cursor:
-        cursor.executemany(statement, list(_values(rows, fields, database)))
+        cursor.executemany(_insertion(table, fields), list(_values(rows, fields, database)))
         cursor.execute("SELECT last_insert_rowid()")
         (last,) = cursor.fetchone()
     for pk, row in enumerate(rows, last - len(rows) + 1):
         row.pk = pk
 
 
+def _insert_few(rows: Sequence[Row], database: Any) -> None:
+    """For PostgreSQL, where a COPY would take three exchanges."""
+    table = rows[0]._meta.db_table
+    fields = [field for field in rows[0]._meta.concrete_fields if not field.primary_key]
+    with prepared_by_the_server(database), database.cursor() as cursor:
+        for row, values in zip(rows, _values(rows, fields, database), strict=True):
+            cursor.execute(f"{_insertion(table, fields)} RETURNING id", values)
+            (row.pk,) = cursor.fetchone()
+
+
 def insert(rows: Sequence[Row]) -> list[Row]:
     """Gives each its ID, in their order. A row that one refers to must have been saved before it was assigned."""
-    if len(rows) <= FEW:
-        return type(rows[0])._base_manager.bulk_create(rows) if rows else []
+    if not rows:
+        return []
     database = connections[DEFAULT_DB_ALIAS]
     with transaction.atomic(savepoint=False):
-        (_copy if database.vendor == "postgresql" else _insert_each)(rows, database)
+        if database.vendor != "postgresql":
+            _insert_each(rows, database)
+        elif len(rows) <= FEW:
+            _insert_few(rows, database)
+        else:
+            _copy(rows, database)
     for row in rows:
         row._state.adding, row._state.db = False, DEFAULT_DB_ALIAS
     return list(rows)

@@ -61,7 +61,8 @@ def keeping_plans() -> Iterator[None]:
 
 
 @contextmanager
-def _prepared_by_the_server(database: Any) -> Iterator[None]:
+def prepared_by_the_server(database: Any) -> Iterator[None]:
+    """For a cursor that is opened within the block, and whose statement is always the same."""
     if database.vendor != "postgresql" or not _keeps_plans.get():
         yield
         return
@@ -88,7 +89,7 @@ class _Compiled:
         if self.rows.query.select_for_update and database.features.has_select_for_update and database.get_autocommit():
             raise TransactionManagementError("Outside a transaction, a lock would hold nothing.")
         filled = [_as_stored(values[one.name], database) if isinstance(one, Blank) else one for one in self.parameters]
-        with _prepared_by_the_server(database), database.cursor() as cursor:
+        with prepared_by_the_server(database), database.cursor() as cursor:
             cursor.execute(self.sql, filled)
             fetched = cursor.fetchall()
         return self._as_rows(fetched, database) if fetched else []

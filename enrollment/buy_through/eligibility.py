@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
+from typing import Any
+
+from django.db.models import QuerySet
 
 from enrollment.buy_through.models import Participation, Standing, Window
 from enrollment.buy_through.models.plans import plan_named
@@ -10,7 +13,7 @@ from metering.queries import sound_loads
 from programs.eligibility import Test
 from programs.models import Account, Program
 from programs.parameters import terms_on
-from programs.prepared import rows_of
+from programs.prepared import prepared, rows_of
 from programs.rules.buy_through import dates, demand
 from programs.rules.buy_through.allocation import kw
 from programs.rules.buy_through.terms import PRICE_PLANS, Terms
@@ -58,9 +61,15 @@ def plan_of(account: Account) -> str | None:
     return plan_named(account.schedule)
 
 
+@prepared
+def _days_of_cancellation(*, customer: int, by: date) -> QuerySet[Any, Any]:
+    canceled = Participation.objects.filter(customer=customer, canceled_from__lte=by)
+    return canceled.order_by().values_list("canceled_from", flat=True)
+
+
 def bar(customer_id: int, on: date, terms: Terms) -> date | None:
     """The day on which the customer may take part again, if that is still to come (3.8)."""
-    days = [case.canceled_from for case in rows_of(Participation, customer=customer_id, canceled_from__lte=on)]
+    days = _days_of_cancellation(customer=customer_id, by=on)
     until = dates.barred_until(max(days), terms) if days else on
     return until if until > on else None
 

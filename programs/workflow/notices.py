@@ -81,7 +81,10 @@ def send(
     ]
     if notices:
         trials.will_tell(users)
-        Notice.objects.bulk_create(notices, ignore_conflicts=bool(once_key))
+        if once_key:
+            Notice.objects.bulk_create(notices, ignore_conflicts=True)
+        else:
+            bulk.insert(notices)
         ring_soon("riderdesk.deliver_notices")
 
 

@@ -178,6 +178,15 @@ def test_a_run_fans_out_and_can_be_started_or_delivered_twice(grda, monkeypatch)
     assert (queries.progress([run]).working, Bill.objects.count()) == (False, 5)
 
 
+def test_a_long_run_has_larger_jobs(grda, monkeypatch):
+    for name, value in {"ACCOUNTS_A_JOB": 1, "LONG_RUN_FROM": 4, "DRAFTS_A_JOB_IN_A_LONG_RUN": 3}.items():
+        monkeypatch.setattr(operations, name, value)
+    for name in "BCD":
+        grda.add_customer(name, grda.schedule)
+    run = operations.start_run(grda.utility, JUNE, by=grda.billing)
+    assert [job.total for job in run.jobs.order_by("pk")] == [3, 1]
+
+
 def test_simultaneous_issues_number_each_bill_once(transactional_db, clock):
     grda = Wholesale()
     for account in [grda.account, *(grda.add_customer(name, grda.schedule)[0] for name in "BC")]:

@@ -15,7 +15,7 @@ from enrollment.buy_through.capacity import Capacity
 from enrollment.buy_through.models import Participation, Standing
 from programs.errors import Refused
 from programs.models import Account, Program, User
-from programs.prepared import prepared, rows_of
+from programs.prepared import prepared
 from programs.roles import FILERS, PROGRAM_STAFF
 from programs.rules.buy_through.allocation import kw, later_offer, preliminary_load
 from programs.rules.exact import scaled
@@ -43,9 +43,14 @@ def save_standing(account: Account, fields: dict[str, Any], *, by: User, on: dat
         take_step(case, "unverify", by=None, on=on)
 
 
+@prepared
+def _applied(*, program: int, account: int) -> QuerySet[Any, Any]:
+    return Participation.objects.filter(program=program, account=account, state__in=Participation.APPLIED).values("pk")
+
+
 def why_not_apply(capacity: Capacity, account: Account, found: eligibility.Eligibility, day: date) -> str | None:
     program, window = capacity.program, capacity.window
-    if any(case.state in case.APPLIED for case in rows_of(Participation, program=program.pk, account=account.pk)):
+    if _applied(program=program.pk, account=account.pk):
         return "This account has already applied."
     if day < (opens_on := window.opens_on if window else program.starts_on):
         return f"Applications open on {day_label(opens_on)}."
