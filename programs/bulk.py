@@ -15,7 +15,7 @@ from pydantic_core import to_json
 from programs.prepared import prepared_by_the_server
 
 Row = TypeVar("Row", bound=models.Model)
-FEW = 3
+FEW = 3  # Up to so many, PostgreSQL takes them one by one.
 MANY = 1000
 STORED_AS_THEY_ARE = (models.BooleanField, models.CharField, models.ForeignKey, models.IntegerField, models.TextField)
 
@@ -40,8 +40,12 @@ def _names(fields: Sequence[Any]) -> str:
     return ", ".join(f'"{field.column}"' for field in fields)
 
 
-def _insertion(table: str, fields: Sequence[Any]) -> str:
-    return f"INSERT INTO {table} ({_names(fields)}) VALUES ({', '.join(['%s'] * len(fields))})"
+def _insertion(rows: Sequence[Row], database: Any) -> tuple[str, list[tuple[Any, ...]]]:
+    """The statement for one row, and each row's values. The database gives the IDs."""
+    table = rows[0]._meta.db_table
+    fields = [field for field in rows[0]._meta.concrete_fields if not field.primary_key]
+    statement = f"INSERT INTO {table} ({_names(fields)}) VALUES ({', '.join(['%s'] * len(fields))})"
+    return statement, list(_values(rows, fields, database))
 
 
 def _copy(rows: Sequence[Row], database: Any) -> None:
@@ -63,10 +67,8 @@ def _copy(rows: Sequence[Row], database: Any) -> None:
 
 def _insert_each(rows: Sequence[Row], database: Any) -> None:
     """SQLite has one writer, so the IDs follow each other."""
-    table = rows[0]._meta.db_table
-    fields = [field for field in rows[0]._meta.concrete_fields if not field.primary_key]
     with database.cursor() as cursor:
-        cursor.executemany(_insertion(table, fields), list(_values(rows, fields, database)))
+        cursor.executemany(*_insertion(rows, database))
         cursor.execute("SELECT last_insert_rowid()")
         (last,) = cursor.fetchone()
     for pk, row in enumerate(rows, last - len(rows) + 1):
@@ -75,11 +77,10 @@ def _insert_each(rows: Sequence[Row], database: Any) -> None:
 
 def _insert_few(rows: Sequence[Row], database: Any) -> None:
     """For PostgreSQL, where a COPY would take three exchanges."""
-    table = rows[0]._meta.db_table
-    fields = [field for field in rows[0]._meta.concrete_fields if not field.primary_key]
+    statement, values = _insertion(rows, database)
     with prepared_by_the_server(database), database.cursor() as cursor:
-        for row, values in zip(rows, _values(rows, fields, database), strict=True):
-            cursor.execute(f"{_insertion(table, fields)} RETURNING id", values)
+        for row, own in zip(rows, values, strict=True):
+            cursor.execute(f"{statement} RETURNING id", own)
             (row.pk,) = cursor.fetchone()
 
 

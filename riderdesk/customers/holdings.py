@@ -42,16 +42,12 @@ class Holdings:
     def meters(self) -> QuerySet[Series]:
         return visible(Series, self.user).filter(account__in=self.accounts())
 
-    def cases(self, kind: type[Case]) -> QuerySet[Any]:
-        cases: QuerySet[Any] = visible(kind, self.user)
-        way = self._way_from(kind)
-        return cases.filter(**{way: self.account or self.customer}) if way else cases.none()
-
     def _way_from(self, kind: type[Case]) -> str | None:
         return _way_to_account(kind) if self.account else "customer"
 
     def bills(self) -> QuerySet[Bill]:
-        return self.cases(Bill)
+        bills = visible(Bill, self.user)
+        return bills.filter(account=self.account) if self.account else bills.filter(customer=self.customer)
 
     def enrollments(self) -> list[tuple[str, Case]]:
         """Each with its program's name."""
