@@ -18,8 +18,9 @@ from unfold.views import ChangeList
 from unfold.widgets import INPUT_CLASSES
 
 from programs import lists
-from programs.display import Event, Link
+from programs.display import Link
 from programs.doubts import Doubts, question
+from programs.edits import changes_in
 from programs.errors import Refused
 from programs.fields import input_for
 from programs.mending import remedies
@@ -197,39 +198,6 @@ class ScopedAdmin(Scoped, ModelAdmin):
                 events += changes_in(inline.model.history.filter(**{link.attname: row.pk}))
         events.sort(key=lambda event: event.when, reverse=True)
         return page(request, "console/history.html", f"History of {row}", events=events)
-
-
-def _value_in(record: Any, field: Any) -> str:
-    value = getattr(record, field.attname)
-    if field.is_relation and value is not None:
-        value = field.related_model._base_manager.filter(pk=value).first() or f"deleted ({value})"
-    elif field.choices:
-        value = dict(field.flatchoices).get(value, value)
-    return "" if value is None else str(value)
-
-
-def changes_in(records: QuerySet[Any]) -> list[Event]:
-    """What each of a model's historical records changed, the earliest first."""
-    events = []
-    latest: dict[int, Any] = {}
-    for record in records.select_related("history_user").order_by("history_date", "history_id"):
-        before = latest.get(record.id)
-        latest[record.id] = record
-        differences = []
-        for field in record.tracked_fields:
-            is_same = before and getattr(before, field.attname) == getattr(record, field.attname)
-            if is_same or field.primary_key or field.name == "utility":
-                continue
-            label = capfirst(field.verbose_name)
-            value = _value_in(record, field)
-            if before:
-                differences.append(f"{label}: {value or 'none'} (was {_value_in(before, field) or 'none'})")
-            elif value:
-                differences.append(f"{label}: {value}")
-        if differences or record.history_type == "-":
-            what = f"{record.get_history_type_display()} {record.instance_type._meta.verbose_name}"
-            events.append(Event(record.history_date, what, record.history_user, "\n".join(differences), is_major=True))
-    return events
 
 
 class PageAdmin(ScopedAdmin):

@@ -1,6 +1,7 @@
 """The rows that belong to a customer, or to one of its accounts."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -25,7 +26,7 @@ WAYS_TO_AN_ACCOUNT = (
 
 
 def _way_to_account(kind: type[Case]) -> str | None:
-    fields = {field.name for field in kind._meta.fields}
+    fields = {one.name for one in kind._meta.fields}
     return next((way for way in WAYS_TO_AN_ACCOUNT if way.partition("__")[0] in fields), None)
 
 
@@ -34,6 +35,7 @@ class Holdings:
     user: User
     customer: Customer
     account: Account | None = None
+    _loaded: dict[type[Case], dict[int, Case]] = field(default_factory=dict, init=False, compare=False)
 
     def accounts(self) -> QuerySet[Account]:
         accounts = visible(Account, self.user).filter(customer=self.customer)
@@ -49,13 +51,19 @@ class Holdings:
         bills = visible(Bill, self.user)
         return bills.filter(account=self.account) if self.account else bills.filter(customer=self.customer)
 
+    def cases(self, kind: type[Case], ids: Collection[int]) -> list[Case]:
+        """The latest first. Each is read once, however many parts of the page name it."""
+        loaded = self._loaded.setdefault(kind, {})
+        loaded |= {case.pk: case for case in cases_with_ids(kind, set(ids) - loaded.keys())}
+        return [loaded[pk] for pk in sorted(ids, reverse=True) if pk in loaded]
+
     def enrollments(self) -> list[tuple[str, Case]]:
         """Each with its program's name."""
         found = []
         for program in self.user.utility.all_programs():
             if program.spec.enrollment:
                 kind = apps.get_model(program.spec.enrollment)
-                found += [(str(program), case) for case in cases_with_ids(kind, self._case_ids.get(kind, []))]
+                found += [(str(program), case) for case in self.cases(kind, self._case_ids.get(kind, []))]
         return found
 
     def on_its_cases(self, type_field: str = "case_type", id_field: str = "case_id") -> Q:

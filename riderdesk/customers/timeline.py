@@ -7,25 +7,25 @@ from typing import Any
 from django.contrib.contenttypes.models import ContentType
 from django_fsm_log.models import StateLog
 
-from programs.console import changes_in
 from programs.display import INFO, WARN, Badge, Event, Link
+from programs.edits import as_events, changes_in, history_of
 from programs.models import Account, Customer, User
 from programs.scope import visible
-from programs.workflow.cases import Case, cases_with_ids
+from programs.workflow.cases import Case
 from programs.workflow.models import Comment
 from riderdesk.customers.holdings import Holdings
 
 CaseKey = tuple[int, int]  # The IDs of its content type and of itself.
 
 
-def _load_cases(keys: Iterable[CaseKey]) -> dict[CaseKey, Case]:
+def _load_cases(holdings: Holdings, keys: Iterable[CaseKey]) -> dict[CaseKey, Case]:
     ids_by_type = defaultdict(set)
     for type_id, pk in keys:
         ids_by_type[type_id].add(pk)
     cases: dict[CaseKey, Case] = {}
     for type_id, ids in ids_by_type.items():
         kind: Any = ContentType.objects.get_for_id(type_id).model_class()
-        cases |= {(type_id, case.pk): case for case in cases_with_ids(kind, ids)}
+        cases |= {(type_id, case.pk): case for case in holdings.cases(kind, ids)}
     return cases
 
 
@@ -36,7 +36,7 @@ def _link(case: Case) -> Link:
 def _steps(holdings: Holdings, most: int) -> list[Event]:
     own = StateLog.objects.filter(holdings.on_its_cases("content_type", "object_id"))
     entries = list(own.select_related("by").order_by("-timestamp", "-pk")[:most])
-    cases = _load_cases((entry.content_type_id, entry.object_id) for entry in entries)
+    cases = _load_cases(holdings, [(entry.content_type_id, entry.object_id) for entry in entries])
     steps_of = {kind: kind.steps() for kind in {type(case) for case in cases.values()}}
     events = []
     for entry in entries:
@@ -50,7 +50,7 @@ def _steps(holdings: Holdings, most: int) -> list[Event]:
 def _comments(holdings: Holdings, most: int) -> list[Event]:
     standing = holdings.attached(visible(Comment, holdings.user)).filter(withdrawn=False)
     comments = list(standing.select_related("by").order_by("-pk")[:most])
-    cases = _load_cases((comment.case_type_id, comment.case_id) for comment in comments)
+    cases = _load_cases(holdings, [(comment.case_type_id, comment.case_id) for comment in comments])
     events = []
     for comment in comments:
         case = cases.get((comment.case_type_id, comment.case_id))  # A draft bill can have been dropped.
@@ -75,12 +75,11 @@ def _uploads(holdings: Holdings, most: int) -> list[Event]:
 
 
 def _changes(holdings: Holdings) -> list[Event]:
-    models: tuple[Any, ...] = (Customer, Account, User)
-    customers, accounts, users = (model.history for model in models)
-    events = changes_in(accounts.filter(id__in=holdings.accounts().values("pk")))
+    account_history: Any = Account.history
+    events = changes_in(account_history.filter(id__in=holdings.accounts().values("pk")))
     if not holdings.account:
-        events += changes_in(customers.filter(id=holdings.customer.pk))
-        events += changes_in(users.filter(customer=holdings.customer.pk))
+        events += as_events(history_of(Customer, id=holdings.customer.pk))
+        events += as_events(history_of(User, customer=holdings.customer.pk))
     return events
 
 

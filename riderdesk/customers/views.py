@@ -11,6 +11,7 @@ from metering import queries as series_queries
 from metering.models import Series
 from metering.readers.series import LOAD
 from programs.display import BUTTON, Fact, Link, from_through
+from programs.edits import history_of
 from programs.mending import remedies
 from programs.models import Account, Customer, EarlierPeak, User
 from programs.pages import Request, fetch, page, require
@@ -47,7 +48,7 @@ def _load_charts(holdings: Holdings) -> list[LoadChart]:
 
 
 def _formerly(row: Any, field: str) -> Fact:
-    values = row.history.order_by("-history_date").values_list(field, flat=True)
+    values = [getattr(record, field) for record in reversed(history_of(type(row), id=row.pk))]
     return Fact("Formerly", "\n".join(value for value in dict.fromkeys(values) if value != getattr(row, field)))
 
 
@@ -67,6 +68,7 @@ def _everything(request: Request, holdings: Holdings, title: str, **context: Any
     all_accounts = holdings.accounts().select_related("schedule").prefetch_related(meters)
     accounts, more_accounts = _first(all_accounts, None if in_full else MOST_ACCOUNTS)
     documents, more_documents = _first(holdings.attached(visible(Document, user)), None if in_full else MOST_DOCUMENTS)
+    may_have_meters = more_accounts or any(account.meters.all() for account in accounts)
     events = timeline.latest(holdings, EVENTS_IN_FULL if in_full else EVENTS)
     return page(
         request,
@@ -83,7 +85,7 @@ def _everything(request: Request, holdings: Holdings, title: str, **context: Any
         bills_title=f"{user.utility.bill_word.title()}s",
         bills_url=reverse("admin:billing_bill_changelist", query=which),
         year=usage.year(holdings.bills()),
-        loads=_load_charts(holdings),
+        loads=_load_charts(holdings) if may_have_meters else [],
         documents=documents,
         more_documents=more_documents,
         events=events,

@@ -3,6 +3,7 @@ import io
 
 import pytest
 
+from programs.display import Fact
 from programs.workflow import comments
 from tests.mistakes.desk import fill_in
 from tests.world import JUNE, TODAY
@@ -66,6 +67,21 @@ def test_search_finds_former_names_and_contacts(grda, visit):
     assert found("alder@grda")[0] == ("Zelkova Power", "Contact: Alder, alder@grda.example.")
     assert found("nobody") == []
     assert "Name: Zelkova Power (was Alder)" in client.get(customer.get_absolute_url()).text
+
+
+def test_the_page_gives_former_names_the_latest_first_and_outlasts_a_deleted_schedule(grda, visit):
+    customer = grda.account.customer
+    for name in ("Beech", "Cedar"):
+        fill_in(grda.program, f"/console/programs/customer/{customer.pk}/change/", name=name)
+    mistaken = grda.utility.schedules.create(code="X", name="Mistaken")
+    account = customer.accounts.create(utility=grda.utility, number="SECOND", starts_on=TODAY, schedule=mistaken)
+    account.schedule, mistaken_id = None, mistaken.pk
+    account.save()
+    mistaken.delete()
+
+    page = visit(grda.auditor).get(customer.get_absolute_url())
+    assert Fact("Formerly", "Beech\nAlder") in page.context["facts"]
+    assert f"none (was deleted ({mistaken_id}))" in page.text
 
 
 @pytest.mark.parametrize("text", ["ZELK", "elkova", "Ñand", "ú 5%", "5%_"])
