@@ -20,6 +20,7 @@ from programs.models import Account, Program, Utility
 from programs.prepared import prepared
 from programs.rules.exact import count_of, dollars, kilo, number
 from programs.rules.periods import Ints, Mask, Month, clock, day_label
+from programs.workflow.counts import counted
 
 ONE_DAY = timedelta(days=1)
 
@@ -178,6 +179,17 @@ def status(series: Series, month: Month, row: SeriesMonth | None, today: date) -
     if missing:
         return ("info", "So far") if today <= month.last_day else ("bad", "Gaps, late") if late else ("warn", "Gaps")
     return ("warn", "Review") if doubtful else ("good", "Estimated" if row.estimated else "Complete")
+
+
+def in_order(series: QuerySet[Series]) -> QuerySet[Series]:
+    """By customer, then by name. The ID settles a tie, so that no row falls between two pages."""
+    return series.order_by(*Series._meta.ordering or (), "pk")
+
+
+@counted
+def first_ids(utility: Utility, most: int) -> list[int]:
+    """Of all its meters and price series. Finding the first few takes sorting them all."""
+    return list(in_order(utility.series.all()).values_list("pk", flat=True)[:most])
 
 
 def grid(series: Sequence[Series], months: Sequence[Month], today: date) -> list[dict[str, Any]]:

@@ -28,6 +28,7 @@ from programs.rules.periods import Month, Period, day_label
 from programs.scope import visible
 
 OTHER_CHANNELS = {RECEIVED: "Received from the customer", REACTIVE: "Reactive: read kWh as kVARh, and kW as kVAR"}
+GRID_ROWS = 25
 MOST_STRETCHES = 100
 MOST_UPLOADS = 12
 REVIEWED = "Saved as a new version. Compute the month's bill again to use it."
@@ -43,7 +44,7 @@ def _export_grid(series: QuerySet[Series], months: Sequence[Month], today: date,
         "Customer": lambda row: row["series"].owner,
         **{str(month): standing_in(position) for position, month in enumerate(months)},
     }
-    pages = Paginator(series.order_by(*Series._meta.ordering or (), "pk"), 500)
+    pages = Paginator(series, 500)
     rows = [row for some in pages for row in queries.grid(list(some), months, today)]
     return lists.export(rows, columns, "Meter data", extension)
 
@@ -52,7 +53,8 @@ def grid(request: Request) -> HttpResponseBase:
     today, search = request.user.utility.today(), search_text(request)
     last = month_asked(request, "through") or Month.of(today)
     months = list((last - 11).through(last))
-    series = visible(Series, request.user).prefetch_related("utility", "account__customer")  # Narrow rows sort faster.
+    series = queries.in_order(visible(Series, request.user))
+    series = series.prefetch_related("utility", "account__customer")  # Narrow rows sort faster.
     if search:
         series = series.filter(
             Q(name__icontains=search)
@@ -64,7 +66,9 @@ def grid(request: Request) -> HttpResponseBase:
         series = series.filter(kind=kind[:20].replace("\0", "")).exclude(pk__in=supplied.values("pk"))
     if extension := lists.export_asked(request):
         return _export_grid(series, months, today, extension)
-    shown = paged(request, series, 25)
+    shown = paged(request, series, GRID_ROWS)
+    if request.user.is_staff and shown.number == 1 and not (search or kind):
+        shown.object_list = series.filter(pk__in=queries.first_ids(request.user.utility, GRID_ROWS))
     return page(
         request,
         "metering/grid.html",

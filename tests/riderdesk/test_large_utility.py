@@ -13,6 +13,7 @@ from programs.workflow.progress import time_left
 from riderdesk.reports import money
 from riderdesk.reports.tasks import add_up_reports
 from tests.billing.books.office import Office
+from tests.mistakes.desk import fill_in
 from tests.world import JUNE
 
 
@@ -61,6 +62,23 @@ def test_staff_see_what_they_have_just_done(office, visit):
     month, queue, balances, *_ = (clerk.get(url) for url in pages)
     assert (month.context["counts"]["issued"], balances.context["total"]) == (1, 10_000)
     assert "Review and issue" not in queue.text
+
+
+def test_the_first_page_of_meters_takes_in_one_that_staff_add_and_leads_on_to_the_rest(office, visit):
+    account = Bill.objects.get().account
+    names = [f"Pump {number:02}" for number in range(30)]
+    for name in reversed(names[1:]):
+        account.meters.create(utility=office.utility, name=name)
+    clerk = visit(office.billing)
+
+    def pumps(**query):
+        rows = clerk.get("/data/", query).context["rows"]
+        return [row["series"].name for row in rows if row["series"].name in names]
+
+    assert pumps()[0] == "Pump 01"
+    fill_in(office.billing, "/console/metering/series/add/", account=account.pk, name="Pump 00", kind="load")
+    assert pumps() + pumps(page=2) == names
+    assert pumps(q="Pump 29") == ["Pump 29"]
 
 
 def test_the_report_says_from_when_it_is_and_can_be_worked_out_again(office, visit, monkeypatch):
