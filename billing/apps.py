@@ -13,9 +13,11 @@ class BillingConfig(AppConfig):
             "corrections",
             "forms",
             "mending",
+            "merging",
             "settling.operations",
             "books.batches",
             "books.issuing",
+            "books.reviews",
             "books.uploads",
             "sending.bundles",
         ):
@@ -24,3 +26,4 @@ class BillingConfig(AppConfig):
         guards = import_module("billing.guards")
         pre_migrate.connect(guards.lift, sender=self)
         post_migrate.connect(guards.install, sender=self)
+        post_migrate.connect(import_module("billing.upgrade").review_now, sender=self)

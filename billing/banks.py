@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import Any
 
+from django.db.models import F, Q
+
 from billing.models import Bill
 from enrollment.own_programs.models import Carry
 from programs import bulk
@@ -36,30 +38,39 @@ def _carries(month: Month, whole: BillInputs) -> Iterator[Carry]:
         )
 
 
-def keep(utility: Utility, month: Month, computed: Mapping[int, Mapping[str, Any]]) -> None:
+def carries_of(month: Month, lines: Sequence[Mapping[str, Any]], inputs: bytes) -> list[Carry]:
+    return list(_carries(month, BillInputs.load(zlib.decompress(inputs)))) if has_a_bank(lines) else []
+
+
+def keep(utility: Utility, month: Month, computed: Mapping[int, Mapping[str, Any] | None]) -> None:
     """`computed` is by account, and the utility is locked. Where a bank has moved, the next month is checked.
 
-    A month that is blocked keeps its last known banks, so that one gap does not hold up all that follows.
+    A month that is blocked, or is no longer billed, leaves no banks. The next one then waits for it.
     """
     accounts: dict[int, int] = {}
     fresh: list[Carry] = []
     for account_id, values in computed.items():
-        if has_a_bank(values["lines"]):
+        if values and has_a_bank(values["lines"]):
             whole = getattr(values, "whole", None) or BillInputs.load(zlib.decompress(values["inputs"]))
             own = list(_carries(month, whole))
             accounts |= {carry.application_id: account_id for carry in own}
             fresh += own
-    if not fresh:
-        return
-    stored = Carry.objects.filter(application__in=accounts, month=month)
-    known = {row[0]: row[1:] for row in stored.values_list("application", "pk", "kwh", "cells", "cents")}
+    theirs = Carry.objects.filter(Q(application__in=accounts) | Q(application__account__in=computed), month=month)
+    stored = {carry.application_id: carry for carry in theirs.annotate(account_id=F("application__account"))}
     moved = []
     for carry in fresh:
-        carry.pk, *as_stored = known.get(carry.application_id, [None])
-        if as_stored != [carry.kwh, carry.cells, carry.cents]:
+        old = stored.pop(carry.application_id, None)
+        if not old or (old.held, old.cells) != (carry.held, carry.cells):
+            carry.pk = old.pk if old else None
             moved.append(carry)
     bulk.update([carry for carry in moved if carry.pk], ["kwh", "cells", "cents"])
     bulk.insert([carry for carry in moved if not carry.pk])
+    if stored:
+        Carry.objects.filter(pk__in=[carry.pk for carry in stored.values()]).delete()
+        accounts |= {pk: carry.account_id for pk, carry in stored.items()}
+        moved += stored.values()
+    if not moved:
+        return
     later = Bill.objects.filter(
         Bill.LIVE, account__in=[accounts[carry.application_id] for carry in moved], month=month + 1
     )

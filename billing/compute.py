@@ -13,13 +13,14 @@ from django.db import OperationalError
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from isal import isal_zlib
 
+from billing.books import adjustments
 from billing.charged import forgiven_line
 from billing.models import Bill, Correction
 from billing.riders import BaseRider
 from billing.schedules import Proposal, Schedules
 from billing.worksheet import Worksheet, link
 from programs.errors import Refused
-from programs.models import Account, EarlierSchedule, OneOffCharge, Utility
+from programs.models import Account, Customer, EarlierSchedule, OneOffCharge, Utility
 from programs.models.organizations import running_in
 from programs.parameters import ParameterBook
 from programs.rules.bills import BillInputs
@@ -51,7 +52,8 @@ def billable(utility: Utility, month: Month) -> QuerySet[Account]:
 def _one_offs(month: Month) -> QuerySet[OneOffCharge]:
     draft = Bill.objects.filter(account=OuterRef("account"), month=OuterRef("month"), state=Bill.State.DRAFT)
     waiting = Q(billed_in=None) & (Q(month=month) | Q(~Exists(draft), month__lt=month))
-    return OneOffCharge.objects.filter(waiting | Q(billed_in=month))
+    another_customers = Exists(adjustments.stranded().filter(pk=OuterRef("pk")))
+    return OneOffCharge.objects.filter((waiting & ~another_customers) | Q(billed_in=month))
 
 
 def one_offs_due(accounts: Sequence[Account], month: Month) -> dict[int, list[OneOffCharge]]:
@@ -112,6 +114,11 @@ class Computation:
         is_shared = self.unreadable and self.count > 1
         return Computation(self.utility, self.month, [account], self.proposal) if is_shared else self
 
+    def customer_of(self, account: Account) -> Customer:
+        """A rebill is to the customer of the bill that it replaces, even if the account has since passed on."""
+        rebill = self.rebills.get(account.pk)
+        return rebill.bill.customer if rebill and rebill.bill.customer_id != account.customer_id else account.customer
+
     def bill(self, account: Account) -> dict[str, Any]:
         """The values of Bill.COMPUTED. One account's bad data blocks that account and no other."""
         if (own := self._for(account)) is not self:
@@ -131,11 +138,12 @@ class Computation:
         lines, total = with_rounding(sheet.lines)
         if abs(total) >= 2**62:
             sheet.block("The total is too large to be real. Check the quantities and the rates.")
+        customer = self.customer_of(account)
         values = {
             "heading": {
                 "utility": self.utility.name,
-                "customer": account.customer.name,
-                "address": account.customer.address,
+                "customer": customer.name,
+                "address": customer.address,
                 "account": account.number,
                 "site": account.name,
                 "schedule": account.schedule.name if account.schedule else "",

@@ -19,7 +19,7 @@ from billing.models import Bill, Correction, Question
 from metering.operations import changed_in_bulk
 from programs import bulk
 from programs.errors import Refused
-from programs.models import OneOffCharge, User
+from programs.models import Account, OneOffCharge, User
 from programs.roles import BILLING_STAFF, CUSTOMERS
 from programs.rules.periods import Month
 from programs.workflow import jobs
@@ -58,7 +58,7 @@ def check(bills: Sequence[Bill], causes: Mapping[int, list[Cause]] | None = None
     if bills:
         utility = bills[0].utility
         found.store(utility.today())
-        banks.keep(utility, bills[0].month, {bill.account_id: now for bill, now in fresh.items() if now})
+        banks.keep(utility, bills[0].month, {bill.account_id: now for bill, now in fresh.items()})
 
 
 @dataclass
@@ -146,6 +146,15 @@ def _are_current(corrections: Sequence[Correction], on: date) -> Iterator[tuple[
                 same = correction.difference_cents == correction.total_cents - so_far.cents
             if not same:
                 yield correction, "The inputs have changed once more. Work it out again."
+
+
+@shared_condition_of(Correction.adjust)
+def _have_a_next_bill(corrections: Sequence[Correction], on: date) -> Iterator[tuple[Correction, str]]:
+    accounts = Account.objects.filter(pk__in={correction.bill.account_id for correction in corrections})
+    customer_of = dict(accounts.values_list("pk", "customer"))
+    for correction in corrections:
+        if customer_of[correction.bill.account_id] != correction.bill.customer_id:
+            yield correction, "The account's next bill is another customer's. Cancel and rebill this one."
 
 
 @shared_effect_of(Correction.adjust)

@@ -15,18 +15,26 @@ ONLY_ADDED_TO = (
     "django_fsm_log_statelog",
     "workflow_mend",
     "billing_front",
-    "billing_entry",
     "billing_batch",
     "billing_exported",
 )
 
 
-def _rest_is_same(table: str) -> str:
-    """The condition that an update changes nothing but the state."""
+def _rest_is_same(table: str, but: str = "state") -> str:
+    """The condition that an update changes nothing but this column."""
     with connection.cursor() as cursor:
         columns = [column.name for column in connection.introspection.get_table_description(cursor, table)]
     equals = "IS" if connection.vendor == "sqlite" else "IS NOT DISTINCT FROM"
-    return " AND ".join(f'NEW."{name}" {equals} OLD."{name}"' for name in columns if name != "state")
+    return " AND ".join(f'NEW."{name}" {equals} OLD."{name}"' for name in columns if name != but)
+
+
+def _passes_to_its_customer(table: str, *other_reasons: str) -> str:
+    """The condition that an update only moves the row between two customers that are merged, or being parted."""
+    merged = (
+        "EXISTS (SELECT 1 FROM billing_merge m WHERE (m.duplicate_id = OLD.customer_id AND m.customer_id = "
+        "NEW.customer_id) OR (m.duplicate_id = NEW.customer_id AND m.customer_id = OLD.customer_id))"
+    )
+    return f"{_rest_is_same(table, 'customer_id')} AND ({' OR '.join([merged, *other_reasons])})"
 
 
 def _rules() -> Iterator[tuple[str, str, str]]:
@@ -35,11 +43,16 @@ def _rules() -> Iterator[tuple[str, str, str]]:
     for table in tables:
         if "_historical" in table or table in ONLY_ADDED_TO:
             yield table, "1 = 1", "1 = 1"
-    if "billing_correction" not in tables:
+    if "billing_merge" not in tables:  # The rest are made once the migrations have come that far.
         return
+    under_review = (
+        "EXISTS (SELECT 1 FROM billing_balancereview r WHERE r.account_id = OLD.account_id AND r.state = 'open')"
+    )
+    yield "billing_entry", f"NOT ({_passes_to_its_customer('billing_entry', under_review)})", "1 = 1"
     taking_back = "OLD.state IN ('waived', 'adjusted') AND NEW.state = 'void'"
     only_taken_back = f"{taking_back} AND {_rest_is_same('billing_correction')}"
-    yield "billing_correction", f"OLD.state <> 'open' AND NOT ({only_taken_back})", "1 = 1"
+    merging = _passes_to_its_customer("billing_correction")
+    yield "billing_correction", f"OLD.state <> 'open' AND NOT ({only_taken_back}) AND NOT ({merging})", "1 = 1"
     is_replaced = (
         "EXISTS (SELECT 1 FROM billing_bill b WHERE b.account_id = OLD.account_id AND b.month = OLD.month AND "
         "b.revision > OLD.revision)"
@@ -49,7 +62,8 @@ def _rules() -> Iterator[tuple[str, str, str]]:
         "NEW.sequence > 1 AND NOT EXISTS (SELECT 1 FROM billing_bill b WHERE b.utility_id = NEW.utility_id AND "
         "b.sequence = NEW.sequence - 1)"
     )
-    yield "billing_bill", f"(OLD.state <> 'draft' AND NOT ({canceling})) OR ({leaves_a_gap})", "OLD.state <> 'draft'"
+    changing = f"OLD.state <> 'draft' AND NOT ({canceling}) AND NOT ({_passes_to_its_customer('billing_bill')})"
+    yield "billing_bill", f"({changing}) OR ({leaves_a_gap})", "OLD.state <> 'draft'"
 
 
 def _triggers() -> Iterator[tuple[str, list[str]]]:

@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+from billing.models import EnteredQuantity
 from billing.worksheet import Worksheet, link
 from metering import queries
 from metering.many import reads
+from metering.many.reads import Total
 from metering.models import Series, SeriesMonth
 from metering.months import Load, MonthData
 from metering.readers.checks import LABELS, Flag
@@ -92,6 +94,17 @@ class Loads:
         kwh, kw = total.kwh("delivered"), total.kw
         energy = {} if kwh is None else {"all_kwh": Quantity(kwh, total.source("delivered"))}
         return energy | ({} if kw is None else dict.fromkeys(ALL_HOURS, Quantity(kw, total.source("kw"))))
+
+    def check_read(self, sheet: Worksheet, total: Total, name: str) -> None:
+        """Blocks the bill if the read's kWh of this name cannot be worked out, or are partly on another bill."""
+        page = link("See the reads", "account_reads", sheet.account.pk)
+        for fault in total.faults(name):
+            sheet.block(fault, page)
+        for month in total.months_taken_in(name):
+            entered = EnteredQuantity.objects.filter(account=sheet.account, month=month, name__endswith="_kwh")
+            if entered.exists() or queries.stored(self.meters[sheet.account.pk], [month]):
+                takes_in = f"The {name} register was not read for {month.label}, which is billed from other data."
+                sheet.block(f"{takes_in} Enter that month's kWh as a read, so that they are not billed twice.", page)
 
     def reactive(self, sheet: Worksheet, minutes: int, *alternatives: dict[str, str]) -> Hourly | None:
         """The account's kVARh, in steps of `minutes`."""

@@ -4,24 +4,27 @@ from collections.abc import Callable, Sequence
 from datetime import date
 from fractions import Fraction
 from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.db.models.fields.json import KeyTransform
 
-from billing import changes, corrections
+from billing import banks, changes, corrections
+from billing.books import adjustments
 from billing.compute import recomputed
-from billing.models import Bill, BillRun, Correction, LedgerCode
+from billing.models import Balance, Bill, BillRun, Correction, LedgerCode
 from programs.errors import Refused
 from programs.mending import voiding
 from programs.mending.deleting import deletable, goes_along, use_of
-from programs.mending.frame import after_mending, mending
+from programs.mending.frame import after_mending, give_to, mending
 from programs.mending.remedies import REMEDIES, Remedy
 from programs.models import Account, MonthlyValue, Parameter, RateVersion, User
-from programs.rules.exact import dollars
+from programs.rules.exact import count_of, dollars
 from programs.rules.periods import Month
+from programs.templatetags.figures import cents as in_dollars
 from programs.workflow import deadlines, notices, trials
-from programs.workflow.cases import Taken
+from programs.workflow.cases import Taken, lock
 from programs.workflow.charges import passed_through_all
 from programs.workflow.steps import take_step
 from programs.workflow.trials import BillEffect, Trial
@@ -36,12 +39,15 @@ goes_along(Bill, Q(state=Bill.State.DRAFT))
 goes_along(BillRun)
 
 
-def _totals(bills: Sequence[Bill]) -> dict[Bill, int | None]:
-    """What each comes to on the inputs as they stand."""
+def _totals(bills: Sequence[Bill], *, carrying_banks: bool = False) -> dict[Bill, int | None]:
+    """What each comes to on the inputs as they stand, the latest first. Carrying the banks along stores them."""
     totals: dict[Bill, int | None] = {}
-    for _, own in groupby(bills, key=lambda bill: bill.month):
-        totals |= {bill: now["total_cents"] if now else 0 for bill, now in recomputed(list(own)).items()}
-    return totals
+    for month, own in groupby(sorted(bills, key=attrgetter("month")), key=attrgetter("month")):
+        computed = recomputed(list(own))
+        totals |= {bill: now["total_cents"] if now else 0 for bill, now in computed.items()}
+        if carrying_banks:
+            banks.keep(bills[0].utility, month, {bill.account_id: now for bill, now in computed.items()})
+    return {bill: totals[bill] for bill in bills}
 
 
 def _watch_the_bills(trial: Trial) -> Callable[[], None]:
@@ -49,7 +55,7 @@ def _watch_the_bills(trial: Trial) -> Callable[[], None]:
     pks = [pk for _, pk in sorted(reached, reverse=True)]
     trial.bills_not_tried = max(len(pks) - MOST_BILLS_TRIED, 0)
     tried = Bill.objects.filter(pk__in=pks[:MOST_BILLS_TRIED]).select_related("utility")
-    after = _totals(list(tried))
+    after = _totals(list(tried), carrying_banks=True)
 
     def compare() -> None:
         for bill, before in _totals(list(tried.all())).items():
@@ -75,8 +81,28 @@ def _is_on_a_bill(row: Any) -> str | None:
 
 
 @after_mending(Account)
-def _move_the_drafts(account: Account, before: Account, taken: Taken) -> None:
-    account.bills.filter(state=Bill.State.DRAFT).update(customer=account.customer)
+def _leave_the_money(account: Account, before: Account, taken: Taken) -> None:
+    """Drafts go with the account, apart from one that replaces an issued bill."""
+    if account.customer_id == before.customer_id:
+        return
+    first, second = before.customer, account.customer
+    lock(account.utility)
+    for draft in account.bills.filter(state=Bill.State.DRAFT, revision=1):
+        give_to(draft, second)
+    balance = Balance.objects.filter(account=account, customer=first).first() or Balance()
+    cents = balance.cents - balance.payable_cents
+    if issued := account.bills.filter(state=Bill.State.ISSUED, customer=first).count():
+        trials.say(f"{count_of(issued, 'issued bill stays', 'issued bills stay')} with {first}")
+    if cents:
+        owes = f"{first} still owes" if cents > 0 else f"{first} is still owed"
+        trials.say(f"{owes} {in_dollars(abs(cents))} on this account. None of it passes to {second}")
+    if waiting := adjustments.unbilled_cents(account.utility)[account.pk, first.pk]:
+        trials.current().warnings.append(
+            f"{in_dollars(waiting)} of adjustments for {first} will have no bill to go on. Take those decisions back, "
+            "and rebill."
+        )
+    if issued or cents:
+        trials.current().warnings.append(f"If {first} and {second} are one and the same, use Merge customers instead.")
 
 
 def reissue(bill: Bill, *, reason: str, by: User, on: date) -> Bill:
@@ -89,11 +115,14 @@ def reissue(bill: Bill, *, reason: str, by: User, on: date) -> Bill:
         take_step(old, "cancel", by=None, on=on, note=taken.note)
         new = take_step(new, "issue_copy", by=None, on=on, note=f"It replaces {old.number}, with the same amounts.")
         for correction in old.corrections.filter(state=Correction.State.OPEN):
-            correction.bill, correction.customer = new, new.customer
-            correction.save(update_fields=["bill", "customer"])
+            correction.bill = new
+            correction.save(update_fields=["bill"])
+            give_to(correction, new.customer)
             deadlines.sync(correction, on)
         total = dollars(Fraction(old.total_cents or 0, 100))
         trials.say(f"{old.number} is canceled. A new bill for the same {total} is issued at once")
+        if new.customer_id != old.customer_id:
+            trials.say(f"It is charged to {new.customer}. What {old.customer} has paid, or been paid, stays its own")
     return new
 
 
@@ -107,7 +136,7 @@ def _copy_with_todays_names(old: Bill, by: User) -> Bill:
         "site": account.name,
     }
     wrong = [name for name, value in names.items() if value != old.heading.get(name, "")]
-    if not wrong:
+    if not wrong and old.customer_id == account.customer_id:
         raise Refused("Its names and address are the ones on file. Correct the customer or the account first.")
     trials.say(*(f"{NAMES[name]}: {names[name] or 'none'} (was {old.heading.get(name) or 'none'})" for name in wrong))
     return Bill.objects.create(

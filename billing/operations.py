@@ -89,7 +89,7 @@ def _compute(job: Job, run_id: int, items: list[int]) -> None:
     drafts = [
         Bill(
             utility_id=job.utility_id,
-            customer_id=account.customer_id,
+            customer_id=computation.customer_of(account).pk,
             account_id=account.pk,
             month=month,
             previous_cents=before.get(account.pk),

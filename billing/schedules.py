@@ -284,6 +284,8 @@ class Schedules:
         if sheet.account.pk not in self.loads.reads:
             return {}
         wanted = {*schedule.names_to_measure(entered), *(set(schedule.enterable) - set(entered))}
+        if "all_kwh" in wanted:
+            self.loads.check_read(sheet, self.loads.reads[sheet.account.pk], "delivered")
         return {name: quantity for name, quantity in self.loads.as_read(sheet).items() if name in wanted}
 
     def _enter_link(self, sheet: Worksheet) -> dict[str, str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from django.db.models import Count, Max, Q, QuerySet
 
-from billing import guards
+from billing import guards, usage_checks
 from billing.books import checks
 from billing.charged import corrections_by_account
 from billing.models import Bill, Correction
@@ -116,6 +116,9 @@ def problems(
         yield f"{utility.code}: the numbers run to {numbers['last']:,}, but there are {numbers['count']:,} bills."
     if with_the_books:
         yield from checks.problems(utility)
+        yield from usage_checks.problems(utility)
+        for program in utility.all_programs():
+            yield from program.spec.oversold(program)
     if absent := guards.missing():
         yield f"The database lacks {len(absent)} of the triggers that guard bills and history. Run `riderdesk migrate`."
 

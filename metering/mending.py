@@ -13,6 +13,7 @@ from programs.errors import Refused
 from programs.mending.deleting import deletable, goes_along, lets_go
 from programs.mending.facts import Facts, facts_of
 from programs.mending.remedies import REMEDIES, Remedy
+from programs.workflow import notices
 from programs.workflow.cases import Taken
 
 deletable(MeterId, PriceChoice, Series)
@@ -41,7 +42,14 @@ def _meter(series: Series) -> Iterator[Facts]:
 def _meter_id(meter_id: MeterId) -> Iterator[Facts]:
     labels = {"number": "Meter ID", "starts_on": "Set on", "ends_on": "Removed on"}
     note = "Readings that are stored stay where they are. To move them, undo their upload and send it again."
-    yield Facts(meter_id, labels, optional=["starts_on", "ends_on"], then=lambda row, *_: ids.check(row), help=note)
+    yield Facts(
+        meter_id,
+        labels,
+        optional=["starts_on", "ends_on"],
+        then=lambda row, *_: ids.check(row),
+        help=note,
+        coming=["starts_on", "ends_on"],
+    )
 
 
 def _move(series: Series, before: Series, taken: Taken) -> None:
@@ -52,6 +60,12 @@ def _move(series: Series, before: Series, taken: Taken) -> None:
                 raise Refused(f"This meter was made for {owner}, and follows it. Correct the account there.")
     for one in (before, series):
         operations.readings_changed.send(Series, series=one)
+    if series.account and before.account and series.account != before.account:
+        what = f"{series} was on the wrong account"
+        for account, where in ((before.account, "is no longer on"), (series.account, "is now on")):
+            notices.tell_customer(
+                account.customer, what, f"It {where} account {account.number}. Bills that change are put right."
+            )
 
 
 REMEDIES.append(

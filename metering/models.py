@@ -326,10 +326,15 @@ class UploadedFile(models.Model):
 
 
 class MonthlyRead(models.Model):
-    """One meter's month or, if it names none, the account's. Bills use it where there is no interval data."""
+    """One read of one meter or, if it names none, of the account. A month with no interval data adds up its reads.
+
+    It keeps what was said. `many.registers` derives whether it stands, and the kWh of its registers.
+    """
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="reads")
     month = MonthField()
+    from_day = models.DateField(null=True)
+    read_on = models.DateField(null=True)
     meter = models.CharField(max_length=200, blank=True)
     meter_key = models.CharField(max_length=200, blank=True)
     delivered_wh = models.PositiveBigIntegerField(null=True)
@@ -338,7 +343,12 @@ class MonthlyRead(models.Model):
     demand_w = models.PositiveBigIntegerField(null=True)
     estimated = models.BooleanField(default=False)
     registers = models.JSONField(default=dict)  # By quantity, what its dials showed.
+    dials = models.JSONField(
+        default=dict
+    )  # By quantity, the multiplier, rollover and previous reading that were given.
     workings = models.JSONField(default=dict)  # By quantity, how it follows from them.
+    faults = models.JSONField(default=dict)  # Or why it does not.
+    follows = models.JSONField(default=dict)  # By quantity, the month of the read on file that it goes on from.
     current = models.BooleanField(default=False)
     withdrawn = models.BooleanField(default=False)
     note = models.CharField(max_length=500)
@@ -352,11 +362,6 @@ class MonthlyRead(models.Model):
 
     class Meta:
         indexes = [models.Index(fields=["month", "current"], name="reads_of_a_month")]
-        constraints = [
-            models.UniqueConstraint(
-                fields=["account", "month", "meter_key"], condition=Q(current=True), name="one_current_read"
-            )
-        ]
 
     def __str__(self) -> str:
         return f"The read of account {self.account.number} for {self.month.label}"

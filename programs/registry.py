@@ -1,6 +1,6 @@
 """What the shared mechanisms know about each program. A program registers itself when its app loads."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from fnmatch import fnmatchcase
@@ -113,6 +113,7 @@ class ProgramSpec:
     bills_due: Callable[["Program", Month], date] | None = None  # The day by which a month's bills must be out.
     # Why the monthly value of this name may no longer change, if it may not.
     why_value_is_fixed: Callable[["Program", str, Month], str | None] = lambda program, name, month: None
+    oversold: Callable[["Program"], Iterable[str]] = field(default=lambda program: (), kw_only=True)  # For `verify`.
 
     # For the first run.
     base_schedule: ScheduleOutline | None = None

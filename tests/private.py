@@ -5,10 +5,10 @@ from decimal import Decimal
 
 from django.core.files.base import ContentFile
 
-from billing import corrections
+from billing import corrections, merging
 from billing import operations as billing
 from billing.books import batches, entries, payments
-from billing.models import Font, LedgerCode, Payment
+from billing.models import BalanceReview, Font, LedgerCode, Payment
 from billing.sending import appearance, bundles
 from billing.settling import groups
 from billing.settling import operations as settling
@@ -177,6 +177,11 @@ class Scene(Wholesale):
         entries.choose_who_keeps_balances(self.utility, here=True, by=self.admin, on=TODAY)
         paid = Payment(account_number=self.account.number, cents=5, received_on=TODAY, reference=secret)
         payments.receive(self.utility, paid, by=self.billing, on=TODAY)
+        rows = [["Date", "Amount", "Account", "Memo"], [str(TODAY), "0.07", self.account.number, secret]]
+        samples.upload("payments", self.utility, f"{secret}.csv", rows, by=self.billing)
+        twin = self.utility.customers.create(name=f"{secret} twice")
+        merging.merge(twin, self.account.customer, reason=secret, by=self.admin, on=TODAY)
+        BalanceReview.objects.create(utility=self.utility, account=self.account, findings=[secret], last_entry=0)
         batches.make(self.utility, "journal", by=self.billing, on=TODAY)
         bundles.start(self.utility, JUNE, "zip", by=self.billing)
         jobs.run_waiting()

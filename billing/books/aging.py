@@ -32,13 +32,37 @@ def from_json(unpaid: Iterable[Sequence[Any]]) -> list[Unpaid]:
     return [Unpaid(pk, label, date.fromisoformat(day), *cents) for pk, label, day, *cents in unpaid]
 
 
-def standing(entries: Sequence[Entry]) -> list[Entry]:
-    """Of one account's kept entries, those since it was last handed over, without the pairs that cancel out."""
-    handed_over = [place for place, entry in enumerate(entries) if entry.kind == Kind.HANDED_OVER]
-    entries = entries[handed_over[-1] + 1 :] if handed_over else entries
+def _without_reversals(entries: Sequence[Entry]) -> list[Entry]:
     pks = {entry.pk for entry in entries}
     undone = {entry.reverses_id for entry in entries} & pks
     return [entry for entry in entries if entry.pk not in undone and entry.reverses_id not in undone]
+
+
+def as_billed(entries: Sequence[Entry]) -> list[Entry]:
+    """One account's entries, less the cancellations whose new bill is not issued. Until then the old one stands."""
+    last_billed = {entry.month: entry.pk for entry in entries if entry.kind == Kind.BILL}
+    return [one for one in entries if one.kind != Kind.CANCELLATION or one.pk < last_billed.get(one.month, 0)]
+
+
+def counted(entries: Sequence[Entry]) -> list[Entry]:
+    """Of one ledger's entries, those that make up its balance. What was brought in counts as the entries themselves."""
+    brought = {pk for entry in entries for pk in entry.brings}
+    return [entry for entry in entries if (entry.kept or entry.pk in brought) and entry.kind != Kind.BROUGHT_IN]
+
+
+def in_force(entries: Sequence[Entry]) -> list[Entry]:
+    """Those that count, without the pairs that cancel out."""
+    return _without_reversals(counted(entries))
+
+
+def standing(entries: Sequence[Entry]) -> list[Entry]:
+    """As `in_force`, since the balance last went to another system."""
+    entries = counted(entries)
+    came_back = {entry.reverses_id for entry in entries}
+    for place, entry in reversed(list(enumerate(entries))):
+        if entry.kind == Kind.HANDED_OVER and not entry.reverses_id and entry.pk not in came_back:
+            return _without_reversals(entries[place + 1 :])
+    return _without_reversals(entries)
 
 
 def unpaid(entries: Sequence[Entry]) -> list[Unpaid]:

@@ -11,14 +11,15 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 
-from billing.books import entries, journal, remitting
-from billing.models import Balance, Batch, Bill, Entry, Exported
+from billing.books import adjustments, entries, handover, journal, remitting
+from billing.models import Balance, BalanceReview, Batch, Bill, Entry, Exported
 from programs import bulk
 from programs.digests import digest_of
 from programs.errors import Refused
-from programs.models import Account, User, Utility
+from programs.models import Account, Customer, User, Utility
 from programs.roles import BILLING_STAFF
 from programs.rules.periods import Month
+from programs.templatetags.figures import cents as in_dollars
 from programs.workflow import jobs
 from programs.workflow.cases import lock
 from programs.workflow.models import Job
@@ -72,12 +73,11 @@ class Draft:
 
     @property
     def digest(self) -> str:
-        amounts = [(entry.account_id, entry.provider_id, entry.cents) for entry in self.entries]
+        amounts = [(*entry.ledger, entry.provider_id, entry.cents) for entry in self.entries]
         return digest_of((amounts, self.exported))
 
 
-def _whose(account: Account) -> dict[str, Any]:
-    customer = account.customer
+def _whose(account: Account, customer: Customer) -> dict[str, Any]:
     return {"account": account.number, "customer": customer.name, "address": customer.address, "site": account.name}
 
 
@@ -92,21 +92,39 @@ def owed_to_customers(utility: Utility) -> QuerySet[Balance]:
     return Balance.objects.filter(Balance.OWED_BACK, account__utility=utility)
 
 
+def _on_hold(utility: Utility) -> dict[int, str]:
+    """By account, why its amounts go in no batch yet."""
+    reviews = BalanceReview.objects.filter(utility=utility, state=BalanceReview.State.OPEN)
+    under_review = dict.fromkeys(reviews.values_list("account", flat=True), "waits for its balance to be reviewed")
+    return under_review | dict.fromkeys(awaiting_a_rebill(utility), "waits for its rebill to be issued")
+
+
 def _payout(utility: Utility, choice: Choice, on: date) -> Draft:
-    draft, waiting, keeps = Draft(), awaiting_a_rebill(utility), entries.keeps_balances(utility)
+    """An adjustment that is settled and not yet billed has lowered the credit already."""
+    draft, on_hold, keeps = Draft(), _on_hold(utility), entries.keeps_balances(utility)
+    unbilled = adjustments.unbilled_cents(utility)
     owed = owed_to_customers(utility).filter(Q(account=choice.account) if choice.account else Q())
-    latest = Entry.objects.filter(account=OuterRef("account"), kind=Kind.BILL).order_by("-pk").values("cents")[:1]
-    for balance in owed.annotate(latest=latest).select_related("account__customer").order_by("account__number"):
-        account, cents = balance.account, balance.payable_cents - balance.cents
-        is_billed_on = keeps and account.schedule_id and (account.ends_on or on) >= on
-        if account.pk in waiting:
-            draft.left_out.append(f"{account} waits for its rebill to be issued.")
-        elif cents >= choice.least_cents and not (choice.leave_credits and is_billed_on):
-            kind = Kind.PAID if not keeps or (balance.latest or 0) < 0 else Kind.REFUND
-            draft.entries.append(
-                entries.new(account, kind, cents, on, kept=keeps, payable_cents=-balance.payable_cents)
-            )
-            draft.rows.append({**_whose(account), "kind": kind.label, "amount": cents})
+    bills = Entry.objects.filter(account=OuterRef("account"), customer=OuterRef("customer"), kind=Kind.BILL)
+    owed = owed.annotate(latest=bills.order_by("-pk").values("cents")[:1]).select_related("account", "customer")
+    for balance in owed.order_by("account__number", "pk"):
+        account, customer = balance.account, balance.customer
+        whose = f"{customer}, {account.number}"
+        if account.pk in on_hold:
+            draft.left_out.append(f"{whose} {on_hold[account.pk]}.")
+            continue
+        cents = balance.payable_cents - balance.cents
+        if (held_cents := min(unbilled[balance.ledger], cents)) > 0:
+            draft.left_out.append(f"{whose}: {in_dollars(held_cents)} is kept for an adjustment on its next bill.")
+            cents -= held_cents
+        is_in_service = account.schedule_id and (account.ends_on or on) >= on and account.customer_id == customer.pk
+        if cents < choice.least_cents or (choice.leave_credits and keeps and is_in_service):
+            continue
+        kind = Kind.PAID if not keeps or (balance.latest or 0) < 0 else Kind.REFUND
+        payable_cents = 0 if keeps else -cents
+        draft.entries.append(
+            entries.new(account, kind, cents, on, customer_id=customer.pk, kept=keeps, payable_cents=payable_cents)
+        )
+        draft.rows.append({**_whose(account, customer), "kind": kind.label, "amount": cents})
     return draft
 
 
@@ -119,7 +137,8 @@ def _remittance(utility: Utility, choice: Choice, on: date) -> Draft:
         draft.entries.append(
             entries.new(one.account, Kind.REMITTED, one.due_cents, on, kept=False, provider=one.provider)
         )
-        draft.rows.append({"provider": one.provider.name, **_whose(one.account), "amount": one.due_cents})
+        whose = _whose(one.account, one.account.customer)
+        draft.rows.append({"provider": one.provider.name, **whose, "amount": one.due_cents})
     return draft
 
 
@@ -132,29 +151,23 @@ def _amounts(utility: Utility, choice: Choice, on: date) -> Draft:
     """A credit goes out one way: it is net of what was paid out, and what it hands over is no longer paid out."""
     if entries.keeps_balances(utility):
         raise Refused("Riderdesk keeps the balances, so its amounts do not go on another system's bills.")
-    draft, waiting = Draft(), awaiting_a_rebill(utility)
-    outside = Entry.objects.filter(
-        utility=utility, kept=False, kind__in=(Kind.BILL, Kind.CANCELLATION, *Entry.PAID_OUT)
-    )
-    by_account: dict[int, list[Entry]] = {}
-    for entry in entries.with_bill_numbers(_unexported(outside, Batch.Kind.AMOUNTS, Choice())):
-        by_account.setdefault(entry.account_id, []).append(entry)
-    balances = Balance.objects.filter(account__utility=utility).select_related("account__customer")
-    for balance in (one for one in balances.order_by("account__number") if one.account_id in by_account):
-        account, own = balance.account, by_account[balance.account_id]
-        if account.pk in waiting:
-            draft.left_out.append(f"{account} waits for its rebill to be issued.")
+    draft, on_hold, waiting = Draft(), _on_hold(utility), handover.waiting(utility)
+    balances = Balance.objects.filter(account__utility=utility).select_related("account", "customer")
+    for balance in (one for one in balances.order_by("account__number", "pk") if one.ledger in waiting):
+        account, customer, own = balance.account, balance.customer, waiting[balance.ledger]
+        if account.pk in on_hold:
+            draft.left_out.append(f"{customer}, {account.number} {on_hold[account.pk]}.")
             continue
         draft.exported += [entry.pk for entry in own]
         if payable := balance.payable_cents:
-            draft.entries.append(
-                entries.new(account, Kind.HANDED_OVER, payable, on, kept=False, payable_cents=-payable)
-            )
-        if cents := sum(entry.cents for entry in own):
+            no_longer_payable = {"customer_id": customer.pk, "kept": False, "payable_cents": -payable}
+            draft.entries.append(entries.new(account, Kind.HANDED_OVER, payable, on, **no_longer_payable))
+        if cents := sum(map(handover.cents_of, own)):
             bills = [entry.bill for entry in own if entry.bill]
             months = " ".join(sorted({str(bill.month) for bill in bills}))
-            numbers = " ".join(dict.fromkeys(bill.number for bill in bills))
-            draft.rows.append({**_whose(account), "months": months, "bills": numbers, "amount": cents})
+            handed_over = [entry.note for entry in own if entry.kind == Kind.HANDED_OVER]
+            numbers = " ".join([*handed_over, *dict.fromkeys(bill.number for bill in bills)])
+            draft.rows.append({**_whose(account, customer), "months": months, "bills": numbers, "amount": cents})
     return draft
 
 

@@ -9,7 +9,7 @@ from django.urls import reverse
 from billing.books import aging, entries
 from billing.models import Balance, Bill, Entry
 from programs.display import BAD, GOOD, WARN, Badge, Fact, Link
-from programs.models import Account, User
+from programs.models import Account, Customer, User
 from programs.roles import BILLING_STAFF
 from programs.scope import visible
 from programs.templatetags.figures import cents
@@ -34,10 +34,11 @@ def _links(entry: Entry, user: User) -> list[Link]:
     return links
 
 
-def ledger(account: Account, user: User) -> list[Line]:
+def ledger(account: Account, user: User, customer: Customer | None = None) -> list[Line]:
     """The latest first. A customer sees what counts in its balance, and what was paid to it."""
     own = visible(Entry, user).filter(Q() if user.is_staff else Q(kept=True) | Q(kind__in=Entry.PAID_OUT))
-    rows = list(entries.with_bill_numbers(own.filter(account=account)).select_related("created_by"))
+    own = own.filter(account=account, customer=customer or account.customer_id)
+    rows = list(entries.with_bill_numbers(own).select_related("created_by"))
     undone, keeps = {entry.reverses_id for entry in rows}, entries.keeps_balances(account.utility)
     lines, running = [], 0
     for entry in rows:
@@ -57,7 +58,7 @@ def headline(balance_cents: int, user: User) -> Fact:
 def of_customer(customer_id: int | None, user: User) -> Fact | None:
     if not entries.keeps_balances(user.utility):
         return None
-    balances = visible(Balance, user).filter(account__customer=customer_id)
+    balances = visible(Balance, user).filter(customer=customer_id)
     return headline(balances.aggregate(cents=Sum("cents", default=0))["cents"], user)
 
 
@@ -65,12 +66,14 @@ def how_paid(bill: Bill, today: date) -> Badge | None:
     """None unless its balance is kept here."""
     if not (bill.is_issued and (bill.total_cents or 0) > 0 and entries.keeps_balances(bill.utility)):
         return None
-    standing = aging.standing(list(Entry.objects.filter(account=bill.account_id, kept=True)))
+    whose = {"account": bill.account_id, "customer": bill.customer_id}
+    standing = aging.standing(list(Entry.objects.filter(**whose)))
     if not any(entry.bill_id == bill.pk and entry.kind == Kind.BILL for entry in standing):
         return None
-    unpaid = [one for one in aging.of(Balance.objects.get(account=bill.account_id)) if one.bill_id == bill.pk]
+    unpaid = [one for one in aging.of(Balance.objects.get(**whose)) if one.bill_id == bill.pk]
     if not unpaid:
-        return Badge("Settled" if any(entry.kind == Kind.WRITE_OFF for entry in standing) else "Paid", GOOD)
+        written_off = sum(entry.cents for entry in standing if entry.kind in (Kind.WRITE_OFF, Kind.WRITE_BACK))
+        return Badge("Settled" if written_off else "Paid", GOOD)
     left = unpaid[0]
     label = "Unpaid" if left.cents == left.of_cents else f"{cents(left.cents)} unpaid"
     return Badge(f"{label}, overdue", BAD) if left.due_on < today else Badge(label, WARN)

@@ -6,15 +6,15 @@ from datetime import date
 from typing import Any
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import F, QuerySet
 
-from billing.books import aging
+from billing.books import aging, write_offs
 from billing.models import Balance, Bill, BillSettings, Entry
+from billing.models.money import Ledger
 from programs import bulk
 from programs.errors import Refused
-from programs.models import Account, User, Utility
-from programs.roles import ADMINISTRATORS, BILLING_STAFF
-from programs.rules.exact import count_of
+from programs.models import Account, Customer, User, Utility
+from programs.roles import BILLING_STAFF
 from programs.rules.periods import Month
 from programs.templatetags.figures import cents as in_dollars
 from programs.workflow.cases import lock
@@ -22,6 +22,7 @@ from programs.workflow.steps import authorize
 
 Kind = Entry.Kind
 ACCOUNTS_AT_ONCE = 500
+_FINAL = (Kind.BILL, Kind.CANCELLATION, Kind.HANDED_OVER, Kind.BROUGHT_IN, Kind.WRITE_BACK)
 
 
 def keeps_balances(utility: Utility) -> bool:
@@ -34,7 +35,9 @@ def require_balances(utility: Utility) -> None:
 
 
 def new(account: Account, kind: str, cents: int, on: date, **fields: Any) -> Entry:
+    """In the ledger of the account's present customer, unless a `customer_id` is given."""
     fields = {"kept": True, "month": Month.of(on), **fields}
+    fields["customer_id"] = fields.get("customer_id") or account.customer_id
     return Entry(utility_id=account.utility_id, account=account, kind=kind, cents=cents, on=on, **fields)
 
 
@@ -49,12 +52,21 @@ def by_account(account_ids: Iterable[int]) -> dict[int, list[Entry]]:
     return found
 
 
+def by_customer(entries: Iterable[Entry]) -> dict[int, list[Entry]]:
+    """One account's entries, as its ledgers."""
+    found = defaultdict(list)
+    for entry in entries:
+        found[entry.customer_id].append(entry)
+    return found
+
+
 def worked_out(account_id: int, entries: Sequence[Entry]) -> Balance:
-    kept = [entry for entry in entries if entry.kept]
-    unpaid = aging.unpaid(kept)
+    """`entries` are all of one ledger."""
+    unpaid = aging.unpaid(entries)
     return Balance(
         account_id=account_id,
-        cents=sum(entry.cents for entry in kept),
+        customer_id=entries[0].customer_id if entries else None,
+        cents=sum(entry.cents for entry in entries if entry.kept),
         payable_cents=sum(entry.payable_cents for entry in entries),
         unpaid=[charge.as_json() for charge in unpaid],
         first_due_on=unpaid[0].due_on if unpaid else None,
@@ -62,23 +74,54 @@ def worked_out(account_id: int, entries: Sequence[Entry]) -> Balance:
 
 
 def post(entries: Sequence[Entry]) -> None:
-    for some in bulk.in_chunks(entries, ACCOUNTS_AT_ONCE):
-        account_ids = {entry.account_id for entry in bulk.insert(some)}
-        stored = dict(Balance.objects.filter(account__in=account_ids).values_list("account", "pk"))
-        balances = [worked_out(pk, own) for pk, own in by_account(account_ids).items()]
-        for balance in balances:
-            balance.pk = stored.get(balance.account_id)
-        bulk.update([one for one in balances if one.pk], ["cents", "payable_cents", "unpaid", "first_due_on"])
-        bulk.insert([one for one in balances if not one.pk])
+    for entry in entries:
+        entry.customer_id = entry.customer_id or entry.account.customer_id
+    bulk.insert(entries)
+    derive(sorted({entry.account_id for entry in entries}))
 
 
-def balance_cents(account: Account) -> int:
-    return Balance.objects.filter(account=account).values_list("cents", flat=True).first() or 0
+def derive(account_ids: Sequence[int]) -> None:
+    """Works out again all that follows from these accounts' entries: their write-backs, and their balances."""
+    for some in bulk.in_chunks(account_ids, ACCOUNTS_AT_ONCE):
+        balances = []
+        for account_id, own in by_account(some).items():
+            own += bulk.insert(_write_backs(own))
+            balances += [worked_out(account_id, ledger) for ledger in by_customer(own).values()]
+        _store(balances, some)
+
+
+def _write_backs(own: Sequence[Entry]) -> list[Entry]:
+    if not (due := write_offs.to_take_back(own)):
+        return []
+    account = own[0].account
+    today, keeps = account.utility.today(), keeps_balances(account.utility)
+    note = "A write-off covers only what is still owed"
+    return [
+        new(account, Kind.WRITE_BACK, cents, today, customer_id=customer_id, kept=keeps, note=note)
+        for customer_id, cents in due.items()
+    ]
+
+
+def _store(balances: Sequence[Balance], account_ids: Sequence[int]) -> None:
+    rows = Balance.objects.filter(account__in=account_ids).values_list("account", "customer", "pk")
+    stored: dict[Ledger, int] = {(account_id, customer_id): pk for account_id, customer_id, pk in rows}
+    for balance in balances:
+        balance.pk = stored.pop(balance.ledger, None)
+    bulk.update([one for one in balances if one.pk], ["cents", "payable_cents", "unpaid", "first_due_on"])
+    bulk.insert([one for one in balances if not one.pk])
+    if stored:  # Their entries have gone to another customer.
+        Balance.objects.filter(pk__in=stored.values()).delete()
+
+
+def balance_cents(account: Account, customer: Customer | None = None) -> int:
+    """What the customer owes on the account. By default, its present customer."""
+    own = Balance.objects.filter(account=account, customer=customer or F("account__customer"))
+    return own.values_list("cents", flat=True).first() or 0
 
 
 def why_final(entry: Entry, keeps: bool) -> str:
     """Why it cannot be reversed, if so."""
-    if entry.reverses_id or entry.kind in (Kind.BILL, Kind.CANCELLATION, Kind.HANDED_OVER):
+    if entry.reverses_id or entry.kind in _FINAL:
         return "That entry cannot be reversed. A bill is put right by a correction, and a reversal by a new entry."
     if not keeps and entry.kind not in (*Entry.PAID_OUT, Kind.REMITTED):
         return "Another system keeps the balances now, so put it right there."
@@ -91,7 +134,7 @@ def reversal(entry: Entry, *, keeps: bool, reason: str, by: User | None, on: dat
         raise Refused("That entry has been reversed already.")
     if why := why_final(entry, keeps):
         raise Refused(why)
-    links = {name: getattr(entry, name) for name in ("bill_id", "payment_id", "batch_id", "provider_id")}
+    links = {name: getattr(entry, name) for name in ("customer_id", "bill_id", "payment_id", "batch_id", "provider_id")}
     return new(
         entry.account,
         entry.kind,
@@ -107,41 +150,20 @@ def reversal(entry: Entry, *, keeps: bool, reason: str, by: User | None, on: dat
 
 
 @transaction.atomic
-def write_off(account: Account, *, cents: int, reason: str, by: User, on: date) -> None:
+def write_off(
+    account: Account, *, cents: int, reason: str, by: User, on: date, customer: Customer | None = None
+) -> None:
     authorize(account, by, BILLING_STAFF)
     require_balances(lock(account.utility))
-    owed = balance_cents(account)
+    customer = customer or lock(account).customer
+    owed = balance_cents(account, customer)
     if not 0 < cents <= owed:
         raise Refused(f"The account owes {in_dollars(max(owed, 0))}, and no more than that can be written off.")
-    post([new(account, Kind.WRITE_OFF, -cents, on, note=reason, created_by=by)])
+    post([new(account, Kind.WRITE_OFF, -cents, on, customer_id=customer.pk, note=reason, created_by=by)])
 
 
-@transaction.atomic
-def choose_who_keeps_balances(utility: Utility, *, here: bool, by: User, on: date) -> None:
-    """No amount is lost on the way, and none comes to be in both systems."""
-    authorize(utility, by, ADMINISTRATORS)
-    settings = BillSettings.of(lock(utility))
-    if settings.keeps_balances == here:
-        return
-    balances = Balance.objects.filter(account__utility=utility).select_related("account")
-    if here and (owed := balances.filter(payable_cents__gt=0).count()):
-        raise Refused(f"Money is owed to {count_of(owed, 'account')}. Make that batch first, so that it is paid once.")
-    if here:
-        note = "It had been paid out, and was no longer owed"
-        moves = [
-            new(
-                one.account,
-                Kind.OPENING,
-                -one.payable_cents,
-                on,
-                payable_cents=-one.payable_cents,
-                note=note,
-                created_by=by,
-            )
-            for one in balances.exclude(payable_cents=0)
-        ]
-    else:
-        moves = [new(one.account, Kind.HANDED_OVER, -one.cents, on, created_by=by) for one in balances.exclude(cents=0)]
-    post(moves)
-    settings.keeps_balances = here
-    settings.save()
+def choose_who_keeps_balances(utility: Utility, *, here: bool, by: User, on: date, bring_in: bool = True) -> None:
+    """See `handover.switch`."""
+    from billing.books import handover  # It posts through this module.
+
+    handover.switch(utility, here=here, bring_in=bring_in, by=by, on=on)

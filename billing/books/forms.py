@@ -1,12 +1,18 @@
 import secrets
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
 from django import forms
+from django.db.models import QuerySet
 
 from billing.books import batches, payments
 from billing.models import Batch, Entry, Payment
 from programs.fields import DayInput, MonthInput, ScaledInput
+from programs.models import Account, Customer
+from programs.rules.exact import count_of
+from programs.templatetags.figures import cents
+from programs.workflow.forms import offer
 
 A_CENT = Decimal("0.01")
 
@@ -22,20 +28,55 @@ class PaymentForm(forms.Form):
     reference = forms.CharField(label="Check or receipt number", max_length=200, required=False)
     token = forms.CharField(widget=forms.HiddenInput, max_length=32, initial=lambda: secrets.token_hex(16))
 
-    def payment(self) -> Payment:
-        """The token makes a second click the same payment. After Back and a change, it is another."""
+    def payment(self, account: Account | None = None, customer: Customer | None = None) -> Payment:
+        """The token makes a second click the same payment. After Back and a change, it is another.
+
+        `account` and `customer` are those of the ledger that the page was opened from.
+        """
         data = self.cleaned_data
         return Payment(
             account_number=data["number"],
             cents=data["cents"],
             received_on=data["received_on"],
             reference=data["reference"],
+            customer=customer if account and data["number"] == account.number else None,
+            is_separate=True,  # The page asks about one that is like an earlier one.
             fingerprint=payments.fingerprint_of(*map(str, data.values())),
         )
 
 
 class ApplyForm(forms.Form):
     number = forms.CharField(label="Bill or account number", max_length=200)
+    customer = forms.ModelChoiceField(Customer.objects.none(), required=False, label="Which of its customers paid")
+
+    def __init__(self, customers: QuerySet[Customer] | None = None, **kwargs: Any) -> None:
+        """`customers` are those of the account that is named, if it has had more than one."""
+        super().__init__(**kwargs)
+        if customers is not None and customers.count() > 1:
+            offer(self, "customer", customers)
+        else:
+            del self.fields["customer"]
+
+
+class KeeperForm(forms.Form):
+    BRING_IN, LEAVE = "bring in", "leave"
+
+    to = forms.ChoiceField(choices={"here": "", "away": ""}, widget=forms.HiddenInput)
+    waiting = forms.ChoiceField(
+        widget=forms.RadioSelect,
+        choices={
+            BRING_IN: "The other system never got them. Bring them into the balances.",
+            LEAVE: "It has them already, or they are paid. Leave them out.",
+        },
+    )
+
+    def __init__(self, here: bool, waiting_cents: Sequence[int], **kwargs: Any) -> None:
+        super().__init__(initial={"to": "here" if here else "away"}, **kwargs)
+        if waiting_cents:
+            accounts = count_of(len(waiting_cents), "account has", "accounts have")
+            self.fields["waiting"].label = f"{accounts} amounts that no batch has taken: {cents(sum(waiting_cents))}"
+        else:
+            del self.fields["waiting"]
 
 
 class SetAsideForm(forms.Form):

@@ -17,7 +17,7 @@ from programs.rules.periods import Month
 Kind = Entry.Kind
 RECEIVABLE, CASH, WRITE_OFF = "receivable", "cash", "write_off"
 READ_AT_ONCE = 500
-NOT_BOOKED = (Kind.OPENING, Kind.HANDED_OVER)  # They move a balance between systems, and the books have it already.
+NOT_BOOKED = (Kind.OPENING, Kind.HANDED_OVER, Kind.BROUGHT_IN)  # They only move a balance between systems.
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def _sides(entry: Entry) -> Iterator[tuple[str, str, int]]:
         sign = -1 if entry.kind == Kind.BILL else 1
         for line in ledger.posted(entry.bill):
             yield line["label"], line["code"], sign * cents_of(line)
-    elif entry.kind == Kind.WRITE_OFF:
+    elif entry.kind in (Kind.WRITE_OFF, Kind.WRITE_BACK):
         yield "Written off", WRITE_OFF, -entry.cents
     else:
         yield "Cash", CASH, -entry.cents
@@ -74,7 +74,7 @@ def _sides(entry: Entry) -> Iterator[tuple[str, str, int]]:
 def _in_turn(entries: QuerySet[Entry]) -> Iterator[Entry]:
     for pks in bulk.in_chunks(list(entries.order_by("pk").values_list("pk", flat=True)), READ_AT_ONCE):
         rows = Entry.objects.filter(pk__in=pks).select_related(
-            "account__customer", "bill", "payment", "batch", "provider"
+            "account", "customer", "bill", "payment", "batch", "provider"
         )
         yield from rows.defer("bill__inputs", "bill__heading", "bill__notes", "batch__packed_rows").order_by("pk")
 
@@ -83,7 +83,7 @@ def postings(utility: Utility, entries: QuerySet[Entry]) -> Iterator[Posting]:
     codes = {row.line.casefold(): row.code for row in LedgerCode.objects.filter(utility=utility)}
     for entry in _in_turn(entries):
         about = (entry.pk, entry.on, entry.month, str(entry), _reference(entry))
-        whose = (entry.account.number, entry.account.customer.name)
+        whose = (entry.account.number, entry.customer.name)
         for name, kind, cents in _sides(entry):
             if cents:
                 yield Posting(*about, *whose, ledger.code_of(name, kind, codes), name, cents)

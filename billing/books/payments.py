@@ -1,123 +1,59 @@
-"""Payments received: matching each to its account, and putting a wrong one right."""
+"""Recording payments, and staff's decisions on them. Each stores what was said, and `reconciling` does the rest."""
 
 import hashlib
 import json
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from billing.books import entries
-from billing.models import Bill, Entry, Payment
-from billing.sending import dispatch
-from metering.account_numbers import AccountNumbers
+from billing.books.matching import Match, Matcher
+from billing.books.reconciling import RETURNED_NOTE, reconcile
+from billing.models import Entry, Payment, PaymentRow
 from programs import bulk
 from programs.errors import Refused
-from programs.models import Account, User, Utility
+from programs.models import Account, Customer, User, Utility
 from programs.roles import BILLING_STAFF
-from programs.rules.periods import day_label
-from programs.templatetags.figures import cents as in_dollars
-from programs.workflow.cases import lock
+from programs.workflow.cases import Taken, lock
 from programs.workflow.steps import authorize
 
-Kind, State = Entry.Kind, Payment.State
+__all__ = ["Match", "Matcher"]
+
+Kind, State, Decision = Entry.Kind, Payment.State, Payment.Decision
+RETURNED, MISAPPLIED, MISTAKE = Decision.RETURNED.value, Decision.MISAPPLIED.value, Decision.MISTAKE.value
 LARGEST_CENTS = 10**13
-_ACCOUNT_IN_A_MEMO = re.compile(r"\b(?:account|acct|acc)\b\.?\s*(?:no\.?|number|#|:)?\s*([\w-]+)", re.IGNORECASE)
+WHOSE = ("account", "customer", "bill", "question")
+_UNDECIDED = {"decision": "", "decided_on": None, "reason": ""}
 
 
-@dataclass(frozen=True)
-class Match:
-    account: Account | None = None
-    bill: Bill | None = None
-    returned: Entry | None = None  # For an amount below zero, the payment that it takes back.
-    why_not: str = ""
+def _whose(match: Match) -> dict[str, Any]:
+    return {
+        "account_id": match.account and match.account.pk,
+        "customer_id": match.customer_id,
+        "bill_id": match.bill and match.bill.pk,
+        "question": match.why_not[:500],
+    }
 
 
-class Matcher:
-    """By the bill's number or the account's, in their own fields or else in the memo."""
-
-    def __init__(self, utility: Utility, payments: Sequence[Payment]) -> None:
-        self.utility = utility
-        self.bill_in_a_memo = re.compile(rf"\b{re.escape(utility.code)}[- ]?(\d{{1,12}})\b", re.IGNORECASE)
-        self.accounts = AccountNumbers(utility.accounts.only("number", "utility", "customer").order_by())
-        self.returns_taken: set[int] = set()
-        sequences = list(filter(None, map(self._sequence, payments)))
-        bills = Bill.objects.filter(utility=utility).select_related("account").defer(*Bill.DETAIL, "blockers")
-        chunks = bulk.in_chunks(sequences, 500)
-        self.bills = {bill.sequence: bill for some in chunks for bill in bills.filter(sequence__in=some)}
-
-    def _sequence(self, payment: Payment) -> int | None:
-        if re.fullmatch(r"[0-9]{1,12}", payment.bill_number):
-            return int(payment.bill_number)
-        texts = (payment.bill_number, payment.account_number, payment.memo, payment.reference)
-        found = next(filter(None, map(self.bill_in_a_memo.search, texts)), None)
-        return int(found[1]) if found else None
-
-    def _accounts(self, payment: Payment) -> list[Account]:
-        """In a memo, bare digits could as well be a check's number."""
-        said = [payment.account_number or payment.bill_number * (not payment.bill_number.isdecimal())]
-        if not any(said):
-            words = re.findall(r"[\w-]+", f"{payment.memo} {payment.reference}")
-            said = [*_ACCOUNT_IN_A_MEMO.findall(payment.memo), *(w for w in words if re.search(r"[a-zA-Z].*\d", w))]
-            said += [payment.memo] if not payment.memo.isdecimal() else []
-        return self.accounts.candidates(*said)
-
-    def match(self, payment: Payment) -> Match:
-        bill, accounts = self.bills.get(self._sequence(payment)), self._accounts(payment)
-        if bill and accounts and bill.account not in accounts:
-            return Match(
-                why_not=f"{bill.number} is account {bill.account.number}'s, and it names {accounts[0].number}."
-            )
-        if not bill and len(accounts) != 1:
-            several = f"It could be account {' or '.join(sorted(account.number for account in accounts))}."
-            return Match(why_not=several if accounts else "It names no bill or account that is on file.")
-        account = bill.account if bill else accounts[0]
-        return self.with_its_return(payment, account) if payment.cents < 0 else Match(account, bill)
-
-    def with_its_return(self, payment: Payment, account: Account) -> Match:
-        alike = account.entries.filter(kind=Kind.RECEIVED, cents=payment.cents, reversal=None, reverses=None)
-        alike = alike.exclude(pk__in=self.returns_taken).order_by("-pk")
-        same_check = alike.filter(payment__reference=payment.reference).first() if payment.reference else None
-        if not (returned := same_check or alike.first()):
-            return Match(
-                why_not=f"Account {account.number} has no payment of {in_dollars(-payment.cents)} to take back."
-            )
-        self.returns_taken.add(returned.pk)
-        return Match(account, returned=returned)
-
-
-def _entry(payment: Payment, match: Match, by: User | None) -> Entry:
-    assert match.account
-    if match.returned:
-        Payment.objects.filter(entries=match.returned).update(state=State.REVERSED)
-        entry = entries.reversal(
-            match.returned, keeps=True, reason="Returned by the bank", by=by, on=payment.received_on
-        )
-        entry.payment_id = payment.pk
-        _tell_of_a_return(match.returned)
-        return entry
-    links = {"bill": match.bill, "payment": payment, "note": payment.reference, "created_by": by}
-    return entries.new(match.account, Kind.RECEIVED, -payment.cents, payment.received_on, **links)
-
-
-def _tell_of_a_return(paid: Entry) -> None:
-    what = f"Your payment of {in_dollars(-paid.cents)} of {day_label(paid.on)}, for account {paid.account.number},"
-    dispatch.write_to(paid.account, "A payment was returned", f"{what} was returned by the bank, so it is owed again.")
+def match_all(utility: Utility, payments: Sequence[Payment]) -> None:
+    """Fills in whose each is, and does not save it."""
+    matcher = Matcher(utility, payments)
+    for payment in payments:
+        for name, value in _whose(matcher.match(payment)).items():
+            setattr(payment, name, value)
 
 
 def take_in(utility: Utility, payments: Sequence[Payment], by: User | None) -> None:
-    """The utility is locked. Returns come last, since a file can hold a check and its return."""
-    matcher = Matcher(utility, payments)
-    for group in ([one for one in payments if one.cents > 0], [one for one in payments if one.cents < 0]):
-        matches = [matcher.match(payment) for payment in group]
-        for payment, match in zip(group, matches, strict=True):
-            payment.utility, payment.created_by, payment.remark = utility, by, match.why_not
-            payment.state = State.APPLIED if match.account else State.UNMATCHED
-        Payment.objects.bulk_create(group, batch_size=500)
-        entries.post([_entry(one, match, by) for one, match in zip(group, matches, strict=True) if match.account])
+    """New ones, with the utility locked."""
+    for payment in payments:
+        payment.utility, payment.created_by = utility, by
+    match_all(utility, payments)
+    bulk.insert(payments)
+    bulk.insert([PaymentRow(payment_id=one.pk, upload_id=one.upload_id) for one in payments if one.upload_id])
+    reconcile(utility, payments, Taken(by, utility.today()))
 
 
 @transaction.atomic
@@ -129,8 +65,7 @@ def receive(utility: Utility, payment: Payment, *, must_match: bool = False, by:
         raise Refused("That cannot be the amount of a payment.")
     if payment.received_on > on:
         raise Refused("Record a payment once it has come. That day is in the future.")
-    earlier = Payment.objects.filter(utility=utility, fingerprint=payment.fingerprint).exclude(fingerprint="").first()
-    if earlier:
+    if earlier := _with_its_fingerprint(utility, payment).first():
         return earlier
     take_in(utility, [payment], by)
     if must_match and payment.state == State.UNMATCHED:
@@ -138,34 +73,87 @@ def receive(utility: Utility, payment: Payment, *, must_match: bool = False, by:
     return payment
 
 
-def _waiting(payment: Payment, by: User) -> Payment:
+def _for_a_decision(payment: Payment, by: User, *states: str) -> Payment:
     authorize(payment, by, BILLING_STAFF)
     entries.require_balances(lock(payment.utility))
     payment = lock(payment)
-    if payment.state not in (State.UNMATCHED, State.SET_ASIDE):
-        raise Refused(f"That payment is already {payment.state}.")
+    if payment.state not in states:
+        raise Refused(f"That payment is {'a ' if payment.state == State.REPEAT else 'already '}{payment.state}.")
     return payment
 
 
+def _with_its_repeats(payment: Payment) -> list[Payment]:
+    return [payment, *Payment.objects.filter(related=payment, state=State.REPEAT)]
+
+
+def _say(payments: Sequence[Payment], taken: Taken, **said: Any) -> Payment:
+    """Returns the first as it then stands. One that leaves an account is reconciled there too."""
+    rows = Payment.objects.filter(pk__in=[payment.pk for payment in payments])
+    rows.update(under_review=False, **said)
+    reconcile(payments[0].utility, [*payments, *rows], taken)
+    return rows.get(pk=payments[0].pk)
+
+
+def _today(by: User) -> Taken:
+    return Taken(by, by.utility.today())
+
+
 @transaction.atomic
-def apply(payment: Payment, *, number: str, by: User) -> None:
-    """To the account or the bill with this number."""
-    payment = _waiting(payment, by)
-    named = Payment(account_number=number, cents=payment.cents, reference=payment.reference * (payment.cents < 0))
+def apply(payment: Payment, *, number: str, by: User, customer: Customer | None = None) -> Payment:
+    """To the account or the bill with this number. `customer` is for an account that has had more than one."""
+    payment = _for_a_decision(payment, by, State.UNMATCHED, State.SET_ASIDE)
+    named = Payment(account_number=number, cents=payment.cents, payer=payment.payer, customer=customer)
     match = Matcher(payment.utility, [named]).match(named)
     if not match.account:
         raise Refused(match.why_not)
-    Payment.objects.filter(pk=payment.pk).update(state=State.APPLIED, remark="")
-    entries.post([_entry(payment, match, by)])
+    if customer and (customer.pk != match.customer_id or customer not in customers_of(match.account)):
+        raise Refused(f"{customer} is not the customer of {number}.")
+    was_doubted_there = payment.related_id is not None and payment.account_id == match.account.pk
+    said = {"is_separate": payment.is_separate or was_doubted_there, **_whose(match), **_UNDECIDED}
+    return _say([payment], _today(by), **said)
+
+
+@transaction.atomic
+def pair_with(payment: Payment, other: Payment, *, by: User) -> Payment:
+    """Says that it repeats the other or, of a return, that it takes the other back."""
+    payment = _for_a_decision(payment, by, State.UNMATCHED, State.SET_ASIDE)
+    if other not in could_pair_with(payment):
+        raise Refused(f"{other} is not one that this could repeat or take back.")
+    whose = {"account_id": other.account_id, "customer_id": other.customer_id, "question": ""}
+    payment = _say([payment], _today(by), chosen=other, is_separate=False, **whose, **_UNDECIDED)
+    if payment.state == State.UNMATCHED:
+        raise Refused(payment.remark)
+    return payment
 
 
 @transaction.atomic
 def set_aside(payment: Payment, *, reason: str, by: User) -> None:
     """For money that is no customer's. It can still be applied later."""
-    Payment.objects.filter(pk=_waiting(payment, by).pk).update(state=State.SET_ASIDE, remark=reason)
+    payment = _for_a_decision(payment, by, State.UNMATCHED, State.SET_ASIDE)
+    _say(_with_its_repeats(payment), _today(by), decision=Decision.SET_ASIDE, reason=reason[:500])
 
 
-RETURNED, MISAPPLIED, MISTAKE = "returned", "misapplied", "mistake"
+@transaction.atomic
+def count_after_all(payment: Payment, *, by: User) -> Payment:
+    """For one that was wrongly reversed by hand, or wrongly taken for a repeat."""
+    payment = _for_a_decision(payment, by, State.UNMATCHED, State.REPEAT, State.REVERSED)
+    if not could_count(payment):
+        raise Refused(f"That would change nothing. {payment.remark}")
+    if payment.state != State.REVERSED:
+        return _say([payment], _today(by), is_separate=True, chosen=None, **_UNDECIDED)
+    together = Payment.objects.filter(account=payment.account, cents=payment.cents, decided_on=payment.decided_on)
+    repeats = together.filter(Q(related=payment) | Q(chosen=payment))
+    return _say([payment, *repeats], _today(by), **_UNDECIDED)
+
+
+@transaction.atomic
+def take_off(payment: Payment, *, reason: str, by: User) -> Payment:
+    """For a return that took back the wrong payment, or none. It waits for staff again."""
+    payment = _for_a_decision(payment, by, State.APPLIED)
+    if payment.cents > 0:
+        raise Refused("Reverse its entry in the account's ledger.")
+    said = {"decision": Decision.MISAPPLIED, "chosen": None, **_whose(Match(why_not=reason))}
+    return _say(_with_its_repeats(payment), _today(by), **said)
 
 
 @transaction.atomic
@@ -173,32 +161,69 @@ def reverse(entry: Entry, *, why: str = MISTAKE, reason: str, by: User, on: date
     """Any entry but a bill's. A payment that was `misapplied` waits to be matched again."""
     authorize(entry, by, BILLING_STAFF)
     keeps = entries.keeps_balances(lock(entry.utility))
-    note = f"Returned by the bank. {reason}" if why == RETURNED else reason
-    entries.post([entries.reversal(entry, keeps=keeps, reason=note, by=by, on=on)])
-    if entry.payment_id:
-        state = State.UNMATCHED if why == MISAPPLIED else State.REVERSED
-        Payment.objects.filter(pk=entry.payment_id).update(state=state, remark=note[:500])
-    if why == RETURNED and entry.kind == Kind.RECEIVED:
-        _tell_of_a_return(entry)
+    reversal = entries.reversal(lock(entry), keeps=keeps, reason=reason, by=by, on=on)
+    if not entry.payment:
+        entries.post([reversal])
+        return
+    payment = lock(entry.payment)
+    said = {"decision": why, "decided_on": on, "reason": reason[:500]}
+    if why == RETURNED:
+        said["reason"] = f"{RETURNED_NOTE}. {reason}"[:500]
+    elif why == MISAPPLIED:
+        said |= _whose(Match(why_not=reason))
+    reports = _with_its_repeats(payment)
+    Payment.objects.filter(pk__in=[repeat.pk for repeat in reports[1:]]).update(chosen=payment)  # They go together.
+    _say(reports, Taken(by, on), **said)
+
+
+def could_count(payment: Payment) -> bool:
+    if payment.state == State.REVERSED:
+        return payment.is_reversed_by_hand and payment.remark == payment.reason
+    return payment.state in (State.UNMATCHED, State.REPEAT) and payment.related_id is not None
+
+
+def could_pair_with(payment: Payment) -> QuerySet[Payment]:
+    """What a waiting one may repeat or, if it is a return, take back."""
+    if payment.related_id or payment.cents > 0:
+        return Payment.objects.filter(pk=payment.related_id or 0)
+    counted = Q(state=State.APPLIED) | Q(state=State.REVERSED, decision__in=(RETURNED, MISTAKE))
+    alike = Payment.objects.filter(counted, utility=payment.utility_id, cents=-payment.cents)
+    return alike.filter(Q(account=payment.account_id) if payment.account_id else Q()).select_related("account")
+
+
+def customers_of(account: Account) -> QuerySet[Customer]:
+    return Customer.objects.filter(Q(pk=account.customer_id) | Q(pk__in=account.balances.values("customer")))
 
 
 def alike(utility: Utility, payment: Payment) -> Payment | None:
-    """An earlier one that this may be a second typing of."""
-    same = Q(received_on=payment.received_on) | (Q(reference=payment.reference) if payment.reference else Q())
+    """An earlier one that this may be a second report of."""
     account = Matcher(utility, [payment]).match(payment).account
-    found = Payment.objects.filter(same, utility=utility, cents=payment.cents, state=State.APPLIED)
-    return found.filter(entries__account=account).exclude(fingerprint=payment.fingerprint).first() if account else None
+    if not account or is_on_file(utility, payment):
+        return None
+    with transaction.atomic():
+        tried = Payment(**{field.attname: getattr(payment, field.attname) for field in Payment._meta.concrete_fields})
+        tried.is_separate = False
+        take_in(lock(utility), [tried], None)
+        related_id = lock(tried).related_id
+        transaction.set_rollback(True)
+    same = Q(received_on=payment.received_on) | (Q(reference=payment.reference) if payment.reference else Q())
+    typed_before = Q(same, account=account, cents=payment.cents, state=State.APPLIED)
+    return Payment.objects.filter(Q(pk=related_id or 0) | typed_before).first()
 
 
 def fingerprint_of(*parts: str) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
+def _with_its_fingerprint(utility: Utility, payment: Payment) -> QuerySet[Payment]:
+    return Payment.objects.filter(utility=utility, fingerprint=payment.fingerprint).exclude(fingerprint="")
+
+
 def is_on_file(utility: Utility, payment: Payment) -> bool:
-    return Payment.objects.filter(utility=utility, fingerprint=payment.fingerprint).exclude(fingerprint="").exists()
+    return _with_its_fingerprint(utility, payment).exists()
 
 
 def likely_accounts(payment: Payment) -> list[Account]:
     """Hints for staff, which never match a payment by themselves."""
     likely = Q(balance__cents=payment.cents) | (Q(customer__name__icontains=payment.payer) if payment.payer else Q())
-    return list(payment.utility.accounts.filter(likely).select_related("customer")[:5])
+    return list(payment.utility.accounts.filter(likely).select_related("customer").distinct()[:5])

@@ -25,7 +25,7 @@ def remind(utility: Utility, today: date) -> None:
         return
     late = overdue(utility, today - timedelta(days=settings.remind_after_days - 1))
     unreminded = late.filter(Q(reminded_on=None) | Q(reminded_on__lte=today - BETWEEN_REMINDERS))
-    for balance in unreminded.select_related("account__customer"):
+    for balance in unreminded.select_related("account", "customer"):
         charges = [charge for charge in aging.of(balance) if charge.due_on < today]
         total = in_dollars(sum(charge.cents for charge in charges))
         paragraphs = [
@@ -37,6 +37,6 @@ def remind(utility: Utility, today: date) -> None:
         with transaction.atomic():
             is_ours = unreminded.filter(pk=balance.pk).update(reminded_on=today)
             if is_ours and not dispatch.write_to(
-                balance.account, f"Overdue: {total}", "\n\n".join(filter(None, paragraphs))
+                balance.account, f"Overdue: {total}", "\n\n".join(filter(None, paragraphs)), balance.customer
             ):
                 transaction.set_rollback(True)  # It has no email, and staff's list says so.

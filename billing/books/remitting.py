@@ -1,7 +1,7 @@
 """Buy-Through's Service Contracts G: payments go to the utility's own charges first, and only then to the GSP's."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from django.db.models import QuerySet
@@ -15,6 +15,7 @@ from programs.rules.lines import cents_of
 
 Kind = Entry.Kind
 INVOICE_CODE = "gsp_invoice"
+OWN = 0
 
 
 def shares_of(bill: Bill) -> dict[str, int]:
@@ -33,12 +34,13 @@ def shares_of(bill: Bill) -> dict[str, int]:
 
 @dataclass
 class _Pools:
-    """An account's money as its entries come, in order."""
+    """A ledger's money as its entries come, in order."""
 
     own_unpaid: int = 0
     in_hand: int = 0
     unpaid: list[list[int]] = field(default_factory=list)  # A provider's ID and its cents, the oldest first.
     collected: Counter[int] = field(default_factory=Counter)
+    elsewhere: list[list[int]] = field(default_factory=list)  # As `unpaid`, in another system. OWN is the utility.
 
     def _strike(self, cents: int, provider: int | None = None) -> Counter[int]:
         struck = Counter[int]()
@@ -58,8 +60,36 @@ class _Pools:
             self.collected[int(key)] -= overcollected
             self.in_hand += overcollected
 
+    def _hand_over(self) -> None:
+        self.elsewhere += [[OWN, self.own_unpaid], *self.unpaid]
+        self.own_unpaid, self.in_hand, self.unpaid = 0, 0, []
+
+    def note_elsewhere(self, bill: Entry) -> None:
+        if self.elsewhere:
+            shares = [[int(key), cents] for key, cents in bill.shares.items()]
+            self.elsewhere += [[OWN, bill.cents - sum(bill.shares.values())], *shares]
+
+    def _open(self, cents: int) -> None:
+        """A balance that comes back is the latest of what was owed there, and a provider's share is paid last."""
+        while cents and self.elsewhere:
+            latest = self.elsewhere[-1]
+            part = min(max(latest[1], 0), cents)
+            if latest[0] == OWN:
+                self.own_unpaid += part
+            else:
+                self.unpaid.insert(0, [latest[0], part])
+            cents -= part
+            latest[1] -= part
+            if latest[1] <= 0:
+                self.elsewhere.pop()
+        self.own_unpaid += cents
+
     def take(self, entry: Entry) -> None:
-        if entry.kind == Kind.RECEIVED and entry.cents < 0:
+        if entry.kind == Kind.HANDED_OVER:
+            self._hand_over()
+        elif entry.kind == Kind.OPENING and entry.cents > 0:
+            self._open(entry.cents)
+        elif entry.kind == Kind.RECEIVED and entry.cents < 0:
             self.in_hand -= entry.cents
         elif entry.kind == Kind.WRITE_OFF and entry.cents < 0:
             own = min(-entry.cents, self.own_unpaid)
@@ -74,15 +104,34 @@ class _Pools:
         self.collected.update(paid)
 
 
-def _in_order(kept: Sequence[Entry]) -> list[Entry]:
-    """A rebill stands where the bill that it replaces stood. Until it is issued, that bill still does."""
-    first_entered = {entry.month: entry.pk for entry in reversed(kept) if entry.kind == Kind.BILL}
-    last_entered = {entry.month: entry.pk for entry in kept if entry.kind == Kind.BILL}
-    awaiting = [one for one in kept if one.kind == Kind.CANCELLATION and one.pk > last_entered.get(one.month, 0)]
-    counted = [entry for entry in kept if entry not in awaiting and entry.kind != Kind.HANDED_OVER]
-    return sorted(
-        aging.standing(counted), key=lambda one: first_entered[one.month] if one.kind == Kind.BILL else one.pk
-    )
+def _pools_of(own: Sequence[Entry]) -> tuple[_Pools, Counter[int]]:
+    """One ledger's, with what was billed for each provider. A rebill stands where the bill that it replaces stood."""
+    first_entered = {entry.month: entry.pk for entry in reversed(own) if entry.kind == Kind.BILL}
+    counted = set(aging.counted(own))
+    canceled = {entry.reverses_id for entry in own}
+    billed_elsewhere = [one for one in own if one.kind == Kind.BILL and one not in counted and one.pk not in canceled]
+    pools, billed = _Pools(), Counter[int]()
+    every = [*aging.in_force(own), *billed_elsewhere]
+    for entry in sorted(every, key=lambda one: first_entered[one.month] if one.kind == Kind.BILL else one.pk):
+        if entry in counted:
+            pools.take(entry)
+            billed.update({int(key): cents for key, cents in entry.shares.items()})
+        else:
+            pools.note_elsewhere(entry)
+    return pools, billed
+
+
+def _each_ledger(own: Iterable[Entry]) -> Iterator[tuple[_Pools, Counter[int]]]:
+    return map(_pools_of, entries.by_customer(aging.as_billed(list(own))).values())
+
+
+def unpaid_shares(own: Iterable[Entry]) -> Counter[int]:
+    """By provider's ID, how much of a balance is owed for it."""
+    unpaid = Counter[int]()
+    for pools, _ in _each_ledger(own):
+        for provider_id, cents in pools.unpaid:
+            unpaid[provider_id] += cents
+    return +unpaid
 
 
 @dataclass(frozen=True)
@@ -103,15 +152,15 @@ class Position:
 
 def collected(own: Iterable[Entry]) -> tuple[Counter[int], Counter[int]]:
     """By provider's ID, what one account was billed for it, and what has been collected of that."""
-    pools, billed = _Pools(), Counter[int]()
-    for entry in _in_order([entry for entry in own if entry.kept]):
-        pools.take(entry)
-        billed.update({int(key): cents for key, cents in entry.shares.items()})
-    return billed, pools.collected
+    billed, paid = Counter[int](), Counter[int]()
+    for pools, billed_to_one in _each_ledger(own):
+        billed.update(billed_to_one)
+        paid.update(pools.collected)
+    return billed, paid
 
 
 def accounts_with_shares(utility: Utility) -> QuerySet[Account]:
-    sharing = Entry.objects.filter(utility=utility, kept=True, kind=Kind.BILL).exclude(shares={})
+    sharing = Entry.objects.filter(utility=utility, kind=Kind.BILL).exclude(shares={})
     return utility.accounts.filter(pk__in=sharing.values("account")).select_related("customer")
 
 

@@ -8,7 +8,7 @@ from django.db.models import F, Q, QuerySet
 
 from billing.books import aging
 from billing.models import Balance
-from programs.models import Account, Utility
+from programs.models import Account, Customer, Utility
 from programs.workflow.counts import counted
 
 ROWS_A_PAGE = 50
@@ -20,6 +20,8 @@ class Aged:
     account: Account
     cents: int
     by_age: list[int]
+    customer: Customer | None = None
+    url: str = ""
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,9 @@ def narrowed(balances: QuerySet[Balance], show: str, today: date) -> QuerySet[Ba
 
 
 def aged(balances: QuerySet[Balance], today: date, part: slice = slice(None)) -> Iterator[Aged]:
-    for one in balances.select_related("account__customer").order_by(*ORDER)[part].iterator(1000):
-        yield Aged(one.account, one.cents - one.payable_cents, aging.by_age(aging.of(one), today))
+    for one in balances.select_related("account", "customer").order_by(*ORDER)[part].iterator(1000):
+        by_age = aging.by_age(aging.of(one), today)
+        yield Aged(one.account, one.cents - one.payable_cents, by_age, one.customer, one.get_absolute_url())
 
 
 def sums_of(balances: QuerySet[Balance], today: date) -> Sums:

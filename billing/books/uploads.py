@@ -3,15 +3,18 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Count, Max, Q
+from django.db.models import Count, Max
 from django.urls import reverse
 
-from billing.books import entries, payments
+from billing.books import entries, handover, payment_files
+from billing.books.matching import Matcher
+from billing.books.reconciling import reconcile
 from billing.models import BillSettings, Entry, Payment
 from metering import uploads
 from metering.account_numbers import AccountNumbers
@@ -21,59 +24,58 @@ from metering.readers import money
 from metering.readers.files import Named
 from metering.readers.findings import Findings, quoted
 from metering.readers.isolation import isolated
-from metering.readers.meter_ids import matching_key
-from programs import bulk
 from programs.errors import Refused
 from programs.models import User, Utility
 from programs.rules.exact import count_of
 from programs.rules.periods import day_label
 from programs.templatetags.figures import cents as in_dollars
 from programs.workflow import trials
-from programs.workflow.cases import Taken
+from programs.workflow.cases import Taken, lock
 
 Rows = list[dict[str, Any]]
+State = Payment.State
 MOST_SHOWN = 200
-_TEXTS = {"bill_number": 200, "account_number": 200, "reference": 200, "payer": 200, "memo": 500}
+WAITS = "It waits for staff."
+INCLUDED, ADDED = "included", "added"
 
 
-class _MoneyUpload(ForTheUtility):
-    def reverse_all(self, upload: Upload, own: Q, taken: Taken) -> None:
-        keeps, reason = entries.keeps_balances(upload.utility), f"Its file was undone. {taken.note}"
-        standing = Entry.objects.filter(own, reversal=None, reverses=None).select_related("account")
-        reversals = [entries.reversal(one, keeps=keeps, reason=reason, by=taken.by, on=taken.on) for one in standing]
-        entries.post(reversals)
-        total = in_dollars(abs(sum(one.cents for one in reversals)))
-        trials.say(f"{count_of(len(reversals), 'entry is', 'entries are')} reversed, {total} in all")
+def _say_what_was_reversed(made: Sequence[Entry]) -> None:
+    reversals = [entry for entry in made if entry.reverses_id]
+    total = in_dollars(abs(sum(entry.cents for entry in reversals)))
+    trials.say(f"{count_of(len(reversals), 'entry is', 'entries are')} reversed, {total} in all")
+    if again := [entry for entry in made if not entry.reverses_id]:
+        total = in_dollars(-sum(entry.cents for entry in again))
+        trials.say(f"{count_of(len(again), 'payment counts', 'payments count')} again, {total} in all")
 
 
-def _fingerprinted(sums: Sequence[money.Sum], default_day: date | None) -> Rows:
-    """Two rows that are just alike are two payments. In a later file, the same two are the same two again."""
-    seen, rows = Counter[str](), []
-    for one in sums:
-        texts = {name: one.texts.get(name, "")[:longest] for name, longest in _TEXTS.items()}
-        day = str(one.day or default_day)
-        said = json.dumps([day, one.cents, *map(matching_key, texts.values())])
-        seen[said] += 1
-        fingerprint = hashlib.sha256(f"{said} {seen[said]}".encode()).hexdigest()
-        rows.append({"line": one.line, "received_on": day, "cents": one.cents, "fingerprint": fingerprint, **texts})
-    return rows
+@dataclass
+class _PaymentFiles:
+    upload: Upload
+    rows: Rows
+    failed: Rows  # Marked as declined, void and so on.
 
 
-def _as_payment(row: Mapping[str, Any]) -> Payment:
-    fields = {name: row[name] for name in (*_TEXTS, "cents", "fingerprint")}
-    return Payment(received_on=date.fromisoformat(row["received_on"]), **fields)
+def _record(upload: Upload, rows: Rows, by: User | None) -> list[tuple[dict[str, Any], Payment]]:
+    """Returns the rows that report something new, each with its payment."""
+    own, is_news = payment_files.keep(upload, rows, by)
+    reconcile(upload.utility, own, Taken(by, upload.utility.today()))
+    paired = zip(rows, own, is_news, strict=True)
+    return [(row, payment) for row, payment, is_new in paired if is_new and payment.state != State.REPEAT]
 
 
-def _known(utility: Utility, rows: Rows) -> set[str]:
-    prints = [row["fingerprint"] for row in rows]
-    on_file = Payment.objects.filter(utility=utility).exclude(fingerprint="")
-    chunks = bulk.in_chunks(prints, 500)
-    return {
-        one for some in chunks for one in on_file.filter(fingerprint__in=some).values_list("fingerprint", flat=True)
-    }
+def _credited_though_failed(utility: Utility, failed: Rows) -> list[str]:
+    """An earlier file can have had the same row as paid."""
+    tried = list(map(payment_files.as_payment, failed))
+    matcher, doubts = Matcher(utility, tried), []
+    for row, one in zip(failed, tried, strict=True):
+        same = {"cents": one.cents, "received_on": one.received_on, "reference": one.reference}
+        account = matcher.match(one).account
+        if account and (paid := Payment.objects.filter(account=account, state=State.APPLIED, **same).first()):
+            doubts.append(f"Line {row['line']} did not go through, but {paid} is just like it. If so, reverse that.")
+    return doubts
 
 
-class PaymentsUpload(_MoneyUpload):
+class PaymentsUpload(ForTheUtility):
     template = "billing/books/payments_preview.html"
     confirm_label = "Record these payments"
     url_name = "import_payments"
@@ -81,16 +83,17 @@ class PaymentsUpload(_MoneyUpload):
     def home(self, utility: Utility) -> str:
         return reverse("payments")
 
-    def basis(self, utility: Utility) -> bool:
-        """Each payment is matched again as it is stored, and one that has come meanwhile is passed over."""
-        return entries.keeps_balances(utility)
+    def basis(self, utility: Utility) -> list[bool]:
+        """Each payment is matched again as it is stored, and one that has come meanwhile counts once."""
+        return [entries.keeps_balances(utility)]
 
     def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> list[money.Sum]:
         return isolated(money.read_payments)(named, findings)
 
-    def read_upload(self, upload: Upload, findings: Findings) -> Rows:
+    def read_upload(self, upload: Upload, findings: Findings) -> _PaymentFiles | None:
         utility, named = upload.utility, uploads.contents(upload)
-        sums = self.read(utility, named, findings)
+        every = isolated(money.read_every_payment)(named, findings)
+        sums = [one for one in every if not one.has_failed]
         entries.require_balances(utility)
         upload.options["digest"] = hashlib.sha256(b"".join(content for _, content in named)).hexdigest()
         default_day = None
@@ -99,88 +102,66 @@ class PaymentsUpload(_MoneyUpload):
             if earlier := stored.first():  # So that another answer cannot make the same payments look new.
                 findings.options = {**findings.options, "received-on": earlier.options.get("received-on", "")}
             default_day = findings.ask_day("received-on", "Some payments have no date. On which day did they come?")
+            if default_day:
+                upload.options["received-on"] = str(default_day)
         for one in sums:
             if (day := one.day or default_day) and day > utility.today():
                 findings.error(one.line, f"{day_label(day)} is in the future.")
-        return _fingerprinted(sums, default_day) if findings.acceptable else []
+        if not findings.acceptable:
+            return None
+        failed = [one for one in every if one.has_failed and one.day]
+        return _PaymentFiles(upload, payment_files.rows_of(sums, default_day), payment_files.rows_of(failed, None))
 
-    def preview(self, utility: Utility, rows: Rows, findings: Findings) -> dict[str, Any]:
-        known = _known(utility, rows)
-        new = [row for row in rows if row["fingerprint"] not in known]
-        tried = list(map(_as_payment, new))
+    def preview(self, utility: Utility, rows: _PaymentFiles, findings: Findings) -> dict[str, Any]:
         with transaction.atomic():
-            payments.take_in(utility, tried, None)
-            accounts = dict(
-                Entry.objects.filter(
-                    payment__gte=min((one.pk for one in tried), default=0), utility=utility
-                ).values_list("payment", "account__number")
-            )
+            lock(utility)
+            new = _record(rows.upload, rows.rows, None)
             transaction.set_rollback(True)
-        shown = [
-            {**row, "account": accounts.get(one.pk), "remark": one.remark} for row, one in zip(new, tried, strict=True)
-        ]
-        unmatched = [row for row in shown if not row["account"]]
-        for row in unmatched:
-            findings.warn(row["line"], f"{row['remark']} It waits for staff.")
-        counts = {"matched": len(new) - len(unmatched), "unmatched": len(unmatched), "on_file": len(known)}
-        sums = [money.Sum(row["line"], row["cents"], date.fromisoformat(row["received_on"]), {}) for row in rows]
+        numbers = dict(utility.accounts.values_list("pk", "number"))
+        waiting, matched = [], []
+        for row, payment in new:
+            if payment.state == State.UNMATCHED:
+                findings.warn(row["line"], f"{payment.remark} {WAITS}")
+                waiting.append({**row, "account": None, "remark": payment.remark})
+            else:
+                remark = "" if payment.state == State.APPLIED else f"{payment.badge.label}: {payment.remark}"
+                matched.append({**row, "account": numbers.get(payment.account_id or 0, "None"), "remark": remark})
+        counts = {"matched": len(matched), "unmatched": len(waiting), "on_file": len(rows.rows) - len(new)}
+        sums = [money.Sum(row["line"], row["cents"], date.fromisoformat(row["received_on"]), {}) for row in rows.rows]
         return {
             "figures": money.figures(sums, "payments") | counts,
-            "new_cents": sum(row["cents"] for row in new),
+            "new_cents": sum(row["cents"] for row, _ in new),
             "more": max(len(new) - MOST_SHOWN, 0),
-            "rows": [*unmatched, *(row for row in shown if row["account"])][:MOST_SHOWN],
-            "doubts": uploads.doubted(_typed_already(utility, shown), findings),
+            "rows": [*waiting, *matched][:MOST_SHOWN],
+            "doubts": uploads.doubted(_credited_though_failed(utility, rows.failed), findings),
         }
 
     def shown_warnings(self, warnings: list[dict[str, Any]], preview: dict[str, Any]) -> list[dict[str, Any]]:
-        return [warning for warning in warnings if not warning["message"].endswith("It waits for staff.")]
+        return [warning for warning in warnings if not warning["message"].endswith(WAITS)]
+
+    def pack(self, content: _PaymentFiles) -> bytes:
+        return super().pack(content.rows)
 
     def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
         rows = json.loads(packed)
-        known = _known(upload.utility, rows)
-        new = [_as_payment(row) for row in rows if row["fingerprint"] not in known]
-        for payment in new:
-            payment.upload = upload
-        payments.take_in(upload.utility, new, by)
-        unmatched = sum(payment.state == Payment.State.UNMATCHED for payment in new)
+        new = _record(upload, rows, by)
         said = [f"Recorded {count_of(len(new), 'payment')}."]
-        said += [f"{count_of(unmatched, 'is', 'are')} unmatched."] if unmatched else []
-        said += [f"{count_of(len(known), 'was', 'were')} on file already."] if known else []
+        if unmatched := sum(payment.state == State.UNMATCHED for _, payment in new):
+            said.append(f"{count_of(unmatched, 'is', 'are')} unmatched.")
+        if repeats := len(rows) - len(new):
+            said.append(f"{count_of(repeats, 'was', 'were')} on file already.")
         return " ".join(said)
 
     def undo(self, upload: Upload, taken: Taken) -> None:
-        """A payment that the file took back is received again, since a reversal is not itself reversed."""
-        returned = Entry.objects.filter(reversal__payment__upload=upload, reversal__payment__cents__lt=0)
-        again = list(returned.exclude(payment__upload=upload))
-        self.reverse_all(upload, Q(payment__upload=upload), taken)
-        Payment.objects.filter(upload=upload).update(state=Payment.State.REVERSED, fingerprint="")
-        for paid in again:
-            links = {
-                "bill": paid.bill,
-                "payment": paid.payment,
-                "note": "Its return was undone",
-                "created_by": taken.by,
-            }
-            entries.post([entries.new(paid.account, paid.kind, paid.cents, taken.on, **links)])
-            Payment.objects.filter(entries=paid).update(state=Payment.State.APPLIED)
+        own = payment_files.of_upload(upload)
+        Payment.objects.filter(rows__upload=upload).update(under_review=False)
+        _say_what_was_reversed(reconcile(upload.utility, own, taken))
+        in_other_files = Payment.objects.filter(rows__upload=upload).filter(rows__upload__undone_at=None)
+        if staying := in_other_files.distinct().count():
+            trials.say(f"{count_of(staying, 'payment stays', 'payments stay')}, since another file has the same")
 
 
-def _typed_already(utility: Utility, shown: Rows) -> list[str]:
-    """The same payment, typed in or in another system's file, has another fingerprint."""
-    days = sorted(row["received_on"] for row in shown)
-    standing = Entry.objects.filter(utility=utility, kind=Entry.Kind.RECEIVED, reversal=None, cents__lt=0)
-    within = standing.filter(on__range=(days[0], days[-1])) if days else standing.none()
-    on_file = {
-        (number, str(day), -cents) for number, day, cents in within.values_list("account__number", "on", "cents")
-    }
-    return [
-        f"Line {row['line']}: account {row['account']} already has a payment of {in_dollars(row['cents'])} on that day."
-        for row in shown
-        if (row["account"], row["received_on"], row["cents"]) in on_file
-    ]
-
-
-class BalancesUpload(_MoneyUpload):
+class BalancesUpload(ForTheUtility):
     template = "billing/books/balances_preview.html"
     confirm_label = "Open these balances"
     url_name = "import_balances"
@@ -195,7 +176,7 @@ class BalancesUpload(_MoneyUpload):
     def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> Rows:
         sums, rows = isolated(money.read_balances)(named, findings), []
         entries.require_balances(utility)
-        accounts = AccountNumbers(utility.accounts.only("number", "utility").order_by())
+        accounts = AccountNumbers(utility.accounts.only("number", "utility", "customer").order_by())
         opened = _already_opened(utility)
         for one in sums:
             number = one.texts["account_number"]
@@ -210,9 +191,11 @@ class BalancesUpload(_MoneyUpload):
                 findings.warn(one.line, f"Account {quoted(number)} has its opening balance already, and keeps it.")
             else:
                 due_on = str(one.day or utility.today())
-                rows.append({"account": account.pk, "number": account.number, "cents": one.cents, "due_on": due_on})
+                whose = {"account": account.pk, "customer": account.customer_id, "number": account.number}
+                rows.append({**whose, "cents": one.cents, "due_on": due_on})
         if findings.acceptable and not rows:
             findings.error(None, "Every account in the file has its opening balance already.")
+        _note_what_they_include(utility, rows, findings)
         return rows if findings.acceptable else []
 
     def preview(self, utility: Utility, rows: Rows, findings: Findings) -> dict[str, Any]:
@@ -228,29 +211,56 @@ class BalancesUpload(_MoneyUpload):
 
     def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
         rows, today = json.loads(packed), upload.utility.today()
-        accounts = upload.utility.accounts.only("utility").in_bulk({row["account"] for row in rows})
+        accounts = upload.utility.accounts.only("utility", "customer").in_bulk({row["account"] for row in rows})
         if len(accounts) < len({row["account"] for row in rows}):
             raise uploads.Outdated
-        made = [
-            entries.new(accounts[row["account"]], Entry.Kind.OPENING, row["cents"], today, upload=upload, created_by=by)
-            for row in rows
-        ]
-        for entry, row in zip(made, rows, strict=True):
-            entry.due_on = date.fromisoformat(row["due_on"])
+        totals, included = Counter[int](), {}
+        for row in rows:
+            totals[row["account"]] += row["cents"]
+            included[row["account"]] = row.get("includes", 0)
+        differing = {pk for pk in accounts if not included[pk] or totals[pk] != included[pk]}
+        opening = {"upload": upload, "created_by": by}
+        made = []
+        for row in (row for row in rows if row["account"] in differing):
+            made.append(entries.new(accounts[row["account"]], Entry.Kind.OPENING, row["cents"], today, **opening))
+            made[-1].due_on = date.fromisoformat(row["due_on"])
+        for pk in (pk for pk in sorted(differing) if included[pk]):
+            note = "Less what was brought into the balance already"
+            made.append(entries.new(accounts[pk], Entry.Kind.OPENING, -included[pk], today, note=note, **opening))
         entries.post(made)
         return f"Opened {count_of(len(accounts), 'balance')}."
 
     def undo(self, upload: Upload, taken: Taken) -> None:
-        self.reverse_all(upload, Q(upload=upload), taken)
+        keeps, reason = entries.keeps_balances(upload.utility), f"Its file was undone. {taken.note}"
+        standing = Entry.objects.filter(upload=upload, reversal=None, reverses=None).select_related("account")
+        reversals = [entries.reversal(one, keeps=keeps, reason=reason, by=taken.by, on=taken.on) for one in standing]
+        entries.post(reversals)
+        _say_what_was_reversed(reversals)
+
+
+def _note_what_they_include(utility: Utility, rows: Rows, findings: Findings) -> None:
+    """A system that learns of bills only from batches knows nothing of those that no batch took."""
+    brought = handover.brought_in_cents(utility)
+    affected = [row for row in rows if brought[row["account"], row["customer"]]]
+    if not affected:
+        return
+    findings.options = {"brought-in": ADDED if handover.sends_amounts(utility) else INCLUDED, **findings.options}
+    prompt = "Some of these accounts have amounts that were brought in with the balances. Does the file count them?"
+    choices = {INCLUDED: "Yes: its figure takes their place", ADDED: "No: add its figure to them"}
+    is_included = findings.ask("brought-in", prompt, choices) == INCLUDED
+    accounts = count_of(len({row["account"] for row in affected}), "account")
+    findings.warn(
+        None, f"For {accounts}, the file's figure {'replaces' if is_included else 'adds to'} what was brought in."
+    )
+    for row in affected if is_included else ():
+        row["includes"] = brought[row["account"], row["customer"]]
 
 
 def _already_opened(utility: Utility) -> set[int]:
-    """Since the balances last came here."""
-    own = Entry.objects.filter(utility=utility)
-    handed_over = own.filter(kind=Entry.Kind.HANDED_OVER, kept=True).aggregate(pk=Max("pk", default=0))["pk"]
-    openings = own.filter(kind=Entry.Kind.OPENING, reversal=None, reverses=None, pk__gt=handed_over).exclude(
-        upload=None
-    )
+    """Since the balances were last handed over for good."""
+    standing = Entry.objects.filter(utility=utility, reversal=None, reverses=None)
+    handed_over = standing.filter(kind=Entry.Kind.HANDED_OVER, kept=True).aggregate(pk=Max("pk", default=0))["pk"]
+    openings = standing.filter(kind=Entry.Kind.OPENING, pk__gt=handed_over).exclude(upload=None)
     return set(openings.values_list("account", flat=True))
 
 

@@ -6,6 +6,7 @@ from billing.models import Batch
 urlpatterns = [
     path("balances/", views.balances, name="balances"),
     path("balances/keeper/", views.who_keeps_balances, name="who_keeps_balances"),
+    path("balances/reviews/", views.reviews, name="balance_reviews"),
     path("balances/upload/<int:pk>/", views.import_balances, name="import_balances"),
     path("balances/<int:pk>/", views.ledger, name="ledger"),
     path("balances/<int:pk>/write-off/", views.write_off, name="write_off"),
@@ -15,6 +16,9 @@ urlpatterns = [
     path("payments/upload/<int:pk>/", payment_views.import_payments, name="import_payments"),
     path("payments/<int:pk>/", payment_views.payment, name="payment"),
     path("payments/<int:pk>/set-aside/", payment_views.set_aside, name="set_payment_aside"),
+    path("payments/<int:pk>/pair/<int:other_pk>/", payment_views.pair, name="pair_payment"),
+    path("payments/<int:pk>/count/", payment_views.count, name="count_payment"),
+    path("payments/<int:pk>/take-off/", payment_views.take_off, name="take_return_off"),
     path("remittances/", views.remittances, name="remittances"),
     path("batches/", batch_views.index, name="batches"),
     *(path(f"batches/new/{kind}/", batch_views.new, {"kind": kind}, name=f"new_{kind}") for kind in Batch.Kind),

@@ -4,25 +4,27 @@ from functools import partial
 from operator import attrgetter
 from typing import Any
 
-from django import forms as django_forms
-from django.db.models import Q
-from django.http import HttpResponse, HttpResponseBase
+from django.db.models import F, Q
+from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import reverse
 
-from billing.books import aging, batches, display, entries, forms, payments, remitting, standings
-from billing.models import Balance, BillSettings, Entry
+from billing.books import aging, batches, display, entries, forms, handover, payments, remitting, standings
+from billing.models import Balance, BalanceReview, BillSettings, Entry
 from metering.upload_views import choose_for_utility
 from programs import lists
 from programs.display import BUTTON, PRIMARY, Fact, Link
-from programs.models import Account, User, Utility
-from programs.pages import Request, bound, fetch, form_page, page, paged, require, search_text
+from programs.doubts import Doubts
+from programs.mending import remedies
+from programs.models import Account, Customer, User, Utility
+from programs.pages import Request, bound, fetch, form_page, page, paged, require, row_asked, search_text
 from programs.roles import ADMINISTRATORS, ALL_STAFF, BILLING_STAFF, Role
 from programs.rules.periods import day_label
 from programs.scope import visible
 from programs.templatetags.figures import cents
 from programs.workflow.counts import counted
 
+MOST_NAMED = 5
 LEDGER_COLUMNS: lists.Columns = {
     "Date": lambda line: line.entry.on,
     "What": lambda line: line.entry,
@@ -38,7 +40,7 @@ def _age_column(place: int) -> Any:
 
 
 AGING_COLUMNS: lists.Columns = {
-    "Customer": lambda row: row.account.customer,
+    "Customer": lambda row: row.customer,
     "Account": lambda row: row.account.number,
     **{name: _age_column(place) for place, name in enumerate(aging.AGES)},
     "Balance": lambda row: lists.in_dollars(row.cents),
@@ -62,15 +64,19 @@ def _buttons(user: User, *, keeps: bool) -> list[Link]:
     return buttons
 
 
+def _has_left_an_account(user: User) -> bool:
+    return visible(Balance, user).exclude(account__customer=user.customer_id).exists()
+
+
 def balances(request: Request) -> HttpResponseBase:
     user, search, today = request.user, search_text(request), request.user.utility.today()
     require(user, ALL_STAFF | {Role.CUSTOMER})
-    if not user.is_staff and len(own := visible(Account, user)[:2]) == 1:
+    if not user.is_staff and len(own := visible(Account, user)[:2]) == 1 and not _has_left_an_account(user):
         return redirect("ledger", own[0].pk)
     show = request.GET.get("show", "")
     found = standings.narrowed(visible(Balance, user), show or ("" if user.is_staff and not search else "all"), today)
     if search:
-        found = found.filter(Q(account__customer__name__icontains=search) | Q(account__number__icontains=search))
+        found = found.filter(Q(customer__name__icontains=search) | Q(account__number__icontains=search))
     if extension := lists.export_asked(request):
         return lists.export(standings.aged(found, today), AGING_COLUMNS, f"Balances on {today}", extension)
 
@@ -98,30 +104,48 @@ def balances(request: Request) -> HttpResponseBase:
     )
 
 
+def _about_providers(utility: Utility) -> Doubts:
+    if parts := [part for own in handover.providers_shares(utility).values() for part in own]:
+        yield (
+            f"Customers still owe {', '.join(parts[:MOST_NAMED])}{' and more' if parts[MOST_NAMED:] else ''}. The "
+            "other system must pass that on once it is paid. The batch of amounts names each share."
+        )
+
+
 def who_keeps_balances(request: Request) -> HttpResponse:
-    user = request.user
+    user, utility = request.user, request.user.utility
     require(user, ADMINISTRATORS)
-    here = not entries.keeps_balances(user.utility)
-    form = django_forms.Form(**bound(request))
-    form.fields["to"] = django_forms.ChoiceField(
-        choices={"here": "", "away": ""}, initial="here" if here else "away", widget=django_forms.HiddenInput
-    )
+    here = not entries.keeps_balances(utility)
+    waiting = [sum(map(handover.cents_of, own)) for own in handover.waiting(utility).values()] if here else []
+
+    def switch(data: dict[str, Any]) -> None:
+        bring_in = data.get("waiting") != forms.KeeperForm.LEAVE
+        handover.switch(utility, here=data["to"] == "here", bring_in=bring_in, by=user, on=utility.today())
+
     return form_page(
         request,
-        form,
-        lambda data: entries.choose_who_keeps_balances(
-            user.utility, here=data["to"] == "here", by=user, on=user.utility.today()
-        ),
+        forms.KeeperForm(here, [amount for amount in waiting if amount], **bound(request)),
+        switch,
+        doubts=lambda data: _about_providers(utility) if data["to"] == "away" else (),
         title="Keep balances in Riderdesk" if here else "Hand balances to another system",
-        intro="Each account starts at zero, and bills issued from now on are added to it. Load what customers "
-        "already owe as opening balances. Bills then show the previous balance, and overdue ones bring reminders."
+        intro="Bills issued from now on are added to each account's balance. Load what customers owe in the other "
+        "system as opening balances. Bills then show the previous balance, and overdue ones bring reminders."
         if here
-        else "Each balance is closed with an entry, and payments are no longer recorded here. Export the balances "
-        "first, for the other system to open with.",
+        else "Payments are no longer recorded here. Each balance goes in the next batch of “Amounts for your own "
+        "bills”, for the other system to open with. Until you make that batch, switching back restores them.",
         submit="Keep them here" if here else "Hand them over",
         back=reverse("balances"),
         done="Saved.",
     )
+
+
+def reviews(request: Request) -> HttpResponse:
+    user = request.user
+    require(user, ALL_STAFF)
+    every = visible(BalanceReview, user).select_related("account__customer")
+    rows = paged(request, every.alias(is_open=Q(state=BalanceReview.State.OPEN)).order_by("-is_open", "pk"))
+    shown = [(review, [Link(*link) for link in remedies.links(review, user)]) for review in rows]
+    return page(request, "billing/books/reviews.html", "Balances to review", rows=rows, shown=shown)
 
 
 def import_balances(request: Request, pk: int) -> HttpResponse:
@@ -135,37 +159,69 @@ def import_balances(request: Request, pk: int) -> HttpResponse:
     )
 
 
-def _ledger_buttons(account: Account, balance: Balance, user: User, *, keeps: bool) -> list[Link]:
+def _ledger_buttons(balance: Balance, user: User, *, keeps: bool) -> list[Link]:
     if user.role not in BILLING_STAFF:
         return []
-    buttons = [Link("Record a payment", reverse("add_payment", query={"account": account.pk}), PRIMARY)] * keeps
+    account, whose = balance.account, {"customer": balance.customer_id}
+    buttons = []
+    if keeps:
+        buttons.append(
+            Link("Record a payment", reverse("add_payment", query={"account": account.pk, **whose}), PRIMARY)
+        )
     if balance.cents > 0:
-        buttons.append(Link("Write off", reverse("write_off", args=[account.pk]), BUTTON))
+        buttons.append(Link("Write off", reverse("write_off", args=[account.pk], query=whose), BUTTON))
     if balance.cents < 0 or balance.payable_cents > 0:
         buttons.append(Link("Pay it out", reverse("new_payout", query={"account": account.pk}), BUTTON))
     return buttons
 
 
+def _balance_asked(request: Request, pk: int) -> Balance:
+    """A customer gets its own, also on an account that has passed to another. Staff can name an earlier customer."""
+    user = request.user
+    customer = row_asked(request, Customer, "customer") if user.is_staff else user.customer
+    whose = Q(customer=customer) if customer else Q(customer=F("account__customer"))
+    if balance := visible(Balance, user).filter(whose, account=pk).select_related("account", "customer").first():
+        return balance
+    account = fetch(request, Account, pk)
+    if customer not in (None, account.customer):
+        raise Http404
+    return Balance(account=account, customer=account.customer)
+
+
+def _about(balance: Balance) -> Any:
+    if balance.customer_id == balance.account.customer_id:
+        return balance.account
+    return [balance.customer, f"Its former account {balance.account.number}"]
+
+
+def _other_ledgers(balance: Balance, user: User) -> list[Link]:
+    others = visible(Balance, user).filter(account=balance.account).exclude(customer=balance.customer)
+    return [
+        Link(f"{one.customer}: {cents(one.cents - one.payable_cents)}", one.get_absolute_url())
+        for one in others.select_related("account", "customer")
+    ]
+
+
 def ledger(request: Request, pk: int) -> HttpResponseBase:
     user = request.user
     require(user, ALL_STAFF | {Role.CUSTOMER})
-    account = fetch(request, Account, pk)
-    lines, keeps = display.ledger(account, user), entries.keeps_balances(user.utility)
+    balance = _balance_asked(request, pk)
+    lines, keeps = display.ledger(balance.account, user, balance.customer), entries.keeps_balances(user.utility)
     if extension := lists.export_asked(request):
-        return lists.export(lines[::-1], LEDGER_COLUMNS, f"Ledger {account.number}", extension)
-    balance = Balance.objects.filter(account=account).first() or Balance()
+        return lists.export(lines[::-1], LEDGER_COLUMNS, f"Ledger {balance.account.number}", extension)
     return page(
         request,
         "billing/books/ledger.html",
         "Balance and payments",
-        about=account,
+        about=_about(balance),
         keeps=keeps,
         headline=display.headline(balance.cents - balance.payable_cents, user)
         if keeps or balance.payable_cents
         else None,
         unpaid=aging.of(balance),
         how_to_pay=BillSettings.of(user.utility).how_to_pay,
-        buttons=_ledger_buttons(account, balance, user, keeps=keeps),
+        buttons=_ledger_buttons(balance, user, keeps=keeps),
+        other_ledgers=_other_ledgers(balance, user),
         lines=paged(request, lines),
     )
 
@@ -173,17 +229,18 @@ def ledger(request: Request, pk: int) -> HttpResponseBase:
 def write_off(request: Request, pk: int) -> HttpResponse:
     user = request.user
     require(user, BILLING_STAFF)
-    account = fetch(request, Account, pk)
+    balance = _balance_asked(request, pk)
+    whose: dict[str, Any] = {"account": balance.account, "customer": balance.customer}
     return form_page(
         request,
         forms.WriteOffForm(**bound(request)),
-        lambda data: entries.write_off(account, by=user, on=user.utility.today(), **data),
+        lambda data: entries.write_off(by=user, on=user.utility.today(), **whose, **data),
         title="Write off",
-        about=account,
-        intro=f"The balance is {cents(entries.balance_cents(account))}. Write off what will never be paid. A bill that "
-        "was wrong is put right by a correction instead.",
+        about=_about(balance),
+        intro=f"The balance is {cents(balance.cents)}. Write off what will never be paid. A bill that was wrong is "
+        "put right by a correction instead.",
         submit="Write it off",
-        back=reverse("ledger", args=[pk]),
+        back=balance.get_absolute_url(),
         done="Written off.",
     )
 

@@ -6,8 +6,8 @@ from datetime import date
 from django.db.models import Q
 from django.urls import reverse
 
-from billing.books import aging, batches, reminders, remitting
-from billing.models import Balance, Dispatch, Payment
+from billing.books import adjustments, aging, batches, handover, reminders, remitting
+from billing.models import Balance, BalanceReview, Dispatch, Payment
 from billing.sending import dispatch
 from programs.models import User, Utility
 from programs.rules.exact import count_of
@@ -16,6 +16,7 @@ from programs.scope import visible
 from programs.templatetags.figures import cents
 
 MONTHS_WATCHED = 3
+MOST_NAMED = 10
 
 
 def _of_delivery(utility: Utility, today: date) -> Iterator[tuple[str, str]]:
@@ -38,6 +39,14 @@ def for_staff(utility: Utility, today: date) -> Iterator[tuple[str, str]]:
     yield from _of_delivery(utility, today)
     if unmatched := Payment.objects.filter(utility=utility, state=Payment.State.UNMATCHED).count():
         yield f"Match {count_of(unmatched, 'payment')}", reverse("payments", query={"show": "unmatched"})
+    if reviews := BalanceReview.objects.filter(utility=utility, state=BalanceReview.State.OPEN).count():
+        yield f"Review {count_of(reviews, 'balance')} that the upgrade found wrong", reverse("balance_reviews")
+    stranded = adjustments.stranded().filter(account__utility=utility, forgives=False)
+    for charge in stranded.select_related("account")[:MOST_NAMED]:
+        title = f"Take back and rebill “{charge}”: account {charge.account.number} has passed to another customer"
+        yield title, reverse("correction", args=[charge.origin_id])
+    if handed_over := handover.balances_in_no_batch(utility).count():
+        yield f"Hand the other system {count_of(handed_over, 'balance')}, in a batch of amounts", reverse("new_amounts")
     if overdue := reminders.overdue(utility, today).count():
         yield f"Follow up {count_of(overdue, 'overdue account')}", reverse("balances", query={"show": "overdue"})
     if owed := batches.owed_to_customers(utility).filter(Q(payable_cents__gt=0) | Q(account__schedule=None)).count():
@@ -49,6 +58,6 @@ def for_staff(utility: Utility, today: date) -> Iterator[tuple[str, str]]:
 
 def for_customer(user: User) -> Iterator[tuple[str, str, date]]:
     """Each unpaid charge's title, page and due date."""
-    for balance in visible(Balance, user).exclude(first_due_on=None):
+    for balance in visible(Balance, user).exclude(first_due_on=None).select_related("account"):
         for charge in aging.of(balance):
             yield f"Pay {cents(charge.cents)}: {charge.label}", balance.get_absolute_url(), charge.due_on

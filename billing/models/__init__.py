@@ -1,10 +1,13 @@
 from billing.models.bills import Bill, BillRun, EnteredQuantity, LedgerCode
 from billing.models.corrections import Change, Correction, Question, Settling
-from billing.models.money import Balance, Batch, Entry, Exported, Payment
+from billing.models.money import Balance, Batch, Entry, Exported
 from billing.models.paper import BillSettings, Bundle, Dispatch, Font, Front
+from billing.models.payments import Payment, PaymentRow
+from billing.models.reviews import BalanceReview, Merge
 
 __all__ = [
     "Balance",
+    "BalanceReview",
     "Batch",
     "Bill",
     "BillRun",
@@ -19,7 +22,9 @@ __all__ = [
     "Font",
     "Front",
     "LedgerCode",
+    "Merge",
     "Payment",
+    "PaymentRow",
     "Question",
     "Settling",
 ]

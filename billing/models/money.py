@@ -1,4 +1,4 @@
-"""What is owed: each account's ledger and balance, payments as they came, and the batches that go out."""
+"""What is owed: the ledger and balance of each customer on each account, and the batches that go out."""
 
 import io
 import json
@@ -12,59 +12,28 @@ from django.urls import reverse
 from django.utils import timezone
 
 from billing.models.bills import Bill
+from billing.models.payments import Payment
 from metering.models import Upload
-from programs.display import GOOD, WARN, Badge
 from programs.fields import MonthField
-from programs.models import Account, Provider, User, Utility
+from programs.models import Account, Customer, Provider, User, Utility
 from programs.scope import Scope
 from programs.workflow.models import ALL
 
+Ledger = tuple[int, int]  # The IDs of an account and of one customer that has had it.
 
-class Payment(models.Model):
-    """Money that the utility received, or with a minus sign that the bank took back. Its entry is its effect."""
 
-    class State(models.TextChoices):
-        UNMATCHED = "unmatched"
-        APPLIED = "applied"
-        SET_ASIDE = "set aside"
-        REVERSED = "reversed"
+class CustomerOfAccount(models.ForeignKey[Customer, Customer]):
+    """A row that names no customer is saved as that of its account."""
 
-    utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
-    received_on = models.DateField()
-    cents = models.BigIntegerField()
-    bill_number = models.CharField(max_length=200, blank=True)  # These five are as the payer or the bank gave them.
-    account_number = models.CharField(max_length=200, blank=True)
-    reference = models.CharField(max_length=200, blank=True)
-    payer = models.CharField(max_length=200, blank=True)
-    memo = models.CharField(max_length=500, blank=True)
-    state = models.CharField(max_length=10, choices=State, default=State.UNMATCHED)
-    remark = models.CharField(max_length=500, blank=True)  # Why it is unmatched, or set aside.
-    fingerprint = models.CharField(max_length=64, blank=True)  # By which it is known if it comes again.
-    upload = models.ForeignKey(Upload, models.PROTECT, null=True, related_name="+")
-    created_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    def pre_save(self, model_instance: Any, add: bool) -> int:
+        if model_instance.customer_id is None:
+            model_instance.customer_id = model_instance.account.customer_id
+        return model_instance.customer_id
 
-    scope = Scope()
-    DERIVED = ALL
 
-    class Meta:
-        ordering = ["-pk"]
-        indexes = [models.Index(fields=["utility", "state"], name="payments_by_state")]
-        constraints = [
-            models.UniqueConstraint(
-                fields=["utility", "fingerprint"], condition=~Q(fingerprint=""), name="a_payment_counts_once"
-            )
-        ]
-
-    def __str__(self) -> str:
-        return f"Payment {self.pk}"
-
-    def get_absolute_url(self) -> str:
-        return reverse("payment", args=[self.pk])
-
-    @property
-    def badge(self) -> Badge:
-        tones: dict[str, str] = {self.State.UNMATCHED: WARN, self.State.APPLIED: GOOD}
-        return Badge(self.get_state_display().capitalize(), tones.get(self.state, ""))
+def ledger_url(account: Account, customer_id: int) -> str:
+    query = None if customer_id == account.customer_id else {"customer": customer_id}
+    return reverse("ledger", args=[account.pk], query=query)
 
 
 class Batch(models.Model):
@@ -121,7 +90,7 @@ class Batch(models.Model):
 
 
 class Entry(models.Model):
-    """One line of an account's ledger. It is never changed: another entry reverses it.
+    """One line of a ledger. It is never changed: another entry reverses it.
 
     A positive amount is owed by the customer. Bills are entered whoever keeps the balances, for the journal's sake.
     """
@@ -133,12 +102,15 @@ class Entry(models.Model):
         PAID = "paid", "Payment made"
         REFUND = "refund", "Refund"
         WRITE_OFF = "write-off", "Written off"
+        WRITE_BACK = "write-back", "Write-off taken back"
         OPENING = "opening", "Opening balance"
         HANDED_OVER = "handed over", "Handed to the other system"
+        BROUGHT_IN = "brought in", "Brought into the balance"
         REMITTED = "remitted", "Remitted to the provider"
 
     utility = models.ForeignKey(Utility, models.PROTECT, related_name="+")
     account = models.ForeignKey(Account, models.PROTECT, related_name="entries")
+    customer = CustomerOfAccount(Customer, models.PROTECT, related_name="+")  # It stays if the account passes on.
     kind = models.CharField(max_length=20, choices=Kind)
     on = models.DateField()
     month = MonthField()  # In the books: a bill's own month, and otherwise that of the day.
@@ -153,13 +125,14 @@ class Entry(models.Model):
     provider = models.ForeignKey(Provider, models.PROTECT, null=True, related_name="+")
     upload = models.ForeignKey(Upload, models.PROTECT, null=True, related_name="+")
     reverses = models.OneToOneField("self", models.PROTECT, null=True, related_name="reversal")
+    brings = models.JSONField(default=list)  # The IDs of the entries that it brings into the balance.
     before_upgrade = models.BooleanField(default=False)  # Its bill is older than the ledger.
     note = models.CharField(max_length=500, blank=True)
     created_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     created_at = models.DateTimeField(default=timezone.now)
 
     PAID_OUT = (Kind.PAID, Kind.REFUND)
-    scope = Scope(customer="account__customer", customer_only=Q(provider=None), provider="provider")
+    scope = Scope(customer="customer", customer_only=Q(provider=None), provider="provider")
     DERIVED = ALL
 
     class Meta:
@@ -175,31 +148,49 @@ class Entry(models.Model):
 
     def __str__(self) -> str:
         what = self.Kind(self.kind).label
+        if self.kind == self.Kind.WRITE_BACK and self.cents < 0:
+            return "Written off again"
         return f"Reversed: {what.lower()}" if self.reverses_id and self.kind != self.Kind.CANCELLATION else what
 
     def get_absolute_url(self) -> str:
-        return reverse("ledger", args=[self.account_id])
+        return ledger_url(self.account, self.customer_id)
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.account_id, self.customer_id
+
+    @property
+    def whose(self) -> str:
+        return f"{self.customer}, {self.account.number}"
 
 
 class Balance(models.Model):
-    """What an account's entries add up to. `verify` works it out again."""
+    """What a ledger's entries add up to. `verify` works it out again."""
 
-    account = models.OneToOneField(Account, models.CASCADE, related_name="balance")
+    account = models.ForeignKey(Account, models.CASCADE, related_name="balances", related_query_name="balance")
+    customer = CustomerOfAccount(Customer, models.CASCADE, related_name="+")
     cents = models.BigIntegerField(default=0)
     payable_cents = models.BigIntegerField(default=0)
     unpaid = models.JSONField(default=list)  # The charges that make up `cents`, as `aging.Unpaid`.
     first_due_on = models.DateField(null=True)
     reminded_on = models.DateField(null=True)
 
-    scope = Scope(utility="account__utility", customer="account__customer")
+    scope = Scope(utility="account__utility", customer="customer")
     DERIVED = ALL
     OWED_BACK = models.Q(cents__lt=0) | models.Q(payable_cents__gt=0)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "customer"], name="one_balance_a_ledger")]
 
     def __str__(self) -> str:
         return f"The balance of account {self.account.number}"
 
     def get_absolute_url(self) -> str:
-        return reverse("ledger", args=[self.account_id])
+        return ledger_url(self.account, self.customer_id)
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.account_id, self.customer_id
 
 
 class Exported(models.Model):

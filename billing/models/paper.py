@@ -40,6 +40,8 @@ class BillSettings(models.Model):
         help_text="And every 30 days after, if balances are kept here. Leave blank for no reminders.",
     )
     keeps_balances = models.BooleanField(default=False, editable=False)
+    # The last entry from before the balances last came here. No later batch of amounts takes those up to it.
+    amounts_after = models.PositiveBigIntegerField(default=0, editable=False)
 
     history = HistoricalRecords()
     scope = Scope()

@@ -112,6 +112,8 @@ class Rider(BaseRider):
 
     def _read(self, sheet: Worksheet, name: str) -> Quantity | None:
         total = self._loads(sheet).reads.get(sheet.account.pk) or self.reads.get(sheet.account.pk)
+        if total:
+            self._loads(sheet).check_read(sheet, total, name)
         if not total or (kwh := total.kwh(name)) is None:
             return None
         sheet.uses(*total.rows)

@@ -1,7 +1,6 @@
 """Getting an issued bill to its customer, and saying how that went."""
 
-from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
@@ -50,22 +49,9 @@ FAILURES = ("unreachable", "failed", "on_disk")
 NOT_REACHED = reduce(or_, (OUTCOMES[name].which for name in FAILURES))
 
 
-def _emails(customers: Collection[Customer]) -> dict[int, dict[str, User | None]]:
-    """By customer, its billing addresses or, with none, its people's. Each comes with the user whose it is."""
-    people: dict[int | None, dict[str, User]] = defaultdict(dict)
-    for user in User.objects.filter(customer__in=[customer.pk for customer in customers], is_active=True):
-        people[user.customer_id][user.email] = user
-    return {
-        customer.pk: {
-            address: people[customer.pk].get(address) for address in customer.bill_addresses or people[customer.pk]
-        }
-        for customer in customers
-    }
-
-
-def write_to(account: Account, subject: str, body: str) -> bool:
-    """False if the customer has no email."""
-    emails = _emails([account.customer])[account.customer_id]
+def write_to(account: Account, subject: str, body: str, customer: Customer | None = None) -> bool:
+    """To its present customer, unless another is given. False if the customer has no email."""
+    emails = notices.billing_emails([customer or account.customer])[customer.pk if customer else account.customer_id]
     notices.send_to(account.utility, emails, f"{subject}, account {account.number}", body)
     return bool(emails)
 
@@ -97,7 +83,7 @@ def send(bill: Bill, page: FrontPage | None) -> None:
 
 
 def send_all(pages: Mapping[Bill, FrontPage | None]) -> None:
-    emails = _emails([bill.customer for bill in pages])
+    emails = notices.billing_emails([bill.customer for bill in pages])
     ways = [way for bill, page in pages.items() for way in _ways(bill, page, emails[bill.customer_id])]
     mailed = [(way, way.notice) for way in ways if way.way == Way.EMAIL and way.notice]
     notices.post([notice for _, notice in mailed])

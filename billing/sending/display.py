@@ -6,6 +6,7 @@ from django.urls import reverse
 
 from billing.books import display as books
 from billing.models import Bill, BillSettings
+from billing.models.money import ledger_url
 from billing.sending import dispatch, front
 from programs.display import BAD, WARN, Fact, Link, Remark
 from programs.models import User
@@ -21,7 +22,7 @@ def facts(bill: Bill, user: User) -> list[Fact]:
     if page and (bill.total_cents or 0) > 0:
         found.append(Fact("Due", page.due_on))
     if paid := books.how_paid(bill, user.utility.today()):
-        found.append(Fact("Payment", "Ledger", reverse("ledger", args=[bill.account_id]), paid))
+        found.append(Fact("Payment", "Ledger", ledger_url(bill.account, bill.customer_id), paid))
     for one in bill.dispatches.filter(current=True).select_related("notice") if user.is_staff else ():
         found.append(Fact("Delivery", one.to, badge=dispatch.badge(one)))
     return found

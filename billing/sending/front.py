@@ -1,7 +1,7 @@
 """What a bill's first page says. An issued bill keeps it, and a draft shows what it would be today."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
@@ -10,6 +10,7 @@ from typing import Any
 from django.db.models import Max
 
 from billing import usage
+from billing.books import adjustments
 from billing.models import Balance, Bill, BillSettings, Entry, Front
 from enrollment.own_programs.door import codes
 from enrollment.own_programs.models import PublicPage
@@ -19,6 +20,8 @@ from programs.registry import program_of_line
 
 OTHER = "Other"
 MOST_NAMED = 5
+SET_OFF = "Credit not yet paid to you"
+_IN_THE_PREVIOUS_BALANCE = (Entry.Kind.BILL, Entry.Kind.OPENING, Entry.Kind.HANDED_OVER, Entry.Kind.BROUGHT_IN)
 
 
 @dataclass(frozen=True)
@@ -62,18 +65,33 @@ def due_date(bill: Bill, settings: BillSettings, issued_on: date) -> date:
     return bill.utility.business_days_after(issued_on + timedelta(days=_days_to_pay(bill, settings) - 1), 1)
 
 
-def _since_the_last_bill(account_ids: Sequence[int]) -> dict[int, list[tuple[str, int]]]:
-    """By account, its previous balance and what followed."""
+def due_dates(bills: Sequence[Bill], settings: BillSettings, issued_on: date) -> dict[Bill, date]:
+    one_for_each_term = {_days_to_pay(bill, settings): bill for bill in bills}
+    by_days = {days: due_date(bill, settings, issued_on) for days, bill in one_for_each_term.items()}
+    return {bill: by_days[_days_to_pay(bill, settings)] for bill in bills}
+
+
+def _since_the_last_bill(bills: Sequence[Bill]) -> dict[Bill, list[tuple[str, int]]]:
+    """The previous balance of each one's customer, and what followed. An issued bill is in the ledger already."""
+    account_ids = [bill.account_id for bill in bills]
     kept = Entry.objects.filter(kept=True, account__in=account_ids)
-    last_bills = kept.filter(kind=Entry.Kind.BILL).order_by().values_list("account").annotate(Max("pk"))
-    last_bill_of = dict(last_bills)
-    since = {pk: Counter[str]() for pk in account_ids}
-    earliest = min(last_bill_of.get(pk, 0) for pk in account_ids)
-    for entry in kept.filter(pk__gt=earliest).exclude(kind__in=(Entry.Kind.OPENING, Entry.Kind.BILL)):
-        if entry.pk > last_bill_of.get(entry.account_id, 0):
-            since[entry.account_id][_label_of(entry)] += entry.cents
-    balances = dict(Balance.objects.filter(account__in=account_ids).values_list("account", "cents"))
-    return {pk: [("Previous balance", balances.get(pk, 0) - own.total()), *own.items()] for pk, own in since.items()}
+    earlier_bills = kept.filter(kind=Entry.Kind.BILL).exclude(bill__in=[bill.pk for bill in bills if bill.is_issued])
+    last_bills = earlier_bills.order_by().values_list("account", "customer").annotate(Max("pk"))
+    last_bill_of = {(account_id, customer_id): pk for account_id, customer_id, pk in last_bills}
+    since = {(bill.account_id, bill.customer_id): Counter[str]() for bill in bills}
+    earliest = min(last_bill_of.get(ledger, 0) for ledger in since)
+    for entry in kept.filter(pk__gt=earliest).exclude(kind__in=_IN_THE_PREVIOUS_BALANCE):
+        if entry.ledger in since and entry.pk > last_bill_of.get(entry.ledger, 0):
+            since[entry.ledger][_label_of(entry)] += entry.cents
+    stored = Balance.objects.filter(account__in=account_ids).values_list("account", "customer", "cents")
+    balances = {(account_id, customer_id): cents for account_id, customer_id, cents in stored}
+    rows = {}
+    for bill in bills:
+        ledger = bill.account_id, bill.customer_id
+        own_cents = (bill.total_cents or 0) if bill.is_issued else 0
+        previous = balances.get(ledger, 0) - own_cents - since[ledger].total()
+        rows[bill] = [("Previous balance", previous), *since[ledger].items()]
+    return rows
 
 
 def _label_of(entry: Entry) -> str:
@@ -120,15 +138,17 @@ def _group_of(line: dict[str, Any], schedule: str) -> str:
 
 
 def compose(bill: Bill, settings: BillSettings, on: date) -> FrontPage:
-    """Before the bill itself is in the ledger."""
-    return compose_all([bill], settings, on)[bill]
+    return compose_all([bill], settings, on, adjustments.set_off([bill], settings))[bill]
 
 
-def compose_all(bills: Sequence[Bill], settings: BillSettings, on: date) -> dict[Bill, FrontPage]:
-    """For bills of one month."""
-    earlier = _since_the_last_bill([bill.account_id for bill in bills]) if settings.keeps_balances else {}
-    one_for_each_term = {_days_to_pay(bill, settings): bill for bill in bills}
-    due_on = {days: due_date(bill, settings, on) for days, bill in one_for_each_term.items()}
+def compose_all(
+    bills: Sequence[Bill], settings: BillSettings, on: date, set_off: Mapping[Bill, int] | None = None
+) -> dict[Bill, FrontPage]:
+    """For bills of one month. `set_off` is as `adjustments.set_off` gives it."""
+    earlier = {bill: [(SET_OFF, -cents)] for bill, cents in (set_off or {}).items()}
+    if settings.keeps_balances:
+        earlier = _since_the_last_bill(bills)
+    due_on = due_dates(bills, settings, on)
     has_codes = PublicPage.is_on_at(bills[0].utility)
     return {
         bill: FrontPage(
@@ -137,12 +157,12 @@ def compose_all(bills: Sequence[Bill], settings: BillSettings, on: date) -> dict
             settings.remit_to,
             settings.how_to_pay,
             settings.message,
-            due_on[_days_to_pay(bill, settings)],
-            (bill.total_cents or 0) + sum(cents for _, cents in earlier.get(bill.account_id, ())),
-            earlier.get(bill.account_id),
+            due_on[bill],
+            (bill.total_cents or 0) + sum(cents for _, cents in earlier.get(bill, ())),
+            earlier.get(bill),
             chart,
             [_group_of(line, bill.heading["schedule"]) for line in bill.lines],
-            codes.code_of(bill.account) if has_codes else "",
+            codes.code_of(bill.account) if has_codes and bill.customer_id == bill.account.customer_id else "",
         )
         for bill, chart in _charts(bills).items()
     }

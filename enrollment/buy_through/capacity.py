@@ -14,7 +14,7 @@ from enrollment.buy_through.models import DatedLoad, Participation, Window
 from programs.models import Customer, Program
 from programs.parameters import terms_on
 from programs.prepared import prepared, rows_of
-from programs.rules.buy_through.allocation import later_offer
+from programs.rules.buy_through.allocation import kw, later_offer
 from programs.rules.buy_through.dates import most_held_kw
 from programs.rules.buy_through.terms import Terms
 from programs.rules.lines import Figure
@@ -136,3 +136,22 @@ class Capacity:
                 offered[case.customer_id] += load_kw
                 if not (free_kw := free_kw - load_kw):
                     return
+
+
+def oversold(program: Program) -> Iterator[str]:
+    """Against the highest cap that there has been, since a lowered one takes nothing away."""
+    today = program.utility.today()
+    held = Capacity(program, today).by_customer
+    changes = program.parameters.filter(name__endswith="cap_kw", account=None).values_list("effective_from", flat=True)
+    every = [
+        terms_on(program, day)
+        for day in {today, program.starts_on, *(month.first_day for month in changes)}
+        if day >= program.starts_on
+    ]
+    if not every:
+        return
+    if held.total() > (cap_kw := max(terms.program_cap_kw for terms in every)):
+        yield f"{program}: {kw(held.total())} is held, and the cap is {kw(cap_kw)}."
+    cap_kw = max(terms.customer_cap_kw for terms in every)
+    for customer in Customer.objects.filter(pk__in=[pk for pk, own_kw in held.items() if own_kw > cap_kw]):
+        yield f"{program}: {customer} holds {kw(held[customer.pk])}, and the cap on a customer is {kw(cap_kw)}."

@@ -74,7 +74,14 @@ def bar(customer_id: int, on: date, terms: Terms) -> date | None:
     return until if until > on else None
 
 
-def assess(program: Program, account: Account, on: date, *, figures_as_of: date | None = None) -> Eligibility:
+def assess(
+    program: Program,
+    account: Account,
+    on: date,
+    *,
+    figures_as_of: date | None = None,
+    stated_peak_kw: int | None = None,
+) -> Eligibility:
     terms, as_of = terms_on(program, on, account.pk), figures_as_of or on
     (standing,) = rows_of(Standing, account=account.pk) or [Standing()]
     measured = measure(account, as_of)
@@ -84,6 +91,8 @@ def assess(program: Program, account: Account, on: date, *, figures_as_of: date 
     if current and standing.peak_kw is not None and standing.peak_on:
         hour = Hour(standing.peak_on, standing.peak_hour_ending or 0)
         peak_kw, peak_source = Fraction(standing.peak_kw), f"on {hour}, entered by staff: {standing.source}"
+    if stated_peak_kw is not None:
+        peak_kw, peak_source = Fraction(stated_peak_kw), "as corrected by the utility"
     if current and standing.load_factor is not None:
         factor, source = Fraction(standing.load_factor) / 100, f"entered by staff: {standing.source}"
     metered = standing.get_metering_display() or (
@@ -135,4 +144,5 @@ def assess(program: Program, account: Account, on: date, *, figures_as_of: date 
 def assess_case(case: Participation, on: date) -> Eligibility:
     """An application in the window keeps the figures of its day. One on the wait list needs today's."""
     in_window = Window.objects.filter(program=case.program_id, state=Window.State.SET, closes_on__gte=case.received_on)
-    return assess(case.program, case.account, on, figures_as_of=case.received_on if in_window.exists() else on)
+    as_of = case.received_on if in_window.exists() else on
+    return assess(case.program, case.account, on, figures_as_of=as_of, stated_peak_kw=case.stated_peak_kw)

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 
-from django.utils import timezone
-
 from enrollment.buy_through.eligibility import plan_of
 from enrollment.buy_through.models import (
     Contract,
@@ -17,20 +15,27 @@ from enrollment.buy_through.models import (
     Window,
 )
 from enrollment.buy_through.operations import deliveries, settlement
-from enrollment.buy_through.operations.participation import check_one_provider, number_the_notice
+from enrollment.buy_through.operations.participation import (
+    check_one_provider,
+    date_the_contract,
+    earliest_start,
+    number_the_notice,
+    tell_provider,
+)
 from enrollment.buy_through.operations.queue import grant, review_queue
 from programs.errors import Refused
 from programs.mending.deleting import deletable, goes_along, use_of
 from programs.mending.ending import ending_of
 from programs.mending.facts import Facts, facts_of, those_set
-from programs.mending.frame import after_mending, void_document
+from programs.mending.frame import after_mending, fresh, void_document
 from programs.mending.voiding import make_void
 from programs.rules.buy_through import dates
-from programs.rules.buy_through.allocation import kw
+from programs.rules.buy_through.allocation import Claim, kw, preliminary_load
 from programs.rules.lines import Figure
 from programs.rules.periods import day_label
-from programs.workflow import deadlines
+from programs.workflow import deadlines, trials
 from programs.workflow.cases import Taken
+from programs.workflow.steps import is_carried_over
 
 P = Participation
 CANCELLATION = {
@@ -60,7 +65,13 @@ def _participation(case: Participation) -> Iterator[Facts]:
     }
     if case.state in P.WAITING:
         labels |= {"baseline_kw": "Annual Peak Demand (kW)", "concurrent_kw": "In concurrent programs (kW)"}
-    yield Facts(case, labels, optional=those_set(case, "reviewed_on"), then=_check_the_application)
+    yield Facts(
+        case,
+        labels,
+        optional=those_set(case, "reviewed_on"),
+        then=_check_the_application,
+        coming=["sign_by", "starts_on"],
+    )
     yield Facts(
         case,
         CANCELLATION,
@@ -68,10 +79,13 @@ def _participation(case: Participation) -> Iterator[Facts]:
         optional=those_set(case, *CANCELLATION),
         then=_follow_the_cancellation,
         help="Clear all three to take the cancellation back.",
+        coming=["canceled_from", "ends_on"],
     )
     for load in case.loads.all():
         labels = {"peak_kw": "Annual Peak Demand (kW)", "load_kw": "Participating load (kW)", "effective_on": "From"}
-        yield Facts(load, labels, f"Load from {day_label(load.effective_on)}", then=_give_notice_again)
+        yield Facts(
+            load, labels, f"Load from {day_label(load.effective_on)}", then=_give_notice_again, coming=["effective_on"]
+        )
     for contract in case.contracts.all():
         labels = {
             "gsp": "Provider",
@@ -82,14 +96,34 @@ def _participation(case: Participation) -> Iterator[Facts]:
             "ended_early_on": "Ended early, with this last day",
         }
         optional = those_set(contract, "ended_early_on")
-        yield Facts(contract, labels, f"Contract with {contract.gsp}", optional=optional, then=_check_the_contract)
+        yield Facts(
+            contract,
+            labels,
+            f"Contract with {contract.gsp}",
+            optional=optional,
+            then=_check_the_contract,
+            coming=["first_day"],
+            last_days=["last_day", "ended_early_on"],
+        )
 
 
 def _check_the_application(case: Participation, before: Participation, taken: Taken) -> None:
     if case.account != before.account and not plan_of(case.account):
         raise Refused("That account is not on one of the program's price plans.")
-    if case.received_at > timezone.now() or max(case.executed_on or taken.on, case.reviewed_on or taken.on) > taken.on:
-        raise Refused("The days on which it was received, enrolled and reviewed cannot be in the future.")
+    if case.received_at != before.received_at and case.received_on > (case.invited_on or date.max):
+        raise Refused("It cannot have been received after its invitation.")
+    if case.baseline_kw != before.baseline_kw:
+        case.stated_peak_kw = case.baseline_kw
+        case.save(update_fields=["stated_peak_kw"])
+    if case.claim != before.claim and case.baseline_kw and not preliminary_load(case.claim, case.terms(taken.on)):
+        raise Refused("Concurrent programs take the account's whole load, so none is left to participate.")
+    if case.executed_on and case.executed_on != before.executed_on and (contract := _first_contract(case)):
+        as_it_was, contract.executed_on = fresh(contract), case.executed_on
+        _follow_the_execution(contract, as_it_was, taken, keeps_its_start=case.starts_on != before.starts_on)
+        case = fresh(case)
+    latest_step = max(case.invited_on or date.min, case.executed_on or date.min)
+    if case.sign_by and case.sign_by != before.sign_by and case.sign_by < latest_step:
+        raise Refused("The invitation cannot have run out before it was sent, or before the contracts were executed.")
     if case.starts_on and (case.starts_on.day != 1 or case.starts_on < case.program.starts_on):
         raise Refused("Deliveries begin on the 1st of a month in which the program runs (7.5).")
     if case.starts_on and case.executed_on and case.starts_on < case.executed_on:
@@ -129,9 +163,22 @@ def _save_the_cancellation(case: Participation, today: date) -> None:
 
 def _give_notice_again(load: DatedLoad, before: DatedLoad, taken: Taken) -> None:
     case = load.participation
-    most_kw = min(load.peak_kw, int(case.terms(load.effective_on).account_cap_kw))
+    terms, concurrent_kw = case.terms(load.effective_on), case.concurrent_kw if load == case.loads.last() else 0
+    most_kw, most_before_kw = (
+        preliminary_load(Claim(case.customer_id, one.peak_kw, concurrent_kw), terms) for one in (load, before)
+    )
+    is_set_by_the_peak = load.load_kw == most_before_kw or load.load_kw > most_kw
+    if is_set_by_the_peak and load.load_kw == before.load_kw != most_kw:
+        load.load_kw = most_kw
+        trials.say(f"The load follows the peak, to {kw(most_kw)}")
     if not 0 < load.load_kw <= most_kw:
-        raise Refused(f"The peak and the cap on an account allow a load from 1 kW to {kw(most_kw)}.")
+        whole_kw = preliminary_load(Claim(case.customer_id, load.peak_kw, 0), terms)
+        why = f"The peak and the cap on an account allow a load from 1 kW to {kw(whole_kw)}."
+        less = f" With {kw(concurrent_kw)} in concurrent programs, it is 1 kW to {kw(most_kw)} (3.1)."
+        raise Refused(why + less * bool(concurrent_kw))
+    if load == case.loads.first() and case.baseline_kw == before.peak_kw:
+        case.baseline_kw = load.peak_kw
+        case.save(update_fields=["baseline_kw"])
     if load == case.loads.last():
         void_document(case, "notice")
     working = [
@@ -141,10 +188,50 @@ def _give_notice_again(load: DatedLoad, before: DatedLoad, taken: Taken) -> None
     grant(case, load.load_kw, load.peak_kw, working, effective_on=load.effective_on, by=taken.by)
 
 
+def _first_contract(case: Participation) -> Contract | None:
+    return case.contracts.order_by("pk").first()
+
+
+def _follow_the_execution(contract: Contract, before: Contract, taken: Taken, *, keeps_its_start: bool = False) -> None:
+    """Its first day follows, and the first contract's days are the participation's. Those carried over were stated."""
+    case = fresh(contract.participation)
+    is_first = contract == _first_contract(case)
+    if is_first and is_carried_over(case):
+        case.invited_on = contract.executed_on
+        if case.starts_on == before.first_day:
+            case.starts_on = contract.first_day
+    else:
+        _date_it_again(contract, before, taken.on)
+        if is_first and contract.executed_on > (case.sign_by or date.max):
+            raise Refused(f"The invitation ran out on {day_label(case.sign_by)}.")
+        if is_first and contract.executed_on != before.executed_on and not keeps_its_start:
+            case.starts_on = earliest_start(case, contract.executed_on, taken.on)
+    contract.save()
+    if is_first:
+        case.executed_on = contract.executed_on
+        case.save(update_fields=["invited_on", "executed_on", "starts_on"])
+
+
+def _date_it_again(contract: Contract, before: Contract, today: date) -> None:
+    stated_day = contract.first_day
+    was_put_off = before.first_day > earliest_start(contract.participation, before.executed_on, today)
+    if stated_day != before.first_day or (was_put_off and not contract.not_before):
+        contract.not_before = stated_day
+    date_the_contract(contract, today)
+    if before.first_day != stated_day != contract.first_day:
+        raise Refused(
+            f"By the day of its execution, deliveries begin on {day_label(contract.first_day)} at the earliest (7.5)."
+        )
+    if contract.first_day != stated_day:
+        trials.say(f"Deliveries begin on {day_label(contract.first_day)} (were to on {day_label(stated_day)})")
+
+
 def _check_the_contract(contract: Contract, before: Contract, taken: Taken) -> None:
     case = contract.participation
     if contract.first_day.day != 1:
         raise Refused("Deliveries begin on the 1st of a month (7.5).")
+    if any(getattr(contract, name) != getattr(before, name) for name in ("executed_on", "first_day", "last_day")):
+        _follow_the_execution(contract, before, taken)
     if not contract.executed_on <= min(contract.first_day, taken.on) or contract.last_day < contract.first_day:
         raise Refused("The contract must be executed by today, then begin, then end.")
     if contract.ended_early_on and not contract.executed_on <= contract.ended_early_on < contract.last_day:
@@ -153,6 +240,7 @@ def _check_the_contract(contract: Contract, before: Contract, taken: Taken) -> N
         return
     if contract.gsp.obstacle:
         raise Refused(f"{contract.gsp} {contract.gsp.obstacle}.")
+    tell_provider(before.gsp, case, "A contract was recorded as yours by mistake, and is so no longer")
     for delivery in case.deliveries.filter(gsp=before.gsp):
         if not delivery.hours.any() and not case.deliveries.filter(gsp=contract.gsp, month=delivery.month).exists():
             delivery.gsp = contract.gsp
@@ -200,7 +288,7 @@ def _check_its_days(case: Participation) -> None:
 @facts_of(Delivery)
 def _delivery(delivery: Delivery) -> Iterator[Facts]:
     labels = {"answered_on": "Tags answered on", "invoice": "Invoice number", "invoice_cents": "Invoice ($)"}
-    yield Facts(delivery, labels)
+    yield Facts(delivery, labels, limits={"invoice_cents": (-(10**12), 10**12)})
     for sheet in delivery.sheets.all():
         yield Facts(sheet, {"received_at": "Received"}, f"{sheet}: {sheet.about}")
 
@@ -214,7 +302,7 @@ def _count_again(delivery: Delivery, before: Delivery, taken: Taken) -> None:
 @facts_of(Window)
 def _window(window: Window) -> Iterator[Facts]:
     labels = {"opens_on": "Applications open on", "closes_on": "Last day to apply", "notices_due_on": "Notices due by"}
-    yield Facts(window, labels)
+    yield Facts(window, labels, coming=labels)
 
 
 @after_mending(Window)

@@ -1,6 +1,6 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.buy_through import delivery_forms, delivery_queries, forms, mending, queries  # noqa: F401 - they declare themselves.
+from enrollment.buy_through import capacity, delivery_forms, delivery_queries, forms, mending, queries  # noqa: F401 - they declare themselves.
 from enrollment.buy_through.operations import deliveries, existing, participation, window  # noqa: F401 - they add to steps.
 from enrollment.buy_through.sheet_upload import KINDS, SheetUpload
 from metering import uploads
@@ -39,6 +39,7 @@ register(
         },
         quantities=["on_peak_kw"],
         bills_due=queries.bills_due,
+        oversold=capacity.oversold,
         uptake=queries.uptake,
         line_codes=["*_waived", "buy_through_charge", "gsp_invoice", "imbalance_*", "resupply", "fsa"],
         energy_is="the energy is the participating share on which the fuel charge was waived",

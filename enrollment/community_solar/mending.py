@@ -6,20 +6,20 @@ from fractions import Fraction
 
 from enrollment.community_solar import papers, queries
 from enrollment.community_solar.models import Developer, Project, Repa, RepaPrice, Tranche
-from enrollment.community_solar.operations.projects import check_operation
+from enrollment.community_solar.operations.projects import check_operation, check_schedule, follow_the_accounts
 from metering.models import Series
-from metering.operations import keep_meter
 from metering.readers.series import PRICE
 from programs.errors import Refused
 from programs.mending.deleting import deletable
 from programs.mending.ending import ending_of
 from programs.mending.facts import Facts, facts_of
 from programs.mending.frame import after_mending, void_document
+from programs.models import Account
 from programs.rules.community_solar.terms import at_firm_price
 from programs.rules.exact import dollars
 from programs.rules.metering_classes import Metering
 from programs.rules.periods import Month, day_label
-from programs.workflow import deadlines
+from programs.workflow import deadlines, trials
 from programs.workflow.cases import Taken, lock
 
 P, T = Project.State, Tranche.State
@@ -35,6 +35,8 @@ LAST_STAGE = {
     P.COMMITTED: T.FIRM,
 }
 
+SIZE_W, PRICE_PER_MWH = (1000, 10**10), (0, 10_000)
+
 deletable(Developer)
 
 
@@ -47,13 +49,15 @@ def _project(project: Project) -> Iterator[Facts]:
         "approved_w": "Approved size (kW)",
         "received_on": "PRI received on",
     }
-    yield Facts(project, labels, then=_check_the_request)
+    yield Facts(project, labels, then=_check_the_request, limits={"desired_w": SIZE_W, "approved_w": SIZE_W})
     labels = {
         "least_per_mwh": "Lowest price ($/MWh)",
         "most_per_mwh": "Highest price ($/MWh)",
         "firm_per_mwh": "Firm price ($/MWh)",
     }
-    yield Facts(project, labels, "Definitive request", then=_price_it_again)
+    yield Facts(
+        project, labels, "Definitive request", then=_price_it_again, limits=dict.fromkeys(labels, PRICE_PER_MWH)
+    )
     labels = {
         "class_one": "Class I (otherwise Class II)",
         "tested_peak_kw": "Customer's peak demand (kW)",
@@ -62,7 +66,7 @@ def _project(project: Project) -> Iterator[Facts]:
         "ppsa_ends_on": "PPSA runs through",
         "agreement_on": "Three-party agreement of",
     }
-    yield Facts(project, labels, "Contract", then=_test_the_class)
+    yield Facts(project, labels, "Contract", then=_test_the_class, last_days=["ppsa_ends_on"])
     if project.state in Project.BUILT:
         labels = {
             "starts_on": "First day",
@@ -72,17 +76,39 @@ def _project(project: Project) -> Iterator[Facts]:
             "prices": "Day-ahead prices, for Class II",
         }
         choices = {"metering": METERINGS, "prices": Series.objects.filter(kind=PRICE)}
-        yield Facts(project, labels, "Operation", optional=["ends_on", "prices"], choices=choices)
+        yield Facts(
+            project,
+            labels,
+            "Operation",
+            optional=["ends_on", "prices"],
+            choices=choices,
+            coming=["starts_on"],
+            last_days=["ends_on"],
+        )
     if project.repa:
         yield from _repa(project.repa)
 
 
 def _repa(repa: Repa) -> Iterator[Facts]:
     labels = {"name": "Name", "starts_on": "First day", "ends_on": "Last day"}
-    yield Facts(repa, labels, str(repa), then=_follow_the_term, help="It holds for every site that it covers.")
+    yield Facts(
+        repa,
+        labels,
+        str(repa),
+        then=_follow_the_term,
+        help="It holds for every site that it covers.",
+        coming=["starts_on"],
+        last_days=["ends_on"],
+    )
     for position, price in enumerate(repa.prices.all()):
         labels = {"per_mwh": "Price ($/MWh)", **({"effective_from": "From"} if position else {})}
-        yield Facts(price, labels, f"{repa}, from {price.effective_from.label}", then=_check_the_price)
+        yield Facts(
+            price,
+            labels,
+            f"{repa}, from {price.effective_from.label}",
+            then=_check_the_price,
+            limits={"per_mwh": PRICE_PER_MWH},
+        )
 
 
 @facts_of(Tranche)
@@ -98,18 +124,41 @@ def _tranche(tranche: Tranche) -> Iterator[Facts]:
         "resolution": "Resolution",
         "contracts_due_on": "Contracts due by",
     }
-    yield Facts(tranche, labels)
+    limits = {"expected_per_mwh": PRICE_PER_MWH}
+    yield Facts(tranche, labels, then=_check_the_tranche, coming=Tranche.DEADLINES.values(), limits=limits)
     for repa in tranche.repas.all():
         yield from _repa(repa)
 
 
 def _check_the_request(project: Project, before: Project, taken: Taken) -> None:
-    if project.account != before.account and not project.account.schedule_id:
-        raise Refused("The account must be on Schedule WP.")
-    if not project.desired_w or project.approved_w == 0:
-        raise Refused("A size must be more than 0 kW.")
+    if project.account != before.account:
+        check_schedule(project.account)
+    if project.received_on and project.received_on != before.received_on:
+        if project.received_on > (due_on := project.tranche.pris_due_on or date.max):
+            raise Refused(f"It was due by {day_label(due_on)}. Correct the tranche's deadline first.")
+        if str(project.received_on) > project.dri.get("on", str(date.max)):
+            raise Refused("It cannot have come after the definitive request.")
+    has_moved = project.account.customer_id != before.customer_id
+    if has_moved and _was_tested(project) and project.tested_peak_kw == before.tested_peak_kw:
+        raise Refused(
+            f"Its Class I figures are those of {before.customer}. Give the peak demand and the other owned "
+            f"generation of {project.account.customer} too, or make it Class II (II.3)."
+        )
     if (project.approved_w or 0) > (before.approved_w or 0):
         _check_the_limit(project, taken)
+
+
+def _was_tested(project: Project) -> bool:
+    """For Class I, here. One that was carried over never was."""
+    return bool(project.class_one) and project.tested_peak_kw is not None
+
+
+def _check_the_tranche(tranche: Tranche, before: Tranche, taken: Taken) -> None:
+    if tranche.decided_on and tranche.decided_on < (tranche.pricing_sent_on or date.min):
+        raise Refused("The board cannot have decided before the pricing notice.")
+    late = tranche.projects.filter(received_on__gt=tranche.pris_due_on or date.max).first()
+    if late and tranche.pris_due_on != before.pris_due_on:
+        raise Refused(f"The request for {late} would then have come too late. Void it, or correct its day, first.")
 
 
 def _outcome(project: Project) -> str | None:
@@ -124,19 +173,47 @@ def _price_it_again(project: Project, before: Project, taken: Taken) -> None:
     if papers.price_range(project) != papers.price_range(before):
         void_document(project, "dri")
         papers.corrected_dri(project, taken)
+    _follow_the_outcome(project, _outcome(before))
+    if project.repa and project.firm_per_mwh != before.firm_per_mwh:
+        first, *_ = project.repa.prices.all()
+        if first.per_mwh not in (before.firm_per_mwh, project.firm_per_mwh):
+            raise Refused(f"The firm price is the first price of {project.repa}. Give both the same.")
+        first.per_mwh = project.firm_per_mwh
+        first.save(update_fields=["per_mwh"])
+        trials.say(f"{project.repa} begins at {dollars(first.per_mwh, 4)} per MWh")
+        _follow_the_first_price(project.repa, taken)
+
+
+def _follow_the_outcome(project: Project, earlier_outcome: str | None) -> None:
     outcome = _outcome(project)
-    if not outcome or outcome == _outcome(before):
+    if not outcome or outcome == earlier_outcome:
         return
-    if project.state in (*AT_FIRM_PRICE.values(), P.LAPSED):
-        project.put_in_state(outcome)
-    elif outcome == P.EXCLUDED:
+    is_undecided = project.state in (*AT_FIRM_PRICE.values(), P.LAPSED)
+    if outcome == P.EXCLUDED and (project.repa or not is_undecided):
         raise Refused(
-            f"It is contracted at {dollars(project.firm_per_mwh, 4)} per MWh, which that range would exclude. "
-            "Correct the firm price too, or undo the contract."
+            f"{project} is contracted at {dollars(project.firm_per_mwh, 4)} per MWh, which its range of "
+            f"{papers.price_range(project)} would exclude. Correct both, or undo the contract."
         )
+    if is_undecided:
+        project.put_in_state(outcome)
+
+
+def _follow_the_first_price(repa: Repa, taken: Taken) -> None:
+    """It is the firm price of each site that the REPA covers."""
+    first, *_ = repa.prices.all()
+    for project in repa.projects.exclude(firm_per_mwh=None):
+        if project.firm_per_mwh != first.per_mwh:
+            earlier_outcome, project.firm_per_mwh = _outcome(project), first.per_mwh
+            project.save(update_fields=["firm_per_mwh"])
+            _follow_the_outcome(project, earlier_outcome)
+            deadlines.sync(project, taken.on)
+            trials.say(f"The firm price of {project} is {dollars(first.per_mwh, 4)} per MWh")
 
 
 def _test_the_class(project: Project, before: Project, taken: Taken) -> None:
+    is_shortened = (project.ppsa_ends_on or date.max) < (before.ppsa_ends_on or date.max)
+    if is_shortened and project.repa and (project.ppsa_ends_on or date.max) < project.repa.ends_on:
+        raise Refused(f"The amended PPSA runs at least as long as {project.repa} (III.7.d).")
     tested = ("class_one", "tested_peak_kw", "tested_owned_kw")
     if any(getattr(project, name) != getattr(before, name) for name in tested):
         _check_the_limit(project, taken)
@@ -146,10 +223,10 @@ def _test_the_class(project: Project, before: Project, taken: Taken) -> None:
 
 
 def _check_the_limit(project: Project, taken: Taken) -> None:
-    """II.3. A project that was carried over was never tested here."""
-    if not project.class_one or project.tested_peak_kw is None:
+    """II.3."""
+    if not _was_tested(project):
         return
-    lock(project.customer)
+    project.customer = lock(project.account.customer)
     is_within, working = queries.class_test(
         project,
         taken.on,
@@ -178,16 +255,11 @@ def _follow_the_term(repa: Repa, before: Repa, taken: Taken) -> None:
 
 def _check_the_price(price: RepaPrice, before: RepaPrice, taken: Taken) -> None:
     repa = price.repa
-    if price.per_mwh < 0:
-        raise Refused("A price cannot be negative.")
     if not Month.of(repa.starts_on) <= price.effective_from <= Month.of(repa.ends_on):
         raise Refused("Choose a month within the REPA's term.")
-    if price != repa.prices.first():
-        return
-    for project in repa.projects.all():  # The first price is their firm price.
-        if project.firm_per_mwh == before.per_mwh:
-            project.firm_per_mwh = price.per_mwh
-            project.save(update_fields=["firm_per_mwh"])
+    if before.effective_from != price.effective_from == Month.of(repa.starts_on):
+        raise Refused("The REPA's first month has the firm price.")
+    _follow_the_first_price(repa, taken)
 
 
 @ending_of(Project, P.OPERATING)
@@ -223,8 +295,23 @@ def _check_the_stage(project: Project) -> None:
 
 def _follow_in_operation(project: Project, taken: Taken) -> None:
     check_operation(project, taken.on)
-    days = {"starts_on": project.starts_on, "ends_on": project.last_day}
-    keep_meter(project.meter, account=project.account, nameplate_w=project.approved_w, **days)
+    follow_the_accounts(project)
+
+
+@after_mending(Account)
+def _test_the_new_customer(account: Account, before: Account, taken: Taken) -> None:
+    """With its only account goes the whole of a customer's peak."""
+    projects = Project.objects.filter(account=account).exclude(state__in=Project.OUT)
+    for project in filter(_was_tested, projects if account.customer_id != before.customer_id else ()):
+        if before.customer.accounts.exists():
+            raise Refused(
+                f"{project} is Class I on the figures of {before.customer} (II.3). Make it Class II first, and then "
+                f"test it again on those of {account.customer}."
+            )
+        _check_the_limit(project, taken)
+        trials.current().warnings.append(
+            f"Check the Class I figures of {project}, which were tested for {before.customer}."
+        )
 
 
 @after_mending(Tranche)

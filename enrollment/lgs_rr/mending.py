@@ -5,14 +5,16 @@ from datetime import date, datetime, time, timedelta
 from itertools import pairwise
 
 from enrollment.lgs_rr.models import Enrollment, Resource, SupplyNotice
-from enrollment.lgs_rr.operations import follow_the_notices, put_in_force
+from enrollment.lgs_rr.operations import effect_of_notice, follow_the_notices, put_in_force
 from programs.errors import Refused
 from programs.mending import deleting
 from programs.mending.ending import ending_of
 from programs.mending.facts import Facts, facts_of
 from programs.mending.frame import after_mending, void_document
 from programs.models.organizations import sharing_a_month
+from programs.rules.lgs_rr.notices import timeline
 from programs.rules.periods import day_label
+from programs.workflow import deadlines, trials
 from programs.workflow.cases import Taken
 
 E, R, N = Enrollment.State, Resource.State, SupplyNotice.State
@@ -40,7 +42,14 @@ FORM = {
 @facts_of(Enrollment)
 def _enrollment(case: Enrollment) -> Iterator[Facts]:
     labels = {"account": "Account", "starts_on": "First day", "ends_on": "Last day"}
-    yield Facts(case, labels, optional=["ends_on"] if case.starts_on else [], then=_follow_the_last_day)
+    yield Facts(
+        case,
+        labels,
+        optional=["ends_on"] if case.starts_on else [],
+        then=_follow_the_last_day,
+        coming=["starts_on"],
+        last_days=["ends_on"],
+    )
 
 
 def _follow_the_last_day(case: Enrollment, before: Enrollment, taken: Taken) -> None:
@@ -64,6 +73,8 @@ def _settle_the_enrollment(case: Enrollment, before: Enrollment, taken: Taken) -
     elif resource := case.resources.exclude(state__in=[R.WITHDRAWN, R.REJECTED]).first():
         raise Refused(f"It has a form for {resource}. Void that first, or correct the enrollment's facts.")
     for resource in case.resources.all():
+        if case.starts_on != before.starts_on:
+            _date_the_notices_again(resource, taken)
         follow_the_notices(resource, taken.on)
 
 
@@ -79,7 +90,14 @@ def _check_its_days(case: Enrollment, starts_on: date) -> None:
 
 @facts_of(Resource)
 def _resource(resource: Resource) -> Iterator[Facts]:
-    yield Facts(resource, FORM, then=_correct_the_form)
+    yield Facts(
+        resource,
+        FORM,
+        then=_correct_the_form,
+        coming=["bss_starts_at"],
+        last_days=["bss_ends_at"],
+        limits={"nameplate_w": (1000, 10**10)},
+    )
 
 
 def _correct_the_form(resource: Resource, before: Resource, taken: Taken) -> None:
@@ -87,6 +105,8 @@ def _correct_the_form(resource: Resource, before: Resource, taken: Taken) -> Non
         raise Refused("The percentage must be above 0, and at most 100.")
     if resource.bss_starts_at and resource.bss_ends_at and resource.bss_ends_at <= resource.bss_starts_at:
         raise Refused("The BSS must end after it starts.")
+    if resource.signed_on and (resource.approved_on or date.max) < resource.signed_on:
+        raise Refused("It cannot be countersigned before the customer signed it.")
     if resource.state != R.APPROVED:
         return
     if not (resource.nameplate_w and (resource.day_ahead or resource.real_time)):
@@ -120,24 +140,50 @@ def _settle_the_resource(resource: Resource, before: Resource, taken: Taken) -> 
         return
     if resource.state != R.APPROVED and (notice := resource.notices.exclude(state=N.WITHDRAWN).first()):
         raise Refused(f"“{notice}” rests on the approval. Void that first, or correct the form's facts.")
+    if resource.bss_starts_at != before.bss_starts_at:
+        _date_the_notices_again(resource, taken)
     follow_the_notices(resource, taken.on)
 
 
 @facts_of(SupplyNotice)
 def _notice(notice: SupplyNotice) -> Iterator[Facts]:
     labels = {"received_on": "Received on", "first_day": "Takes effect on", "percent": "Percentage"}
-    yield Facts(notice, labels, then=_check_the_notice)
+    yield Facts(notice, labels, then=_check_the_notice, coming=["first_day"])
 
 
 def _check_the_notice(notice: SupplyNotice, before: SupplyNotice, taken: Taken) -> None:
     if notice.first_day.day != 1:
         raise Refused("A notice takes effect on the 1st of a month (3.7).")
-    if notice.received_on > taken.on:
-        raise Refused("The day it was received cannot be in the future.")
     if notice.percent is not None and not 0 < notice.percent <= 100:
         raise Refused("The percentage must be above 0, and at most 100.")
-    notice.reasons = [*notice.reasons, f"Corrected by the utility on {day_label(taken.on)}. {notice.effect}."]
-    notice.save(update_fields=["reasons"])
+    if notice.first_day != before.first_day:
+        notice.dated_by_hand = True
+        notice.reasons = [*notice.reasons, f"Corrected by the utility on {day_label(taken.on)}. {notice.effect}."]
+    elif notice.received_on != before.received_on:
+        notice.dated_by_hand = False
+    notice.save(update_fields=["reasons", "dated_by_hand"])
+    for later in notice.resource.notices.filter(pk__gt=notice.pk).exclude(state=N.WITHDRAWN):
+        if later.kind == later.Kind.CHANGE:
+            break
+        if later.percent == before.percent != notice.percent:  # A restart carries the percentage before it.
+            later.percent = notice.percent
+            later.save(update_fields=["percent"])
+
+
+def _date_the_notices_again(resource: Resource, taken: Taken) -> None:
+    """In turn, since each one's day can rest on those before it (3.7)."""
+    earlier: list[SupplyNotice] = []
+    for notice in resource.notices.exclude(state=N.WITHDRAWN):
+        if not notice.dated_by_hand:
+            supply = next(reversed(timeline((one.first_day, one.percent) for one in earlier)), None)
+            effect = effect_of_notice(resource, notice.kind, notice.received_on, supply, notice.not_before)
+            was, notice.first_day, notice.reasons = notice.first_day, effect.first_day, effect.reasons
+            notice.wait_for_settlement()
+            notice.save(update_fields=["first_day", "reasons"])
+            if notice.first_day != was:
+                trials.say(f"{notice}: {notice.effect}")
+                deadlines.sync(notice, taken.on)
+        earlier.append(notice)
 
 
 @after_mending(SupplyNotice)
@@ -145,6 +191,11 @@ def _settle_the_notices(notice: SupplyNotice, before: SupplyNotice, taken: Taken
     resource = notice.resource
     if resource.is_void:
         return
+    if (notice.received_on, notice.first_day) != (
+        before.received_on,
+        before.first_day,
+    ) and notice.state == before.state:
+        _date_the_notices_again(resource, taken)
     for earlier, later in pairwise(resource.notices.exclude(state=N.WITHDRAWN)):
         is_supplying = earlier.kind != earlier.Kind.STOP
         in_turn = earlier.state == N.ACCEPTED and is_supplying != (later.kind in later.STARTS)

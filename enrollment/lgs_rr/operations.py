@@ -7,6 +7,7 @@ from typing import Any
 
 from django.core.files.base import ContentFile
 from django.db import transaction
+from django.db.models.signals import post_save
 from django.dispatch import receiver
 
 from enrollment.lgs_rr import exhibit, queries
@@ -129,13 +130,11 @@ def meter_for(resource: Resource, *, by: User) -> Series:
     return resource.meter
 
 
-def draft_notice(
-    resource: Resource, kind: str, received_on: date, *, percent: Decimal | None = None, not_before: Month | None = None
-) -> SupplyNotice:
-    """The notice as it would be, with its date and the reasons for it. It is not saved."""
-    if kind not in queries.notices_open(resource):
-        raise Refused("That notice cannot be given now. The resource's page shows which can.")
-    terms, supply = resource.enrollment.terms(received_on), next(reversed(resource.timeline()), None)
+def effect_of_notice(
+    resource: Resource, kind: str, received_on: date, supply: notices.Supply | None, not_before: Month | None
+) -> notices.Effect:
+    """`supply` is the latest that the notices before it give."""
+    terms = resource.enrollment.terms(received_on)
     if supply and kind not in SupplyNotice.STARTS:
         effect = notices.stopping(received_on, supply.unbroken_from, terms)
     else:
@@ -154,6 +153,17 @@ def draft_notice(
         raise Refused(
             f"It would take effect on {day_label(day)}, but the BSS ends on {day_label(last)}. A new form is needed."
         )
+    return notices.Effect(day, reasons)
+
+
+def draft_notice(
+    resource: Resource, kind: str, received_on: date, *, percent: Decimal | None = None, not_before: Month | None = None
+) -> SupplyNotice:
+    """The notice as it would be, with its date and the reasons for it. It is not saved."""
+    if kind not in queries.notices_open(resource):
+        raise Refused("That notice cannot be given now. The resource's page shows which can.")
+    supply = next(reversed(resource.timeline()), None)
+    effect = effect_of_notice(resource, kind, received_on, supply, not_before)
     current = supply.percent if supply else resource.percent
     return SupplyNotice(
         utility=resource.utility,
@@ -161,8 +171,9 @@ def draft_notice(
         resource=resource,
         kind=kind,
         received_on=received_on,
-        first_day=day,
-        reasons=reasons,
+        not_before=not_before,
+        first_day=effect.first_day,
+        reasons=effect.reasons,
         percent=None if kind == Kind.STOP else percent if kind == Kind.CHANGE and percent else current,
     )
 
@@ -245,6 +256,12 @@ def _data_came(sender: Any, series: Series, **_: Any) -> None:
     if series.kind == GENERATION:
         for enrollment in Enrollment.objects.filter(account=series.account_id, state=Enrollment.State.ENROLLED):
             deadlines.refresh(enrollment, series.utility.today())
+
+
+@receiver(post_save, sender=Account)
+def _account_changed(instance: Account, created: bool, **_: Any) -> None:
+    for enrollment in () if created else Enrollment.objects.filter(account=instance, state=Enrollment.State.ENROLLED):
+        deadlines.refresh(enrollment, instance.utility.today())
 
 
 def daily(program: Program, today: date) -> None:

@@ -5,7 +5,7 @@ from datetime import date
 
 from django.urls import reverse
 
-from enrollment.own_programs import line
+from enrollment.own_programs import line, unconfirmed
 from enrollment.own_programs.models import Application
 from programs.display import BUTTON, GOOD, PRIMARY, WARN, Badge, Fact, Link, Remark
 from programs.models import User
@@ -136,7 +136,9 @@ def stages(application: Application) -> list[Fact]:
 
 def remarks(application: Application, user: User) -> list[Remark]:
     found, cap = [], application.offering.published.cap
-    if application.state == State.WAITING:
+    if application.state == State.WAITING and line.waits_to_be_confirmed(application):
+        found.append(Remark(unconfirmed.WHY_IT_WAITS))
+    elif application.state == State.WAITING:
         found.append(
             Remark(f"It is number {line.place_of(application)} on the wait list. We write when there is room.")
         )

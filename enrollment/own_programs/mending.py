@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from datetime import date
 
-from enrollment.own_programs import operations, owners
+from enrollment.own_programs import line, operations, owners
 from enrollment.own_programs.models import Application
 from programs.errors import Refused
 from programs.mending.ending import ending_of
 from programs.mending.facts import Facts, facts_of
 from programs.mending.frame import after_mending
-from programs.rules.exact import rounded
+from programs.rules.exact import kilo, rounded
 from programs.workflow.cases import Taken
 
 State = Application.State
@@ -21,19 +21,25 @@ def _application(application: Application) -> Iterator[Facts]:
         "account": "Account",
         "site": "Service address",
         "size_thousandths": f"Size ({application.definition.size_unit})",
+        "asked_thousandths": f"Size asked for in the window ({application.definition.size_unit})",
         "cost_cents": "Installed cost ($)",
         "starts_on": "First day",
         "ends_on": "Last day",
     }
-    yield Facts(application, labels, optional=["ends_on"] * bool(application.starts_on), then=_follow_the_facts)
+    optional = ["ends_on"] * bool(application.starts_on)
+    yield Facts(
+        application, labels, optional=optional, then=_follow_the_facts, coming=["starts_on"], last_days=["ends_on"]
+    )
 
 
 def _follow_the_facts(application: Application, before: Application, taken: Taken) -> None:
     cap = application.offering.published.cap
-    is_resized = application.size != before.size
-    if is_resized and (why := application.definition.why_not_this_size(rounded(application.size, 3))):
-        raise Refused(why)
-    if application.held is not None and application.asks(cap) != before.asks(cap):
+    for name in ("size_thousandths", "asked_thousandths"):
+        size = getattr(application, name)
+        if size != getattr(before, name) and (why := application.definition.why_not_this_size(rounded(kilo(size), 3))):
+            raise Refused(why)
+    has_a_share_of_dollars = application.share and cap and cap.unit == "dollars"
+    if application.held is not None and application.asks(cap) != before.asks(cap) and not has_a_share_of_dollars:
         application.held = application.asks(cap)
         application.save(update_fields=["held"])
     _follow_the_last_day(application, taken.on)
@@ -51,9 +57,23 @@ def _end(application: Application, last_day: date, taken: Taken) -> None:
     _follow_the_last_day(application, taken.on)
 
 
+def _in_the_window(application: Application) -> int | None:
+    """What it counts for there."""
+    return (
+        None
+        if application.is_void
+        else application.asked_thousandths or application.asks(application.offering.published.cap)
+    )
+
+
 @after_mending(Application)
 def _settle(application: Application, before: Application, taken: Taken) -> None:
     for own in Application.objects.filter(customer__in=[application.customer, before.customer]):
         owners.bring_along(own)
+    is_made_void = application.is_void and not before.is_void
+    if is_made_void or (before.account_id and application.account_id != before.account_id):
+        owners.take_back_access(application, before.customer, taken)
+    if application.window_free is not None and _in_the_window(application) != _in_the_window(before):
+        line.share_again(application.offering, application.window_free, taken)
     if application.starts_on and not application.is_void:
         operations.check_days(application, taken.on)

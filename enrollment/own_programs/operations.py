@@ -13,7 +13,7 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
 
-from enrollment.own_programs import agreement, eligibility, line, owners
+from enrollment.own_programs import agreement, eligibility, line, owners, reopening
 from enrollment.own_programs.door import links
 from enrollment.own_programs.models import Application, Offering
 from enrollment.own_programs.models.application import APPLICANTS
@@ -29,7 +29,7 @@ from programs.rules.own_programs.bill import KEY
 from programs.rules.own_programs.bill_rules import CreditBank, NetMetering, first_of
 from programs.rules.periods import Month, day_label
 from programs.scope import visible
-from programs.workflow import documents, journal
+from programs.workflow import deadlines, documents, journal
 from programs.workflow.cases import Taken, condition_of, effect_of, lock
 from programs.workflow.models import Document
 from programs.workflow.steps import CARRIED_OVER, authorize, open_case, record, take_step
@@ -174,6 +174,9 @@ def _freeze_it(application: Application, taken: Taken) -> None:
 def _give_access(application: Application, taken: Taken) -> None:
     _check_the_account(application, taken.on)
     owners.join_the_account(application)
+    if application.state == State.WAITING:
+        line.move_up(application.offering, taken.on)
+        application.refresh_from_db()
     _hand_over(application, taken)
 
 
@@ -289,6 +292,12 @@ def daily(program: Program, today: date) -> None:
     active = Application.objects.filter(utility=program.utility, state=State.ACTIVE)
     for application in active.filter(Q(ends_on__lt=today) | Q(account__ends_on__lt=today)):
         take_step(application, "finish", by=None, on=today)
+    ended = Application.objects.filter(utility=program.utility, state=State.ENDED)
+    for application in ended.exclude(ends_on__lt=today).exclude(account__ends_on__lt=today):
+        try:
+            reopening.run_again(application, Taken(None, today, reopening.WHY))
+        except Refused:
+            deadlines.sync(application, today)
     in_line = Application.objects.filter(state__in=[State.POOLED, State.WAITING]).values("offering")
     for offering in Offering.objects.filter(utility=program.utility, pk__in=in_line):
         line.move_up(offering, today)

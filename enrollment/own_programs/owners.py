@@ -4,6 +4,7 @@ Someone who signs up is the user of a provisional customer, which has no account
 is. Once their account is confirmed, they and their applications move to its customer.
 """
 
+from collections.abc import Collection
 from datetime import timedelta
 from functools import partial
 
@@ -16,9 +17,11 @@ from django_fsm_log.models import StateLog
 
 from enrollment.own_programs.models import Application
 from programs.errors import Refused
+from programs.mending.frame import give_reason, give_to
 from programs.models import Customer, Provider, User, Utility
-from programs.workflow import notices
-from programs.workflow.models import Act, Assignment, Comment, Deadline, Document, MissedDeadline, Notice
+from programs.workflow import access, journal, notices, trials
+from programs.workflow.cases import Taken
+from programs.workflow.models import Act, Assignment, Comment, Deadline, Document, Notice
 
 # So that no import or form that goes by a customer's name can take a stranger for that customer.
 MARK = " (applicant)"
@@ -39,14 +42,7 @@ def name_the_customer(application: Application) -> None:
 
 def bring_along(application: Application) -> None:
     """What hangs on an application belongs to its customer."""
-    for attached in (Document, Deadline, MissedDeadline, Comment, Assignment):
-        attached.objects.of(application).update(customer=application.customer)
-
-
-def give_to(application: Application, customer: Customer) -> None:
-    application.customer = customer
-    application.save(update_fields=["customer"])
-    bring_along(application)
+    give_to(application, application.customer)
 
 
 def join_the_account(application: Application) -> None:
@@ -68,6 +64,38 @@ def join_the_account(application: Application) -> None:
     for other in Application.objects.filter(customer=applicant).exclude(pk=application.pk):
         give_to(other, owner)
     give_to(application, owner)
+
+
+def _let_in_by(application: Application) -> dict[User, int]:
+    """Those whom confirming its account gave access, each with the ID of the customer that they came from."""
+    act = Act.objects.of(application).filter(key="match").order_by("-pk").first()
+    changes = [change for change in journal.changes_of(act) if change.model is User] if act else []
+    came_from = {change.pk: change.before["customer_id"] for change in changes if change.before}
+    return {user: came_from[user.pk] for user in User.objects.filter(pk__in=came_from)}
+
+
+def _belong_there_anyway(application: Application, users: Collection[User]) -> bool:
+    """They gave the code from a bill, or have another application whose account is confirmed."""
+    if StateLog.objects.for_(application).filter(transition="match", by=None).exists():
+        return True
+    others = Application.objects.filter(customer=application.customer, account__isnull=False)
+    return any(StateLog.objects.for_(other).filter(by__in=users).exists() for other in others)
+
+
+def take_back_access(application: Application, wrong: Customer, taken: Taken) -> None:
+    """After its confirmation is undone, its account is corrected, or it is made void."""
+    let_in, right = _let_in_by(application), application.customer
+    if not let_in or (_belong_there_anyway(application, let_in) if application.is_void else right == wrong):
+        return
+    if application.is_void:
+        earlier = Customer.objects.filter(pk__in=let_in.values()).first()
+        right = earlier or provisional_customer(application.utility, application.applicant)
+    for user in (user for user in let_in if user.customer == wrong):
+        user.customer = right
+        give_reason(user, taken)
+        user.save(update_fields=["customer"])
+        trials.say(f"{user} ({user.email}) now signs in for {right}, and no longer for {wrong}")
+    access.take_back(list(let_in), wrong, taken, guests_go_to=right)
 
 
 def delete_documents(rows: QuerySet[Document]) -> None:

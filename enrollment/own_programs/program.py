@@ -1,6 +1,6 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.own_programs import forms, mending, operations, queries  # noqa: F401 - they declare themselves.
+from enrollment.own_programs import forms, line, mending, operations, queries  # noqa: F401 - they declare themselves.
 from programs.registry import Existing, MenuItem, ProgramSpec, register
 from programs.rules.lines import energy_on
 from programs.rules.own_programs.bill import KEY
@@ -24,6 +24,7 @@ register(
         existing_url_name="own_programs:existing",
         daily=operations.daily,
         uptake=queries.uptake,
+        oversold=line.oversold,
         line_codes=["own_*"],
         energy_is="the energy is what was credited by the kWh",
         energy_kwh=lambda bill: energy_on(bill.lines, "own_export_credit") + energy_on(bill.lines, "own_share_credit"),

@@ -36,7 +36,9 @@ def _supplier(supplier: Supplier) -> Iterator[Facts]:
     if not supplier.starts_on:
         labels["wants_demand"] = "Wants the demand credit"
     optional = [*those_set(supplier, "demand_meter_on"), *(["ends_on"] if supplier.starts_on else [])]
-    yield Facts(supplier, labels, optional=optional, then=_check_the_supplier)
+    yield Facts(
+        supplier, labels, optional=optional, then=_check_the_supplier, coming=["starts_on"], last_days=["ends_on"]
+    )
     for position, rate in enumerate(supplier.rates.all()):
         labels = {"avoided_kw": "Estimated demand avoided (kW)", **({"effective_from": "From"} if position else {})}
         title, note = f"Rate from {rate.effective_from.label}", "Leave the estimate blank for energy only."

@@ -6,6 +6,8 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
+from django.db.models.signals import post_save
+from django.dispatch import receiver
 
 from enrollment.small_supplier import queries
 from enrollment.small_supplier.models import Supplier, TrueUp
@@ -21,7 +23,7 @@ from programs.roles import ADMINISTRATORS, Role
 from programs.rules.exact import kilo, number
 from programs.rules.periods import Month
 from programs.rules.small_supplier.terms import TARIFF, WORKED_OUT_IN, Terms
-from programs.workflow import invitations, journal
+from programs.workflow import deadlines, invitations, journal
 from programs.workflow.cases import Taken, condition_of, effect_of, lock
 from programs.workflow.steps import CARRIED_OVER, authorize, open_case, record, take_step
 
@@ -169,7 +171,7 @@ def open_true_up(program: Program, year: int, *, by: User | None, on: date) -> T
     return found or open_case(TrueUp(utility=program.utility, program=program, year=year), by=by, on=on)
 
 
-@journal.undoable()
+@journal.undoable(in_order=True)
 def save_figures(true_up: TrueUp, figures: Mapping[str, Decimal | None], *, by: User, reason: str = "") -> None:
     """A figure that an approved amount rests on changes only with an administrator's reason."""
     authorize(true_up, by, CLERKS)
@@ -208,6 +210,12 @@ def _freeze(true_up: TrueUp, taken: Taken) -> None:
         true_up.shares.create(
             supplier=supplier, month=true_up.applied_in, inputs=AS_JSON.dump_python(share, mode="json")
         )
+
+
+@receiver(post_save, sender=Account)
+def _account_changed(instance: Account, created: bool, **_: Any) -> None:
+    for supplier in () if created else Supplier.objects.filter(account=instance, state=Supplier.State.ACTIVE):
+        deadlines.refresh(supplier, instance.utility.today())
 
 
 def daily(program: Program, today: date) -> None:

@@ -7,14 +7,16 @@ from typing import Any
 
 from django.db.models.signals import post_delete
 from django.dispatch import receiver
+from django_fsm_log.models import StateLog
 
 from enrollment.wp_dg.models import AnnualReport, EarlierSize, Enrollment, Facility, Interconnection
+from enrollment.wp_dg.models.interconnections import meets_safety_standards
 from enrollment.wp_dg.operations.register import next_revision, register_changed
 from metering import uploads
 from metering.models import Series, Upload
 from metering.operations import keep_meter
 from programs.errors import Refused
-from programs.mending import undoing
+from programs.mending import deleting, undoing
 from programs.mending.deleting import after_deleting, deletable, goes_along, use_of
 from programs.mending.ending import ending_of
 from programs.mending.facts import Facts, facts_of
@@ -50,9 +52,11 @@ def _note_the_deletion(facility: Facility, taken: Taken) -> None:
 @facts_of(Enrollment)
 def _register(enrollment: Enrollment) -> Iterator[Facts]:
     labels = {"account": "Billed on account", "starts_on": "First day", "ends_on": "Last day"}
-    yield Facts(enrollment, labels, optional=["ends_on"], then=_follow_the_days)
+    yield Facts(
+        enrollment, labels, optional=["ends_on"], then=_follow_the_days, coming=["starts_on"], last_days=["ends_on"]
+    )
     for earlier in enrollment.earlier_accounts.all():
-        yield Facts(earlier, {"account": "Account", "last_day": "Through"}, f"Earlier: {earlier}")
+        yield Facts(earlier, {"account": "Account", "last_day": "Through"}, f"Earlier: {earlier}", coming=["last_day"])
 
 
 def _follow_the_days(enrollment: Enrollment, before: Enrollment, taken: Taken) -> None:
@@ -96,11 +100,7 @@ def _follow_the_facilities(enrollment: Enrollment, taken: Taken) -> None:
 
 @facts_of(AnnualReport)
 def _report(report: AnnualReport) -> Iterator[Facts]:
-    yield Facts(report, {"received_on": "Received on"}, then=_check_received)
-
-
-def _check_received(case: AnnualReport | Interconnection, before: Any, taken: Taken) -> None:
-    taken.received(case.received_on)
+    yield Facts(report, {"received_on": "Received on"})
 
 
 @after_mending(AnnualReport)
@@ -148,10 +148,26 @@ def _request(request: Interconnection) -> Iterator[Facts]:
         "signed_on": "Agreement signed on",
         "connected_on": "Connected on",
     }
-    yield Facts(request, labels, then=_follow_the_request)
+    yield Facts(request, labels, then=_follow_the_request, coming=["connected_on"])
+
+
+def _check_the_request(request: Interconnection, before: Interconnection, today: date) -> None:
+    """As its steps did."""
+    is_redesigned = (request.nameplate_w, request.credential) != (before.nameplate_w, before.credential)
+    if is_redesigned and request.received_on and (why := meets_safety_standards(request, today)):
+        raise Refused(why)
+    if request.facility and not request.added_facility:
+        return
+    if request.signed_on and request.signed_on < (request.received_on or date.min):
+        raise Refused("It cannot have been signed before the request came in.")
+    earliest = max(request.signed_on or date.min, request.approved_on or date.min)
+    has_moved = (request.signed_on, request.connected_on) != (before.signed_on, before.connected_on)
+    if has_moved and request.connected_on and request.connected_on < earliest:
+        raise Refused(f"Give a connection date from {day_label(earliest)}, when it was approved and agreed.")
 
 
 def _follow_the_request(request: Interconnection, before: Interconnection, taken: Taken) -> None:
+    _check_the_request(request, before, taken.on)
     if request.received_on and request.received_on != before.received_on:
         review_days = request.enrollment.terms(taken.received(request.received_on)).review_days
         request.review_due_on = request.received_on + timedelta(days=int(review_days))
@@ -165,7 +181,29 @@ def _follow_the_request(request: Interconnection, before: Interconnection, taken
             facility.save(update_fields=[name])
 
 
+def _has_been_reported_since(request: Interconnection) -> bool:
+    """An accepted list that lacked the facility would have retired it."""
+    authorized = StateLog.objects.for_(request).filter(transition="authorize").order_by("pk").last()
+    accepted = request.enrollment.annualreports.filter(state=R.ACCEPTED)
+    since = {"transition": "accept", "pk__gt": authorized.pk if authorized else 0}
+    return any(StateLog.objects.for_(report).filter(**since).exists() for report in accepted)
+
+
+def _take_out_its_facility(request: Interconnection, facility: Facility, taken: Taken) -> None:
+    if not request.added_facility or (_has_been_reported_since(request) and not facility.retired_on):
+        trials.current().warnings.append(f"{facility} stays in the register, which has it apart from this request.")
+        return
+    trials.say(f"{facility} is taken out of the register")
+    request.facility = None
+    request.save(update_fields=["facility"])
+    deleting.remove([facility], taken)
+
+
 @after_mending(Interconnection)
 def _settle_the_request(request: Interconnection, before: Interconnection, taken: Taken) -> None:
-    if before.facility_id and not request.enrollment.is_void:
+    if request.enrollment.is_void:
+        return
+    if request.is_void and not before.is_void and request.facility:
+        _take_out_its_facility(request, request.facility, taken)
+    if before.facility_id or request.facility_id:
         _follow_the_facilities(request.enrollment, taken)

@@ -1,15 +1,17 @@
-"""Monthly reads on file. A read is never changed: a newer one for its meter and month takes its place."""
+"""Monthly reads on file. What a read said is never changed: a newer one for its meter and days takes its place."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 from itertools import islice
 
 from django.db import transaction
+from django.db.models import Q
 
 from metering import operations
+from metering.many import registers
 from metering.models import MonthlyRead, Upload
 from programs import bulk
 from programs.errors import Refused
@@ -30,28 +32,59 @@ def _batches(rows: Iterable[MonthlyRead]) -> Iterable[list[MonthlyRead]]:
     return iter(lambda: list(islice(rows, ROWS_A_BATCH)), [])
 
 
-def _settle(utility: Utility, touched: Sequence[MonthlyRead]) -> None:
-    """Works out again which reads stand, in the accounts and months of these.
+def by_account(account_ids: Collection[int], first: Month, last: Month) -> dict[int, list[MonthlyRead]]:
+    """The reads of these months, as they came in. An account whose reads go on from one another has all of its own."""
+    rows = MonthlyRead.objects.filter(account__in=account_ids)
+    with_registers = set(rows.exclude(dials={}).values_list("account", flat=True))
+    found = defaultdict(list)
+    for read in rows.filter(Q(account__in=with_registers) | Q(month__gte=first, month__lte=last)).order_by("pk"):
+        found[read.account_id].append(read)
+    return found
 
-    A read that names no meter is the whole account's, so it and the meters' own reads take each other's place.
-    """
-    months = {(read.account_id, read.month) for read in touched}
-    rows = MonthlyRead.objects.filter(account__in={pk for pk, _ in months}, month__in={month for _, month in months})
-    standing: dict[tuple[int, Month], dict[str, int]] = defaultdict(dict)
-    current = set()
-    for pk, account, month, meter, withdrawn, is_current in rows.order_by("pk").values_list(
-        "pk", "account", "month", "meter_key", "withdrawn", "current"
-    ):
-        current |= {pk} if is_current else set()
-        if not withdrawn:
-            if not meter or "" in standing[account, month]:
-                standing[account, month].clear()
-            standing[account, month][meter] = pk
-    wanted = {pk for by_meter in standing.values() for pk in by_meter.values()}
-    MonthlyRead.objects.filter(pk__in=current - wanted).update(current=False)
-    MonthlyRead.objects.filter(pk__in=wanted - current).update(current=True)
-    reached = [(read.account.customer_id, read.month) for read in touched]
+
+def _outdated(account_ids: Collection[int], first: Month, last: Month) -> Iterator[MonthlyRead]:
+    """As they should be. A read can take the place of one in the month before or after its own."""
+    for own in by_account(account_ids, first - 2, last + 2).values():
+        stored = [registers.derived_values(read) for read in own]
+        is_whole = any(read.dials for read in own)
+        registers.derive(own)
+        for read, values in zip(own, stored, strict=True):
+            if values != registers.derived_values(read) and (is_whole or first - 1 <= read.month <= last + 1):
+                yield read
+
+
+def _store(utility: Utility, derived: Sequence[MonthlyRead], touched: Sequence[MonthlyRead] = ()) -> None:
+    for current in (True, False):  # Most have no registers, and nothing else to store.
+        plain = [read.pk for read in derived if read.current == current and not read.dials]
+        MonthlyRead.objects.filter(pk__in=plain).update(current=current)
+    bulk.update([read for read in derived if read.dials], registers.DERIVED_FIELDS)
+    changed = [*derived, *touched]
+    customers = dict(Account.objects.filter(pk__in={read.account_id for read in changed}).values_list("pk", "customer"))
+    reached = [(customers[read.account_id], read.month) for read in changed]
     operations.changed_in_bulk.send(MonthlyRead, utility=utility, reached=reached)
+
+
+def _settle(utility: Utility, touched: Sequence[MonthlyRead]) -> None:
+    months = [read.month for read in touched]
+    _store(utility, list(_outdated({read.account_id for read in touched}, min(months), max(months))), touched)
+
+
+def with_registers(utility: Utility) -> list[int]:
+    """The IDs of the accounts that have register readings."""
+    rows = MonthlyRead.objects.filter(account__utility=utility).exclude(dials={})
+    return list(rows.order_by("account").values_list("account", flat=True).distinct())
+
+
+def outdated(utility: Utility) -> Iterator[MonthlyRead]:
+    """The reads of registers whose stored figures are not those that follow, as they should be."""
+    this_month = Month.of(utility.today())
+    for some in bulk.in_chunks(with_registers(utility), ROWS_A_BATCH):
+        yield from _outdated(some, this_month, this_month)
+
+
+def derive_all(utility: Utility) -> None:
+    for some in _batches(list(outdated(utility))):
+        _store(utility, some)
 
 
 def add(utility: Utility, reads: Iterable[MonthlyRead]) -> None:
@@ -101,7 +134,7 @@ class Total:
     def kwh(self, name: str) -> Fraction | None:
         """`name` is delivered, received or generated."""
         values = self._values(f"{name}_wh")
-        return kilo(sum(values)) if values else None
+        return kilo(sum(values)) if values and not self.faults(name) else None
 
     @property
     def kw(self) -> Fraction | None:
@@ -111,8 +144,19 @@ class Total:
     def source(self, name: str) -> str:
         parts = [f"{row.meter or 'Read'}: {row.workings[name]}" for row in self.rows if row.workings.get(name)]
         kind = "An estimated monthly read" if any(row.estimated for row in self.rows) else "The monthly read"
-        meters = f", of {len(self.rows)} meters" if len(self.rows) > 1 else ""
-        return "; ".join([kind + meters, *parts])
+        meters = len({row.meter_key for row in self.rows})
+        several = f", of {meters} meters" if meters > 1 else ""
+        if len(self.rows) > meters:
+            several += f", in {len(self.rows)} parts ({'; '.join(map(registers.when, self.rows))})"
+        return "; ".join([kind + several, *parts])
+
+    def faults(self, name: str) -> list[str]:
+        return [row.faults[name] for row in self.rows if name in row.faults]
+
+    def months_taken_in(self, name: str) -> list[Month]:
+        """The earlier months that have no read, and whose kWh are therefore in this one."""
+        spans = [(Month.parse(row.follows[name]) + 1, row.month - 1) for row in self.rows if name in row.follows]
+        return sorted({month for first, last in spans if first <= last for month in first.through(last)})
 
 
 def totals(accounts: Sequence[Account], month: Month) -> dict[int, Total]:
@@ -121,4 +165,4 @@ def totals(accounts: Sequence[Account], month: Month) -> dict[int, Total]:
         account__in=[one.pk for one in accounts], month=month, current=True
     ).order_by("pk"):
         rows[read.account_id].append(read)
-    return {pk: Total(found) for pk, found in rows.items()}
+    return {pk: Total(registers.in_order(found)) for pk, found in rows.items()}

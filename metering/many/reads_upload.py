@@ -3,15 +3,18 @@
 import json
 from collections import defaultdict
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
+from datetime import date, timedelta
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from django.db.models import Count, Max, Q
 
 from metering import uploads
 from metering.account_numbers import AccountNumbers
-from metering.many import reads
+from metering.many import reads, registers
 from metering.many.directory import Directory
 from metering.many.kind import MOST_LISTED, UtilityUpload, holds_the_doubtful, outcome
 from metering.models import MonthlyRead, Upload
@@ -20,13 +23,13 @@ from metering.readers.files import Named
 from metering.readers.findings import Findings
 from metering.readers.isolation import isolated
 from metering.readers.meter_ids import matching_key
-from metering.readers.reads import DELIVERED, DEMAND, GENERATED, Read
+from metering.readers.reads import DELIVERED, DEMAND, GENERATED, Read, Register
 from metering.readers.series import GENERATION
 from programs import bulk
 from programs.doubts import far_from
 from programs.errors import Refused
 from programs.models import Account, User, Utility
-from programs.rules.exact import count_of, kilo, scaled
+from programs.rules.exact import count_of, kilo, number, scaled
 from programs.rules.periods import Month
 from programs.workflow import trials
 from programs.workflow.cases import Taken
@@ -35,6 +38,8 @@ MONTHS_COMPARED = 12
 READS_A_BATCH = 500
 SMALLEST_DOUBTED_KWH = 300  # A household's use swings widely below this.
 FAR_RATIO = 5  # From a mild month to a hard one, three times is usual.
+USUAL_DAYS = range(20, 41)
+PERHAPS_THE_SAME_WITHIN = timedelta(days=3)
 
 
 @dataclass
@@ -84,48 +89,112 @@ class _Matcher:
 
     def work_out(self, matches: Sequence[Matched]) -> None:
         months = [one.read.month for one in matches if one.read.month]
-        rows = MonthlyRead.objects.filter(current=True, account__in=[one.account for one in matches])
-        on_file: dict[tuple[int, str], dict[Month, MonthlyRead]] = defaultdict(dict)
-        for row in rows.filter(month__gte=min(months) - MONTHS_COMPARED, month__lte=max(months)):
-            on_file[row.account_id, row.meter_key][row.month] = row
+        by_account = defaultdict(list)
         for one in matches:
             assert one.account
-            self._work_out(one, on_file[one.account.pk, matching_key(one.read.meter)])
+            by_account[one.account.pk].append(one)
+        on_file = reads.by_account(by_account, min(months) - MONTHS_COMPARED, max(months) + 1)
+        for pk, own in by_account.items():
+            self._work_out(own, [row for row in on_file[pk] if not row.withdrawn])
 
-    def _work_out(self, one: Matched, earlier: dict[Month, MonthlyRead]) -> None:
-        read, month = one.read, one.read.month
-        assert month
-        last = earlier[month - 1].registers if month - 1 in earlier else {}
-        one.fields = {"meter": read.meter[:200], "estimated": read.estimated, "workings": {}, "registers": {}}
-        one.fields |= dict.fromkeys(MonthlyRead.FIGURES)
-        for quantity, register in read.registers.items():
-            if register.present is not None:
-                one.fields["registers"][quantity] = f"{register.present:f}"
-                if register.previous is None and quantity in last:
-                    register.previous = Decimal(last[quantity])
-                elif quantity in last and register.previous != Decimal(last[quantity]):
-                    one.remark = f"Its previous {quantity} reading is not last month's, which was {last[quantity]}."
-            try:
-                result = register.worked_out()
-            except ValueError as fall:
-                one.why_held = f"The {quantity} register {fall}, since last month. If it rolled over, give its dials."
-                register.previous = None
-                return
-            if result:
-                one.fields[_field_of(quantity)], one.fields["workings"][quantity] = scaled(result[0], 3), result[1]
-            else:
-                one.remark = f"There is no reading for {(month - 1).label}, so this one only opens the register."
-        if same := earlier.get(month):
-            one.is_on_file = all(getattr(same, name) == value for name, value in one.fields.items())
-            one.replaces = not one.is_on_file
-        self._doubt(one, [row.delivered_wh for then, row in earlier.items() if then != month and row.delivered_wh])
+    def _work_out(self, matches: Sequence[Matched], on_file: Sequence[MonthlyRead]) -> None:
+        """One account's. It tries them beside copies of what is on file."""
+        earlier = [row for row in on_file if row.current]
+        tried = list(map(copy, earlier))
+        rows = [_as_row(one) for one in matches]
+        standing = registers.derive([*tried, *rows])
+        for one, row in zip(matches, rows, strict=True):
+            replaced = [old for old in earlier if registers.takes_the_place_of(row, old)]
+            one.fields |= {name: getattr(row, name) for name in (*MonthlyRead.FIGURES, "workings")}
+            one.is_on_file = any(all(getattr(old, n) == value for n, value in one.fields.items()) for old in replaced)
+            one.replaces = bool(replaced) and not one.is_on_file
+            one.why_held = next(iter(row.faults.values()), "")
+            if row.current and not one.why_held:
+                one.remark = _remark(one.read, row, standing, list(zip(earlier, tried, strict=True)))
+                self._doubt(one, row, [old for old in tried if old.current and old.meter_key == row.meter_key])
 
-    def _doubt(self, one: Matched, usual_wh: list[int]) -> None:
-        wh = one.fields["delivered_wh"] or 0
-        if one.is_on_file or kilo(max([wh, *usual_wh])) < SMALLEST_DOUBTED_KWH:
-            return
-        if doubt := far_from("Delivered, in kWh,", kilo(wh), map(kilo, usual_wh), ratio=FAR_RATIO):
+    def _doubt(self, one: Matched, row: MonthlyRead, others: Sequence[MonthlyRead]) -> None:
+        doubt = None if one.is_on_file else _perhaps_on_file(row, others) or _far_from_the_usual(row, others)
+        if doubt:
             one.why_held, one.remark = (doubt, "") if holds_the_doubtful(self.findings) else ("", doubt)
+
+
+def _as_said(register: Register) -> dict[str, str]:
+    previous = None if register.is_carried else register.previous
+    said = {"previous": previous, "multiplier": register.multiplier, "rolls_at": register.rolls_at}
+    return {name: f"{value:f}" for name, value in said.items() if value is not None}
+
+
+def _as_row(one: Matched) -> MonthlyRead:
+    """Also fills in its `fields` with what was said."""
+    read = one.read
+    fields = {
+        "meter": read.meter[:200],
+        "estimated": read.estimated,
+        "from_day": read.from_day,
+        "read_on": read.read_on,
+    }
+    one.fields = {**fields, "workings": {}, "registers": {}, "dials": {}, **dict.fromkeys(MonthlyRead.FIGURES)}
+    for quantity, register in read.registers.items():
+        if register.present is not None:
+            one.fields["registers"][quantity] = f"{register.present:f}"
+            one.fields["dials"][quantity] = _as_said(register)
+        elif result := register.worked_out():
+            one.fields[_field_of(quantity)], one.fields["workings"][quantity] = scaled(result[0], 3), result[1]
+    return MonthlyRead(month=read.month, meter_key=matching_key(read.meter), upload_id=0, **one.fields)
+
+
+def _remark(
+    read: Read, row: MonthlyRead, standing: Sequence[MonthlyRead], on_file: Sequence[tuple[MonthlyRead, MonthlyRead]]
+) -> str:
+    """`on_file` has each read as it is, and as it would be. `read` gets the readings that it goes on from."""
+    remarks = []
+    for quantity in row.dials:
+        span = next(span for span in registers.spans(standing, quantity) if span.read is row)
+        register, last = read.registers[quantity], Decimal(span.before.registers[quantity]) if span.before else None
+        if span.before and not register.is_carried and register.previous != last:
+            used = "that one" if quantity in row.follows else "its own"
+            was = f"that of {registers.when(span.before)}, which was {last}"
+            remarks.append(f"Its previous {quantity} reading is not {was}. It goes on from {used}.")
+        if quantity in row.follows:
+            register.previous = last
+        elif register.previous is None:
+            remarks.append("There is no earlier reading, so this one only opens the register.")
+        if skipped := reads.Total([row]).months_taken_in(quantity):
+            remarks.append(f"There is no read for {skipped[-1].label}, so this one takes in its kWh too.")
+    for old, new in on_file:
+        if new.current and new.month >= row.month and new.delivered_wh != old.delivered_wh:
+            now = next(iter(new.faults.values()), f"It then comes to {number(kilo(new.delivered_wh or 0))} kWh.")
+            remarks.append(f"The read of {registers.when(new)} goes on from an earlier one. {now}")
+        elif new.current and (new.month, new.meter_key) == (row.month, row.meter_key):
+            remarks.append(f"It is added to the read of {registers.when(new)}, in the same month.")
+    return " ".join(dict.fromkeys(remarks))
+
+
+def _perhaps_on_file(row: MonthlyRead, others: Sequence[MonthlyRead]) -> str | None:
+    """Two amounts with hardly a day between them are more likely one read whose date was put right."""
+    if row.dials or row.from_day or not row.read_on:
+        return None
+    for other in others:
+        if other.read_on and abs(other.read_on - row.read_on) <= PERHAPS_THE_SAME_WITHIN:
+            return f"It would be added to the read of {registers.when(other)}. If it replaces that one, withdraw it."
+    return None
+
+
+def _monthly_kwh(row: MonthlyRead, others: Sequence[MonthlyRead]) -> Fraction:
+    """At the rate of its own days, if they are known and far from a month."""
+    days_before = [other.read_on for other in others if other.read_on and row.read_on and other.read_on < row.read_on]
+    first_day = row.from_day or max(days_before, default=None)
+    days = (row.read_on - first_day).days if row.read_on and first_day else 0
+    return kilo(row.delivered_wh or 0) * (Fraction(30, days) if days and days not in USUAL_DAYS else 1)
+
+
+def _far_from_the_usual(row: MonthlyRead, others: Sequence[MonthlyRead]) -> str | None:
+    near = [other for other in others if other.delivered_wh and row.month - MONTHS_COMPARED <= other.month]
+    kwh, usual = _monthly_kwh(row, others), [_monthly_kwh(other, others) for other in near]
+    if max([kwh, *usual]) < SMALLEST_DOUBTED_KWH:
+        return None
+    return far_from("Delivered, in kWh,", kwh, usual, ratio=FAR_RATIO)
 
 
 def _listed(one: Matched) -> dict[str, Any]:
@@ -139,7 +208,7 @@ def _listed(one: Matched) -> dict[str, Any]:
 
 
 def _left_as(read: Read) -> str:
-    return f"{read.account} {read.meter} {read.month}"
+    return f"{read.account} {read.meter} {read.month} {read.read_on or read.from_day or ''}".rstrip()
 
 
 class ReadsUpload(UtilityUpload):
@@ -162,13 +231,17 @@ class ReadsUpload(UtilityUpload):
             latest = Month.of(upload.utility.today())
             choices = {str(latest - back): (latest - back).label for back in range(36)}
             findings.insist("month", "The list does not say which month it is for. Which is it?", choices)
-        if (only := self.only(upload)) is not None:
-            found = [read for read in found if _left_as(read) in only]
+        if (left := self.only(upload)) is not None:
+            only = set(left)
+            found = [read for read in found if {_left_as(read), f"{read.account} {read.meter} {read.month}"} & only]
         matcher = _Matcher(upload.utility, findings)
         matches = [matcher.match(read) for read in found]
         known = [one for one in matches if one.is_stored]
-        for some in bulk.in_chunks(known, READS_A_BATCH):
-            matcher.work_out(some)
+        by_account = defaultdict(list)
+        for one in known:
+            by_account[one.account].append(one)
+        for some in bulk.in_chunks(list(by_account.values()), READS_A_BATCH):
+            matcher.work_out([one for own in some for one in own])
         return matches
 
     def preview(self, utility: Utility, matches: list[Matched], findings: Findings) -> dict[str, Any]:
@@ -201,7 +274,7 @@ class ReadsUpload(UtilityUpload):
             for one in matches
             if one.account and one.is_stored
         ]
-        return json.dumps(rows).encode()
+        return json.dumps(rows, default=str).encode()
 
     def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
         """A read that repeats what is on file is kept too, so that it stands if the earlier upload is undone."""
@@ -210,6 +283,7 @@ class ReadsUpload(UtilityUpload):
         changed = sum(row.pop("is_new") for row in rows)
         for row in rows:
             row["account"], row["month"] = accounts[row.pop("account_id")], Month.parse(row["month"])
+            row |= {name: date.fromisoformat(row[name]) for name in ("from_day", "read_on") if row.get(name)}
             row["meter_key"] = matching_key(row["meter"])
         reads.add(upload.utility, (MonthlyRead(upload=upload, created_by=by, note=note, **row) for row in rows))
         return outcome(upload, f"Stored {count_of(changed, 'read')}." if changed else "", "read")

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 from typing import Any
 
+from metering.readers import payment_marks
 from metering.readers.accounts import COLUMNS
 from metering.readers.dates import read_dates, split_stamp
 from metering.readers.files import Named
@@ -36,15 +37,13 @@ _PAYMENTS = {
     r"(number|no|#)?|check(orslip#)?",
     "payer": r"payer|payor|(customer|payer|remitter)?name|customer|from|paidby",
     "memo": r"memo|description|details?|narrative|notes?|comments?|addenda|remittance(info(rmation)?)?",
-    "type": r"(transaction|entry|payment)?(type|status)|debitcredit|creditdebit|drcr|crdr",
+    **payment_marks.COLUMNS,
 }
 _BALANCES = {
     "account_number": _ACCOUNT,
     "amount": rf"(opening|current|account|total|ending)?(balance(due|forward)?|amount(due|owed)?|owed){_IN_DOLLARS}",
     "day": r"due(date|on|since)?|datedue",
 }
-_TAKEN_BACK = re.compile(r"\b(returned?|nsf|revers(al|ed)|chargeback|debit|dr|withdrawal)\b", re.IGNORECASE)
-_NEVER_CAME = re.compile(r"\b(void(ed)?|declined|failed|cancell?ed|pending)\b", re.IGNORECASE)
 _NO_PAYMENTS = "No list of payments was found. It needs a header row with 'Amount', and 'Account' or 'Bill'."
 _NO_BALANCES = "No list of balances was found. It needs a header row with 'Account' and 'Balance'."
 
@@ -55,6 +54,10 @@ class Sum:
     cents: int
     day: date | None
     texts: Mapping[str, str]  # By field: what the row says of whose it is.
+    table: int = 0  # Counts the files and sheets that were read together.
+    doubt: str = ""  # Why staff must look at it.
+    has_failed: bool = False
+    is_marked_returned: bool = False
 
 
 def _columns(patterns: Mapping[str, str], names: Sequence[str]) -> Columns:
@@ -97,22 +100,26 @@ def _days(listed: Listed, findings: Findings) -> dict[str, date]:
     return {text: days[stamp] for text, stamp in stamps.items() if stamp in days}
 
 
-def _sums(listed: Listed, findings: Findings, *, are_payments: bool) -> list[Sum]:
+def _sums(listed: Listed, table: int, findings: Findings, *, are_payments: bool) -> list[Sum]:
     amounts = {field: _cents(listed, field, findings) for field in ("amount", "credit", "debit")}
     days, sums = _days(listed, findings), []
+    statuses = payment_marks.statuses(listed, findings)
     for line, row in listed.rows:
         amount, credit, debit = (known.get(row.get(field, ""), 0) for field, known in amounts.items())
         if are_payments and row.get("amount", "").upper().endswith("CR"):
             amount = abs(amount)  # A bank's credit is money in.
-        if _TAKEN_BACK.search(re.sub(r"(?i)debit card|direct debit|ach debit", "", row.get("type", ""))):
-            amount = -abs(amount)
-        cents = amount or credit - abs(debit)
-        texts = {field: text.lstrip("'") for field, text in row.items() if field not in (*amounts, "day", "type")}
+        cents, mark = amount or credit - abs(debit), payment_marks.mark_of(row, statuses)
+        if mark.meaning in (payment_marks.RETURNED, payment_marks.DEBIT):
+            cents = -abs(cents)
+        not_texts = (*amounts, "day", *payment_marks.COLUMNS)
+        texts = {field: text.lstrip("'") for field, text in row.items() if field not in not_texts}
+        found = Sum(line, cents, days.get(row.get("day", "")), texts, table, mark.doubt if cents > 0 else "")
         if shortened := [text for text in texts.values() if is_shortened(text)]:
             findings.error(line, f"A spreadsheet has shortened a number to {shortened[0]}. Format that column as text.")
-        elif _NEVER_CAME.search(row.get("type", "")):
-            findings.warn(line, f"It is marked {quoted(row['type'])}, and is left out.")
+        elif mark.meaning == payment_marks.FAILED:
+            findings.warn(line, f"It is marked {quoted(mark.text)}, and is left out.")
             listed.table.tally.take_back(line, "a payment that did not go through")
+            sums.append(replace(found, has_failed=True))
         elif not cents:
             if any(texts.values()) and not any(row.get(field, "") in known for field, known in amounts.items()):
                 findings.warn(line, "This row has no amount, and is left out.")
@@ -121,29 +128,36 @@ def _sums(listed: Listed, findings: Findings, *, are_payments: bool) -> list[Sum
             findings.warn(line, "This row has an amount and nothing else. It is taken for a total, and left out.")
             listed.table.tally.take_back(line, "a total")
         else:
-            sums.append(Sum(line, cents, days.get(row.get("day", "")), texts))
+            sums.append(replace(found, is_marked_returned=mark.meaning == payment_marks.RETURNED))
     return sums
 
 
 def _read(named: Sequence[Named], patterns: Mapping[str, str], missing: str, findings: Findings) -> list[Sum]:
     sums = []
-    for listed in read_lists(named, partial(_columns, patterns), findings, dates=["day"], missing=missing):
-        sums += _sums(listed, findings, are_payments=patterns is _PAYMENTS)
-    if findings.acceptable and not sums:
-        findings.error(None, "No row has an amount.")
+    tables = read_lists(named, partial(_columns, patterns), findings, dates=["day"], missing=missing)
+    for table, listed in enumerate(tables):
+        sums += _sums(listed, table, findings, are_payments=patterns is _PAYMENTS)
+    if findings.acceptable and all(one.has_failed for one in sums):
+        findings.error(None, "No row is a payment that went through." if sums else "No row has an amount.")
+    return sums
+
+
+def read_every_payment(named: Sequence[Named], findings: Findings) -> list[Sum]:
+    """With those that failed. An amount below zero is one that the bank took back."""
+    sums = _read(named, _PAYMENTS, _NO_PAYMENTS, findings)
+    made = [one for one in sums if not one.has_failed]
+    unmarked = [one for one in made if not one.is_marked_returned]
+    if len(made) > 1 and unmarked and all(one.cents < 0 for one in unmarked):
+        choices = {"payments": "Payments received, written as credits", "returns": "Payments that were taken back"}
+        if findings.ask("negatives", "Every amount is below zero. What are they?", choices) == "payments":
+            sums = [one if one.is_marked_returned else replace(one, cents=-one.cents) for one in sums]
+    if not findings.acceptable:
+        raise Stop
     return sums
 
 
 def read_payments(named: Sequence[Named], findings: Findings) -> list[Sum]:
-    """An amount below zero is one that the bank took back."""
-    sums = _read(named, _PAYMENTS, _NO_PAYMENTS, findings)
-    if len(sums) > 1 and all(one.cents < 0 for one in sums):
-        choices = {"payments": "Payments received, written as credits", "returns": "Payments that were taken back"}
-        if findings.ask("negatives", "Every amount is below zero. What are they?", choices) == "payments":
-            sums = [Sum(one.line, -one.cents, one.day, one.texts) for one in sums]
-    if not findings.acceptable:
-        raise Stop
-    return sums
+    return [one for one in read_every_payment(named, findings) if not one.has_failed]
 
 
 def read_balances(named: Sequence[Named], findings: Findings) -> list[Sum]:

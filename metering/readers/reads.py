@@ -1,7 +1,6 @@
 """A list of monthly reads: amounts, or the readings of registers with their multipliers."""
 
 import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -24,6 +23,7 @@ QUANTITIES = {DELIVERED: "Delivered", RECEIVED: "Received", GENERATED: "Generate
 AMOUNT, PREVIOUS, PRESENT = "amount", "previous", "present"
 LARGEST_KWH = 10**10
 HALF_A_MONTH = timedelta(days=15)
+FARTHEST_FROM_ITS_MONTH = timedelta(days=75)  # A day beyond that is an export's or a posting's, and not the read's.
 
 _ABOUT_THE_ROW = {
     "meter": r"(meter|mtr)(id|number|num|no|serial(number)?|#|name)?|serial(number)?|badge",
@@ -62,6 +62,7 @@ class Register:
     previous: Decimal | None = None
     multiplier: Decimal = Decimal(1)
     rolls_at: Decimal | None = None
+    is_carried: bool = False  # Its previous reading is that of another row.
 
     def worked_out(self) -> tuple[Decimal, str] | None:
         """The quantity and how it was found. None for a first reading, and a ValueError for one that has fallen."""
@@ -91,6 +92,8 @@ class Read:
     month: Month | None
     estimated: bool = False
     registers: dict[str, Register] = field(default_factory=dict)
+    from_day: date | None = None
+    read_on: date | None = None
 
     @property
     def id(self) -> str:
@@ -157,6 +160,10 @@ class _Table:
             return Month.of(last - ((last - first) / 2 if first else HALF_A_MONTH))
         return Month.of(first + HALF_A_MONTH) if first else None
 
+    def _day(self, text: str, month: Month | None) -> date | None:
+        day = self.days.get(text)
+        return day if day and month and abs(day - month.first_day - HALF_A_MONTH) <= FARTHEST_FROM_ITS_MONTH else None
+
     def _number(self, place: str, text: Mapping[str, str]) -> Decimal | None:
         found = self.numbers.get(place, {}).get(text.get(place, ""))
         return found.value if found else None
@@ -207,6 +214,9 @@ class _Table:
         if not read.id or meter_ids.is_shortened(read.account) or meter_ids.is_shortened(read.meter):
             why = "A spreadsheet has shortened its number. Format that column as text." if read.id else ""
             self.findings.error(line, why or "This row names no account and no meter.")
+        read.from_day, read.read_on = (self._day(text.get(name, ""), read.month) for name in ("from", "to"))
+        if read.from_day and read.read_on and read.from_day > read.read_on:
+            self.findings.error(line, "Its period ends before it begins.")
         read.estimated = "quality" in text and beside.says_estimated(self.listed.heading("quality"), text["quality"])
         for prefix in dict.fromkeys(place.rpartition(" ")[0] for place in self.figures):
             quantity = prefix or _quantity_in(f"{text['register']} {text.get('unit', '')}")
@@ -217,27 +227,34 @@ class _Table:
         return read
 
 
+def _meter_of(read: Read) -> tuple[str, ...]:
+    return tuple(map(meter_ids.matching_key, (read.account, read.meter)))
+
+
 def _merged(reads: Sequence[Read], findings: Findings) -> list[Read]:
-    """A meter's month may have a row for each register, and none of them twice."""
+    """A read is known by its meter and its dates. It may have a row for each register, and none of them twice."""
     by_meter: dict[tuple[Any, ...], Read] = {}
     for read in reads:
-        first = by_meter.setdefault((*map(meter_ids.matching_key, (read.account, read.meter)), read.month), read)
+        first = by_meter.setdefault((_meter_of(read), read.month, read.read_on or read.from_day), read)
         if first is not read and first.registers.keys() & read.registers.keys():
-            findings.error(read.line, f"{quoted(read.id)} has a read for the same month on line {first.line}.")
+            same = "day" if read.read_on or read.from_day else "month"
+            findings.error(read.line, f"{quoted(read.id)} has a read for the same {same} on line {first.line}.")
         first.registers |= read.registers
         first.estimated |= read.estimated
     return list(by_meter.values())
 
 
 def carry_readings(reads: Sequence[Read]) -> None:
-    """A register with no previous reading takes the file's own of the month before."""
-    presents: dict[tuple[Any, ...], Decimal | None] = defaultdict(lambda: None)
-    for read in sorted((read for read in reads if read.month), key=lambda read: str(read.month)):
+    """A register with no previous reading takes the one before it in the file."""
+    presents: dict[tuple[Any, ...], Decimal] = {}
+    dated = (read for read in reads if read.month)
+    for read in sorted(dated, key=lambda read: (str(read.month), read.read_on or read.from_day or date.max)):
         for quantity, register in read.registers.items():
-            assert read.month
-            if register.previous is None and register.present is not None:
-                register.previous = presents[read.account, read.meter, quantity, read.month - 1]
-            presents[read.account, read.meter, quantity, read.month] = register.present
+            if register.present is None:
+                continue
+            if register.previous is None:
+                register.previous, register.is_carried = presents.get((_meter_of(read), quantity)), True
+            presents[_meter_of(read), quantity] = register.present
 
 
 def check_registers(read: Read, findings: Findings) -> None:

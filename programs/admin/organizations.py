@@ -3,6 +3,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
+from django.db import transaction
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import redirect
@@ -14,6 +15,7 @@ from programs import columns
 from programs.console import OwnPageAdmin, ScopedAdmin, ScopedForm, ScopedInline
 from programs.display import Link
 from programs.doubts import Doubts, namesakes, unprintable
+from programs.errors import Refused
 from programs.fields import MonthInput
 from programs.models import Account, Customer, EarlierSchedule, Holiday, User, Utility
 from programs.pages import Request
@@ -112,6 +114,17 @@ class AccountForm(ScopedForm):
         widget=forms.TextInput(attrs={"type": "month", "class": " ".join(INPUT_CLASSES)}),
         help_text="Earlier months stay on the old one. Clear this if the old one was a mistake.",
     )
+
+    def _post_clean(self) -> None:
+        """A later last day can bring an enrollment back, which its cap may refuse."""
+        super()._post_clean()
+        if self.instance.pk and "ends_on" in self.changed_data and not self.errors:
+            try:
+                with transaction.atomic():
+                    self.instance.save()
+                    transaction.set_rollback(True)
+            except Refused as refusal:
+                self.add_error("ends_on", str(refusal))
 
 
 @admin.register(Account)

@@ -3,23 +3,29 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
+from decimal import Decimal
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db.models import Model
+from django.utils import timezone
 
+from programs.doubts import far_ahead
 from programs.errors import Refused
 from programs.mending.frame import checked, fresh, give_reason, locked, mending, tell
 from programs.mending.words import name_of, shown
 from programs.models import User
 from programs.roles import ADMINISTRATORS
+from programs.rules.periods import Month
 from programs.workflow import journal, trials
 from programs.workflow.cases import Case, Method, Taken
 from programs.workflow.charges import passed_through
 from programs.workflow.steps import authorize
 
 Then = Callable[[Any, Any, Taken], None]
+LARGEST = 10**13
+EARLIEST_DAY = date(1950, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,9 @@ class Facts:
 
     `optional` fields are always offered, and may be cleared. `choices` narrows a field's values, or the rows that it
     can refer to. `then(row, before, taken)` runs once all is saved, if one of these changed. It may refuse.
+
+    A day is one that has come, unless it is among the `coming`, a few years ahead at most, or the `last_days`. A number
+    is from zero up, and a size above it, unless `limits` gives its least and its most.
     """
 
     row: Any
@@ -37,6 +46,9 @@ class Facts:
     choices: Mapping[str, Any] = field(default_factory=dict)
     then: Then | None = None
     help: str = ""
+    coming: Collection[str] = ()
+    last_days: Collection[str] = ()
+    limits: Mapping[str, tuple[int, int]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -117,14 +129,47 @@ def _difference(fact: Fact, value: Any) -> str:
     return f"{about}: {shown(fact.model_field, value)} (was {shown(fact.model_field, fact.value)})"
 
 
-def _check(fact: Fact, value: Any, by: User) -> None:
+def _check_the_day(fact: Fact, value: date | Month, today: date) -> None:
+    day = value.first_day if isinstance(value, Month) else value
+    day = timezone.localtime(day).date() if isinstance(day, datetime) else day
+    is_far = far_ahead(fact.label, day, today)
+    if isinstance(value, Month) or fact.name in fact.group.last_days:
+        trials.current().warnings.extend(filter(None, [is_far]))
+    elif is_far and fact.name in fact.group.coming:
+        raise Refused(f"{is_far} Check the year.")
+    elif fact.name not in fact.group.coming and value > (timezone.now() if isinstance(value, datetime) else today):
+        raise Refused(f"{fact.label}: that cannot be in the future.")
+    if day < EARLIEST_DAY:
+        raise Refused(f"{fact.label} cannot be {shown(fact.model_field, value)}. Check the year.")
+
+
+def _check_the_number(fact: Fact, value: int | Decimal) -> None:
+    is_a_size = fact.name.endswith(("_w", "_thousandths"))
+    least, most = fact.group.limits.get(fact.name, (int(is_a_size), LARGEST))
+    if value < 0 <= least:
+        raise Refused(f"{fact.label} cannot be negative.")
+    if not least <= value <= most:
+        bound = (
+            f"at least {shown(fact.model_field, least)}"
+            if value < least
+            else f"at most {shown(fact.model_field, most)}"
+        )
+        raise Refused(f"{fact.label} must be {bound}.")
+
+
+def _check(fact: Fact, value: Any, by: User, today: date) -> None:
     if value in (None, ""):
         if fact.name not in fact.group.optional:
             raise Refused(f"{fact.label} cannot be blank.")
         return
     if isinstance(value, Model):
         authorize(value, by, ADMINISTRATORS)
-    if fact.name in fact.group.choices and value not in fact.group.choices[fact.name]:
+    elif isinstance(value, date | Month):
+        _check_the_day(fact, value, today)
+    elif isinstance(value, int | Decimal) and not isinstance(value, bool):
+        _check_the_number(fact, value)
+    choices = fact.group.choices.get(fact.name, dict(fact.model_field.flatchoices) or None)
+    if choices is not None and value not in choices:
         raise Refused(f"{fact.label} cannot be {shown(fact.model_field, value)}.")
     try:
         fact.model_field.run_validators(value)
@@ -137,7 +182,7 @@ def _apply(subject: Any, wrong: list[tuple[Fact, Any]], taken: Taken) -> None:
     groups = list({id(fact.group): fact.group for fact, _ in wrong}.values())
     before = {group.row: fresh(group.row) for group in groups}
     for fact, value in wrong:
-        _check(fact, value, taken.by)
+        _check(fact, value, taken.by, taken.on)
         setattr(fact.group.row, fact.name, value)
     for group in groups:
         names = [fact.name for fact, _ in wrong if fact.group is group]

@@ -9,12 +9,12 @@ from typing import Any
 from django.db import IntegrityError, transaction
 
 from programs.errors import Refused
-from programs.models import User
-from programs.roles import ADMINISTRATORS
+from programs.models import Customer, User
+from programs.roles import ADMINISTRATORS, Role
 from programs.rules.exact import number
 from programs.workflow import causes, deadlines, notices, trials
 from programs.workflow.cases import Case, Held, Method, Taken, lock
-from programs.workflow.models import Deadline, Document, Mend, MissedDeadline
+from programs.workflow.models import Attached, Deadline, Mend
 from programs.workflow.steps import authorize, record, take_step
 
 MOST_REASON_LENGTH = 4000
@@ -88,6 +88,7 @@ def checked(rows: Sequence[Any], taken: Taken, *, catch_up: bool = False) -> Ite
 def _settle(row: Any, before: Any, taken: Taken, catch_up: bool) -> None:
     if isinstance(row, Case):
         follow_the_account(row)
+        _tell_its_former_owner(row, before)
     for function in _afterwards[type(row)]:
         function(row, before, taken)
     if not isinstance(row, Case):
@@ -104,17 +105,31 @@ def _settle(row: Any, before: Any, taken: Taken, catch_up: bool) -> None:
         )
 
 
+def _tell_its_former_owner(case: Case, before: Case) -> None:
+    """With no link and no reason, since it is another customer's now."""
+    has_moved = getattr(case, "account_id", None) != getattr(before, "account_id", None)
+    if has_moved and before.owner and before.owner != case.owner and not before.owner.provisional:
+        what = f"{before} was recorded on your account by mistake"
+        notices.tell_customer(
+            before.owner, what, f"{what}, and is there no longer. Any bill that it changed is put right."
+        )
+
+
 def follow_the_account(case: Case) -> None:
     """A case belongs to its account's customer. So do its documents and the cases under it."""
     if not (account := getattr(case, "account", None)):
         return
-    members: list[Any] = case.family()
-    for member in members:
-        if member.owner != account.customer:
-            member.customer = account.customer
-            member.save(update_fields=["customer"])
-        for attached in (Document, Deadline, MissedDeadline):
-            attached.objects.of(member).update(customer=account.customer)
+    for member in case.family():
+        give_to(member, account.customer)
+
+
+def give_to(case: Any, customer: Customer) -> None:
+    """With its documents, deadlines, comments and all else that is attached to it."""
+    if case.customer_id != customer.pk:
+        case.customer = customer
+        case.save(update_fields=["customer"])
+    for attached in Attached.__subclasses__():
+        attached.objects.of(case).update(customer=customer)
 
 
 def void_document(case: Case, kind: str) -> None:
@@ -158,3 +173,19 @@ def tell(case: Case, what: str, taken: Taken) -> None:
     case = fresh(case)
     record(case, what, by=taken.by, note=taken.note)
     notices.announce(case, what, by=taken.by, note=taken.note)
+    if case.owner and not case.owner.provisional:
+        notices.tell_customer(
+            case.owner, f"{case}: {what}", f"{case}: {what}.\n\n{taken.note}", unless_it_has_users=True
+        )
+    tell_those_it_touches(case, what, taken)
+
+
+def tell_those_it_touches(case: Case, what: str, taken: Taken) -> None:
+    """They have no page for it, and the details and the reason are not theirs to read."""
+    what = what.partition(". ")[0]
+    for party in case.others_concerned():
+        if isinstance(party, Customer):
+            notices.tell_customer(party, f"{case}: {what}", f"{case}: {what}. It may change your bills.")
+        elif party != case.provider:
+            users = notices.audience(case.utility_id, Role.PROVIDER, provider=party)
+            notices.send(users, f"{case}: {what}", f"{case}{f' ({case.owner})' if case.owner else ''}: {what}.")

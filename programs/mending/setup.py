@@ -1,6 +1,7 @@
 """The facts and the uses of the records that every utility has."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from django.apps import apps
 from django.db.models import Q
@@ -19,9 +20,10 @@ from programs.models import (
     RateVersion,
     SystemPeak,
     User,
+    Utility,
 )
 from programs.parameters import terms_on
-from programs.workflow import invitations
+from programs.workflow import access, invitations, notices, trials
 from programs.workflow.cases import Case, Taken
 from programs.workflow.models import Assignment, Notice
 
@@ -72,15 +74,25 @@ def _account(account: Account) -> Iterator[Facts]:
         account,
         {"customer": "Customer"},
         then=_bring_its_cases,
-        help="Its meters and enrollments go with it. Issued bills stay with the first customer until reissued.",
+        help="Its meters and enrollments go with it. Issued bills and their money stay with the first customer.",
     )
 
 
+def enrollments_of(utility: Utility, **filters: Any) -> list[Case]:
+    """Locked, in every program."""
+    kinds: list[type[Case]] = [apps.get_model(program.spec.enrollment) for program in utility.all_programs()]
+    return [case.locked() for kind in kinds for case in kind.objects.filter(**filters)]
+
+
 def _bring_its_cases(account: Account, before: Account, taken: Taken) -> None:
-    for program in account.utility.all_programs():
-        kind: type[Case] = apps.get_model(program.spec.enrollment)
-        with checked([case.locked() for case in kind.objects.filter(account=account)], taken):
+    for case in enrollments_of(account.utility, account=account):
+        with checked([case], taken):
             pass
+    what = f"Account {account.number} was on file under the wrong customer"
+    notices.tell_customer(
+        before.customer, f"{what}, and is no longer yours", f"{what}. Its issued bills stay with you."
+    )
+    notices.tell_customer(account.customer, f"Account {account.number} is now yours", f"{what}.")
 
 
 @facts_of(User)
@@ -93,8 +105,12 @@ def _user(user: User) -> Iterator[Facts]:
 def _shut_out_the_old_address(user: User, before: User, taken: Taken) -> None:
     """Whoever has the wrong address may have taken up the invitation, so the password goes."""
     assert taken.by
+    if before.customer and user.customer != before.customer:
+        access.take_back([user], before.customer, taken, guests_go_to=user.customer)
     if user.email == before.email or user == taken.by:
         return
+    if guests := ", ".join(guest.email for guest in access.guests_of(user)):
+        trials.current().warnings.append(f"The old address invited {guests}. Take away any who should not have access.")
     user.set_unusable_password()
     user.save(update_fields=["password"])
     if user.is_active:

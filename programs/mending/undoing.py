@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from typing import Any
 
+from django.core.exceptions import ObjectDoesNotExist
 from django.db.models import JSONField
 from django.utils import timezone
 
@@ -107,7 +109,9 @@ def _set_back(row: Any, change: RowChange, now: journal.Values) -> list[str]:
         row.__dict__[name] = journal.from_json(type(row), name, change.before[name])
         row._state.fields_cache.pop(field.name, None)
         if field.name not in ("state", "void") and field.editable and not isinstance(field, JSONField):
-            differences.append(f"{label_of(field).lower()} goes from {was} to {shown(field, getattr(row, field.name))}")
+            with suppress(ObjectDoesNotExist):  # It refers to a row that is yet to come back.
+                now_shown = shown(field, getattr(row, field.name))
+                differences.append(f"{label_of(field).lower()} goes from {was} to {now_shown}")
     return differences
 
 

@@ -49,9 +49,11 @@ def mend(request: Request, kind: Any, pk: int, action: str) -> HttpResponse:
         if is_valid or form.asks_only_why:
             trial = trials.try_out(lambda: remedy.run(row, by=user, on=today, **arguments))
         if is_valid and trial and request.POST.get("confirm") == trial.digest:
-            remedy.run(row, by=user, on=today, **arguments)
+            result = remedy.run(row, by=user, on=today, **arguments)
             messages.success(request, remedy.done)
-            return redirect(back if kind._base_manager.filter(pk=pk).exists() else _console_url(row, "changelist"))
+            if kind._base_manager.filter(pk=pk).exists():
+                return redirect(back)
+            return redirect(_page_of(result) if result else _console_url(row, "changelist"))
     except Refused as refusal:
         trial, obstacle = None, str(refusal)
     return page(

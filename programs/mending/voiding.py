@@ -3,7 +3,7 @@
 from datetime import date
 
 from programs.errors import Refused
-from programs.mending.frame import checked, give_reason, mending
+from programs.mending.frame import checked, give_reason, mending, tell_those_it_touches
 from programs.mending.words import name_of
 from programs.models import User
 from programs.roles import Role
@@ -47,7 +47,11 @@ def make_void(case: Case, taken: Taken) -> None:
 
 def _tell_its_owners(case: Case, taken: Taken) -> None:
     """With no link, since they will no longer see it."""
+    body = f"{case} was recorded by mistake, and is void.\n\n{taken.note}"
     for role in (Role.CUSTOMER, Role.PROVIDER):
         users = notices.audience(case.utility_id, role, case.owner, case.provider)
         if users and is_visible(case, users[0]):
-            notices.send(users, f"{case}: {VOIDED}", f"{case} was recorded by mistake, and is void.\n\n{taken.note}")
+            notices.send(users, f"{case}: {VOIDED}", body)
+    if case.owner:
+        notices.tell_customer(case.owner, f"{case}: {VOIDED}", body, unless_it_has_users=True)
+    tell_those_it_touches(case, VOIDED, taken)

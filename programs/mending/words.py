@@ -44,6 +44,8 @@ def shown(field: "Field[Any, Any]", value: Any) -> str:
         return value.label
     if isinstance(value, int) and field.name.endswith("_w"):
         return f"{number(kilo(value))} kW"
+    if isinstance(value, int) and field.name.endswith("_thousandths"):
+        return number(kilo(value), 3)
     if isinstance(value, int) and field.name.endswith("_cents"):
         return dollars(Fraction(value, 100))
     if isinstance(value, int | Decimal) and field.name != "year":

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
 from django.core.exceptions import ValidationError
@@ -281,6 +281,11 @@ class Account(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("account", args=[self.pk])
+
+    @property
+    def balance(self) -> Any:
+        """That of its present customer."""
+        return self.balances.get(customer=self.customer_id)
 
     def clean(self) -> None:
         if self.customer_id and self.customer.utility_id != self.utility_id:

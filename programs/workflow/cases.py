@@ -276,6 +276,11 @@ class Case(models.Model):
                     found += child.family()
         return found
 
+    def others_concerned(self) -> list[Customer | Provider]:
+        """Who is told when it is put right, beside its own: by default, the parties to the cases under it."""
+        parties = (party for member in self.family()[1:] for party in (member.owner, member.provider))
+        return [party for party in dict.fromkeys(parties) if party and party != self.owner]
+
     def own_meters(self) -> list[Any]:
         """Those that were made for it, and become void with it."""
         return []

@@ -2,7 +2,7 @@
 
 from django.conf import settings
 from django.contrib.auth.tokens import default_token_generator
-from django.db import transaction
+from django.db import IntegrityError, transaction
 from django.urls import reverse
 from django.utils.http import urlsafe_base64_encode
 
@@ -33,14 +33,19 @@ def invite(
     if (role == Role.PROVIDER) != bool(provider):
         raise Refused("Choose a provider for a provider user, and none for anyone else.")
     place = {"utility": by.utility, "role": role, "customer": customer, "provider": provider}
-    user, created = User.objects.get_or_create(email=email.lower(), defaults={"name": name, **place})
+    user = User.objects.filter(email=email.lower()).first() or User(email=email.lower(), **place)
+    created = user.pk is None
     if customer and not by.is_staff:
         _check_own_invitation(user, customer, is_new=created)
     if not created and (user.has_usable_password() or any(getattr(user, k) != v for k, v in place.items())):
         raise Refused(f"{email} already has a sign-in. They can reset the password from the sign-in page.")
     user.name, user.is_active = name, True
     user.set_unusable_password()  # A new value, so that an earlier link stops working.
-    user.save()
+    user._history_user = by  # type: ignore[attr-defined]
+    try:
+        user.save()
+    except IntegrityError:
+        raise Refused(f"{email} has just been invited.") from None
     arguments = [urlsafe_base64_encode(str(user.pk).encode()), default_token_generator.make_token(user)]
     notices.send(
         [user],
@@ -60,7 +65,7 @@ def _check_own_invitation(user: User, customer: Customer, *, is_new: bool) -> No
         raise Refused(f"{user.email} cannot be invited from here. Use another address, or ask the utility.")
     if not is_new and user.has_usable_password():
         raise Refused(f"{user.email} is already on your list.")
-    if is_new and customer.users.count() > MOST_OWN_USERS:
+    if is_new and customer.users.count() >= MOST_OWN_USERS:
         raise Refused(f"Your list has {MOST_OWN_USERS} people. To add more, ask the utility.")
 
 
@@ -83,7 +88,7 @@ def set_access(user: User, *, allowed: bool, by: User) -> None:
     user = lock(user)
     if user.is_active == allowed:
         return
-    user.is_active = allowed
+    user.is_active, user._history_user = allowed, by  # type: ignore[attr-defined]
     user.save(update_fields=["is_active"])
     what = f"{by} has given {user} access again" if allowed else f"{by} has taken away the access of {user}"
     _tell_colleagues(user, what, by)

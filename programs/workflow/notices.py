@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import timedelta
 from smtplib import SMTPDataError, SMTPRecipientsRefused
 
@@ -60,6 +60,28 @@ def _audiences(
     for user in users:
         found[user.role].append(user)
     return {role: found[role] or (found[Role.ADMINISTRATOR] if role in staff else []) for role in roles}
+
+
+def tell_customer(customer: Customer, subject: str, body: str, *, unless_it_has_users: bool = False) -> None:
+    """Its people or, if nobody signs in for it, its billing addresses."""
+    users = audience(customer.utility_id, Role.CUSTOMER, customer)
+    if not users:
+        post(addressed(customer.utility, dict.fromkeys(customer.bill_addresses), subject, body))
+    elif not unless_it_has_users:
+        send(users, subject, body)
+
+
+def billing_emails(customers: Collection[Customer]) -> dict[int, dict[str, User | None]]:
+    """By customer, its billing addresses or, with none, its people's. Each comes with the user whose it is."""
+    people: dict[int | None, dict[str, User]] = defaultdict(dict)
+    for user in User.objects.filter(customer__in=[customer.pk for customer in customers], is_active=True):
+        people[user.customer_id][user.email] = user
+    return {
+        customer.pk: {
+            address: people[customer.pk].get(address) for address in customer.bill_addresses or people[customer.pk]
+        }
+        for customer in customers
+    }
 
 
 def send(

@@ -97,6 +97,8 @@ class ReadOut(Schema):
     id: int
     account_id: int
     month: str
+    from_day: date | None = None
+    read_on: date | None = None
     meter: str
     delivered_wh: int | None
     received_wh: int | None
@@ -207,6 +209,8 @@ class ManyOptions(FileOptions):
 class MoneyOptions(FileOptions):
     received_on: PlainText = ""
     negatives: Literal["", "payments", "returns"] = ""
+    paid: str = Field("", max_length=2000, description="Statuses that mean paid, one to a line.")
+    not_paid: str = Field("", max_length=2000, description="Statuses whose rows are left out, one to a line.")
 
 
 class PaymentIn(Schema):
@@ -241,12 +245,14 @@ class PaymentOut(_WithAmount):
 class BalanceOut(_WithAmount):
     id: int
     account_id: int
+    customer_id: int = Field(description="An account has a balance for each customer that has had it.")
     first_due_on: date | None
 
 
 class EntryOut(_WithAmount):
     id: int
     account_id: int
+    customer_id: int
     kind: str
     on: date
     kept: bool = Field(description="Whether it counts in the account's balance.")

@@ -48,7 +48,22 @@ def file_options(command: Callable[..., None], kinds: Iterable[str] = CHECKS) ->
     received = click.option("--received", help="Of many meters' numbered channels, the one that is energy received.")
     faulty = click.option("--faulty", type=click.Choice(["hold"]), help="Hold back meters that cannot be read.")
     negatives = click.option("--negatives", type=click.Choice(["payments", "returns"]), help="If every amount is so.")
-    for option in (negatives, faulty, received, month, unbuilt, built, reading_options, zone, paths, kind):
+    paid = click.option("--paid", multiple=True, metavar="STATUS", help="A payment's status that means paid.")
+    unpaid = click.option("--not-paid", multiple=True, metavar="STATUS", help="One whose rows are left out.")
+    for option in (
+        unpaid,
+        paid,
+        negatives,
+        faulty,
+        received,
+        month,
+        unbuilt,
+        built,
+        reading_options,
+        zone,
+        paths,
+        kind,
+    ):
         command = option(command)
     return command
 
@@ -120,6 +135,9 @@ def check_file(kind: str, paths: tuple[Path, ...], **options: Any) -> None:
     "--namesakes", type=click.Choice(["separate", "same"]), help="For customers of one name at several addresses."
 )
 @click.option("--received-on", metavar="YYYY-MM-DD", help="For payments that state no date.")
+@click.option(
+    "--brought-in", type=click.Choice(["included", "added"]), help="Whether opening balances count what was brought in."
+)
 @click.option("--technology", help="For new facilities that state none.")
 @click.option("--connected-on", metavar="YYYY-MM-DD", help="For new facilities that state no date.")
 @click.option("--retired-on", metavar="YYYY-MM-DD", help="For facilities that the list leaves out.")

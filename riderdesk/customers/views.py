@@ -58,6 +58,15 @@ def _first(rows: QuerySet[Any], most: int | None) -> tuple[list[Any], bool]:
     return found[:most], most is not None and len(found) > most
 
 
+def _merges_to_undo(holdings: Holdings) -> list[tuple[str, str]]:
+    merges = () if holdings.account else holdings.customer.merges.all()
+    return [
+        (f"{label} of {merge.duplicate['name']}", url)
+        for merge in merges
+        for label, url in remedies.links(merge, holdings.user)
+    ]
+
+
 def _everything(request: Request, holdings: Holdings, title: str, **context: Any) -> HttpResponse:
     """What the two pages share."""
     user = request.user
@@ -90,7 +99,7 @@ def _everything(request: Request, holdings: Holdings, title: str, **context: Any
         more_documents=more_documents,
         events=events,
         more_events=not in_full and len(events) == EVENTS,
-        remedies=remedies.links(row, user),
+        remedies=[*remedies.links(row, user), *_merges_to_undo(holdings)],
         **context,
     )
 

@@ -83,6 +83,7 @@ class Participation(CustomerCase):
     received_at = models.DateTimeField()
     ticket = models.PositiveIntegerField()  # Orders applications that were received at the same moment.
     baseline_kw = models.PositiveIntegerField(null=True)
+    stated_peak_kw = models.PositiveIntegerField(null=True)  # A corrected peak, which stands before the measured one.
     concurrent_kw = models.PositiveIntegerField(default=0)
     available_on = models.DateField(null=True)  # Since when there has been capacity to offer it.
     invited_on = models.DateField(null=True)
@@ -201,6 +202,9 @@ class Participation(CustomerCase):
         from enrollment.buy_through.capacity import Capacity  # It reads this model.
 
         return Capacity(self.program, on).held_with(self.customer)
+
+    def others_concerned(self) -> list[Any]:
+        return list({contract.gsp.provider for contract in self.contracts.all() if contract.gsp.provider})
 
     def todos(self, on: date) -> list[Todo]:
         return waits.todos(self, on)

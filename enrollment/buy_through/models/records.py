@@ -92,6 +92,7 @@ class Contract(models.Model):
     gsp = models.ForeignKey(Gsp, models.PROTECT, related_name="contracts")
     delivery_point = models.CharField(max_length=200)
     executed_on = models.DateField()
+    not_before = models.DateField(null=True)  # If the contract itself puts deliveries off.
     first_day = models.DateField()
     last_day = models.DateField()
     ended_early_on = models.DateField(null=True)  # The last day on which the GSP is obligated.

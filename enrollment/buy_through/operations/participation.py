@@ -12,13 +12,14 @@ from enrollment.buy_through.models import Contract, Gsp, Participation
 from enrollment.buy_through.operations.queue import grant, review_queue
 from programs.errors import Refused
 from programs.models import Account
+from programs.roles import Role
 from programs.rules.buy_through import dates, demand
 from programs.rules.buy_through.allocation import Claim, kw, later_offer
 from programs.rules.exact import number, percent
 from programs.rules.lines import Figure
 from programs.rules.periods import Month, Period, add_months, day_label, first_of_month_from
 from programs.scope import VOID
-from programs.workflow import deadlines
+from programs.workflow import deadlines, notices
 from programs.workflow.cases import Taken, condition_of, effect_of
 from programs.workflow.steps import record
 
@@ -50,23 +51,34 @@ def _new_contract(
     last_day: date,
     not_before: date | None = None,
 ) -> Contract:
-    terms = case.terms(on)
     if gsp.utility_id != case.utility_id or gsp.obstacle:
         raise Refused(f"{gsp} {gsp.obstacle or 'is not one of this utility’s providers'}.")
-    if not (case.invited_on or on) <= executed_on <= on:
+    said = {"executed_on": executed_on, "not_before": not_before, "last_day": last_day}
+    contract = Contract(participation=case, gsp=gsp, delivery_point=delivery_point, **said)
+    date_the_contract(contract, on)
+    check_one_provider(case, gsp, Period(contract.first_day, last_day + timedelta(days=1)))
+    contract.save()
+    return contract
+
+
+def earliest_start(case: Participation, executed_on: date, on: date) -> date:
+    """7.5."""
+    return first_of_month_from(max(dates.deliveries_begin(executed_on, case.terms(on)), case.program.starts_on))
+
+
+def date_the_contract(contract: Contract, on: date) -> None:
+    """Sets its first day from what was agreed, and checks its days."""
+    case = contract.participation
+    if not (case.invited_on or on) <= contract.executed_on <= on:
         raise Refused("The contracts must have been executed between the offer of capacity and today.")
-    earliest = max(dates.deliveries_begin(executed_on, terms), case.program.starts_on, not_before or executed_on)
-    first_day = first_of_month_from(earliest)  # 7.5
-    if last_day < (least := dates.earliest_last_delivery(first_day, terms)):
+    put_off_to = first_of_month_from(contract.not_before or contract.executed_on)
+    first_day = contract.first_day = max(earliest_start(case, contract.executed_on, on), put_off_to)
+    if contract.last_day < (least := dates.earliest_last_delivery(first_day, case.terms(on))):
         raise Refused(
             f"Deliveries begin on {day_label(first_day)}, and must run at least through {day_label(least)} (4.4)."
         )
     if first_day >= (case.canceled_from or date.max):
         raise Refused(f"Deliveries would begin on {day_label(first_day)}, after the cancellation takes effect.")
-    check_one_provider(case, gsp, Period(first_day, last_day + timedelta(days=1)))
-    return case.contracts.create(
-        gsp=gsp, delivery_point=delivery_point, executed_on=executed_on, first_day=first_day, last_day=last_day
-    )
 
 
 @effect_of(P.enroll, P.add_contract)
@@ -74,13 +86,24 @@ def _record_contract(case: Participation, taken: Taken) -> None:
     contract = _new_contract(case, taken.on, **taken.arguments)
     if not case.starts_on:
         # If the contract puts deliveries off beyond this day, the wait is resupply.
-        earliest = dates.deliveries_begin(contract.executed_on, case.terms(taken.on))
-        case.executed_on, case.starts_on = (
-            contract.executed_on,
-            max(earliest, first_of_month_from(case.program.starts_on)),
-        )
+        case.executed_on, case.starts_on = contract.executed_on, earliest_start(case, contract.executed_on, taken.on)
         case.save(update_fields=["executed_on", "starts_on"])
         _end_earlier_resupply(case, taken)
+
+
+def tell_provider(gsp: Gsp, case: Participation, what: str) -> None:
+    users = notices.audience(case.utility_id, Role.PROVIDER, provider=gsp.provider)
+    notices.send(users, f"{case}: {what}", f"{case} ({case.customer}): {what}.")
+
+
+@effect_of(P.give_notice, P.cancel, P.grant_waiver)
+def _tell_its_providers(case: Participation, taken: Taken) -> None:
+    assert case.canceled_from
+    last_day = case.canceled_from - timedelta(days=1)
+    for gsp in {
+        one.gsp for one in case.contracts.all() if (one.ended_early_on or one.last_day) >= min(last_day, taken.on)
+    }:
+        tell_provider(gsp, case, f"It is canceled, and takes no deliveries after {day_label(last_day)}")
 
 
 def _end_earlier_resupply(case: Participation, taken: Taken) -> None:
@@ -103,6 +126,7 @@ def _end_contract(case: Participation, taken: Taken) -> None:
     if last_day >= Contract.objects.get(pk=contract.pk).obligation.end:
         raise Refused("The contract has already ended by then.")
     contract.save()
+    tell_provider(contract.gsp, case, f"Your contract ends early, with {day_label(last_day)} as its last day")
 
 
 @condition_of(P.review)

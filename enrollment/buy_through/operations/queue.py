@@ -38,6 +38,8 @@ def save_standing(account: Account, fields: dict[str, Any], *, by: User, on: dat
         raise Refused("Give the day of the peak in the figures' 12 months. It cannot be in the future.")
     if Standing.objects.filter(account=account, **fields).exists():
         return
+    if fields.get("peak_kw") and not Standing.objects.filter(account=account, peak_kw=fields["peak_kw"]).exists():
+        Participation.objects.filter(account=account, state__in=Participation.WAITING).update(stated_peak_kw=None)
     Standing.objects.update_or_create(account=account, defaults=fields)
     for case in Participation.objects.filter(account=account, state=Participation.State.VERIFIED):
         take_step(case, "unverify", by=None, on=on)

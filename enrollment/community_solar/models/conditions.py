@@ -1,10 +1,12 @@
 """What a project's steps ask of its tranche and its deadlines."""
 
+import re
 from datetime import date
 from typing import TYPE_CHECKING
 
 from enrollment.community_solar.models.tranche import Tranche
 from programs.errors import Refused
+from programs.models import Account
 from programs.rules.periods import day_label
 from programs.workflow.cases import Condition, Taken
 
@@ -12,6 +14,12 @@ if TYPE_CHECKING:
     from enrollment.community_solar.models.project import Project
 
 T = Tranche.State
+
+
+def is_on_schedule_wp(account: Account) -> bool:
+    """By the schedule's code or its name, such as WP-2 or Wholesale Power."""
+    named = f"{account.schedule.code} {account.schedule.name}" if account.schedule else ""
+    return bool(re.search(r"\bWP|wholesale", named, re.IGNORECASE))
 
 
 def tranche_at(*stages: str, otherwise: str) -> Condition:

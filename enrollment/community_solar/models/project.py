@@ -2,6 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
+from itertools import takewhile
 from typing import Any
 
 from django.db import models
@@ -14,6 +15,7 @@ from enrollment.community_solar.models.conditions import (
     deadline_passed,
     has,
     in_time,
+    is_on_schedule_wp,
     may_still_confirm,
     may_still_sign,
     tranche_at,
@@ -24,7 +26,9 @@ from metering.models import Series
 from programs.errors import Refused
 from programs.fields import ExactField
 from programs.models import Account
+from programs.models.placements import DAY, Placement, follow
 from programs.roles import ADMINISTRATORS, FILERS, PROGRAM_STAFF
+from programs.rules.periods import Period
 from programs.workflow.cases import (
     AUTOMATIC,
     CustomerCase,
@@ -163,6 +167,12 @@ class Project(CustomerCase):
     def last_day(self) -> date:
         assert self.repa
         return min(self.repa.ends_on, self.ends_on or date.max)
+
+    def placements(self) -> list[Placement]:
+        """Whose bills it is on, day by day. It follows its customer to the next account on Schedule WP."""
+        assert self.starts_on
+        every = follow(self.account, Period(self.starts_on, self.last_day + DAY))
+        return list(takewhile(lambda one: not one.follows or is_on_schedule_wp(one.account), every))
 
     def own_meters(self) -> list[Series]:
         return [self.meter] if self.meter else []

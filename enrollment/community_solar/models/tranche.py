@@ -88,6 +88,10 @@ class Tranche(Case):
     def terms(self, on: date) -> Terms:
         return terms_on(self.program, on)
 
+    def others_concerned(self) -> list[Any]:
+        taking_part = self.projects.exclude(state__in=["draft", "withdrawn", "closed"])
+        return list({project.customer for project in taking_part})
+
     def todos(self, on: date) -> list[Todo]:
         onward = [
             one

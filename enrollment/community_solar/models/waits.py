@@ -46,10 +46,20 @@ def todos(project: "Project") -> list[Todo]:
             return [Todo("papers", title, CUSTOMER, tranche.contracts_due_on)]
         case states.CONTRACTED:
             return _before_operation(project)
-        case states.OPERATING if project.ends_on:
-            title = f"The last day of operation is {day_label(project.ends_on)}"
-            return [Todo("end", title, SCHEDULER, project.ends_on, lapse_step="finish")]
+        case states.OPERATING:
+            return _in_operation(project)
     return []
+
+
+def _in_operation(project: "Project") -> list[Todo]:
+    found, account = [], project.placements()[-1].account
+    if account.ends_on and account.ends_on < project.last_day:
+        title = f"Give {project} a Schedule WP account, or end it: it is on no bill after {day_label(account.ends_on)}"
+        found.append(Todo("no account", title, STAFF, account.ends_on))
+    if project.ends_on:
+        title = f"The last day of operation is {day_label(project.ends_on)}"
+        found.append(Todo("end", title, SCHEDULER, project.ends_on, lapse_step="finish"))
+    return found
 
 
 def _before_operation(project: "Project") -> list[Todo]:

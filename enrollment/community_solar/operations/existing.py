@@ -36,6 +36,7 @@ def record(
 ) -> Project:
     """Projects under one board resolution share a tranche."""
     authorize(account, by, ADMINISTRATORS)
+    projects.check_schedule(account)
     utility, earlier = lock(program).utility, Tranche.objects.filter(program=program, state=Tranche.State.OPERATION)
     if (
         starts_on > on

@@ -6,13 +6,16 @@ from fractions import Fraction
 from typing import Any
 
 from django.db import transaction
+from django.db.models.signals import post_save
+from django.dispatch import receiver
 
 from enrollment.community_solar import papers, queries
 from enrollment.community_solar.models import Project, Tranche
+from enrollment.community_solar.models.conditions import is_on_schedule_wp
 from metering.operations import keep_meter
 from metering.readers.series import GENERATION
 from programs.errors import Refused
-from programs.models import User
+from programs.models import Account, User
 from programs.roles import FILERS
 from programs.rules.exact import dollars, fixed
 from programs.rules.metering_classes import Metering, by_size
@@ -20,6 +23,12 @@ from programs.rules.periods import day_label
 from programs.workflow import deadlines, journal
 from programs.workflow.cases import Taken, condition_of, effect_of, lock
 from programs.workflow.steps import authorize, open_case, record, take_step
+
+
+def check_schedule(account: Account) -> None:
+    if not is_on_schedule_wp(account):
+        schedule = account.schedule or "no schedule"
+        raise Refused(f"The account must be in service on Schedule WP. It is on {schedule}.")
 
 
 @transaction.atomic
@@ -30,8 +39,9 @@ def start(tranche: Tranche, *, by: User, on: date, **fields: Any) -> Project:
         raise Refused("The tranche is not open for requests.")
     if not by.is_staff and on > (tranche.pris_due_on or on):
         raise Refused(f"Requests were due by {day_label(tranche.pris_due_on or on)}.")
-    if not account.schedule_id or (account.ends_on or on) < on:
+    if (account.ends_on or on) < on:
         raise Refused("The account must be in service on Schedule WP.")
+    check_schedule(account)
     return open_case(
         Project(utility=account.utility, customer=account.customer, tranche=tranche, **fields), by=by, on=on
     )
@@ -44,6 +54,7 @@ def edit(project: Project, *, by: User, on: date, **fields: Any) -> None:
         raise Refused(f"The request cannot be changed now. The status is: {project.state_label(by)}.")
     for name, value in fields.items():
         setattr(project, name, value)
+    check_schedule(project.account)
     project.save()
     record(project, "Details changed", by=by)
     deadlines.sync(project, on)
@@ -136,7 +147,7 @@ def check_operation(project: Project, on: date) -> None:
 def begin_operation(project: Project, taken: Taken) -> None:
     check_operation(project, taken.on)
     if project.meter:
-        keep_meter(project.meter, starts_on=project.starts_on)
+        follow_the_accounts(project)
         return
     project.meter = project.account.meters.create(
         utility=project.utility,
@@ -147,8 +158,23 @@ def begin_operation(project: Project, taken: Taken) -> None:
         ends_on=project.last_day,
     )
     project.save(update_fields=["meter"])
+    follow_the_accounts(project)
     if project.tranche.state == Tranche.State.DEVELOPMENT:
         take_step(project.tranche, "operate", by=None, on=taken.on)
+
+
+def follow_the_accounts(project: Project) -> None:
+    """Its meter expects data for as long as the project is on one of its customer's bills."""
+    days = {"starts_on": project.starts_on, "ends_on": project.last_day}
+    place = {"account": project.account, "outlives_account": len(project.placements()) > 1}
+    keep_meter(project.meter, nameplate_w=project.approved_w, **place, **days)
+
+
+@receiver(post_save, sender=Account)
+def _account_changed(instance: Account, **_: Any) -> None:
+    for project in Project.objects.filter(customer=instance.customer_id, state__in=Project.BUILT):
+        follow_the_accounts(project)
+        deadlines.refresh(project, instance.utility.today())
 
 
 @effect_of(Project.attest)

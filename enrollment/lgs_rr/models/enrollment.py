@@ -67,6 +67,9 @@ class Enrollment(CustomerCase):
         month = Month.of(on) - 1
         supplying = [resource for resource in self.resources.all() if resource.supply_in(month)]
         url, todos = reverse("lgs_rr:month", args=[self.pk, month]), []
+        if self.state == self.State.ENROLLED and self.account.ends_on:
+            title = f"End LGS-RR for account {self.account.number}, which closes, and enroll any that replaces it"
+            todos.append(Todo("closed", title, Role.PROGRAM, self.account.ends_on))
         if any(resource.lacks(month) for resource in supplying):
             due_on = month.last_day + timedelta(days=self.utility.data_due_days)
             todos.append(

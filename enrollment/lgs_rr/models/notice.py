@@ -7,7 +7,7 @@ from django.urls import reverse
 
 from enrollment.lgs_rr.models.resource import Resource
 from programs.errors import Refused
-from programs.fields import ExactField
+from programs.fields import ExactField, MonthField
 from programs.roles import FILERS, PROGRAM_STAFF, Role
 from programs.rules.exact import number
 from programs.rules.periods import day_label, first_of_month_from
@@ -37,6 +37,9 @@ class SupplyNotice(CustomerCase):
     received_on = models.DateField()
     first_day = models.DateField()  # Of the new state of things.
     percent = ExactField(null=True)  # None for a stop.
+    not_before = MonthField(null=True)  # The customer's choice.
+    in_place_on = models.DateField(null=True)  # The day from which settlement was in place.
+    dated_by_hand = models.BooleanField(default=False)  # The utility set its first day, which then follows no rule.
     reasons = models.JSONField(default=list)
 
     STARTS = (Kind.START, Kind.RESTART)
@@ -76,10 +79,14 @@ class SupplyNotice(CustomerCase):
     def confirm(self, taken: Taken, in_place_on: date) -> None:
         if in_place_on > taken.on:
             raise Refused("Confirm it once it is in place. That day cannot be in the future.")
-        if in_place_on > self.first_day:
-            self.first_day = first_of_month_from(in_place_on)
+        self.in_place_on = in_place_on
+        self.wait_for_settlement()
+
+    def wait_for_settlement(self) -> None:
+        if self.in_place_on and self.in_place_on > self.first_day:
+            self.first_day = first_of_month_from(self.in_place_on)
             late = (
-                f"Settlement was in place only on {day_label(in_place_on)}, so supply begins on "
+                f"Settlement was in place only on {day_label(self.in_place_on)}, so supply begins on "
                 f"{day_label(self.first_day)} (3.7(a))."
             )
             self.reasons = [*self.reasons, late]

@@ -1,6 +1,7 @@
 """The editor's forms. That of each part of a definition is made from the part's own fields."""
 
 import re
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from types import NoneType, UnionType
@@ -11,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
 from enrollment.own_programs.editor import operations
-from enrollment.own_programs.models import PublicPage
+from enrollment.own_programs.models import PublicPage, Version
 from programs.errors import Refused
 from programs.fields import DayInput, MonthInput, NumberInput
 from programs.rules.cases import explain
@@ -119,11 +120,20 @@ class PublishForm(forms.Form):
         required=False,
         help_text="Leave blank to spare nobody.",
     )
+    ends_promises = forms.BooleanField(label="End the rates that earlier versions promised", required=False)
     reason = forms.CharField(max_length=500, required=False, help_text="Needed when the month is in the past.")
     seen = forms.CharField(widget=forms.HiddenInput)
 
-    def __init__(self, *, changes_rates: bool, **kwargs: Any) -> None:
+    def __init__(self, *, changes_rates: bool, promises: Sequence[Version] = (), **kwargs: Any) -> None:
         super().__init__(**kwargs)
+        promised = [
+            f"Those who applied before version {one.number} keep their rates through {one.spares_through.label}."
+            for one in promises
+            if one.spares_through
+        ]
+        self.fields["ends_promises"].help_text = " ".join([*promised, "Unless you tick this, that stands."])
+        if not promised:
+            del self.fields["ends_promises"]
         if not changes_rates:
             self.fields = {"seen": self.fields["seen"]}
 

@@ -127,6 +127,7 @@ def publish(
     *,
     rates_from: Month | None = None,
     spares_through: Month | None = None,
+    ends_promises: bool = False,
     reason: str = "",
     seen: str = "",
     by: User,
@@ -141,7 +142,7 @@ def publish(
     version.number = latest.number + 1 if latest else 1
     if latest and not has_the_same_rates(definition, latest.definition):
         version.rates_from = rates_from or Month.of(on)
-        version.spares_through = spares_through
+        version.spares_through, version.ends_promises = spares_through, ends_promises
         check_backdating(version.rates_from, reason=reason, by=by, on=on)
         if spares_through and spares_through < version.rates_from:
             raise Refused("Those who are spared must be spared through a month in which the new rates are in force.")

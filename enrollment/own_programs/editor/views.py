@@ -208,7 +208,9 @@ def publish(request: Request, pk: int) -> HttpResponse:
     changes_rates = bool(found.latest) and not operations.has_the_same_rates(definition, found.published)
     return form_page(
         request,
-        forms.PublishForm(changes_rates=changes_rates, initial=initial, **bound(request)),
+        forms.PublishForm(
+            changes_rates=changes_rates, promises=found.promises_in(Month.of(today)), initial=initial, **bound(request)
+        ),
         lambda data: operations.publish(found, by=user, on=today, **data),
         title="Publish",
         about=found,

@@ -12,6 +12,7 @@ from django.utils import timezone
 from django_fsm import RETURN_VALUE
 
 from enrollment.own_programs.models.offering import Offering, Version
+from enrollment.own_programs.unconfirmed import Allowance
 from metering.models import Series
 from programs.digests import digest_of
 from programs.errors import Refused
@@ -84,6 +85,9 @@ class Application(CustomerCase):
     signer = models.CharField(max_length=200, blank=True)
     held = models.BigIntegerField(null=True)  # Thousandths of the cap's unit. None until it is admitted.
     share = models.TextField(blank=True)  # How a window's share was worked out.
+    window_free = models.BigIntegerField(null=True)  # What was shared out in the window that it took part in.
+    window_share = models.BigIntegerField(null=True)
+    asked_thousandths = models.BigIntegerField(null=True)  # The size that it asked for, if its share is less.
     stage = models.PositiveSmallIntegerField(default=0)
     since = models.DateField(null=True)  # The day on which its present wait began.
     extended_to = models.DateField(null=True)
@@ -189,6 +193,13 @@ class Application(CustomerCase):
     def free_in(cls, offering: Offering, cap: Cap) -> int:
         return scaled(cap.amount, 3) - cls.holding(offering, cap).aggregate(held=Sum("held", default=0))["held"]
 
+    @classmethod
+    def allowance_in(cls, offering: Offering, cap: Cap) -> Allowance:
+        return Allowance(scaled(cap.amount, 3), cls.holding(offering, cap).filter(account=None, held__gt=0))
+
+    def has_ended_too_soon(self, today: date) -> bool:
+        return self.state == self.State.ENDED and (self.last_day or today) >= today
+
     def lock_first(self) -> None:
         lock(self.offering)  # Its applications share the cap.
 
@@ -216,7 +227,12 @@ class Application(CustomerCase):
     def todos(self, on: date) -> list[Todo]:
         states, stage, since, todos = self.State, self.current_stage, self.since or on, []
         if self.state in self.PENDING and self.submitted_at and not self.account_id:
-            todos.append(Todo("match", f"Confirm the account for {self}", Role.PROGRAM))
+            cap = self.offering.published.cap if self.state == states.POOLED else None
+            todos.append(
+                Todo("match", f"Confirm the account for {self}", Role.PROGRAM, cap.window_ends_on if cap else None)
+            )
+        if self.has_ended_too_soon(on):
+            todos.append(Todo("reopened", f"Make room under the cap, or correct the last day: {self}", Role.PROGRAM))
         if stage:
             role = Role.CUSTOMER if stage.role == APPLICANT else stage.role
             due_on = since + timedelta(days=stage.days) if stage.days else None
@@ -245,14 +261,33 @@ class Application(CustomerCase):
                 asked = min(asked, self.held)
             if cap and asked - self.held > max(self.free_in(self.offering, cap), 0):
                 raise Refused(f"There is no room to grow. {cap.words(kilo(self.held))} is reserved for it.")
+            if cap and not self.allowance_in(self.offering, cap).allows(self, asked - self.held):
+                raise Refused(f"It can grow once its account is confirmed. {cap.words(kilo(self.held))} is reserved.")
         elif cap and cap.window_ends_on and on <= cap.window_ends_on:
             return states.POOLED.value
-        elif cap:
-            ahead = Application.objects.filter(offering=self.offering, state__in=[states.WAITING, states.POOLED])
-            if asked > self.free_in(self.offering, cap) or ahead.exists():
-                return states.WAITING.value
+        elif cap and not self._can_go_ahead(cap):
+            return states.WAITING.value
         self.held = asked
         return states.IN_REVIEW.value
+
+    def _can_go_ahead(self, cap: Cap) -> bool:
+        """One that waits only for its account to be confirmed holds up nobody."""
+        allowance, asked = self.allowance_in(self.offering, cap), self.asks(cap)
+        if asked > self.free_in(self.offering, cap) or not allowance.allows(self, asked):
+            return False
+        ahead = Application.objects.filter(offering=self.offering, state__in=[self.State.WAITING, self.State.POOLED])
+        if ahead.exclude(account=None).exists():
+            return False
+        return not any(allowance.allows(one, one.asks(cap)) for one in ahead.select_related("version"))
+
+    def hold(self, held: int, share: str = "") -> None:
+        """Under a cap in kW or blocks, what it holds is its size."""
+        cap = self.offering.published.cap
+        if cap and cap.unit != "dollars":
+            if held != self.size_thousandths:
+                self.asked_thousandths = self.asked_thousandths or self.size_thousandths
+            self.size_thousandths = held
+        self.held, self.share = held, share
 
     def _next_stage(self, taken: Taken, stage: int, ticked: Sequence[str]) -> str:
         if stage != self.stage:
@@ -308,16 +343,15 @@ class Application(CustomerCase):
         self.account = account
 
     @step((State.POOLED, State.WAITING), State.IN_REVIEW, label="Admit", done="A place is reserved", roles=AUTOMATIC)
-    def admit(self, taken: Taken, held: int, share: str = "") -> None:
-        cap = self.offering.published.cap
-        if cap and cap.unit != "dollars":
-            self.size_thousandths = held
-        self.held, self.share = held, share
+    def admit(self, taken: Taken, held: int, share: str = "", window_free: int | None = None) -> None:
+        self.hold(held, share)
+        if window_free is not None:
+            self.window_free, self.window_share = window_free, held
         self._begin_a_wait(taken.on)
 
     @step(State.POOLED, State.WAITING, label="Wait", done="Put on the wait list", roles=AUTOMATIC)
-    def wait(self, taken: Taken) -> None:
-        pass
+    def wait(self, taken: Taken, window_free: int | None = None) -> None:
+        self.window_free = window_free
 
     @step(
         State.IN_REVIEW,

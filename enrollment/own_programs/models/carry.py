@@ -28,5 +28,9 @@ class Carry(models.Model):
         return f"The banks after {self.month.label}"
 
     @property
+    def held(self) -> tuple[frozenset[tuple[str, str]], int]:
+        return frozenset(self.kwh.items()), self.cents
+
+    @property
     def total_kwh(self) -> Fraction:
         return sum(map(Fraction, self.kwh.values()), Fraction())

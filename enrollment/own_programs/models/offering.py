@@ -95,8 +95,21 @@ class Offering(models.Model):
         return [version for version in versions if version.number == 1 or version.rates_from]
 
     def rates_for(self, made_under: "Version", month: Month) -> "Version":
-        """The latest version in force that does not spare an enrollment made under this one."""
-        return [version for version in self.dated_versions if version.applies_to(made_under, month)][-1]
+        """The latest version in force. One that spares the enrollment holds off the later ones too."""
+        found, is_promised = self.dated_versions[0], False
+        for version in self.dated_versions:
+            if version.ends_promises and version.applies_to(made_under, month):
+                is_promised = False
+            is_promised = is_promised or version.spares(made_under, month)
+            if version.applies_to(made_under, month) and not is_promised:
+                found = version
+        return found
+
+    def promises_in(self, month: Month) -> list["Version"]:
+        """The versions that spare earlier participants in this month or later."""
+        return [
+            version for version in self.dated_versions if version.spares_through and version.spares_through >= month
+        ]
 
 
 class Version(models.Model):
@@ -107,6 +120,7 @@ class Version(models.Model):
     text = models.TextField()
     rates_from = MonthField(null=True)
     spares_through = MonthField(null=True)  # Those who applied earlier keep their rates through this month.
+    ends_promises = models.BooleanField(default=False)  # It reaches those whom earlier versions spared.
     reason = models.CharField(max_length=500, blank=True)
     published_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     published_at = models.DateTimeField(default=timezone.now)
@@ -139,6 +153,8 @@ class Version(models.Model):
         """The first bill that it can change. A bank that it ends is settled in the month before its rates."""
         return self.rates_from - 1 if self.rates_from else None
 
+    def spares(self, made_under: "Version", month: Month) -> bool:
+        return bool(self.spares_through and made_under.number < self.number and month <= self.spares_through)
+
     def applies_to(self, made_under: "Version", month: Month) -> bool:
-        is_spared = self.spares_through and made_under.number < self.number and month <= self.spares_through
-        return (self.rates_from or month) <= month and not is_spared
+        return (self.rates_from or month) <= month and not self.spares(made_under, month)

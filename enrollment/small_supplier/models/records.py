@@ -9,7 +9,7 @@ from simple_history.models import HistoricalRecords
 
 from enrollment.small_supplier.models.supplier import CLERKS, Supplier
 from programs.fields import ExactField, MonthField
-from programs.models import Program
+from programs.models import Customer, Program, Provider
 from programs.roles import Role
 from programs.rules.periods import Month
 from programs.rules.small_supplier import bill
@@ -98,6 +98,9 @@ class TrueUp(Case):
     @property
     def can_be_billed(self) -> bool:
         return self.shares.exists()
+
+    def others_concerned(self) -> list[Customer | Provider]:
+        return list({share.supplier.customer for share in self.shares.all()})
 
     def why_not_void(self) -> str | None:
         return "Households are in it. Undo its approval first." if self.shares.exists() else None

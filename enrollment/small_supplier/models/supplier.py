@@ -115,6 +115,9 @@ class Supplier(CustomerCase):
                     lapse_step="finish",
                 )
             ]
+        if self.state == self.State.ACTIVE and self.account.ends_on:
+            title = f"End the sales of {self.site}, whose account closes, and record them on any that replaces it"
+            return [Todo("closed", title, Role.PROGRAM, self.account.ends_on)]
         return [Todo("rate", f"Change the rate for {self.site}", Role.PROGRAM)] * (
             self.change_asked and self.state == self.State.ACTIVE
         )

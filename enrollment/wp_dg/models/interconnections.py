@@ -15,7 +15,7 @@ from programs.rules.wp_dg.terms import Credential
 from programs.workflow.cases import DocumentKind, Taken, Todo, needs_document, state_field, step
 
 
-def _meets_safety_standards(request: "Interconnection", on: date) -> str | None:
+def meets_safety_standards(request: "Interconnection", on: date) -> str | None:
     terms = request.enrollment.terms(on)
     if request.credential not in (Credential.ENGINEER, required_credential(request.nameplate_w, terms)):
         return f"From {number(terms.engineer_from_kw)} kW, a licensed professional engineer must direct the work."
@@ -44,6 +44,7 @@ class Interconnection(OfEnrollment):
 
     state = state_field(State, State.DRAFT)
     facility = models.ForeignKey(Facility, models.PROTECT, null=True, related_name="interconnections")
+    added_facility = models.BooleanField(default=False)  # Its authorization put the facility in the register.
     name = models.CharField("facility name", max_length=200)
     end_use_customer = models.CharField(
         "end-use customer", max_length=200, blank=True, help_text="Your retail customer, who owns the facility."
@@ -104,7 +105,7 @@ class Interconnection(OfEnrollment):
         roles=FILERS,
         conditions=[
             needs_document("evidence", "The evidence of design and safety is missing."),
-            _meets_safety_standards,
+            meets_safety_standards,
         ],
     )
     def submit(self, taken: Taken, received_on: date | None = None) -> None:

@@ -82,7 +82,8 @@ def _add_to_register(request: Interconnection, taken: Taken) -> None:
             name: getattr(request, name) for name in ("name", "technology", "nameplate_w", "credential", "connected_on")
         }
         request.facility = request.enrollment.facilities.create(**fields)
-        request.save(update_fields=["facility"])
+        request.added_facility = True
+        request.save(update_fields=["facility", "added_facility"])
         register_changed(request.enrollment, f"Added {request.facility} on its authorization", by=taken.by, on=taken.on)
 
 
