@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 from django.apps import apps
-from django.db import models
+from django.db import IntegrityError, models
 from django.db.models import QuerySet, Sum
 
 from billing.books import entries
@@ -45,7 +45,11 @@ def _belongings(customer: Customer) -> Iterator[QuerySet[Any]]:
 def _move(rows: QuerySet[Any], customer: Customer, taken: Taken) -> list[int]:
     pks = list(rows.values_list("pk", flat=True))
     if rows.model not in _WITH_A_HISTORY:
-        rows.update(customer=customer)
+        try:
+            rows.update(customer=customer)
+        except IntegrityError:
+            kind = rows.model._meta.verbose_name
+            raise Refused(f"Each has its own {kind}, and a customer can have only one. Void one first.") from None
         return pks
     for row in rows:
         row.customer = customer

@@ -26,6 +26,7 @@ LONGEST = (
     "test_api",
     "test_demo",
     "tests/browser/",
+    "test_two_tellings",
     "test_any_order",
     "test_invariants",
 )

@@ -34,9 +34,10 @@ def _read_again(upload: Upload) -> None:
     answers = {question["option"]: question["answer"] for question in upload.result.get("questions", [])}
     findings, sums = Findings({**answers, **upload.options}), []
     with findings.reading(), suppress(FileNotFoundError):
-        sums = isolated(money.read_payments)(uploads.contents(upload), findings)
+        sums = isolated(money.read_rows_of_payments)(uploads.contents(upload), findings)
     if not (sums and findings.acceptable):
         return
+    sums = [one for one in sums if not one.has_failed]
     day = findings.options.get("received-on")
     earlier_rows = PaymentRow.objects.filter(upload=upload)
     last_known = Payment.objects.aggregate(pk=Max("pk", default=0))["pk"]

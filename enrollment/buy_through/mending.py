@@ -144,6 +144,11 @@ def _follow_the_cancellation(case: Participation, before: Participation, taken: 
     new_end = dates.cancellation_period_ends(case.notice_on, case.terms(case.notice_on))
     case.canceled_from = new_end if case.canceled_from == before.canceled_from == old_end else case.canceled_from
     case.ends_on = new_end if case.ends_on == before.ends_on == old_end else case.ends_on
+    if before.canceled_from == before.ends_on and not case.canceled_by_utility:  # One day, with no resupply between.
+        if case.ends_on == before.ends_on:
+            case.ends_on = case.canceled_from
+        elif case.canceled_from == before.canceled_from:
+            case.canceled_from = case.ends_on
     if not (case.executed_on or case.notice_on) <= case.notice_on <= taken.on:
         raise Refused("The notice must be from between its enrollment and today.")
     if not case.notice_on <= case.canceled_from <= case.ends_on:

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from datetime import date
 from fractions import Fraction
 
+from django.db.models import Q
+
 from enrollment.community_solar import papers, queries
 from enrollment.community_solar.models import Developer, Project, Repa, RepaPrice, Tranche
 from enrollment.community_solar.operations.projects import check_operation, check_schedule, follow_the_accounts
@@ -21,6 +23,7 @@ from programs.rules.metering_classes import Metering
 from programs.rules.periods import Month, day_label
 from programs.workflow import deadlines, trials
 from programs.workflow.cases import Taken, lock
+from programs.workflow.models import Act
 
 P, T = Project.State, Tranche.State
 AT_FIRM_PRICE = {"bind": P.BOUND, "exclude": P.EXCLUDED, "ask_to_confirm": P.ASKED}
@@ -194,8 +197,9 @@ def _follow_the_outcome(project: Project, earlier_outcome: str | None) -> None:
             f"{project} is contracted at {dollars(project.firm_per_mwh, 4)} per MWh, which its range of "
             f"{papers.price_range(project)} would exclude. Correct both, or undo the contract."
         )
+    has_confirmed = Act.objects.of(project).filter(key="confirm", undone_at=None).exists()
     if is_undecided:
-        project.put_in_state(outcome)
+        project.put_in_state(P.BOUND if outcome == P.ASKED and has_confirmed else outcome)
 
 
 def _follow_the_first_price(repa: Repa, taken: Taken) -> None:
@@ -248,7 +252,8 @@ def _follow_the_term(repa: Repa, before: Repa, taken: Taken) -> None:
         raise Refused(f"The REPA has its second price from {later[0].effective_from.label}. Correct that too.")
     first.effective_from = Month.of(repa.starts_on)
     first.save(update_fields=["effective_from"])
-    for project in repa.projects.filter(ppsa_ends_on__lt=repa.ends_on):  # III.7.d
+    runs_with_it = Q(ppsa_ends_on__lt=repa.ends_on) | Q(ppsa_ends_on=before.ends_on)  # III.7.d
+    for project in repa.projects.filter(runs_with_it):
         project.ppsa_ends_on = repa.ends_on
         project.save(update_fields=["ppsa_ends_on"])
 

@@ -137,12 +137,12 @@ def _read(named: Sequence[Named], patterns: Mapping[str, str], missing: str, fin
     tables = read_lists(named, partial(_columns, patterns), findings, dates=["day"], missing=missing)
     for table, listed in enumerate(tables):
         sums += _sums(listed, table, findings, are_payments=patterns is _PAYMENTS)
-    if findings.acceptable and all(one.has_failed for one in sums):
-        findings.error(None, "No row is a payment that went through." if sums else "No row has an amount.")
+    if findings.acceptable and not sums:
+        findings.error(None, "No row has an amount.")
     return sums
 
 
-def read_every_payment(named: Sequence[Named], findings: Findings) -> list[Sum]:
+def read_rows_of_payments(named: Sequence[Named], findings: Findings) -> list[Sum]:
     """With those that failed. An amount below zero is one that the bank took back."""
     sums = _read(named, _PAYMENTS, _NO_PAYMENTS, findings)
     made = [one for one in sums if not one.has_failed]
@@ -152,6 +152,15 @@ def read_every_payment(named: Sequence[Named], findings: Findings) -> list[Sum]:
         if findings.ask("negatives", "Every amount is below zero. What are they?", choices) == "payments":
             sums = [one if one.is_marked_returned else replace(one, cents=-one.cents) for one in sums]
     if not findings.acceptable:
+        raise Stop
+    return sums
+
+
+def read_every_payment(named: Sequence[Named], findings: Findings) -> list[Sum]:
+    """The same, of a list in which at least one went through."""
+    sums = read_rows_of_payments(named, findings)
+    if all(one.has_failed for one in sums):
+        findings.error(None, "No row is a payment that went through.")
         raise Stop
     return sums
 

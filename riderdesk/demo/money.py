@@ -18,6 +18,7 @@ SLOW_PAYERS = {"C-302": 0, "C-301": 60}
 
 
 def _bank_file(people: Staff, *, with_a_stray: bool) -> None:
+    """The last comes twice, as a day's file and in the month's, so its payments show two reports."""
     rows: list[list[object]] = [[people.day, "", "Sample Bank", "Interest", "41.07"]] * with_a_stray
     for balance in Balance.objects.filter(account__utility=people.utility).select_related("account__customer"):
         account = balance.account
@@ -27,7 +28,8 @@ def _bank_file(people: Staff, *, with_a_stray: bool) -> None:
                 rows.append([people.day, account.number, account.customer.name, charge.label, str(in_dollars(cents))])
     if rows:
         table: list[Any] = [["Date", "Account", "Payer", "Memo", "Amount"], *rows]
-        samples.upload("payments", people.utility, f"Bank {people.day} (sample).csv", table, by=people.billing)
+        for covers in [people.day, Month.of(people.day)] if with_a_stray else [people.day]:
+            samples.upload("payments", people.utility, f"Bank {covers} (sample).csv", table, by=people.billing)
 
 
 def make_batch(people: Staff, kind: str) -> None:

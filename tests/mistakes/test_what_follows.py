@@ -7,7 +7,7 @@ import pytest
 from django.urls import reverse
 
 from enrollment.lgs_rr.models import SupplyNotice
-from enrollment.wp_dg.operations import interconnections
+from enrollment.wp_dg.operations import interconnections, reports
 from programs.errors import Refused
 from programs.mending import undoing
 from programs.mending.frame import fresh
@@ -120,3 +120,9 @@ def test_an_approved_true_ups_figures_cannot_be_undone(db, clock):
     town.step(true_up, "approve")
     with pytest.raises(Refused, match="Undo that first"):
         undoing.undo(figures, reason="A slip", by=town.desk.admin, on=TODAY)
+
+
+def test_two_customers_that_each_have_a_register_are_not_merged(grda):
+    other, _ = grda.add_customer("Birch", grda.schedule)
+    reports.enroll(other, START, by=grda.program, on=TODAY)
+    assert "can have only one" in obstacle(grda.admin, other.customer, "merge", {"into": grda.account.customer})

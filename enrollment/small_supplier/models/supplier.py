@@ -191,9 +191,10 @@ class Supplier(CustomerCase):
     def follow_the_first_day(self) -> None:
         """It has a rate from its first month, and a demand credit only once its meter is there."""
         assert self.starts_on
-        first = self.rates.all()[0]
-        if Month.of(self.starts_on) < first.effective_from:
-            first.effective_from = Month.of(self.starts_on)
+        first, *later = self.rates.all()
+        first_month = Month.of(self.starts_on)
+        if first_month != first.effective_from and all(first_month < rate.effective_from for rate in later):
+            first.effective_from = first_month
             first.save()
         self.check_demand_meter()
 

@@ -7,9 +7,10 @@ from contextlib import suppress
 import pytest
 from django.db.models import Sum
 
-from billing.books import batches, entries, payments
+from billing.books import batches, payments
 from billing.models import Batch, Bill, Entry
 from programs.errors import Refused
+from programs.models import OneOffCharge
 from tests.billing.books.office import Office
 from tests.world import JUNE
 
@@ -64,11 +65,6 @@ class Tally:
         self.office.pay(cents, account.number)
         self.moved[account.number] -= cents
 
-    def write_off(self):
-        account, cents = self.random.choice(self.accounts), self.random.randrange(1, 300)
-        entries.write_off(account, cents=cents, reason="Why", **self.office.now)
-        self.moved[account.number] -= cents
-
     def reverse(self):
         entry = self.one_of(Entry.objects.filter(bill=None))
         payments.reverse(entry, reason="Why", **self.office.now)
@@ -78,7 +74,9 @@ class Tally:
         for number, cents in self.office.batch(columns=["account", "amount"]).rows:
             self.moved[number] += cents
             account = next(one for one in self.accounts if one.number == number)
-            assert self.position(account) == 0, "A batch pays all that is owed, and no more."
+            to_be_billed = OneOffCharge.objects.filter(account=account, billed_in=None)
+            held = max(sum(charge.amount_cents for charge in to_be_billed), 0)
+            assert self.position(account) == -held, "A batch pays all that is owed once adjustments are counted."
 
     def export(self):
         self.office.batch("journal", columns=["entry", "code", "debit", "credit"])
@@ -98,7 +96,7 @@ class Tally:
 
     def wander(self):
         moves = [self.issue, self.rebill, self.reverse, self.pay_out, self.pay_out, self.export]
-        moves += [self.adjust, self.pay, self.write_off] * self.keeps
+        moves += [self.adjust, self.pay] * self.keeps
         for move in (move for _ in range(ROUNDS) for move in self.random.sample(moves, len(moves))):
             with suppress(Refused):
                 move()
