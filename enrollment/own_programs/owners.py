@@ -17,7 +17,8 @@ from django_fsm_log.models import StateLog
 
 from enrollment.own_programs.models import Application
 from programs.errors import Refused
-from programs.mending.frame import give_reason, give_to
+from programs.mending import frame
+from programs.mending.frame import give_reason
 from programs.models import Customer, Provider, User, Utility
 from programs.workflow import access, journal, notices, trials
 from programs.workflow.cases import Taken
@@ -26,6 +27,10 @@ from programs.workflow.models import Act, Assignment, Comment, Deadline, Documen
 # So that no import or form that goes by a customer's name can take a stranger for that customer.
 MARK = " (applicant)"
 ABANDONED_AFTER = timedelta(days=60)
+
+
+def give_to(application: Application, customer: Customer) -> None:
+    frame.give_to(application, customer)
 
 
 def provisional_customer(utility: Utility, name: str) -> Customer:

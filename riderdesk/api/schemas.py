@@ -245,14 +245,14 @@ class PaymentOut(_WithAmount):
 class BalanceOut(_WithAmount):
     id: int
     account_id: int
-    customer_id: int = Field(description="An account has a balance for each customer that has had it.")
+    customer_id: int | None = Field(None, description="An account has a balance for each customer that has had it.")
     first_due_on: date | None
 
 
 class EntryOut(_WithAmount):
     id: int
     account_id: int
-    customer_id: int
+    customer_id: int | None = None
     kind: str
     on: date
     kept: bool = Field(description="Whether it counts in the account's balance.")
