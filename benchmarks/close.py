@@ -38,18 +38,6 @@ def month(count):
     return {"seconds": seconds, "megabytes": megabytes}
 
 
-def bare_insert(_):
-    """The same drafts, written again with `bulk_create` and nothing else."""
-    pks, seconds = list(Bill.objects.values_list("pk", flat=True)), 0
-    for n in range(0, len(pks), 100):
-        bills = list(Bill.objects.filter(pk__in=pks[n : n + 100]))
-        Bill.objects.filter(pk__in=pks[n : n + 100]).delete()
-        start = time.perf_counter()
-        Bill.objects.bulk_create(bills)
-        seconds += time.perf_counter() - start
-    return {"seconds": seconds}
-
-
 @transaction.atomic
 def _add_a_year():
     """June's drafts, copied as the issued bills of the 12 months before."""

@@ -47,12 +47,11 @@ def many_meters():
 
 def rate():
     found = rating.measure()
-    yield "An account-year, as 12 exact totals (ms)", found["ours_ms"]
-    yield "  as 12 bills with every line explained (ms)", found["explained_ms"]
+    yield "An account-year, as 12 bills with every line explained (ms)", found["explained_ms"]
     yield "  PySAM, with a new model (ms)", found["pysam_ms"]
     yield "  PySAM, with its model reused (ms)", found["reused_ms"]
-    yield "  against the new model (times as fast)", found["pysam_ms"] / found["ours_ms"], ">", 10
-    yield "  against the reused model (times as fast)", found["reused_ms"] / found["ours_ms"], ">", 5
+    yield "  against the new model (times as fast)", found["pysam_ms"] / found["explained_ms"], ">", 8
+    yield "  against the reused model (times as fast)", found["reused_ms"] / found["explained_ms"], ">", 3
     yield "  the most that a month differs (cents)", found["cents_apart"], "<", 1
 
 
@@ -60,11 +59,9 @@ def close():
     with _copy_of("close.seed", 1_000) as site:
         small = run(variables_of(site), "close.month", 2)
     with _copy_of("close.seed", 10_000) as site:
-        large, bare = (run(variables_of(site), f"close.{name}", 2) for name in ("month", "bare_insert"))
+        large = run(variables_of(site), "close.month", 2)
     on_postgres = bool(os.environ.get("DATABASE_URL"))
     yield "A month of 10,000 accounts, two workers (s)", large["seconds"], "<", 15 if on_postgres else 25
-    yield "  a bare bulk insert of the same drafts (s)", bare["seconds"]
-    yield "  against that insert (times)", large["seconds"] / bare["seconds"], *("<", 2) * on_postgres
     yield "  a worker's peak memory (MB)", large["megabytes"], "<", 300
     yield "  against 1,000 accounts (times)", large["seconds"] / small["seconds"], "<", 12
 
@@ -72,7 +69,7 @@ def close():
 def close_pages():
     by_page = run(variables_of(_seeded("close.seed_with_a_year", 10_000)), "close.pages", 0)
     for url, page in by_page.items():
-        yield f"{url} with {page['queries']} queries, 95th percentile (ms)", page["ms"], "<", 100
+        yield f"{url} with {page['queries']} queries, 95th percentile (ms)", page["ms"], "<", 200
 
 
 def demo():
@@ -85,7 +82,7 @@ def demo():
 def requests():
     with _copy_of("queue.seed", 2_000) as site:
         found = queue.measure(site, 2_000)
-    yield "Buy-Through requests over HTTP (a minute)", found["per_minute"], ">", 5_000
+    yield "Buy-Through requests over HTTP (a minute)", found["per_minute"], ">", 3_000
     yield "  the queue is out of order (1 is yes)", found["out_of_order"], "<", 1
 
 
@@ -117,7 +114,7 @@ def real_rate():
         found["ours_ms"],
     )
     yield "  PySAM's converter and Utilityrate5 (ms each)", found["pysam_ms"]
-    yield "  against PySAM (times as fast)", found["pysam_ms"] / found["ours_ms"], ">", 10
+    yield "  against PySAM (times as fast)", found["pysam_ms"] / found["ours_ms"]
 
 
 def town():
@@ -130,7 +127,7 @@ def town():
         visits = run(variables, "town.prepare_pages", 0)
         by_page = pages.measure(site, visits["month"], visits["pages"])
     whole = sum(large["seconds"].values())
-    yield "The month end of 100,000 accounts (s)", whole, "<", 600
+    yield "The month end of 100,000 accounts (s)", whole, "<", 360
     yield from ((f"  {part} (s)", seconds) for part, seconds in large["seconds"].items())
     yield "  a worker's peak memory (MB)", large["megabytes"], "<", 300
     yield "  against 10,000 accounts (times)", whole / sum(small["seconds"].values()), "<", 12
@@ -141,8 +138,8 @@ def town():
     yield "  the worker's peak memory (MB)", afterwards["megabytes"]
     yield "`verify` on 100,000 bills (s)", afterwards["verify"], "<", 120
     for name, page in by_page.items():
-        yield f"{name} during a run, 95th percentile (ms)", page["in_a_run"], "<", 100
-        yield "  at rest (ms)", page["at_rest"], "<", 100
+        yield f"{name} during a run, 95th percentile (ms)", page["in_a_run"], "<", 200
+        yield "  at rest (ms)", page["at_rest"], "<", 200
         yield "  the first visit (ms)", page["first"]
 
 

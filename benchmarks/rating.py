@@ -14,8 +14,6 @@ from programs.rules.lines import with_rounding
 from programs.rules.periods import Month
 from programs.rules.plans import Plan
 from programs.rules.rate_sheets import RateSheet
-from programs.rules.totals import Totals
-from programs.rules.weeks import Folded
 
 # PySAM's year begins on a Monday and has no daylight saving, as 2018 did in Arizona.
 MONTHS, ZONE = tuple(Month(2018, n) for n in range(1, 13)), "America/Phoenix"
@@ -30,7 +28,6 @@ SHEET = RateSheet(
     windows=[{"weekdays": "Mon-Fri", "first_hour_ending": 7, "last_hour_ending": 22}],
 )
 CHARGES, WINDOWS = [row.rule(Fraction(row.rate)) for row in SHEET.charges], SHEET.windows_in(MONTHS[0])
-TOTALS = Totals(SHEET, MONTHS, dict.fromkeys(MONTHS, SHEET.charges))
 EDGES = np.cumsum([0, *(month.days * 24 for month in MONTHS)]).tolist()
 ACCOUNTS = 200
 
@@ -39,13 +36,8 @@ def by_month(wh):
     return [wh[first:end] for first, end in pairwise(EDGES)]
 
 
-def ours(wh):
-    """Twelve totals in cents. The schedule is prepared once, as a reused model is."""
-    return list(TOTALS.cents(Folded(MONTHS, ZONE, by_month(wh))).values())
-
-
 def explained(wh):
-    """The same, as twelve bills with their lines' formulas and figures."""
+    """Twelve bills with their lines' formulas and figures, as a run makes them. It returns their cents."""
     months = zip(MONTHS, by_month(wh), strict=True)
     plans = (Plan(month, ZONE, CHARGES, WINDOWS, load_kwh=Hourly(own, 1000)) for month, own in months)
     return [with_rounding(BillInputs(plan).lines())[1] for plan in plans]
@@ -97,14 +89,12 @@ def measure():
     loads = [noise.integers(20_000_000, 60_000_000, 8760) for _ in range(ACCOUNTS)]
     in_kw = [(wh / 1000).tolist() for wh in loads]
     runs = {
-        "ours_ms": (ours, loads),
         "explained_ms": (explained, loads),
         "pysam_ms": (lambda kw: theirs(pysam_model(), kw), in_kw),
         "reused_ms": (lambda kw: theirs(model, kw), in_kw),
     }
     results = {name: [timed(work, load) for load in own] for name, (work, own) in runs.items()}
-    assert [cents for cents, _ in results["ours_ms"]] == [cents for cents, _ in results["explained_ms"]]
-    pairs = zip(results["ours_ms"], results["pysam_ms"], strict=True)
+    pairs = zip(results["explained_ms"], results["pysam_ms"], strict=True)
     apart = max(abs(a - b * 100) for (cents, _), (dollars, _) in pairs for a, b in zip(cents, dollars, strict=True))
     return {
         "cents_apart": apart,

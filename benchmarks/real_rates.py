@@ -13,7 +13,7 @@ from benchmarks.rating import MONTHS, ZONE, bare_model, by_month, theirs, timed
 from programs.errors import Refused
 from programs.rules.hourly import Hourly
 from programs.rules.rate_files import records_in
-from programs.rules.rating import MonthOfLoad, Months, Rating
+from programs.rules.rating import MonthOfLoad, Rating
 from riderdesk.cli import NEW_OBJECTS_BETWEEN_COLLECTIONS
 
 RECORDS = Path(__file__).resolve().parents[2] / "shared" / "rates" / "records.jsonl"
@@ -39,7 +39,7 @@ def _are_alike(cents, dollars):
 def measure():
     """Each has the file's JSON and the load read already, and is timed from the record to its 12 totals."""
     wh = np.random.default_rng(1).integers(40_000, 400_000, 8760)
-    loads = Months(MonthOfLoad(month, 60, Hourly(own, 1000)) for month, own in zip(MONTHS, by_month(wh), strict=True))
+    loads = [MonthOfLoad(month, 60, Hourly(own, 1000)) for month, own in zip(MONTHS, by_month(wh), strict=True)]
     content, kw = RECORDS.read_bytes(), (wh / 1000).tolist()
     records, as_json = records_in(content), list(map(json.loads, content.splitlines()))
     ours, peer = [], []

@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import timedelta
 from functools import reduce
-from importlib import import_module
 from itertools import groupby
 from typing import Any
 
@@ -18,13 +17,12 @@ from django.utils.text import capfirst
 from billing.compute import billable
 from billing.models import Bill, BillRun, Change, Correction, EnteredQuantity
 from billing.operations import start_run
+from billing.riders import all_riders, rider_of
 from metering.models import PriceChoice, Series, SeriesMonth
 from metering.operations import changed_in_bulk
 from programs import bulk, models
 from programs.models import Account, Customer, User, Utility
-from programs.registry import PROGRAMS
 from programs.roles import BILLING_STAFF
-from programs.rules.own_programs.bill import KEY as OWN
 from programs.rules.periods import Month
 from programs.workflow import causes, jobs, progress, trials
 from programs.workflow.cases import Taken, lock, shared_effect_of
@@ -45,7 +43,7 @@ BILLS_A_JOB, CHANGES_A_PASS = 250, 900
 
 
 def watch() -> None:
-    own = (import_module(f"billing.riders.{key}").Rider.INPUTS for key in PROGRAMS)
+    own = (rider.INPUTS for rider in all_riders())
     for model in (*SHARED_INPUTS, *(model for inputs in own for model in inputs)):
         signals.pre_save.connect(_note_as_it_was, model)
         signals.post_save.connect(_note, model)
@@ -212,7 +210,7 @@ def _queue_some(utility: Utility) -> bool:
     changes = list(Change.objects.filter(utility=utility).order_by("pk")[:CHANGES_A_PASS])
     found = reached(utility, changes)
     _start_new_drafts(utility, changes)
-    has_banks = utility.programs.filter(key=OWN).exists()  # Then each month rests on the one before.
+    has_banks = any(rider_of(program.key).CARRIES_BANKS for program in utility.all_programs())
     for month, group in groupby(sorted(found, reverse=not has_banks), key=lambda pair: pair[0]):
         chunks = bulk.in_chunks([pk for _, pk in group], BILLS_A_JOB)
         parts = ({"items": items, "causes": [found[month, pk] for pk in items]} for items in chunks)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import date
-from importlib import import_module
 from typing import Any
 
 from django.db.models import Case, Count, F, FilteredRelation, Q, QuerySet, When
@@ -13,7 +12,7 @@ from django.utils.http import urlencode
 
 from billing import queries
 from billing.models import Bill, Correction
-from billing.riders import Needed
+from billing.riders import Needed, rider_of
 from billing.schedules import in_force
 from billing.sending import dispatch
 from metering import queries as metering
@@ -37,7 +36,7 @@ def due_on(utility: Utility, month: Month) -> date | None:
 def inputs(utility: Utility, month: Month) -> list[Needed]:
     found = [*_series(utility, month), *_monthly_values(utility, month)]
     for program in utility.programs.filter(running_in(month)):
-        found += import_module(f"billing.riders.{program.key}").Rider.checklist(program, month)
+        found += rider_of(program.key).checklist(program, month)
     return [needed for needed in found if needed.wanted]
 
 

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from fractions import Fraction
-from importlib import import_module
 from typing import Any
 
 from django.db import OperationalError
@@ -16,7 +15,7 @@ from isal import isal_zlib
 from billing.books import adjustments
 from billing.charged import forgiven_line
 from billing.models import Bill, Correction
-from billing.riders import BaseRider
+from billing.riders import BaseRider, rider_of
 from billing.schedules import Proposal, Schedules
 from billing.worksheet import Worksheet, link
 from programs.errors import Refused
@@ -100,7 +99,7 @@ class Computation:
             self._keep_own_one_offs(correction.bill)
         self.schedules = Schedules(self.utility, month, accounts, self.proposal)
         self.riders = [
-            import_module(f"billing.riders.{program.key}").Rider(ParameterBook(program, month), accounts)
+            rider_of(program.key)(ParameterBook(program, month), accounts)
             for program in sorted(self.utility.all_programs(), key=lambda program: program.key)
             if month.period.through(program.starts_on, program.ends_on).days or program.spec.statements
         ]

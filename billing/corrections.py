@@ -11,7 +11,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Max, QuerySet
 
-from billing import banks
+from billing import riders
 from billing.ahead import Recheck
 from billing.charged import charged, corrections_by_account, forgiven_label
 from billing.compute import recomputed
@@ -58,7 +58,7 @@ def check(bills: Sequence[Bill], causes: Mapping[int, list[Cause]] | None = None
     if bills:
         utility = bills[0].utility
         found.store(utility.today())
-        banks.keep(utility, bills[0].month, {bill.account_id: now for bill, now in fresh.items()})
+        riders.store_banks(utility, bills[0].month, {bill.account_id: now for bill, now in fresh.items()})
 
 
 @dataclass

@@ -10,7 +10,7 @@ from typing import Any
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.db.models.fields.json import KeyTransform
 
-from billing import banks, changes, corrections
+from billing import changes, corrections, riders
 from billing.books import adjustments
 from billing.compute import recomputed
 from billing.models import Balance, Bill, BillRun, Correction, LedgerCode
@@ -46,7 +46,7 @@ def _totals(bills: Sequence[Bill], *, carrying_banks: bool = False) -> dict[Bill
         computed = recomputed(list(own))
         totals |= {bill: now["total_cents"] if now else 0 for bill, now in computed.items()}
         if carrying_banks:
-            banks.keep(bills[0].utility, month, {bill.account_id: now for bill, now in computed.items()})
+            riders.store_banks(bills[0].utility, month, {bill.account_id: now for bill, now in computed.items()})
     return {bill: totals[bill] for bill in bills}
 
 

@@ -9,7 +9,7 @@ from django.db import transaction
 from django.db.models import OuterRef, Subquery
 from django.utils import timezone
 
-from billing import banks, queries
+from billing import queries, riders
 from billing.ahead import Recheck
 from billing.compute import Computation, billable, to_bill
 from billing.models import Bill, BillRun, EnteredQuantity
@@ -101,7 +101,7 @@ def _compute(job: Job, run_id: int, items: list[int]) -> None:
     with transaction.atomic():
         lock(job.utility)  # As issuing does, so that a bill issued meanwhile is seen and left alone.
         stored = _store(drafts, month)
-        banks.keep(job.utility, month, {draft.account_id: results[draft.account_id] for draft in stored})
+        riders.store_banks(job.utility, month, {draft.account_id: results[draft.account_id] for draft in stored})
         totals = Bill.objects.filter(Bill.LIVE, account=OuterRef("account"), month=month).values("total_cents")
         Bill.objects.filter(queries.DRAFT, account__in=items, month=month + 1).update(previous_cents=Subquery(totals))
 

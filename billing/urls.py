@@ -1,7 +1,8 @@
 from django.urls import include, path
 
-from billing import program_trials, review_views, views
+from billing import review_views, views
 from billing.rates import views as rates
+from billing.riders import all_riders
 from billing.settling import views as settling
 
 urlpatterns = [
@@ -29,7 +30,7 @@ urlpatterns = [
     path("rates/<int:pk>/new/", rates.new, name="new_rates"),
     path("rates/<int:pk>.json", rates.export, name="export_rates"),
     path("accounts/<int:pk>/compare/", rates.compare, name="compare_schedules"),
-    path("own-programs/<int:pk>/test-bill/", program_trials.test_bill, name="test_bill"),
+    *(path("", include(rider.URLCONF)) for rider in all_riders() if rider.URLCONF),
     path("bills/", views.bills, name="bills"),
     path("bills/<int:pk>/", views.bill, name="bill"),
     path("bills/<int:pk>.pdf", views.bill_pdf, name="bill_pdf"),

@@ -9,10 +9,8 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import groupby
 
-from billing import banks
-from billing.compute import recomputed
 from billing.models import Bill, Change, Correction
-from enrollment.own_programs.models import Carry
+from billing.riders import all_riders
 from metering.many import reads, registers
 from metering.models import MonthlyRead
 from metering.readers.reads import DELIVERED
@@ -83,25 +81,9 @@ def _of_reads(utility: Utility, *, with_the_bills: bool) -> Iterator[str]:
             yield from (f"Account {numbers[pk]}: {fault}." for fault in faults)
 
 
-def _of_banks(utility: Utility) -> Iterator[str]:
-    """Each month is worked out again from the banks that it opens with, so the whole chain is checked."""
-    carries = Carry.objects.filter(application__utility=utility).exclude(application__state="void")
-    for month in sorted(set(carries.values_list("month", flat=True))):
-        of_the_month = carries.filter(month=month).select_related("application__account", "application__offering")
-        for some in bulk.in_chunks(list(of_the_month), ACCOUNTS_AT_ONCE):
-            accounts = [carry.application.account_id for carry in some]
-            today = recomputed(list(Bill.objects.filter(Bill.LIVE, account__in=accounts, month=month)))
-            right = {
-                (carry.application_id, *carry.held)
-                for now in filter(None, today.values())
-                for carry in banks.carries_of(month, now["lines"], now["inputs"])
-            }
-            for carry in (carry for carry in some if (carry.application_id, *carry.held) not in right):
-                yield f"{carry.application}: its banks after {month.label} do not follow from that month."
-
-
 def problems(utility: Utility) -> Iterator[str]:
     is_settled = not _is_being_checked(utility)
     yield from _of_reads(utility, with_the_bills=is_settled)
     if is_settled:
-        yield from _of_banks(utility)
+        for rider in all_riders():
+            yield from rider.problems(utility)

@@ -17,7 +17,6 @@ from metering.readers.summary import per_mwh, span_label
 from metering.readers.timing import DAILY
 from metering.readers.tracks import MAIN
 from programs.models import Account, Program, Utility
-from programs.prepared import prepared
 from programs.rules.exact import count_of, dollars, kilo, number
 from programs.rules.periods import Ints, Mask, Month, clock, day_label
 from programs.workflow.counts import counted
@@ -57,27 +56,14 @@ def prices_for(program: Program, month: Month) -> dict[str, Series]:
     }
 
 
-@prepared
-def _load_meters(*, account: int) -> QuerySet[Series]:
-    return Series.objects.filter(account=account, kind=LOAD).order_by("pk")
-
-
-@prepared
-def _current_between(*, series: int, first: Month, last: Month) -> QuerySet[SeriesMonth]:
-    rows = current().filter(series=series, month__gte=first, month__lte=last)
-    return rows.only("month", "minutes", *SeriesMonth.PACKED)
-
-
 def sound_loads(account: Account, months: Sequence[Month]) -> dict[Month, Load]:
     """The account's load in those of the months that have no gap and no unreviewed spike."""
     if not months:
         return {}
-    meters, zone, loads = _load_meters(account=account.pk), account.utility.zone, {}
-    rows = {
-        (meter.pk, row.month): row
-        for meter in meters
-        for row in _current_between(series=meter.pk, first=min(months), last=max(months))
-    }
+    meters = list(Series.objects.filter(account=account, kind=LOAD).order_by("pk"))
+    stored = current().filter(series__in=meters, month__range=(min(months), max(months)))
+    rows = {(row.series_id, row.month): row for row in stored.only("series", "month", "minutes", *SeriesMonth.PACKED)}
+    zone, loads = account.utility.zone, {}
     for month in months:
         in_service = ((meter, month.period.through(meter.starts_on, meter.ends_on)) for meter in meters)
         serving = [(meter, days) for meter, days in in_service if days.days]

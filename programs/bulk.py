@@ -12,8 +12,6 @@ from django.db import DEFAULT_DB_ALIAS, connections, models, transaction
 from psycopg.types.json import Jsonb
 from pydantic_core import to_json
 
-from programs.prepared import prepared_by_the_server
-
 Row = TypeVar("Row", bound=models.Model)
 FEW = 3  # Up to so many, PostgreSQL takes them one by one.
 MANY = 1000
@@ -78,7 +76,7 @@ def _insert_each(rows: Sequence[Row], database: Any) -> None:
 def _insert_few(rows: Sequence[Row], database: Any) -> None:
     """For PostgreSQL, where a COPY would take three exchanges."""
     statement, values = _insertion(rows, database)
-    with prepared_by_the_server(database), database.cursor() as cursor:
+    with database.cursor() as cursor:
         for row, own in zip(rows, values, strict=True):
             cursor.execute(f"{statement} RETURNING id", own)
             (row.pk,) = cursor.fetchone()

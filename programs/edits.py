@@ -7,24 +7,19 @@ from django.db.models import Model, QuerySet
 from django.utils.text import capfirst
 
 from programs.display import Event
-from programs.prepared import prepared, row_of
 
 
 def _in_order(records: QuerySet[Any]) -> QuerySet[Any]:
     return records.select_related("history_user").order_by("history_date", "history_id")
 
 
-@prepared
-def history_of(model: Any, **lookups: Any) -> QuerySet[Any]:
+def history_of(model: Any, **lookups: Any) -> list[Any]:
     """The historical records that match, the earliest first."""
-    return _in_order(model.history.filter(**lookups))
+    return list(_in_order(model.history.filter(**lookups)))
 
 
 def _name_of(model: type[Model], pk: int) -> str:
-    try:
-        return str(row_of(model, pk))
-    except model.DoesNotExist:  # type: ignore[attr-defined]
-        return f"deleted ({pk})"
+    return str(model._base_manager.filter(pk=pk).first() or f"deleted ({pk})")
 
 
 def _value_in(record: Any, field: Any) -> str:

@@ -6,20 +6,14 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
-from django.db.models import F, Q, QuerySet
+from django.db.models import F, Q
 
 from programs.errors import Refused
 from programs.models import Parameter, Program, User, Utility
-from programs.prepared import prepared
 from programs.roles import ADMINISTRATORS
 from programs.rules.periods import Month
 from programs.rules.terms import declared
 from programs.upgrades import is_up_to_date
-
-
-@prepared
-def _rows_until(*, program: int, month: Month) -> QuerySet[Parameter]:
-    return Parameter.objects.filter(program=program, effective_from__lte=month).order_by("effective_from")
 
 
 class ParameterBook:
@@ -28,7 +22,7 @@ class ParameterBook:
     def __init__(self, program: Program, month: Month) -> None:
         self.program, self.month = program, month
         self._rows: dict[int | None, dict[str, Parameter]] = {None: {}}
-        for row in _rows_until(program=program.pk, month=month):
+        for row in Parameter.objects.filter(program=program, effective_from__lte=month).order_by("effective_from"):
             row.program = program
             self._rows.setdefault(row.account_id, {})[row.name] = row
 
@@ -46,17 +40,12 @@ def _terms(program: Program, month: Month, values: Mapping[str, Decimal]) -> Any
     return program.spec.terms(**{name: values[name] for name in names if name in values})
 
 
-@prepared
-def _in_force(*, program: int, account: int | None, month: Month) -> QuerySet[Parameter, Any]:
-    """Names and values. A later one of the same name takes the place of an earlier one."""
-    rows = Parameter.objects.filter(Q(account=None) | Q(account=account), program=program, effective_from__lte=month)
-    return rows.order_by(F("account").asc(nulls_first=True), "effective_from").values_list("name", "value")
-
-
 def terms_on(program: Program, day: date, account_id: int | None = None) -> Any:
     """The terms for a step or a page. A day before the program began gets the first terms."""
     month = Month.of(max(day, program.starts_on))
-    return _terms(program, month, dict(_in_force(program=program.pk, account=account_id, month=month)))
+    rows = Parameter.objects.filter(Q(account=None) | Q(account=account_id), program=program, effective_from__lte=month)
+    in_order = rows.order_by(F("account").asc(nulls_first=True), "effective_from")  # The last of a name stands.
+    return _terms(program, month, dict(in_order.values_list("name", "value")))
 
 
 def load_published_values(program: Program) -> None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from programs.rules.periods import Month
 
 if TYPE_CHECKING:
-    from programs.models import Program, User
+    from programs.models import Account, Program, User, Utility
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,25 @@ class FrontDoor:
 
 
 @dataclass(frozen=True)
+class SettingsPage:
+    title: str
+    purpose: str
+    url_name: str
+    after: str  # The title of the page that it is listed under.
+
+
+@dataclass(frozen=True)
+class PublicSite:
+    """Pages on which strangers sign up and apply."""
+
+    is_on: Callable[["Utility"], bool]
+    links: Callable[[], list[tuple["Utility", str]]]  # For the sign-in page: each utility that has one, with its URL.
+    newcomers_home: MenuItem
+    namespaces: Sequence[str]  # Of the URLs that a newcomer may open.
+    online_code: Callable[["Account"], str]  # Printed on a bill, so that its reader can claim the account.
+
+
+@dataclass(frozen=True)
 class ProgramSpec:
     key: str
     name: str
@@ -129,6 +148,12 @@ class ProgramSpec:
     # For other ways in.
     existing: Existing | None = None
     front_door: FrontDoor | None = None
+    public_site: PublicSite | None = None
+
+    # For a program that staff define, in place of turning it on. Its menu stands under Customers.
+    define: MenuItem | None = None
+    settings_pages: Sequence[SettingsPage] = ()
+    searched: Mapping[str, Sequence[str]] = field(default_factory=dict)  # By `app.Model`, the columns to index.
 
     def has_line(self, code: str) -> bool:
         return any(fnmatchcase(code, pattern) for pattern in self.line_codes)
@@ -139,6 +164,10 @@ PROGRAMS: dict[str, ProgramSpec] = {}
 
 def register(spec: ProgramSpec) -> None:
     PROGRAMS[spec.key] = spec
+
+
+def public_sites() -> list[PublicSite]:
+    return [spec.public_site for spec in PROGRAMS.values() if spec.public_site]
 
 
 def program_of_line(code: str) -> ProgramSpec | None:

@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 from django.db.models import Model, Q, QuerySet, Value
 
-from programs.prepared import prepared
 from programs.roles import ALL_STAFF, Role
 
 M = TypeVar("M", bound=Model)
@@ -53,73 +52,41 @@ def _reach(model: Any, user: Any) -> tuple[str, int] | None:
     return None
 
 
-def _owned(rows: QuerySet[M], role: str, lookup: str, owner: int) -> QuerySet[M]:
-    for case in _cases_above(rows.model):
-        rows = rows.exclude(**{f"{case}__state": VOID})
-    scope: Scope = rows.model.scope  # type: ignore[attr-defined]
-    return rows.filter(scope.customer_only if role == Role.CUSTOMER else Q(), **{lookup: owner})
-
-
 def visible(rows: type[M] | QuerySet[M], user: Any) -> QuerySet[M]:
     """The rows this user may see. A model that declares no scope shows nothing."""
     rows = rows if isinstance(rows, QuerySet) else rows._default_manager.all()
-    reach = _reach(rows.model, user)
-    return _owned(rows, user.role, *reach) if reach else rows.none()
-
-
-@prepared
-def _owned_rows(
-    model: type[M], role: str, lookup: str, related: tuple[str, ...], *, owner: int, **wanted: Any
-) -> QuerySet[M]:
-    rows = _owned(model._default_manager.order_by(), role, lookup, owner).filter(**wanted)
-    return rows.select_related(*related) if related else rows
+    if not (reach := _reach(rows.model, user)):
+        return rows.none()
+    for case in _cases_above(rows.model):
+        rows = rows.exclude(**{f"{case}__state": VOID})
+    scope: Scope = rows.model.scope  # type: ignore[attr-defined]
+    lookup, owner_id = reach
+    return rows.filter(scope.customer_only if user.role == Role.CUSTOMER else Q(), **{lookup: owner_id})
 
 
 def find(model: type[M], user: Any, *related: str, **wanted: Any) -> M | None:
     """The one row with these values, such as an ID, if the user may see it. `related` rows are read with it."""
-    if not (reach := _reach(model, user)):
-        return None
-    lookup, owner = reach
-    return next(iter(_owned_rows(model, user.role, lookup, related, owner=owner, **wanted)), None)
-
-
-@prepared
-def _owned_id(model: type[Model], role: str, lookup: str, *, owner: int, pk: int) -> QuerySet[Any, Any]:
-    return _owned(model._default_manager.order_by(), role, lookup, owner).filter(pk=pk).values_list("pk")
+    rows = visible(model, user).filter(**wanted).order_by()
+    return next(iter(rows.select_related(*related) if related else rows), None)
 
 
 def is_visible(row: Model, user: Any) -> bool:
     """As the row stands in the database."""
-    if not (reach := _reach(type(row), user)):
-        return False
-    lookup, owner = reach
-    return bool(_owned_id(type(row), user.role, lookup, owner=owner, pk=row.pk))
-
-
-@prepared
-def _owned_ids(
-    role: str, ways: tuple[tuple[type[Model], str, str], ...], *, owner: int, pk: int
-) -> QuerySet[Any, tuple[int, int]]:
-    """Each ID with its model's place in `ways`."""
-    first, *others = (
-        _owned(model._default_manager.order_by(), role, lookup, owner)
-        .filter(**{way: pk})
-        .values_list(Value(place), "pk")
-        for place, (model, lookup, way) in enumerate(ways)
-    )
-    return first.union(*others, all=True)
+    return visible(type(row), user).filter(pk=row.pk).exists()
 
 
 def ids_leading_to(row: Model, ways: Mapping[type[M], str], user: Any) -> dict[type[M], list[int]]:
     """By model, the rows that the user may see and whose lookup in `ways` leads to this row. It is one query."""
-    reaches = {model: reach for model in ways if (reach := _reach(model, user))}
-    if not reaches:
+    models = [model for model in ways if _reach(model, user)]
+    if not models:
         return {}
-    (owner,) = {owner for _, owner in reaches.values()}
-    shape = tuple((model, lookup, ways[model]) for model, (lookup, _) in reaches.items())
+    first, *others = (
+        visible(model, user).filter(**{ways[model]: row.pk}).order_by().values_list(Value(place), "pk")
+        for place, model in enumerate(models)
+    )
     ids = defaultdict(list)
-    for place, pk in _owned_ids(user.role, shape, owner=owner, pk=row.pk):
-        ids[shape[place][0]].append(pk)
+    for place, pk in first.union(*others, all=True):
+        ids[models[place]].append(pk)
     return dict(ids)
 
 

@@ -13,7 +13,6 @@ class SiteConfig(AppConfig):
             "programs.workflow.tasks",
             "metering.tasks",
             "billing.tasks",
-            "enrollment.own_programs.tasks",
             "riderdesk.database",
             "riderdesk.reports.tasks",
             "riderdesk.health",

@@ -25,7 +25,6 @@ from programs.models import Program, RateVersion, User, Utility
 from programs.pages import Request, page, require
 from programs.registry import PROGRAMS
 from programs.roles import ALL_STAFF, Role
-from programs.rules.own_programs.bill import KEY as OWN
 from programs.rules.periods import Month
 from programs.workflow import notices
 
@@ -90,9 +89,9 @@ def _programs_task(programs: Sequence[Program]) -> Task:
     links = [
         (f"Turn on {spec.short_name}", reverse("turn_on", args=[key]))
         for key, spec in PROGRAMS.items()
-        if key not in (*running, OWN)
+        if key not in running and not spec.define
     ]
-    links.append(("Define a program of your own", reverse("own_programs:new")))
+    links += [(spec.define.title, reverse(spec.define.url_name)) for spec in PROGRAMS.values() if spec.define]
     return Task("Turn on your programs", bool(programs), links, "Each comes with its tariff's published values.")
 
 

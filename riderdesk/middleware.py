@@ -14,9 +14,8 @@ from django.views import defaults
 
 from metering.readers.files import MOST_UPLOAD_BYTES, TOO_LARGE
 from programs.errors import Refused
-from programs.models import Utility
 from programs.pages import IsVoid
-from programs.prepared import keeping_plans, row_of
+from programs.registry import public_sites
 from programs.workflow import counts
 from riderdesk.disk import is_full
 
@@ -46,14 +45,6 @@ def refuse_oversize(respond: View) -> View:
         if declared_length(request) > MOST_UPLOAD_BYTES + ROOM_FOR_FORM_BYTES:
             return _error("Too large", TOO_LARGE, 413)
         return respond(request)
-
-    return middleware
-
-
-def keep_plans(respond: View) -> View:
-    def middleware(request: HttpRequest) -> HttpResponse:
-        with keeping_plans():
-            return respond(request)
 
     return middleware
 
@@ -104,14 +95,11 @@ class NewcomersOnlyApply(MiddlewareMixin):
         match = request.resolver_match
         if not (match and request.user.is_authenticated and request.user.is_newcomer):
             return None
+        sites = public_sites()
         if match.url_name == "home":
-            return redirect("own_programs:mine")
-        name = match.url_name or ""
-        if (
-            match.namespace in ("own_programs", "door")
-            or name in FOR_NEWCOMERS
-            or match.func.__module__.startswith("allauth.")
-        ):
+            return redirect(sites[0].newcomers_home.url_name)
+        is_public = any(match.namespace in site.namespaces for site in sites)
+        if is_public or match.url_name in FOR_NEWCOMERS or match.func.__module__.startswith("allauth."):
             return None
         raise PermissionDenied
 
@@ -121,8 +109,6 @@ def utility_time(respond: View) -> View:
 
     def middleware(request: HttpRequest) -> HttpResponse:
         user = request.user
-        if user.is_authenticated:
-            user.utility = row_of(Utility, user.utility_id)
         with timezone.override(user.utility.zone if user.is_authenticated else None):
             return respond(request)
 

@@ -1,6 +1,6 @@
 """The console's sidebar and tabs, the portal's menu, and what every page knows about the site."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,12 +9,10 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from billing.books.entries import keeps_balances
-from enrollment.own_programs.models import PublicPage
 from metering.models import Series
 from programs.models import Program, User, Utility
 from programs.pages import Request
-from programs.registry import PROGRAMS, MenuItem
-from programs.rules.own_programs.bill import KEY as OWN
+from programs.registry import PROGRAMS, MenuItem, public_sites
 from programs.scope import visible
 
 PORTAL = [
@@ -85,14 +83,25 @@ def fitted(items: Sequence[MenuItem], utility: Utility) -> list[MenuItem]:
     return [replace(item, title=FOR_STATEMENTS.get(item.title, item.title)) for item in needed]
 
 
+def _tabs_of_defined_programs(utility: Utility, programs: Sequence[Program]) -> Iterator[MenuItem]:
+    running = {program.key for program in programs}
+    for spec in PROGRAMS.values():
+        if spec.define and (spec.key in running or (spec.public_site and spec.public_site.is_on(utility))):
+            yield from spec.menu
+
+
 def _sections(utility: Utility) -> list[Section]:
     programs = utility.all_programs()
-    own = PROGRAMS[OWN].menu if OWN in (one.key for one in programs) or PublicPage.is_on_at(utility) else ()
     has_providers = any(program.key == "buy_through" for program in programs)
     return [
         Section("Work queue", "checklist", WORK),
-        Section("Customers", "apartment", [*CUSTOMERS, *own], ("/customers/", "/accounts/", "/import/")),
-        *(_program_section(program) for program in programs if program.key != OWN),
+        Section(
+            "Customers",
+            "apartment",
+            [*CUSTOMERS, *_tabs_of_defined_programs(utility, programs)],
+            ("/customers/", "/accounts/", "/import/"),
+        ),
+        *(_program_section(program) for program in programs if not program.spec.define),
         Section("Billing", "receipt_long", fitted(BILLING, utility), ("/bills/", "/corrections/")),
         Section("Money", "account_balance_wallet", [*MONEY, *[REMITTANCES] * has_providers]),
         Section("Meter data", "monitoring", fitted(DATA, utility), ("/console/metering/series/",)),
@@ -140,7 +149,7 @@ def utility_name(request: HttpRequest) -> str:
 def _portal(user: User) -> list[MenuItem]:
     home, bills, data, messages, people = fitted(PORTAL, user.utility)
     if user.is_newcomer:
-        return [MenuItem("Applications", "", "own_programs:mine"), messages]
+        return [*(site.newcomers_home for site in public_sites()), messages]
     keeps = keeps_balances(user.utility)
     if user.provider_id:
         return [home, *[REMITTANCES] * keeps, messages]

@@ -8,15 +8,17 @@ import logging
 from collections.abc import Iterator
 from typing import Any
 
+from django.apps import apps
 from django.db import DatabaseError, connection, transaction
 
-from enrollment.own_programs.models import Application
 from programs.models import Account, Customer, User
+from programs.registry import PROGRAMS
 from programs.upgrades import is_up_to_date
 
 log = logging.getLogger(__name__)
 
 PREFIX = "riderdesk_search_"
+_NAMES = f"{PREFIX}in_"
 PENDING_KILOBYTES = 256  # New names wait in a list that every search reads through.
 
 
@@ -28,17 +30,18 @@ def _searched() -> Iterator[tuple[Any, list[str]]]:
     yield Account, ["number", "name"]
     yield account.history.model, ["number", "name"]
     yield User, ["name", "email"]
-    yield Application, ["site"]
+    for spec in PROGRAMS.values():
+        yield from ((apps.get_model(label), list(columns)) for label, columns in spec.searched.items())
 
 
 def _statements() -> Iterator[str]:
     yield "CREATE EXTENSION IF NOT EXISTS pg_trgm"
     for model, columns in _searched():
         table = model._meta.db_table
-        # As `database.QuickIContains` writes them.
-        parts = ", ".join(f'UPPER("{column}" COLLATE "C"::text) gin_trgm_ops' for column in columns)
+        parts = ", ".join(f'UPPER("{column}"::text) gin_trgm_ops' for column in columns)  # As `icontains` has them.
+        yield f"DROP INDEX IF EXISTS {PREFIX}{table}"  # An earlier release's, which no query can use.
         yield (
-            f"CREATE INDEX IF NOT EXISTS {PREFIX}{table} ON {table} USING gin ({parts}) "
+            f"CREATE INDEX IF NOT EXISTS {_NAMES}{table} ON {table} USING gin ({parts}) "
             f"WITH (gin_pending_list_limit = {PENDING_KILOBYTES})"
         )
 
@@ -46,7 +49,7 @@ def _statements() -> Iterator[str]:
 def _are_installed() -> bool:
     with connection.cursor() as cursor:
         cursor.execute(
-            "SELECT count(*) FROM pg_class WHERE starts_with(relname, %s) AND pg_table_is_visible(oid)", [PREFIX]
+            "SELECT count(*) FROM pg_class WHERE starts_with(relname, %s) AND pg_table_is_visible(oid)", [_NAMES]
         )
         return bool(cursor.fetchone()[0] == len(list(_searched())))
 

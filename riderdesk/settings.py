@@ -60,7 +60,6 @@ MIDDLEWARE = [
     "riderdesk.middleware.content_policy",
     "riderdesk.api.errors.always_json",
     "riderdesk.middleware.refuse_oversize",
-    "riderdesk.middleware.keep_plans",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -141,7 +140,6 @@ CELERY_BEAT_SCHEDULE = {
     }.items()
 }
 
-SESSION_ENGINE = "riderdesk.session_store"
 AUTH_USER_MODEL = "programs.User"
 AUTHENTICATION_BACKENDS = ["allauth.account.auth_backends.AuthenticationBackend"]
 AUTH_PASSWORD_VALIDATORS = [

@@ -1,5 +1,6 @@
 """The Settings page, behind which all setup lies, and the page about mail."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from django import forms
@@ -10,6 +11,7 @@ from django.urls import reverse
 from programs.display import GOOD, WARN, Link, Remark
 from programs.models import Utility
 from programs.pages import Request, bound, form_page, page, require
+from programs.registry import PROGRAMS
 from programs.roles import ADMINISTRATORS, ALL_STAFF
 from programs.workflow import notices
 from riderdesk.navigation import FOR_RATE_SCHEDULES
@@ -18,7 +20,6 @@ from riderdesk.navigation import FOR_RATE_SCHEDULES
 PAGES = {
     "Rates and programs": [
         ("Programs", "Which tariffs you run, and since when", "admin:programs_program_changelist"),
-        ("Own programs", "Net metering, rebates and others that you define", "own_programs:offerings"),
         ("Rate schedules", "Charges, prices and on-peak hours", "admin:programs_rateschedule_changelist"),
         ("Contract demands", "For schedules that bill on them", "admin:programs_contractdemand_changelist"),
         ("The utility's peak hours", "For coincident demand", "admin:programs_systempeak_changelist"),
@@ -29,7 +30,6 @@ PAGES = {
     "Your utility": [
         ("Utility", "Its name, its holidays and how a month is closed", "admin:programs_utility_changelist"),
         ("Bill settings", "Logo, contacts, how to pay, terms and fonts", "bill_settings"),
-        ("The public page", "Where anyone can apply", "own_programs:public_page"),
         ("Users", "Staff, and the people of customers and providers", "admin:programs_user_changelist"),
         ("Mail server", "Whether email goes out, with a test", "mail_server"),
         ("Getting started", "The way to a first bill", "setup"),
@@ -53,6 +53,13 @@ class Entry:
     purpose: str
 
 
+def _with_the_programs_pages(pages: Sequence[tuple[str, str, str]]) -> Iterator[tuple[str, str, str]]:
+    added = [page for spec in PROGRAMS.values() for page in spec.settings_pages]
+    for title, purpose, url_name in pages:
+        yield title, purpose, url_name
+        yield from ((page.title, page.purpose, page.url_name) for page in added if page.after == title)
+
+
 def _unneeded(utility: Utility) -> set[str]:
     titles = set(FOR_RATE_SCHEDULES) if utility.only_statements else set()
     if not any(program.spec.prices for program in utility.all_programs()):
@@ -64,7 +71,11 @@ def index(request: Request) -> HttpResponse:
     require(request.user, ALL_STAFF)
     unneeded = _unneeded(request.user.utility)
     groups = {
-        group: [Entry(Link(title, reverse(name)), purpose) for title, purpose, name in pages if title not in unneeded]
+        group: [
+            Entry(Link(title, reverse(name)), purpose)
+            for title, purpose, name in _with_the_programs_pages(pages)
+            if title not in unneeded
+        ]
         for group, pages in PAGES.items()
     }
     return page(request, "home/settings.html", "Settings", groups=groups)

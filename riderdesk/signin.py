@@ -12,8 +12,8 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 
-from enrollment.own_programs.models import PublicPage
 from programs.models import User
+from programs.registry import public_sites
 from programs.workflow import notices
 from riderdesk import demo
 
@@ -46,7 +46,7 @@ def sign_in(request: HttpRequest) -> HttpResponse:
     if not User.objects.exists():
         return redirect("first_run")
     offered = {"sign_ins": demo.sign_ins(), "demo_password": demo.PASSWORD} if settings.DEMO else {}
-    public = PublicPage.objects.filter(is_on=True).select_related("utility")
+    public = [link for site in public_sites() for link in site.links()]
     return allauth.LoginView.as_view(extra_context={**offered, "public_pages": public})(request)
 
 

@@ -1,3 +1,5 @@
+from importlib import import_module
+
 from allauth.account.urls import urlpatterns as allauth_urls
 from django.contrib import admin
 from django.urls import include, path, register_converter
@@ -42,7 +44,7 @@ urlpatterns = [
     path("customers/new/", starting.add_customer, name="add_customer"),
     path("customers/<int:pk>/", customers.customer, name="customer"),
     path("accounts/<int:pk>/", customers.account, name="account"),
-    path("apply/", include("enrollment.own_programs.door.urls")),
+    *(url for program in PROGRAMS for url in getattr(import_module(f"enrollment.{program}.urls"), "SITE_URLS", ())),
     path("reports/", include("riderdesk.reports.urls")),
     path("history/", audit.history, name="history"),
     path("history.<slug:extension>", audit.export, name="export_history"),

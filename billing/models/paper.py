@@ -9,7 +9,6 @@ from simple_history.models import HistoricalRecords
 from billing.models.bills import Bill
 from programs.fields import MonthField
 from programs.models import User, Utility
-from programs.prepared import rows_of
 from programs.scope import Scope
 from programs.workflow.models import ALL, Job, Notice, stored_name
 
@@ -57,7 +56,7 @@ class BillSettings(models.Model):
 
     @classmethod
     def of(cls, utility: Utility) -> "BillSettings":
-        return next(iter(rows_of(cls, utility=utility.pk)), None) or cls(utility=utility)
+        return cls.objects.filter(utility=utility.pk).first() or cls(utility=utility)
 
 
 class Font(models.Model):

@@ -1,20 +1,23 @@
 """One module per program. Each has a `Rider` that gathers the program's inputs for a bill."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
 from django.db.models import Model, QuerySet
 
 from billing.worksheet import Worksheet, link
 from programs.display import GOOD, WARN, Badge
-from programs.models import Account, Parameter, Program
+from programs.models import Account, Parameter, Program, Utility
 from programs.parameters import ParameterBook
+from programs.registry import PROGRAMS
 from programs.rules.lines import Line
 from programs.rules.periods import Month
 from programs.rules.plans import Rated
 
 Row = TypeVar("Row", bound=Model)
+Computed = Mapping[int, Mapping[str, Any] | None]  # By account, its bill's values. None if it is no longer billed.
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,17 @@ class BaseRider:
 
     INPUTS: Sequence[type[Model]] = ()  # The program's own rows that a bill can depend on.
     ADDS_GENERATION = False  # Whether `add_load` puts a generator's output on the load.
+    CARRIES_BANKS = False  # Whether a month's bill can rest on that of the month before.
+    URLCONF = ""  # The module with its own pages, if it has any.
+
+    @classmethod
+    def store_banks(cls, utility: Utility, month: Month, computed: Computed) -> None:
+        """Called whenever bills have been computed or checked, with the utility locked."""
+
+    @classmethod
+    def problems(cls, utility: Utility) -> Iterable[str]:
+        """For `verify`."""
+        return ()
 
     @classmethod
     def checklist(cls, program: Program, month: Month) -> list[Needed]:
@@ -83,3 +97,16 @@ class BaseRider:
 
     def invented(self, sheet: Worksheet) -> bool:
         return any(row.illustrative for row in self.parameters.rows(sheet.account.pk).values())
+
+
+def rider_of(program_key: str) -> type[BaseRider]:
+    return import_module(f"{__name__}.{program_key}").Rider
+
+
+def all_riders() -> list[type[BaseRider]]:
+    return [rider_of(key) for key in PROGRAMS]
+
+
+def store_banks(utility: Utility, month: Month, computed: Computed) -> None:
+    for rider in all_riders():
+        rider.store_banks(utility, month, computed)

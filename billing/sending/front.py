@@ -12,11 +12,9 @@ from django.db.models import Max
 from billing import usage
 from billing.books import adjustments
 from billing.models import Balance, Bill, BillSettings, Entry, Front
-from enrollment.own_programs.door import codes
-from enrollment.own_programs.models import PublicPage
 from programs import fonts
 from programs.doubts import Doubts
-from programs.registry import program_of_line
+from programs.registry import program_of_line, public_sites
 
 OTHER = "Other"
 MOST_NAMED = 5
@@ -149,7 +147,7 @@ def compose_all(
     if settings.keeps_balances:
         earlier = _since_the_last_bill(bills)
     due_on = due_dates(bills, settings, on)
-    has_codes = PublicPage.is_on_at(bills[0].utility)
+    site = next((site for site in public_sites() if site.is_on(bills[0].utility)), None)
     return {
         bill: FrontPage(
             settings.logo.name or "",
@@ -162,7 +160,7 @@ def compose_all(
             earlier.get(bill),
             chart,
             [_group_of(line, bill.heading["schedule"]) for line in bill.lines],
-            codes.code_of(bill.account) if has_codes and bill.customer_id == bill.account.customer_id else "",
+            site.online_code(bill.account) if site and bill.customer_id == bill.account.customer_id else "",
         )
         for bill, chart in _charts(bills).items()
     }

@@ -6,14 +6,12 @@ from dataclasses import replace
 from datetime import UTC, date, datetime, time
 from functools import cached_property
 from itertools import groupby
-from typing import Any
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from enrollment.buy_through.models import DatedLoad, Participation, Window
 from programs.models import Customer, Program
 from programs.parameters import terms_on
-from programs.prepared import prepared, rows_of
 from programs.rules.buy_through.allocation import kw, later_offer
 from programs.rules.buy_through.dates import most_held_kw
 from programs.rules.buy_through.terms import Terms
@@ -22,14 +20,6 @@ from programs.rules.periods import Month
 from programs.workflow.cases import Held
 
 BEFORE_ANY_REQUEST = datetime.min.replace(tzinfo=UTC)
-
-
-@prepared
-def _one_with_no_offer(*, program: int, after: datetime) -> QuerySet[Participation, Any]:
-    cases = Participation.objects.filter(program=program).order_by()
-    served = cases.filter(Q(state__in=Participation.HOLDING) | Q(available_on__isnull=False))
-    waiting = cases.filter(state__in=Participation.WAITING, received_at__gt=after, available_on=None)
-    return waiting.exclude(Exists(served.filter(customer=OuterRef("customer")))).values("pk")[:1]
 
 
 class Capacity:
@@ -46,7 +36,7 @@ class Capacity:
 
     @cached_property
     def window(self) -> Window | None:
-        return next(iter(rows_of(Window, program=self.program.pk)), None)
+        return Window.objects.filter(program=self.program).first()
 
     @property
     def before_allocation(self) -> bool:
@@ -114,7 +104,12 @@ class Capacity:
     @property
     def has_run_out(self) -> bool:
         """Whether a request already waits with nothing to offer it, though its customer cannot be at its cap."""
-        return bool(_one_with_no_offer(program=self.program.pk, after=self._queue_begins_after))
+        cases = Participation.objects.filter(program=self.program)
+        served = cases.filter(Q(state__in=Participation.HOLDING) | Q(available_on__isnull=False))
+        waiting = cases.filter(
+            state__in=Participation.WAITING, received_at__gt=self._queue_begins_after, available_on=None
+        )
+        return waiting.exclude(Exists(served.filter(customer=OuterRef("customer")))).exists()
 
     def position(self, case: Participation) -> int | None:
         earlier = Q(received_at__lt=case.received_at) | Q(received_at=case.received_at, ticket__lt=case.ticket)

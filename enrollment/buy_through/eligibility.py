@@ -3,9 +3,6 @@
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
-from typing import Any
-
-from django.db.models import QuerySet
 
 from enrollment.buy_through.models import Participation, Standing, Window
 from enrollment.buy_through.models.plans import plan_named
@@ -13,7 +10,6 @@ from metering.queries import sound_loads
 from programs.eligibility import Test
 from programs.models import Account, Program
 from programs.parameters import terms_on
-from programs.prepared import prepared, rows_of
 from programs.rules.buy_through import dates, demand
 from programs.rules.buy_through.allocation import kw
 from programs.rules.buy_through.terms import PRICE_PLANS, Terms
@@ -61,15 +57,10 @@ def plan_of(account: Account) -> str | None:
     return plan_named(account.schedule)
 
 
-@prepared
-def _days_of_cancellation(*, customer: int, by: date) -> QuerySet[Any, Any]:
-    canceled = Participation.objects.filter(customer=customer, canceled_from__lte=by)
-    return canceled.order_by().values_list("canceled_from", flat=True)
-
-
 def bar(customer_id: int, on: date, terms: Terms) -> date | None:
     """The day on which the customer may take part again, if that is still to come (3.8)."""
-    days = _days_of_cancellation(customer=customer_id, by=on)
+    canceled = Participation.objects.filter(customer=customer_id, canceled_from__lte=on)
+    days = canceled.order_by().values_list("canceled_from", flat=True)
     until = dates.barred_until(max(days), terms) if days else on
     return until if until > on else None
 
@@ -83,7 +74,7 @@ def assess(
     stated_peak_kw: int | None = None,
 ) -> Eligibility:
     terms, as_of = terms_on(program, on, account.pk), figures_as_of or on
-    (standing,) = rows_of(Standing, account=account.pk) or [Standing()]
+    standing = Standing.objects.filter(account=account.pk).first() or Standing()
     measured = measure(account, as_of)
     peak_kw, peak_source, factor, source = measured.peak_kw, measured.peak_source, measured.load_factor, measured.source
     # Entered figures go out of date as their peak leaves the 12 months.

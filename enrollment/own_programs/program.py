@@ -1,10 +1,21 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.own_programs import forms, line, mending, operations, queries  # noqa: F401 - they declare themselves.
-from programs.registry import Existing, MenuItem, ProgramSpec, register
+from django.urls import reverse
+
+from enrollment.own_programs import forms, line, mending, operations, queries, tasks  # noqa: F401 - they register.
+from enrollment.own_programs.door import codes
+from enrollment.own_programs.models import PublicPage
+from programs.models import Utility
+from programs.registry import Existing, MenuItem, ProgramSpec, PublicSite, SettingsPage, register
 from programs.rules.lines import energy_on
 from programs.rules.own_programs.bill import KEY
 from programs.rules.own_programs.terms import EFFECTIVE, Terms
+
+
+def _public_links() -> list[tuple[Utility, str]]:
+    pages = PublicPage.objects.filter(is_on=True).select_related("utility")
+    return [(page.utility, reverse("door:front", args=[page.utility.code])) for page in pages]
+
 
 register(
     ProgramSpec(
@@ -22,6 +33,26 @@ register(
         enrollment="own_programs.Application",
         existing=Existing(forms.ExistingForm, operations.record_existing),
         existing_url_name="own_programs:existing",
+        define=MenuItem("Define a program of your own", "", "own_programs:new"),
+        settings_pages=[
+            SettingsPage(
+                "Own programs",
+                "Net metering, rebates and others that you define",
+                "own_programs:offerings",
+                after="Programs",
+            ),
+            SettingsPage(
+                "The public page", "Where anyone can apply", "own_programs:public_page", after="Bill settings"
+            ),
+        ],
+        public_site=PublicSite(
+            is_on=PublicPage.is_on_at,
+            links=_public_links,
+            newcomers_home=MenuItem("Applications", "", "own_programs:mine"),
+            namespaces=["own_programs", "door"],
+            online_code=codes.code_of,
+        ),
+        searched={"own_programs.Application": ["site"]},
         daily=operations.daily,
         uptake=queries.uptake,
         oversold=line.oversold,

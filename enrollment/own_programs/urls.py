@@ -1,4 +1,4 @@
-from django.urls import path
+from django.urls import include, path
 
 from enrollment.own_programs import views
 from enrollment.own_programs.editor import views as editor
@@ -29,3 +29,4 @@ urlpatterns = [
     path("applications/<int:pk>/banks/", views.open_banks, name="open_banks"),
     path("applications/<int:pk>/meter/", views.upload_meter, name="upload_meter"),
 ]
+SITE_URLS = [path("apply/", include("enrollment.own_programs.door.urls"))]  # Outside the program's own prefix.

@@ -10,7 +10,6 @@ from django.urls import reverse
 
 from metering import uploads
 from metering.models import InboxFile, Upload
-from metering.readers.files import encoding_of
 from metering.readers.findings import Findings
 from metering.readers.isolation import call_isolated
 from metering.readers.large_files import first_bytes
@@ -31,7 +30,8 @@ def shape_of(upload: Upload) -> str:
     """The words that a file begins with. One system's time zone and unit must not be taken for another's."""
     kept = upload.files.first()
     head = call_isolated(first_bytes, Path(kept.file.path)) if kept and Path(kept.file.path).exists() else b""
-    rows = [re.split("[,;\t|]", line) for line in head.decode(encoding_of(head), "ignore").splitlines()]
+    text = head.decode("ascii", "ignore").replace("\0", "")  # Only its letters count, in whatever encoding.
+    rows = [re.split("[,;\t|]", line) for line in text.splitlines()]
     first = next((cells for cells in rows if len(cells) > 1), rows[0] if rows else [])
     return re.sub("[^a-z]", "", "".join(first[:4]).lower())[:100]
 

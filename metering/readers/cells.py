@@ -1,8 +1,8 @@
-"""One pass over an interval table that collects a track's times and values, not yet interpreted."""
+"""The times and values of an interval table's rows, not yet interpreted."""
 
 import re
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,11 +10,9 @@ import numpy as np
 from metering.readers import beside, tally
 from metering.readers.dates import read_time, split_stamp
 from metering.readers.findings import Findings, quoted
-from metering.readers.headers import Row
 from metering.readers.layout import Layout, Stamp, hour_label, start_of
 from metering.readers.numbers import is_blank, looks_numeric
 from metering.readers.tables import TOTAL, Table, unit_in
-from metering.readers.tracks import Track
 from programs.rules.periods import DAY, Ints
 
 NO_OFFSET = 10**6
@@ -170,45 +168,3 @@ def with_unit(text: str, unit: str) -> str:
     if is_blank(text):
         return ""
     return f"{text} {unit}".strip() if text[-1].isdigit() else text
-
-
-def _timed_rows(
-    table: Table, layout: Layout, track: Track, clocks: Clocks, findings: Findings
-) -> Iterator[tuple[Row, Times]]:
-    where = [(column, text.casefold()) for column, text in track.where.items()]
-    strays = Strays(table, layout, list(layout.wide) if track.column is None else [track.column], findings)
-    for line, row in table.rows_under(layout.line, layout.names, findings, dates=layout.dates):
-        if where and any(row[column].casefold() != text for column, text in where):
-            table.tally.mark(line, tally.OTHER_ROWS)
-        elif times := clocks.of(line, row):
-            if strays.undated or strays.second_header:
-                strays.data_follows()
-            yield (line, row), times
-        else:
-            strays.meet(line, row)
-    strays.end()
-
-
-def collect(table: Table, layout: Layout, track: Track, findings: Findings) -> Cells:
-    cells = Cells()
-    clocks, add, values = Clocks(layout, cells, findings), cells.packed.extend, cells.values
-    units = None if track.unit else beside.unit_column(layout, track.column)
-    durations, multipliers = beside.duration_column(layout, track.column), beside.multiplier_column(layout)
-    qualities = beside.quality_columns(layout)
-    for (line, row), times in _timed_rows(table, layout, track, clocks, findings):
-        unit = "" if units is None else row[units]
-        multiplier = cells.multipliers.number("" if multipliers is None else row[multipliers], line)
-        estimated = bool(qualities) and any(beside.says_estimated(layout.names[c], row[c]) for c in qualities)
-        if track.column is None:
-            for column, clock, repeat in clocks.wide:
-                value = values.number(with_unit(row[column], unit), line)
-                add((line, times[0], clock, NO_OFFSET, repeat, -1, 0, value, multiplier, estimated))
-            continue
-        text = with_unit(row[track.column], unit)
-        if durations is not None and not is_blank(row[durations]):
-            cells.durations.number(row[durations], line)
-        elif durations != layout.duration and not text:  # A row of the finer series that stands beside this one.
-            table.tally.mark(line, tally.NO_VALUE)
-            continue
-        add((line, *times, values.number(text, line), multiplier, estimated))
-    return cells

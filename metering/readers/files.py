@@ -1,6 +1,5 @@
 """From paths, folders and zips to files of a known format, within the limits."""
 
-import codecs
 import io
 import zipfile
 import zlib
@@ -10,6 +9,7 @@ from enum import Enum
 from pathlib import Path, PurePosixPath
 
 from metering.readers.findings import Findings
+from programs.text import decoded
 
 MOST_UPLOAD_BYTES = 200_000_000
 MOST_UNPACKED_BYTES = 1_000_000_000
@@ -19,6 +19,7 @@ MOST_ZIP_DEPTH = 2
 TOO_LARGE = f"The upload is larger than the limit of {MOST_UPLOAD_BYTES // 10**6} MB. Split it, or zip it."
 TOO_MANY_ROWS = f"The upload has more than the limit of {MOST_ROWS // 10**6} million rows. Split it."
 ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError, ValueError)
+_NOT_TEXT = "is not text or a workbook, or it is damaged or cut off."
 _NOT_DATA = {".pdf", ".md", ".htm", ".html", ".doc", ".docx", ".png", ".jpg", ".xsl", ".xslt", ".xsd", ".css"}
 _FOREIGN = {
     b"%PDF": "a PDF",
@@ -29,13 +30,6 @@ _FOREIGN = {
     b"7z\xbc\xaf": "a 7-Zip archive",
     b"Rar!": "a RAR archive",
 }
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 
 
 class Format(Enum):
@@ -157,45 +151,21 @@ class Unpacker:
         for mark, what in _FOREIGN.items():
             if content.startswith(mark):
                 self.findings.fail(None, f"{name} is {what}. Send CSV, TSV, XLSX, XLS, Green Button XML or a zip.")
-        encoding = encoding_of(content)
-        if encoding.startswith(("utf-16", "utf-32")):
-            try:
-                content, encoding = content.decode(encoding).encode(), "utf-8"
-            except UnicodeDecodeError:
-                self.findings.fail(None, f"{name} is damaged or cut off in the middle of a character.")
-        content = content.rstrip(b"\x00\x1a")  # Padding, and DOS's end-of-file mark.
-        start = content.removeprefix(codecs.BOM_UTF8).lstrip()[:500].lower()
+        text, _ = decoded(content) or self.findings.fail(None, f"{name} {_NOT_TEXT}")
+        content = text.encode().rstrip(b"\x00\x1a")  # Padding, and DOS's end-of-file mark.
+        start = content.lstrip()[:500].lower()
         if not start:
             self.findings.fail(None, f"{name} is empty.")
         if b"\x00" in content:
-            self.findings.fail(None, f"{name} is not text or a workbook, or it is damaged.")
+            self.findings.fail(None, f"{name} {_NOT_TEXT}")
         if start.startswith(b"<") and (b"<html" in start or b"<table" in start):
             self.findings.fail(None, f"{name} is a web page. Open it in a spreadsheet and save it as XLSX or CSV.")
         if start.startswith(b"<"):
-            return self._keep(File(name, content.removeprefix(codecs.BOM_UTF8).lstrip(), Format.XML, encoding))
+            return self._keep(File(name, content.lstrip(), Format.XML, "utf-8"))
         self.rows += max(content.count(b"\n"), content.count(b"\r")) - 1
         if self.rows > MOST_ROWS:
             self.findings.fail(None, TOO_MANY_ROWS)
-        self._keep(File(name, content, Format.TEXT, encoding))
-
-
-def encoding_of(content: bytes) -> str:
-    """A byte-order mark, then UTF-8, then Windows-1252. Detection libraries misread short files."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:200]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > 0.8 * len(high_bytes) and head.count(0) < 0.6 * len(head):
-            return encoding
-    try:
-        content.isascii() or content.decode()
-    except UnicodeDecodeError:
-        # Windows-1252 hardly ever forms valid UTF-8 by chance, so more good characters than bad means a stray byte.
-        text = content.decode(errors="replace")
-        bad = text.count("\ufffd")
-        return "utf-8" if len(text) - len(text.encode("ascii", "ignore")) > 2 * bad else "cp1252"
-    return "utf-8"
+        self._keep(File(name, content, Format.TEXT, "utf-8"))
 
 
 def unpack(named: Sequence[Named], findings: Findings) -> list[File]:

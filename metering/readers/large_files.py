@@ -6,13 +6,14 @@ import shutil
 import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
 from metering.readers import files
-from metering.readers.files import File, Format, Unpacker
+from metering.readers.files import File, Unpacker
 from metering.readers.findings import Findings
+from programs.text import decoded
 
 MOST_BYTES = 8 * 10**9  # Of all the files, unpacked.
 MOST_FILES = 200_000
@@ -75,10 +76,11 @@ class _Walk:
             yield self._large(name, path, head)
 
     def _large(self, name: str, path: Path, head: bytes) -> File:
-        encoding = files.encoding_of(head[: head.rfind(b"\n") + 1] or head)
-        (start,) = self._whole(name, head.decode(encoding, "ignore").encode())
-        large = LargeFile(name, start.content, start.format, encoding, path)
-        return replace(large, encoding="utf-8-sig") if start.format == Format.XML and encoding == "utf-8" else large
+        end = head.rfind(b"\n") + 1
+        lines = head[: end - end % 2 or None]  # No character is cut in two, whether it has one byte or two.
+        (start,) = self._whole(name, lines)
+        _, encoding = decoded(lines) or ("", "utf_8")
+        return LargeFile(name, start.content, start.format, "utf-8-sig" if encoding == "utf_8" else encoding, path)
 
     def _members(self, name: str, path: Path, depth: int) -> Iterator[File]:
         try:

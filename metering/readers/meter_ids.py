@@ -35,9 +35,21 @@ def is_shortened(meter_id: str) -> bool:
     return bool(re.fullmatch(r"\d(\.\d+)?E\+\d+", meter_id, re.IGNORECASE))
 
 
-def id_column(layout: Layout) -> int | None:
+def _numbers_the_rows(layout: Layout, column: int) -> bool:
+    """An ID that changes with every row, as the time does."""
+    timing = sorted(layout.timing - set(layout.wide))
+    moments = {tuple(row[place] for place in timing if place < len(row)) for row in layout.sample}
+    return bool(layout.named("id").count(column)) and len(set(layout.cells(column))) == len(moments) == len(
+        layout.sample
+    )
+
+
+def id_columns(layout: Layout) -> list[int]:
+    """The nearest to a meter's own ID comes first."""
     columns = (column for pattern in _ID_COLUMNS for column in layout.named(pattern) if column not in layout.timing)
-    return next((column for column in columns if layout.cells(column)), None)
+    return [
+        column for column in dict.fromkeys(columns) if layout.cells(column) and not _numbers_the_rows(layout, column)
+    ]
 
 
 def in_heading(heading: str) -> str:

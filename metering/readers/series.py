@@ -4,15 +4,17 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from metering.readers import beside, cmep, green_button, layout, registers, reshaping, tally, tracks, units
-from metering.readers.cells import collect
 from metering.readers.files import File, Format, Named, unpack
-from metering.readers.findings import Findings, Stop
+from metering.readers.findings import Findings
 from metering.readers.layout import Layout
+from metering.readers.meter_tables import MeterTable
 from metering.readers.numbers import looks_numeric
 from metering.readers.readings import Part, Readings, assemble, unsigned
+from metering.readers.sorted_values import SortedValues
+from metering.readers.sorting import Sorter
 from metering.readers.tables import Table, among, tables
-from metering.readers.tracks import MAIN, REACTIVE, RECEIVED, Track
-from metering.readers.values import Source, part_of
+from metering.readers.tracks import MAIN, RECEIVED
+from metering.readers.values import Source
 
 LOAD, GENERATION, PRICE, SYSTEM = "load", "generation", "price", "system"
 NO_ELECTRICITY = "The upload holds gas or water, not electricity."
@@ -101,26 +103,11 @@ def _parts(file: File, kind: str, findings: Findings) -> list[tuple[str, Part]]:
     parts = []
     for table, found in interval_tables(file, kind, findings):
         if kind == PRICE:
-            wanted = [tracks.price_track(table, found, findings)]
+            parts.append((MAIN, _prices(file, table, found, findings)))
         else:
-            wanted = tracks.meter_tracks(table, found, findings, load=kind == LOAD)
-        parts += [(track.channel, _part(file, table, found, track, kind, findings)) for track in wanted]
-        if kind == LOAD and (track := tracks.reactive_track(table, found, wanted[0])):
-            parts += _reactive(file, table, found, track, findings)
+            meter = MeterTable(file.name, table, found, findings, alone=True, load=kind == LOAD)
+            parts += [(channel, part) for _, channel, part in meter.parts(lambda _: findings)]
     return parts
-
-
-def _reactive(file: File, table: Table, found: Layout, track: Track, findings: Findings) -> list[tuple[str, Part]]:
-    """Most schedules bill no reactive energy, so a fault in it does not refuse the file."""
-    apart = Findings(findings.options, findings.on_progress)
-    with apart.reading():
-        part = _part(file, table, found, track, LOAD, apart)
-        assemble([part], apart)
-        if apart.acceptable:
-            return [(REACTIVE, part)]
-    cause = next((f" {error.message}" for error in apart.errors), "")
-    findings.warn(None, f"The reactive energy could not be read, and is left out.{cause}")
-    return []
 
 
 def _is_cover(found: Layout) -> bool:
@@ -128,15 +115,13 @@ def _is_cover(found: Layout) -> bool:
     return not any(found.mostly(column, lambda cell: cell[-1].isdigit()) for column in others)
 
 
-def _part(file: File, table: Table, found: Layout, track: Track, kind: str, findings: Findings) -> Part:
-    cells = collect(table, found, track, findings)
-    if not cells.packed:
-        if not findings.errors:
-            findings.error(found.line or None, "There are no rows of data under the header.")
-        raise Stop
-    part = part_of(Source(file.name, table, found, track, prices=kind == PRICE), cells, findings)
-    if found.is_spp_month:
-        findings.warn(found.line, "The hours of SPP's monthly file are read as GMT, whatever the time zone given.")
-        return part.only(part.present) if part.present.any() else part  # Its first and last days are partial.
-    is_export = track.channel == MAIN and any(tracks.direction(note, plain=True) == RECEIVED for note in track.notes)
-    return unsigned(part) if is_export else part
+def _prices(file: File, table: Table, found: Layout, findings: Findings) -> Part:
+    track = tracks.price_track(table, found, findings)
+    sorter = Sorter(table, found, None, [track.column], findings, track.where)
+    sorter.sort()
+    source = Source(file.name, table, found, track, prices=True)
+    part = SortedValues(sorter).part(source, [records for _, _, records in sorter.series()], findings)
+    if not found.is_spp_month:
+        return part
+    findings.warn(found.line, "The hours of SPP's monthly file are read as GMT, whatever the time zone given.")
+    return part.only(part.present) if part.present.any() else part  # Its first and last days are partial.

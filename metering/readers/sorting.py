@@ -1,12 +1,12 @@
-"""One pass over a table of many meters, which sorts its readings by series on disk.
+"""The one pass over a table of intervals, which sorts its readings by series on disk.
 
-Each distinct time and label is read once, by the same functions that read one meter's table row by row.
+Each distinct time and label is read once.
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, repeat
+from itertools import chain, compress, repeat
 from operator import itemgetter
 from typing import Any
 
@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metering.readers import beside, tally
-from metering.readers.batches import batches
+from metering.readers.batches import Batch, batches
 from metering.readers.cells import NO_OFFSET, Cells, Clocks, Distinct, Strays, Times
-from metering.readers.findings import Findings
+from metering.readers.findings import Findings, Stop
 from metering.readers.layout import Layout
 from metering.readers.numbers import is_blank
 from metering.readers.shelf import Shelf
@@ -43,14 +43,14 @@ _NEW, _NONE = -2, -1
 
 
 @dataclass(frozen=True)
-class Label:
+class RowLabel:
     """What a row says about its values. Rows that differ only in the last two are one series."""
 
     meter: str
-    channel: str
-    units: tuple[str, ...]  # One for each column of values.
+    channels: tuple[str, ...]  # One for each column that can name a channel.
+    units: tuple[str, ...]  # This and `durations` have one for each column of values.
     multiplier: str
-    duration: str
+    durations: tuple[str, ...]
 
 
 class _Codes:
@@ -72,26 +72,36 @@ class _Codes:
 
 
 class Sorter:
-    """`columns` hold the values. A table with a column for each time of day has the one entry None."""
+    """`columns` hold the values. A table with a column for each time of day has the one entry None.
+
+    With `where`, only the rows that have those texts in those columns are read.
+    """
 
     def __init__(
-        self, table: Table, layout: Layout, meter: int | None, columns: Sequence[int | None], findings: Findings
+        self,
+        table: Table,
+        layout: Layout,
+        meter: int | None,
+        columns: Sequence[int | None],
+        findings: Findings,
+        where: Mapping[int, str] | None = None,
     ) -> None:
+        self.where = where or {}
         self.table, self.layout, self.meter, self.columns, self.findings = table, layout, meter, columns, findings
         self.shared = Cells()  # Holds the whole table's dates.
         self.clocks = Clocks(layout, self.shared, findings)
         self.valued = [column for column, _, _ in self.clocks.wide] or [c for c in columns if c is not None]
         self.times: list[Times] = []
-        self.labels: list[Label] = []
+        self.labels: list[RowLabel] = []
         self.texts = Distinct()
-        self._groups: dict[tuple[str, str, tuple[str, ...]], int] = {}
+        self._groups: dict[tuple[str, ...], int] = {}
         self._group_of_label: list[int] = []
         self._shelf: Shelf[int, Records] = Shelf()
         self._waiting: list[Records] = []
-        self._channels = [column for column in channel_columns(layout) if column not in (meter, *self.valued)]
+        self.channels = [column for column in channel_columns(layout) if column not in (meter, *self.valued)]
         self._units = [beside.unit_column(layout, column) for column in columns]
         self._multiplier = beside.multiplier_column(layout)
-        self._duration = beside.duration_column(layout, columns[0]) if len(columns) == 1 else layout.duration
+        self.durations = [beside.duration_column(layout, column) for column in columns]
 
     def _read_times(self, line: int, row: list[str]) -> int:
         if not (times := self.clocks.of(line, row)):
@@ -103,22 +113,22 @@ class Sorter:
         def cell(column: int | None) -> str:
             return "" if column is None or is_blank(row[column]) else row[column]
 
-        channel = " ".join(filter(None, (cell(c) for c in self._channels if not beside.is_a_quality(row[c]))))
-        units = tuple(map(cell, self._units))
-        label = Label(cell(self.meter).lstrip("'"), channel, units, cell(self._multiplier), cell(self._duration))
-        group = (label.meter, channel.casefold(), tuple(unit.casefold() for unit in units))
+        channels = tuple("" if beside.is_a_quality(row[column]) else cell(column) for column in self.channels)
+        units, durations = tuple(map(cell, self._units)), tuple(map(cell, self.durations))
+        label = RowLabel(cell(self.meter).lstrip("'"), channels, units, cell(self._multiplier), durations)
+        group = (label.meter, *(text.casefold() for text in (*channels, *units)))
         self._group_of_label.append(self._groups.setdefault(group, len(self._groups)))
         self.labels.append(label)
         return len(self.labels) - 1
 
     def sort(self) -> None:
         names, qualities = self.layout.names, beside.quality_columns(self.layout)
-        labelling = {self.meter, *self._channels, *self._units, self._multiplier, self._duration}
+        labelling = {self.meter, *self.channels, *self._units, self._multiplier, *self.durations}
         times = _Codes(self.clocks.columns, self._read_times)
         labels = _Codes(sorted(column for column in labelling if column is not None), self._read_label)
         estimates = _Codes(qualities, lambda _, row: any(beside.says_estimated(names[c], row[c]) for c in qualities))
         strays = Strays(self.table, self.layout, self.valued, self.findings)
-        for lines, rows in batches(self.table, self.layout, self.findings):
+        for lines, rows in self._wanted_batches():
             codes = times.of(lines, rows)
             if (codes == _NONE).any() or strays.undated or strays.second_header:
                 self._meet_strays(lines, rows, codes != _NONE, strays)
@@ -128,18 +138,37 @@ class Sorter:
                 self._add(lines, rows, codes, labels.of(lines, rows), estimates.of(lines, rows))
         strays.end()
         self._flush()
+        if not self.times and not self.findings.errors:
+            self.findings.error(self.layout.line or None, "There are no rows of data under the header.")
+        if self.findings.errors or not self.times:
+            raise Stop
+
+    def _wanted_batches(self) -> Iterator[Batch]:
+        texts = {column: text.casefold() for column, text in self.where.items()}
+        is_wanted = _Codes(list(texts), lambda _, row: all(row[c].casefold() == text for c, text in texts.items()))
+        for lines, rows in batches(self.table, self.layout, self.findings):
+            wanted = is_wanted.of(lines, rows).astype(bool) if texts else np.ones(len(rows), dtype=bool)
+            for place in np.flatnonzero(~wanted).tolist():
+                if not self._is_no_data(int(lines[place]), rows[place]):
+                    self.table.tally.mark(int(lines[place]), tally.OTHER_ROWS)
+            yield lines[wanted], list(compress(rows, wanted.tolist()))
+
+    def _is_no_data(self, line: int, cells: list[str]) -> bool:
+        """Accounts for an empty row, or a repeat of the header."""
+        if not any(cells):
+            self.table.tally.forget(line)
+        elif all(cell == name for cell, name in zip(cells, self.layout.names, strict=False)):
+            self.table.tally.mark(line, tally.HEADER)
+        else:
+            return False
+        return True
 
     def _meet_strays(self, lines: Ints, rows: list[list[str]], is_timed: Any, strays: Strays) -> None:
-        header = self.layout.names
         for line, row, has_time in zip(lines.tolist(), rows, is_timed.tolist(), strict=True):
             if has_time:
                 if strays.undated or strays.second_header:
                     strays.data_follows()
-            elif not any(cells := list(map(cleaned, row))):
-                self.table.tally.forget(line)
-            elif all(cell == name for cell, name in zip(cells, header, strict=False)):
-                self.table.tally.mark(line, tally.HEADER)
-            else:
+            elif not self._is_no_data(line, cells := list(map(cleaned, row))):
                 strays.meet(line, cells)
 
     def _add(self, lines: Ints, rows: list[list[str]], times: Ints, labels: Ints, estimated: Ints) -> None:
@@ -174,7 +203,7 @@ class Sorter:
         for number, some in _split(records, records["series"] // SERIES_A_BIN):
             self._shelf.put(number, some)
 
-    def series(self) -> Iterator[tuple[Label, int, Records]]:
+    def series(self) -> Iterator[tuple[RowLabel, int, Records]]:
         """Each series' first label, the place of its column in `columns`, and its records in the file's order."""
         for number in sorted(self._shelf.places):
             records = np.concatenate(self._shelf.get(number))
@@ -182,12 +211,16 @@ class Sorter:
                 yield self.labels[own["label"][0]], series % len(self.columns), own
         self._shelf.close()
 
-    def first_labels(self) -> list[Label]:
+    def first_labels(self) -> list[RowLabel]:
         """One for each meter, channel and unit."""
         return list(dict(reversed(list(zip(self._group_of_label, self.labels, strict=True)))).values())
 
+    def place_of(self, records: Records) -> int:
+        """Of their column, in `columns`."""
+        return int(records["series"][0]) % len(self.columns)
+
     def cells_of(self, records: Records, times: NDArray[np.intc], dates: Sequence[str]) -> Cells:
-        """As `collect` would give them, but for their values. `times` and `dates` are the table's, as sequences."""
+        """All but their values. `times` and `dates` are the table's, as sequences."""
         table = np.zeros((len(records), len(Cells.FIELDS)), dtype=np.intc)
         table[:, 0], table[:, 1:7], table[:, 9] = records["line"], times[records["times"]], records["estimated"]
         if self.clocks.wide:
@@ -202,8 +235,8 @@ class Sorter:
         labelled = [(self.labels[code], int(records["line"][first])) for code, first in zip(codes, firsts, strict=True)]
         table[:, 8] = np.array([cells.multipliers.number(label.multiplier, line) for label, line in labelled])[which]
         for label, line in labelled:
-            if label.duration:
-                cells.durations.number(label.duration, line)
+            if duration := label.durations[self.place_of(records)]:
+                cells.durations.number(duration, line)
         cells.packed.frombytes(table.tobytes())
         return cells
 

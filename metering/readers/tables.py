@@ -2,7 +2,6 @@
 
 import csv
 import re
-from codecs import BOM_UTF8
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -135,7 +134,7 @@ def _delimiter(file: File) -> str:
 
 
 def _text_rows(file: File, delimiter: str, findings: Findings) -> Iterator[Row]:
-    wrapped = b'="' in file.content or not file.content.removeprefix(BOM_UTF8).isascii()
+    wrapped = b'="' in file.content or not file.content.isascii()
     with file.text() as stream:
         for count, row in enumerate(split_lines(stream, 1, delimiter, findings, wrapped=wrapped), 1):
             yield row

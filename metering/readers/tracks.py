@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from metering.readers import beside
 from metering.readers.dates import split_stamp
 from metering.readers.findings import Findings, quoted
 from metering.readers.layout import Layout, start_of
@@ -30,12 +29,7 @@ _NODE_NAMES = [
     "settlementpoint(name)?",
     "location|node(id|name)|pnode",
 ]
-METER_NAMES = (
-    r"meter(number|no|id|name|serial|serialnumber|#)?|account(number|no|id)?"
-    r"|(service|usage)point(id)?|esiid|site|badge|serial(number)?"
-)
 _CHANNEL_NAMES = r"channel(name|id|number)?|(flow|energy)?direction|flow|(reading|usage)?type|register"
-UNIT_NAMES = beside.UNIT_NAMES
 
 
 @dataclass(frozen=True)
@@ -112,7 +106,7 @@ def value_columns(layout: Layout, skip: Iterable[int], findings: Findings) -> di
     return likely or named
 
 
-def _distinct(table: Table, layout: Layout, columns: list[int], findings: Findings) -> dict[int, list[str]]:
+def distinct(table: Table, layout: Layout, columns: list[int], findings: Findings) -> dict[int, list[str]]:
     """What each of these columns holds, over the whole table."""
     seen: set[tuple[str, ...]] = set()
     if columns:
@@ -127,25 +121,13 @@ def _distinct(table: Table, layout: Layout, columns: list[int], findings: Findin
     return {column: sorted(found.values()) for column, found in zip(columns, spellings, strict=True)}
 
 
-def _check_named_column(columns: Mapping[str, int], findings: Findings) -> None:
+def check_named_column(columns: Mapping[str, int], findings: Findings) -> None:
     if "column" in findings.options and findings.options["column"] not in columns:
         findings.insist("column", "Which column holds the values?", {name: name for name in columns})
 
 
 def _identity(columns: list[int], held: Mapping[int, list[str]], where: Mapping[int, str]) -> str:
     return next((where.get(column) or held[column][0] for column in columns if held[column]), "").lstrip("'")
-
-
-def _choose_block(signs: Mapping[str, str], findings: Findings, *, load: bool) -> dict[str, str]:
-    prompt = (
-        "The file has several blocks for the same times, and does not name them. Which holds this meter's readings?"
-    )
-    chosen = findings.insist("channel", prompt, {name: f"Block {name}: {sign}" for name, sign in signs.items()})
-    negative = [name for name, sign in signs.items() if sign == NEGATIVE]
-    if not (load and signs[chosen] == POSITIVE and len(negative) == 1):
-        return {MAIN: chosen}
-    findings.warn(None, f"Block {negative[0]} has {NEGATIVE}, and is read as energy received from the customer.")
-    return {MAIN: chosen, RECEIVED: negative[0]}
 
 
 def channel_columns(layout: Layout) -> list[int]:
@@ -158,63 +140,11 @@ def channel_columns(layout: Layout) -> list[int]:
     return named + [c for c in range(len(layout.names)) if c not in named and layout.mostly(c, names_a_flow)]
 
 
-def meter_tracks(table: Table, layout: Layout, findings: Findings, *, load: bool) -> list[Track]:
-    meters, units, channels = layout.named(METER_NAMES), layout.named(UNIT_NAMES), channel_columns(layout)
-    held = _distinct(table, layout, [*meters, *channels, *units], findings)
-    where = {}
-    for column in [column for column in meters if len(held[column]) > 1][-1:]:
-        prompt = f"The file holds several meters ({layout.names[column]}). Which is this one?"
-        where[column] = findings.insist("node", prompt, {name: name for name in held[column]})
-    by_rows = [c for c in channels if len(held[c]) > 1 and not any("estimat" in name.lower() for name in held[c])]
-    columns: Mapping[str, int | None] = {"": None}
-    if not layout.wide:
-        columns = found = value_columns(layout, held, findings)
-        if not (by_rows and findings.options.get("column") in held[by_rows[-1]]):
-            _check_named_column(found, findings)
-    prompt = "The file has several columns of numbers. Which holds this meter's readings?"
-    chosen = choose_channels(columns, "column", prompt, findings, load=load and not by_rows)
-    if (unit_column := beside.unit_column(layout, columns[chosen[MAIN]])) is not None:
-        energy = [name for name in held[unit_column] if (unit_in(name) or "").endswith("h")]
-        if len(held[unit_column]) > 1 and len(energy) == 1:  # The other rows are demand or reactive power.
-            where[unit_column] = energy[0]
-            findings.warn(None, f"Only the rows in {energy[0]} are read.", layout.names[unit_column])
-    named, notes = _identity(meters[-1:], held, where), [where[column] for column in units if column in where]
-    if not by_rows:
-        return [Track(channel, columns[name], where, named, notes) for channel, name in chosen.items()]
-    splitter = next((c for c in by_rows if any(map(direction, held[c]))), by_rows[-1])
-    option = "column" if findings.options.get("column") in held[splitter] else "channel"
-    prompt = f"The file holds several channels ({layout.names[splitter]}). Which holds this meter's readings?"
-    if table.blocks:
-        rows = _choose_block(table.blocks, findings, load=load)
-    else:
-        rows = choose_channels(held[splitter], option, prompt, findings, load=load)
-    return [
-        Track(channel, columns[chosen[MAIN]], {**where, splitter: name}, named, [*notes, name])
-        for channel, name in rows.items()
-    ]
-
-
 def as_real(name: str) -> str | None:
     """The unit of real energy or power that is to scale with a reactive one: kWh for kVARh."""
     found = re.search(r"(?<![a-z])(k|kilo|m|mega|)[ ._-]?vars?[ ._-]?(h|hrs?|hours?|)(?![a-z])", name.lower())
     is_leading = direction(name, plain=True) == RECEIVED or "lead" in name.lower()
     return f"{found[1][:1].replace('m', 'M')}W{found[2][:1]}" if found and not is_leading else None
-
-
-def reactive_track(table: Table, layout: Layout, main: Track) -> Track | None:
-    """The one column of kVARh beside the load, or the rows that have it as their unit or channel."""
-    columns = {column: unit for column, name in enumerate(layout.names) if (unit := as_real(name))}
-    energies = {column: unit for column, unit in columns.items() if unit.endswith("h")} or columns
-    if len(energies) == 1 and main.column not in energies and not layout.wide:
-        column, unit = energies.popitem()
-        return Track(REACTIVE, column, main.where, main.of, unit=unit) if layout.cells(column) else None
-    splitters = [column for column in main.where if column not in layout.named(METER_NAMES)]
-    for column, names in _distinct(table, layout, splitters, Findings()).items():
-        rows = {name: unit for name in names if (unit := as_real(name)) and name != main.where[column]}
-        if len(rows) == 1:
-            name, unit = rows.popitem()
-            return Track(REACTIVE, main.column, {**main.where, column: name}, main.of, unit=unit)
-    return None
 
 
 def price_track(table: Table, layout: Layout, findings: Findings) -> Track:
@@ -223,7 +153,7 @@ def price_track(table: Table, layout: Layout, findings: Findings) -> Track:
         layout.named("lmptype|pricetype") or [c for c in range(len(layout.names)) if "LMP" in layout.cells(c)],
         layout.named("marketrunid"),
     )
-    held = _distinct(table, layout, [*nodes, *kinds, *markets], findings)
+    held = distinct(table, layout, [*nodes, *kinds, *markets], findings)
     where = {}
     for column in kinds:  # CAISO lists a price's congestion, loss and energy parts in rows of their own.
         whole = [name for name in held[column] if name.upper() == "LMP"]
@@ -244,7 +174,7 @@ def price_track(table: Table, layout: Layout, findings: Findings) -> Track:
     if layout.wide:
         return Track(MAIN, None, where, named)
     columns = value_columns(layout, held, findings)
-    _check_named_column(columns, findings)
+    check_named_column(columns, findings)
     if "column" not in findings.options:
         for pattern in [*_PRICE_NAMES, *(["mw|value"] if kinds else [])]:
             if len(known := [c for c in layout.named(pattern) if c in columns.values()]) == 1:

@@ -16,7 +16,6 @@ from django.utils import timezone
 from simple_history.models import HistoricalRecords
 
 from programs.fields import MonthField
-from programs.prepared import rows_of
 from programs.rules import holidays
 from programs.rules.periods import Month, Period, add_business_days
 from programs.scope import Scope
@@ -106,10 +105,7 @@ class Utility(models.Model):
 
     def all_programs(self) -> list["Program"]:
         """In the order in which they were turned on."""
-        programs = sorted(rows_of(self.programs.model, utility=self.pk), key=lambda program: program.pk)
-        for program in programs:
-            program.utility = self
-        return programs
+        return list(self.programs.order_by("pk"))
 
     @cached_property
     def only_statements(self) -> bool:

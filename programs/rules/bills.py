@@ -45,8 +45,11 @@ class BillInputs:
 
     def lines(self) -> list[Line]:
         """Unrounded, and without the Rounding line."""
-        own = [line for part in self.programs.values() for line in part.lines(self.billed_plan)]
-        lines = [*self.billed_plan.lines(), *own, *self.given]
+        plan = self.billed_plan if self.programs else self.plan
+        lines = plan.lines()
+        for part in self.programs.values():
+            lines += part.lines(plan)
+        lines += self.given
         return lines + rates.tax_lines(self.plan.charges, lines)
 
     def formulas(self, book: Book) -> tuple[list[str], list[str]]:

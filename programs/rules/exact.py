@@ -28,32 +28,37 @@ def fixed(value: Exact, places: int) -> str:
     return f"{rounded(value, places):f}"
 
 
-def _digits(value: Exact, places: int) -> tuple[str, int, str]:
+def _digits(numerator: int, denominator: int, places: int) -> tuple[str, int, str]:
     """The sign, the whole part, and the decimals without trailing zeros."""
-    numerator, denominator = value.as_integer_ratio()
+    sign = ""
+    if numerator < 0:
+        sign, numerator = "-", -numerator
     if denominator == 1:
-        return "-" if numerator < 0 else "", abs(numerator), ""
+        return sign, numerator, ""
     scale = 10**places
-    units = (2 * abs(numerator) * scale + denominator) // (2 * denominator)
-    return "-" if numerator < 0 and units else "", units // scale, str(units % scale + scale)[1:].rstrip("0")
+    units = (2 * numerator * scale + denominator) // (2 * denominator)
+    return sign if units else "", units // scale, str(units % scale + scale)[1:].rstrip("0")
 
 
 def number(value: Exact, places: int = 3) -> str:
     """For people: `1,234.5`."""
-    sign, whole, part = _digits(value, places)
+    numerator, denominator = value.as_integer_ratio()
+    sign, whole, part = _digits(numerator, denominator, places)
     return f"{sign}{whole:,}.{part}" if part else f"{sign}{whole:,}"
 
 
 def plain(value: Exact, places: int) -> str:
     """As `number`, with no separators: `1234.5`."""
-    sign, whole, part = _digits(value, places)
+    numerator, denominator = value.as_integer_ratio()
+    sign, whole, part = _digits(numerator, denominator, places)
     return f"{sign}{whole}.{part}" if part else f"{sign}{whole}"
 
 
 def dollars(value: Exact, places: int = 2) -> str:
     """`-$1,234.50`. With more places, as for a rate, zeros past the cents are dropped."""
-    sign, whole, part = _digits(value, places)
-    return f"{sign}${whole:,}.{part:0<2}"
+    numerator, denominator = value.as_integer_ratio()
+    sign, whole, part = _digits(numerator, denominator, places)
+    return f"{sign}${whole:,}.{part.ljust(2, '0')}"
 
 
 def percent(share: Exact, places: int = 4) -> str:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer
 
-from programs.rules.exact import Exact, dollars, fixed, number, plain, scaled
+from programs.rules.exact import Exact, divide, dollars, fixed, number, plain
 
 RATE_PLACES = 10
 # Lines and figures are never changed. They are not frozen only because that makes each five times as slow to build.
@@ -73,9 +73,17 @@ def priced(code: str, label: str, quantity: Exact, unit: str, rate: Exact, **det
     """A line that is a quantity times a rate."""
     quantity = quantity if type(quantity) is Fraction else Fraction(quantity)
     rate = rate if type(rate) is Fraction else Fraction(rate)
-    amount = quantity * rate
-    formula = f"{number(quantity, 6)} {unit} × {_rate_text(*rate.as_integer_ratio())} per {unit} = {dollars(amount, 6)}"
+    amount, formula = product(quantity, unit, rate)
     return Line(code, label, amount, formula=formula, quantity=quantity, unit=unit, rate=rate, **details)
+
+
+def product(quantity: Fraction, unit: str, rate: Fraction, quantity_text: str = "") -> tuple[Fraction, str]:
+    """The amount, and its formula. `quantity_text` is for a quantity that has been written already."""
+    top, bottom = quantity.as_integer_ratio()
+    rate_top, rate_bottom = rate.as_integer_ratio()
+    amount = Fraction(top * rate_top, bottom * rate_bottom)
+    quantity_text = quantity_text or number(quantity, 6)
+    return amount, f"{quantity_text} {unit} × {_rate_text(rate_top, rate_bottom)} per {unit} = {dollars(amount, 6)}"
 
 
 @lru_cache(maxsize=1024)
@@ -83,11 +91,15 @@ def _rate_text(numerator: int, denominator: int) -> str:
     return dollars(Fraction(numerator, denominator), RATE_PLACES)
 
 
-def total_of(lines: Iterable[Line]) -> Fraction:
+def _sum(ratios: Iterable[tuple[int, int]]) -> tuple[int, int]:
     numerator, denominator = 0, 1
-    for top, bottom in (line.amount.as_integer_ratio() for line in lines):  # Reduced once, and not at each step.
+    for top, bottom in ratios:  # Not reduced at each step.
         numerator, denominator = numerator * bottom + top * denominator, denominator * bottom
-    return Fraction(numerator, denominator)
+    return numerator, denominator
+
+
+def total_of(lines: Iterable[Line]) -> Fraction:
+    return Fraction(*_sum([line.amount.as_integer_ratio() for line in lines]))
 
 
 def with_rounding(lines: Sequence[Line]) -> tuple[list[Line], int]:
@@ -96,11 +108,13 @@ def with_rounding(lines: Sequence[Line]) -> tuple[list[Line], int]:
     The total is the rounded sum of the unrounded lines (Rider WP-DG, Appendix 2, example 3), so the
     printed lines may need a Rounding line to add up to it.
     """
-    exact = total_of(lines)
-    total = scaled(exact, 2)
-    printed = sum(scaled(line.amount, 2) for line in lines)
+    amounts = [line.amount.as_integer_ratio() for line in lines]
+    numerator, denominator = _sum(amounts)
+    total = divide(numerator * 100, denominator)
+    printed = sum([divide(top * 100, bottom) for top, bottom in amounts])
     if printed == total:
         return list(lines), total
+    exact = Fraction(numerator, denominator)
     rounding = Line(
         "rounding",
         "Rounding",

@@ -9,8 +9,8 @@ import numpy as np
 from programs.rules import rates, reactive
 from programs.rules.hourly import Hourly
 from programs.rules.periods import Mask
-from programs.rules.pricing import LIMIT_WORDS, PRICED, is_on, of_kind
-from programs.rules.rates import COINCIDENT, CONTRACT, POWER_FACTOR, Charge, Hours, Kind, Measure, Per
+from programs.rules.pricing import LIMIT_WORDS, is_on, of_kind
+from programs.rules.rates import COINCIDENT, CONTRACT, POWER_FACTOR, PRICED, Charge, Hours, Kind, Measure, Per
 from programs.rules.sheets import HOURS, Book, Column
 
 if TYPE_CHECKING:

@@ -141,7 +141,8 @@ class Plan:
         return reactive.read(name, gauge, wh, in_steps(self.load_kvarh, minutes)) if self.load_kvarh else None
 
     def _quantities(self, names: Iterable[str]) -> dict[str, Quantity]:
-        found = self.measured(names, self.demand_minutes) | self.entered
+        found = self.measured(names, self.demand_minutes)
+        found.update(self.entered)
         if self.energy_parts and all(name in found for name in self.energy_parts):
             found["all_kwh"] = rates.total_energy({name: found[name] for name in self.energy_parts})
         if "all_kvarh" in found and "all_kwh" in found and POWER_FACTOR not in found:
@@ -149,7 +150,9 @@ class Plan:
         return found
 
     def _needed(self) -> set[str]:
-        names = {*(name for charge in self.charges for name in charge.needs), *self.energy_parts}
+        names = set(self.energy_parts)
+        for charge in self.charges:
+            names.update(charge.needs)
         return names | {"all_kwh", "all_kvarh"} if POWER_FACTOR in names else names
 
     @cached_property
@@ -184,8 +187,6 @@ class Plan:
 
     @cached_property
     def _lines(self) -> list[Line]:
-        if self.is_plain:
-            return rates.schedule_lines(self.charges, self.pricing.quantities)
         return self.pricing.lines()
 
     def lines(self) -> list[Line]:

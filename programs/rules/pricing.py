@@ -6,17 +6,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from programs.rules import rates
 from programs.rules.exact import dollars, number, percent
-from programs.rules.lines import RATE_PLACES, Figure, Line, priced, total_of
-from programs.rules.rates import CONTRACT, ONE, POWER_FACTOR, Charge, Kind, Limit, Measure, Per, Quantity
+from programs.rules.lines import RATE_PLACES, Figure, Line, total_of
+from programs.rules.periods import Month
+from programs.rules.rates import CONTRACT, ONE, POWER_FACTOR, PRICED, Charge, Kind, Limit, Measure, Per, Quantity
 
-if TYPE_CHECKING:
-    from programs.rules.plans import Plan
-
-PRICED = (Kind.FIXED, Kind.DEMAND, Kind.ENERGY, Kind.REACTIVE)
 LIMIT_WORDS = {Limit.PLAIN: "", Limit.DAILY: " a day", Limit.PER_KW: " per kW", Limit.PER_KW_DAILY: " per kW a day"}
 ZERO = Fraction()
 
@@ -44,15 +41,43 @@ def block_names(blocks: Sequence[rates.Block], unit: str) -> list[str]:
     return [f"first {limits[0]}", *(f"then up to {limit}" for limit in limits[1:]), f"over {limits[-1]}"]
 
 
+class Billed(Protocol):
+    """What pricing needs of a `Plan`."""
+
+    @property
+    def month(self) -> Month: ...
+    @property
+    def charges(self) -> Sequence[Charge]: ...
+    @property
+    def earlier_peaks(self) -> Mapping[str, Mapping[str, Quantity]]: ...
+    @property
+    def prorates(self) -> bool: ...
+    @property
+    def days(self) -> int: ...
+    @property
+    def share_of_month(self) -> Fraction: ...
+
+
 class Pricing:
-    def __init__(self, plan: "Plan", quantities: Mapping[str, Quantity]) -> None:
+    def __init__(self, plan: Billed, quantities: Mapping[str, Quantity]) -> None:
         self.plan, self.quantities = plan, quantities
 
     def lines(self, credits: Fraction = ZERO) -> list[Line]:
         """Charges in their order, then power factor adjustments, discounts, and minimums against `credits` too."""
-        charges = self.plan.charges
-        own = [(charge, self._priced(charge)) for charge in of_kind(charges, *PRICED)]
-        lines = [line for _, its_lines in own for line in its_lines]
+        own, lines, charges = [], [], []
+        for charge in self.plan.charges:
+            if charge.is_priced:
+                its_lines = self._priced(charge)
+                own.append((charge, its_lines))
+                lines += its_lines
+            elif not charge.is_a_tax:
+                charges.append(charge)
+        return self._adjusted(lines, own, charges, credits) if charges else lines
+
+    def _adjusted(
+        self, lines: list[Line], own: Sequence[tuple[Charge, list[Line]]], charges: Sequence[Charge], credits: Fraction
+    ) -> list[Line]:
+        """`own` is each priced charge with its lines, and `charges` are those that are worked out from them."""
         for adjustment in of_kind(charges, Kind.POWER_FACTOR):
             base = total_of(line for charge, its_lines in own if is_on(adjustment, charge) for line in its_lines)
             raised = self._power_factor_share(adjustment)
@@ -142,6 +167,8 @@ class Pricing:
         return self.quantities["all_kwh"].value if charge.shape.shared_blocks else own
 
     def _priced(self, charge: Charge) -> list[Line]:
+        if charge.is_plain and not self.plan.prorates:
+            return [charge.plain_line(self.quantities)]
         billed, name, blocks = self._billed(charge), charge.quantity_name, charge.shape.blocks
         if not (name and blocks):
             return [self._line(charge, name or Kind.FIXED.value, charge.name, billed, charge.rate)]
@@ -175,8 +202,7 @@ class Pricing:
                 stated = f"{dollars(rate, RATE_PLACES)} per {unit} a {charge.shape.per}"
                 figures.append(Figure("Rate for the month", f"{stated} × {number(times.value, 6)}"))
                 rate *= times.value
-        details = {"clause": charge.clause, "component": charge.component, "illustrative": charge.illustrative}
-        return priced(code, label, quantity, unit, rate, figures=[*figures, *charge.figures], **details)
+        return charge.line(code, label, quantity, unit, rate, figures)
 
     def _power_factor_share(self, adjustment: Charge) -> Worked:
         """By how much it raises the demand charges. A factor above the target earns nothing."""

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from programs.errors import Refused
 from programs.rules import urdb
 from programs.rules.rate_sheets import FORMAT, RateSheet
+from programs.text import decoded
 
 OWN_FIELDS = (
     "energyratestructure",
@@ -92,10 +93,7 @@ def _values(text: str) -> Iterator[Any]:
 
 def json_text(content: bytes) -> str:
     """However it was saved or pasted."""
-    try:
-        text = content.decode(json.detect_encoding(content))
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
+    text, _ = decoded(content) or ("", "")
     return NOT_DATA.sub("", re.sub(r"\r\n?", "\n", text))
 
 

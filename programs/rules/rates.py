@@ -13,8 +13,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from programs.rules.exact import dollars, kilo, number, percent
-from programs.rules.lines import Figure, Figures, Line, priced, total_of
+from programs.rules.exact import dollars, number, percent
+from programs.rules.lines import Figure, Figures, Line, product, total_of
 from programs.rules.periods import Clock, Hour, Ints, Mask, Month
 from programs.rules.seasons import parse_season as parse_season
 from programs.rules.seasons import parse_weekdays as parse_weekdays
@@ -97,6 +97,7 @@ class Component(StrEnum):
 
 
 ONE = Fraction(1)
+PRICED = (Kind.FIXED, Kind.DEMAND, Kind.ENERGY, Kind.REACTIVE)
 USUAL_HOURS = frozenset(Hours)
 QUANTITY_LABELS = {
     "capacity_kw": "Capacity Billing Demand",
@@ -130,6 +131,7 @@ BLOCK_MARK = "."  # A block's line has the code of its quantity, this, and its n
 IF_ANY = Field(exclude_if=not_)
 
 
+@lru_cache(maxsize=1024)
 def unit_of(quantity_name: str) -> str:
     return UNITS.get(quantity_name.rpartition("_")[2], "kW")
 
@@ -147,6 +149,7 @@ def period_label(key: str) -> str:
     return "All hours" if key == Hours.ALL else words.capitalize()
 
 
+@lru_cache(maxsize=1024)
 def label_of(quantity_name: str) -> str:
     if known := QUANTITY_LABELS.get(quantity_name) or OTHER_LABELS.get(quantity_name):
         return known
@@ -222,6 +225,15 @@ class Charge:
         return quantity_name(self.kind, self.hours, self.component, self.shape.measure)
 
     @cached_property
+    def is_a_tax(self) -> bool:
+        return self.kind == Kind.TAX
+
+    @cached_property
+    def is_priced(self) -> bool:
+        """Whether it is a quantity times a rate. The other kinds are worked out from those."""
+        return self.kind in PRICED
+
+    @cached_property
     def is_plain(self) -> bool:
         return self.shape == PLAIN and self.kind in (Kind.FIXED, Kind.DEMAND, Kind.ENERGY, Kind.TAX)
 
@@ -239,6 +251,39 @@ class Charge:
         total = "all_kwh" if self.shape.shared_blocks else None
         contract = CONTRACT if self.shape.contract_percent else None
         return [name for name in (self.quantity_name, self.demand_name, total, contract) if name]
+
+    def line(
+        self,
+        code: str,
+        label: str,
+        quantity: Fraction,
+        unit: str,
+        rate: Fraction,
+        figures: list[Figure],
+        text: str = "",
+    ) -> Line:
+        """Every line of a schedule that is a quantity times a rate. `text` is the quantity, if already written."""
+        amount, formula = product(quantity, unit, rate, text)
+        figures += self.figures
+        return Line(
+            code, label, amount, self.clause, formula, figures, quantity, unit, rate, self.component, self.illustrative
+        )
+
+    @cached_property
+    def _line_of_a_month(self) -> Line:
+        return self.line(Kind.FIXED.value, self.name, ONE, Per.MONTH.value, self.rate, [])
+
+    def plain_line(self, quantities: Mapping[str, "Quantity"]) -> Line:
+        """For a whole month of a charge that `is_plain`."""
+        if not (name := self.quantity_name):
+            return self._line_of_a_month
+        quantity = quantities[name]
+        text = number(quantity.value)
+        figures = figures_of(name, quantity, text)
+        is_written_in_full = not 1000 % quantity.value.denominator
+        return self.line(
+            name, self.name, quantity.value, unit_of(name), self.rate, figures, text if is_written_in_full else ""
+        )
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -308,18 +353,20 @@ class Gauge:
                 self.slots[f"{hours}_{unit}"] = slots, highest if unit == "kw" and len(slots) else counted
         self.slots["capacity_kw"] = self.slots["delivery_kw"] = self.slots["all_kw"]
         self.hour = lru_cache(maxsize=None)(clock.hour)
+        self._weights = {f"{hours}_kwh": np.repeat(mask, per_hour).astype(np.int64) for hours, mask in periods.items()}
 
     def read(self, name: str, wh: Ints) -> Quantity:
         if name not in self.slots:
             return Quantity(Fraction(), "The period has no hours in this month")
         slots, source = self.slots[name]
+        if name in self._weights:
+            return Quantity(Fraction(int(wh.dot(self._weights[name])), 1000), source)
+        if not len(slots):
+            return Quantity(Fraction(), source)
         within = wh if len(slots) == len(wh) else wh.take(slots)
-        if name.endswith("kwh") or not len(slots):
-            return Quantity(kilo(int(np.add.reduce(within))), source)
         peak = slots.item(within.argmax())  # Of equal peaks, argmax takes the earliest.
-        return Quantity(
-            kilo(max(wh.item(peak), 0) * self.per_hour), source, self.hour(peak // self.per_hour), peak // self.per_hour
-        )
+        position = peak // self.per_hour
+        return Quantity(Fraction(max(wh.item(peak), 0) * self.per_hour, 1000), source, self.hour(position), position)
 
 
 def measure(wh: Ints, clock: Clock, periods: Mapping[str, Mask]) -> dict[str, Quantity]:
@@ -333,44 +380,22 @@ def total_energy(parts: Mapping[str, Quantity]) -> Quantity:
     return Quantity(sum((part.value for part in parts.values()), Fraction()), terms)
 
 
-def figures_of(name: str, quantity: Quantity) -> list[Figure]:
-    figures = [Figure(label_of(name), f"{number(quantity.value)} {unit_of(name)}"), Figure("From", quantity.source)]
+def figures_of(name: str, quantity: Quantity, text: str = "") -> list[Figure]:
+    text = text or number(quantity.value)
+    figures = [Figure(label_of(name), f"{text} {unit_of(name)}"), Figure("From", quantity.source)]
     if quantity.hour:
         figures.append(Figure("Set on", str(quantity.hour)))
     return figures
 
 
 def schedule_lines(charges: Sequence[Charge], quantities: Mapping[str, Quantity]) -> list[Line]:
-    """The lines of plain fixed, demand and energy charges. `pricing` has those of any charge."""
-    lines = []
-    for charge in charges:
-        if charge.kind == Kind.TAX:
-            continue
-        value, unit, figures = ONE, "month", []
-        if name := charge.quantity_name:
-            quantity, unit = quantities[name], unit_of(name)
-            value = quantity.value
-            figures = figures_of(name, quantity)
-        figures += charge.figures
-        lines.append(
-            priced(
-                name or "fixed",
-                charge.name,
-                value,
-                unit,
-                charge.rate,
-                clause=charge.clause,
-                figures=figures,
-                component=charge.component,
-                illustrative=charge.illustrative,
-            )
-        )
-    return lines
+    """For a case that has only plain charges, and no month. `pricing` has the lines of a bill."""
+    return [charge.plain_line(quantities) for charge in charges if charge.kind != Kind.TAX]
 
 
 def tax_lines(charges: Sequence[Charge], lines: Sequence[Line]) -> list[Line]:
     """Each tax is a percentage of the other lines, unrounded. Taxes are not taxed."""
-    if not (taxes := [charge for charge in charges if charge.kind == Kind.TAX]):
+    if not (taxes := [charge for charge in charges if charge.is_a_tax]):
         return []
     base = total_of(line for line in lines if line.taxable)
     return [

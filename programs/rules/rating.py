@@ -1,21 +1,19 @@
 """A rate sheet on a load, month by month and without a database. Its totals are those that a bill run would give."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import chain
 from typing import Any
 
-from programs.rules import rates, reactive, totals
+from programs.rules import rates, reactive
 from programs.rules.bills import BillInputs
 from programs.rules.hourly import Hourly
 from programs.rules.lines import Line, with_rounding
 from programs.rules.periods import Month
-from programs.rules.plans import Plan, in_steps
+from programs.rules.plans import Plan
 from programs.rules.rate_sheets import ChargeRow, RateSheet, energy_parts
 from programs.rules.rates import Measure, Quantity
-from programs.rules.weeks import Folded
 
 BEFORE_THE_LOAD = Quantity(Fraction(), "Before the load's first month")
 
@@ -29,30 +27,14 @@ class MonthOfLoad:
     is_whole: bool = True
 
 
-class Months(list[MonthOfLoad]):
-    """A load that is folded only once, however many rate sheets are tried on it."""
-
-    def __init__(self, loads: Iterable[MonthOfLoad]) -> None:
-        super().__init__(loads)
-        self.months = tuple(load.month for load in self)
-        self._folded: dict[tuple[str, int], Folded] = {}
-
-    def folded(self, zone: str, demand_minutes: int) -> Folded:
-        if (zone, demand_minutes) not in self._folded:
-            wh = [in_steps(load.kwh, demand_minutes) for load in self]
-            self._folded[zone, demand_minutes] = Folded(self.months, zone, wh)
-        return self._folded[zone, demand_minutes]
-
-
 class Rating:
     """`cents` has each whole month's total. `not_billed` says what a file alone cannot show."""
 
-    NEEDS_LINES = False
-
     def __init__(self, sheet: RateSheet, loads: Sequence[MonthOfLoad], zone: str) -> None:
         self.sheet, self.not_billed, self._zone = sheet, list[str](), zone
-        self._loads = loads if isinstance(loads, Months) else Months(loads)
+        self._loads = loads
         self._peaks: dict[tuple[str, Month], Quantity] = {}
+        self._rules: dict[int, rates.Charge] = {}
         self._seasons = {rates.parse_season(row.season) for row in sheet.charges}
         self._as_billed: dict[tuple[Any, ...], list[ChargeRow]] = {}
         self.charges: dict[Month, list[ChargeRow]] = {}
@@ -63,15 +45,7 @@ class Rating:
                 self._say(f"{load.month.label}: the load does not cover the whole month.")
         if any(window.skips_holidays for window in sheet.windows):
             self._say("The utility's holidays are not known, so they are billed as other days.")
-        self.cents = self._totals()
-
-    def _totals(self) -> dict[Month, int]:
-        billed = chain.from_iterable(self._as_billed.values())
-        is_usual = all(row.kind in totals.KINDS and row.measure != Measure.KVA for row in billed)
-        if self.NEEDS_LINES or not (is_usual and self.charges):
-            return {month: with_rounding(self._lines(self._plan(month)))[1] for month in self.charges}
-        prepared = totals.Totals(self.sheet, self._loads.months, self.charges)
-        return prepared.cents(self._loads.folded(self._zone, self.sheet.demand_minutes))
+        self.cents = {month: with_rounding(self._lines(self._plan(month)))[1] for month in self.charges}
 
     def _say(self, text: str) -> None:
         if text not in self.not_billed:
@@ -121,8 +95,13 @@ class Rating:
     def _lines(self, plan: Plan) -> list[Line]:
         return BillInputs(plan).lines()
 
+    def _rule(self, row: ChargeRow) -> rates.Charge:
+        if id(row) not in self._rules:
+            self._rules[id(row)] = row.rule(Fraction(row.rate or 0))
+        return self._rules[id(row)]
+
     def _plan(self, month: Month) -> Plan:
-        plan, charges = self._metered[month], [row.rule(Fraction(row.rate or 0)) for row in self.charges[month]]
+        plan, charges = self._metered[month], list(map(self._rule, self.charges[month]))
         peaks: dict[str, dict[str, Quantity]] = {}
         for charge in charges:
             if charge.demand_name and charge.shape.ratchet:

@@ -22,8 +22,6 @@ from programs.rules.urdb import Netting
 class SolarRating(Rating):
     """`generation` is in the same steps as the load. The bank starts empty and never expires."""
 
-    NEEDS_LINES = True
-
     def __init__(
         self, record: Record, loads: Sequence[MonthOfLoad], generation: Sequence[MonthOfLoad], zone: str
     ) -> None:

@@ -11,7 +11,6 @@ from django_fsm import FSMField, State, transition
 
 from programs.errors import Refused
 from programs.models import Customer, Provider, User, Utility
-from programs.prepared import row_of
 from programs.registry import PROGRAMS
 from programs.roles import NOBODY, Role, Roles
 from programs.scope import VOID, Scope
@@ -330,7 +329,7 @@ def lock(row: Row) -> Row:
 
     SQLite ignores the lock, but there every transaction already holds the whole database.
     """
-    return row_of(row.__class__, row.pk, is_locked=True)
+    return row.__class__._base_manager.select_for_update(no_key=True).get(pk=row.pk)
 
 
 def needs_document(kind: str, reason: str) -> Condition:

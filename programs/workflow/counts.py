@@ -1,30 +1,48 @@
-"""Figures that take a pass over all of a utility's accounts. A large utility's are kept, so its pages stay quick.
+"""The one way to cache a computed figure. It is used until its version changes or its time is up.
 
-They are counted afresh once staff have changed anything, or long work has ended. For what happens by itself, such
-as mail going out, a worker counts those in use again and again, and none is shown when over a minute old.
+`counted` applies that to figures that take a pass over all of a large utility's accounts. Their version changes when
+staff change anything or long work ends. For what happens by itself, such as mail going out, a worker counts those in
+use again and again, and none is shown when over a minute old.
 """
 
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
-from typing import Any, TypeVar, cast
+from datetime import datetime, timedelta
+from functools import partial, wraps
+from typing import Any, Generic, TypeVar, cast
 
 from django.core.cache import cache
 from django.db import transaction
+from django.utils import timezone
 
 from programs.models import Utility
 
 Count = TypeVar("Count", bound=Callable[..., Any])
+Value = TypeVar("Value")
 LARGE_FROM = 2000  # Accounts.
 FRESH_SECONDS, RECOUNT_AFTER_SECONDS, IN_USE_SECONDS = 60, 30, 3600
 _counters: dict[str, Callable[..., Any]] = {}
 
 
 @dataclass(frozen=True)
-class Kept:
-    value: Any
-    since: float  # When counting began.
+class Cached(Generic[Value]):
+    value: Value
+    since: datetime  # When computing began.
+    version: object = None
+
+
+def cached(
+    key: str, compute: Callable[[], Value], *, seconds: int, version: object = None, renew_after: int | None = None
+) -> Cached[Value]:
+    """With `renew_after`, one that is as many seconds old is computed again before its time is up."""
+    key, now = f"figure:{key}", timezone.now()
+    usable_since = now - timedelta(seconds=seconds if renew_after is None else renew_after)
+    figure = cache.get(key)
+    if not figure or figure.version != version or figure.since <= usable_since:
+        figure = Cached(compute(), now, version)
+        cache.set(key, figure, seconds)
+    return figure
 
 
 @dataclass(frozen=True)
@@ -40,31 +58,25 @@ def is_large(utility: Utility) -> bool:
     return vars(utility)["has_many_accounts"]
 
 
-def _changed_key(utility_id: int) -> str:
-    return f"counts:{utility_id}:changed"
+def _version_key(utility_id: int) -> str:
+    return f"counts:{utility_id}:version"
 
 
 def _in_use_key(utility_id: int) -> str:
-    return f"counts:{utility_id}:in-use"
+    return f"counts:{utility_id}:used"
 
 
-def _count(utility: Utility, key: str, asked: Asked) -> Any:
-    since = time.time()
-    value = _counters[asked.name](utility, *asked.arguments)
-    cache.set(key, Kept(value, since), FRESH_SECONDS)
-    return value
+def _count(utility: Utility, key: str, asked: Asked, renew_after: int | None = None) -> Any:
+    compute = partial(_counters[asked.name], utility, *asked.arguments)
+    version = cache.get(_version_key(utility.pk))
+    return cached(key, compute, seconds=FRESH_SECONDS, version=version, renew_after=renew_after).value
 
 
-def _value(utility: Utility, asked: Asked) -> Any:
-    key = ":".join(["counts", str(utility.pk), asked.name, *map(str, asked.arguments)])
-    stored = cache.get_many([key, _changed_key(utility.pk), _in_use_key(utility.pk)])
-    in_use = stored.get(_in_use_key(utility.pk), {})
+def _note_its_use(utility: Utility, key: str, asked: Asked) -> None:
+    in_use = cache.get(_in_use_key(utility.pk), {})
     if key not in in_use or asked.at - in_use[key].at > IN_USE_SECONDS / 10:
-        recent = {own: one for own, one in in_use.items() if asked.at - one.at < IN_USE_SECONDS}
+        recent = {other_key: other for other_key, other in in_use.items() if asked.at - other.at < IN_USE_SECONDS}
         cache.set(_in_use_key(utility.pk), recent | {key: asked}, IN_USE_SECONDS)
-    if key in stored and stored[key].since > stored.get(_changed_key(utility.pk), 0):
-        return stored[key].value
-    return _count(utility, key, asked)
 
 
 def counted(function: Count) -> Count:
@@ -73,28 +85,28 @@ def counted(function: Count) -> Count:
     _counters[name] = function
 
     @wraps(function)
-    def kept_if_large(utility: Utility, *arguments: Any) -> Any:
+    def cached_if_large(utility: Utility, *arguments: Any) -> Any:
         if not is_large(utility):
             return function(utility, *arguments)
-        return _value(utility, Asked(name, arguments, time.time()))
+        key = ":".join([name, str(utility.pk), *map(str, arguments)])
+        asked = Asked(name, arguments, time.time())
+        _note_its_use(utility, key, asked)
+        return _count(utility, key, asked)
 
-    return cast(Count, kept_if_large)
+    return cast(Count, cached_if_large)
 
 
 def forget(utility_id: int) -> None:
     """Once the transaction has ended."""
 
-    def mark() -> None:
+    def change_the_version() -> None:
         if cache.has_key(_in_use_key(utility_id)):
-            cache.set(_changed_key(utility_id), time.time(), IN_USE_SECONDS)
+            cache.set(_version_key(utility_id), time.time(), IN_USE_SECONDS)
 
-    transaction.on_commit(mark, robust=True)
+    transaction.on_commit(change_the_version, robust=True)
 
 
 def keep_fresh(utility: Utility) -> None:
-    now, changed_at = time.time(), cache.get(_changed_key(utility.pk), 0)
     for key, asked in cache.get(_in_use_key(utility.pk), {}).items():
-        kept = cache.get(key)
-        is_fresh = kept and kept.since > max(changed_at, now - RECOUNT_AFTER_SECONDS)
-        if not is_fresh and now - asked.at < IN_USE_SECONDS and asked.name in _counters:
-            _count(utility, key, asked)
+        if time.time() - asked.at < IN_USE_SECONDS and asked.name in _counters:
+            _count(utility, key, asked, RECOUNT_AFTER_SECONDS)

@@ -13,7 +13,6 @@ from django.utils import timezone
 
 from programs import bulk
 from programs.models import Customer, Provider, User, Utility
-from programs.prepared import prepared
 from programs.roles import Role
 from programs.rules.periods import day_label
 from programs.scope import is_visible, shown_to_their_customers
@@ -40,22 +39,16 @@ def audience(
     return _audiences(utility_id, {role}, customer, provider)[role]
 
 
-@prepared
-def _users(staff_roles: frozenset[str], *, utility: int, customer: int | None, provider: int | None) -> QuerySet[User]:
-    wanted = Q(role__in=sorted(staff_roles)) | Q(customer=customer) | Q(provider=provider)
-    return User.objects.filter(wanted, utility=utility, is_active=True)
-
-
 def _audiences(
     utility_id: int, roles: set[str], customer: Customer | None, provider: Provider | None
 ) -> dict[str, list[User]]:
     staff = roles - {Role.CUSTOMER, Role.PROVIDER}
-    users = _users(
-        frozenset([*staff, Role.ADMINISTRATOR] if staff else []),
-        utility=utility_id,
-        customer=customer.pk if customer and Role.CUSTOMER in roles else None,
-        provider=provider.pk if provider and Role.PROVIDER in roles else None,
-    )
+    wanted = Q(role__in=[*staff, Role.ADMINISTRATOR] if staff else [])
+    if customer and Role.CUSTOMER in roles:
+        wanted |= Q(customer=customer)
+    if provider and Role.PROVIDER in roles:
+        wanted |= Q(provider=provider)
+    users = User.objects.filter(wanted, utility=utility_id, is_active=True)
     found: dict[str, list[User]] = defaultdict(list)
     for user in users:
         found[user.role].append(user)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
+from copy import deepcopy
 from datetime import date
 from itertools import product
 from typing import Any, TypeVar
@@ -104,14 +105,14 @@ def take_step_together(
     taken, entries, changed = Taken(by, on, note.strip()), [], set[str]()
     columns = [column.attname for column in rows.model._meta.concrete_fields]
     for case in (case for case in cases if case.pk not in refusals):
-        before = dict(vars(case))
+        before = {column: deepcopy(value) for column, value in vars(case).items() if column in columns}
         try:
             with state_log.held_back():
                 getattr(case, name)(taken, **arguments(case))
         except Refused as refusal:
             refusals[case.pk] = str(refusal)
         else:
-            changed.update(column for column in columns if vars(case).get(column) is not before.get(column))
+            changed.update(column for column in columns if vars(case).get(column) != before.get(column))
             entries.append(state_log.entry(case, name, by=by, note=taken.note, source_state=before["state"]))
     if moved := [case for case in cases if case.pk not in refusals]:
         bulk.update(moved, sorted(changed))

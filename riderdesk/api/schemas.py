@@ -10,12 +10,10 @@ from pydantic import AwareDatetime, ConfigDict
 
 from billing import queries
 from billing.models import Bill, BillRun, Correction
-from enrollment.own_programs.models import Carry
 from metering.models import MonthlyRead
 from programs.lists import in_dollars
 from programs.models import RateVersion
 from programs.rules.cases import Signed
-from programs.rules.exact import rounded
 from riderdesk.reports.parts import Cell, Table
 
 MonthText = Annotated[str, Field(pattern=r"^(19|20|21)[0-9]{2}-(0[1-9]|1[0-2])$", examples=["2024-06"])]
@@ -132,33 +130,6 @@ class EnrollmentOut(Schema):
     state: str
     starts_on: date | None
     url: str = Field(alias="get_absolute_url")
-
-
-class OwnProgramOut(Schema):
-    id: int
-    name: str
-    version: int = Field(alias="latest.number")
-    definition: dict[str, Any] = Field(alias="published.as_fields")
-
-
-class BankOut(Schema):
-    id: int
-    enrollment_id: int = Field(alias="application_id")
-    month: str
-    kwh: Decimal
-    dollars: Decimal
-
-    @staticmethod
-    def resolve_month(carry: Carry) -> str:
-        return str(carry.month)
-
-    @staticmethod
-    def resolve_kwh(carry: Carry) -> Decimal:
-        return rounded(carry.total_kwh, 3)
-
-    @staticmethod
-    def resolve_dollars(carry: Carry) -> Decimal:
-        return Decimal(carry.cents).scaleb(-2)
 
 
 class DeadlineOut(Schema):

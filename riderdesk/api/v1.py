@@ -19,7 +19,6 @@ from billing.books import batch_views, payments
 from billing.books.entries import keeps_balances
 from billing.corrections import without_details
 from billing.models import Balance, Batch, Bill, BillRun, Correction, Entry, Payment
-from enrollment.own_programs.models import Carry, Offering
 from metering import direct_uploads, uploads
 from metering.many import views as many_views
 from metering.models import MonthlyRead, Series, Upload
@@ -119,21 +118,6 @@ def enrollments(request: Request, key: str) -> QuerySet[Any]:
     if key not in PROGRAMS:
         raise Http404
     return visible(apps.get_model(fetch_program(request, key).spec.enrollment), request.user).exclude(account=None)
-
-
-@api.get("/own-programs", response={200: list[schemas.OwnProgramOut], **ERRORS})
-@paginate(After)
-def own_programs(request: Request) -> QuerySet[Offering]:
-    """For staff: each published program. Its `definition` is what Export writes."""
-    require(request.user, ALL_STAFF)
-    return visible(Offering, request.user).filter(versions__number=1).prefetch_related("versions")
-
-
-@api.get("/banks", response={200: list[schemas.BankOut], **ERRORS})
-@paginate(After)
-def banks(request: Request, enrollment_id: Query[schemas.Id | None] = None) -> QuerySet[Carry]:
-    """What an enrollment in an own program has banked after each month, on today's inputs."""
-    return visible(Carry, request.user).filter(Q(application=enrollment_id) if enrollment_id else Q())
 
 
 @api.get("/deadlines", response={200: list[schemas.DeadlineOut], **ERRORS})

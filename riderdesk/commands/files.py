@@ -10,7 +10,6 @@ from typing import Any
 
 import click
 
-from enrollment.own_programs import readers as definitions
 from metering.readers import account_changes, accounts, enrollments, large_files, meters, money, rates, reads, summary
 from metering.readers.files import from_paths, locate
 from metering.readers.findings import Findings, Stop
@@ -31,11 +30,10 @@ CHECKS: dict[str, Callable[..., dict[str, Any]]] = {
     "payments": money.check_payments,
     "balances": money.check_balances,
 }
-for _module in (f"enrollment.{program}.readers" for program in PROGRAMS):
-    CHECKS |= import_module(_module).CHECKS if find_spec(_module) else {}
-
-
-CHECKED_ONLY = {"rates": rates.check, "program": definitions.check}  # Imported on a page, where they are reviewed.
+CHECKED_ONLY = {"rates": rates.check}  # Imported on a page, where they are reviewed.
+for _readers in map(import_module, filter(find_spec, (f"enrollment.{program}.readers" for program in PROGRAMS))):
+    CHECKS |= _readers.CHECKS
+    CHECKED_ONLY |= getattr(_readers, "CHECKED_ONLY", {})
 
 
 def file_options(command: Callable[..., None], kinds: Iterable[str] = CHECKS) -> Callable[..., None]:

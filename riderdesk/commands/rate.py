@@ -23,7 +23,7 @@ from programs.errors import Refused
 from programs.rules.exact import fixed
 from programs.rules.hourly import Hourly
 from programs.rules.rate_files import Record, records_in
-from programs.rules.rating import MonthOfLoad, Months, Rating
+from programs.rules.rating import MonthOfLoad, Rating
 from programs.rules.solar_rating import SolarRating
 from programs.rules.urdb import BadRecord
 from riderdesk.commands.files import given_options, reading_options
@@ -87,7 +87,7 @@ def rate(rates: Path, load: Path, timezone: ZoneInfo, generation: Path | None = 
     except Refused as refusal:
         raise click.ClickException(f"{rates.name}: {refusal}") from None
     used, made = _read(load, LOAD, given), _read(generation, GENERATION, given) if generation else {}
-    loads = Months(_months(used, timezone, _step(used, made)))
+    loads = list(_months(used, timezone, _step(used, made)))
     output = list(_months(made, timezone, _step(used, made))) if made else None
     for record in records:
         click.echo(json.dumps(_rated(record, loads, output, timezone.key)))

@@ -7,7 +7,6 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from django.core.cache import cache as stored
 from django.db.models import Count, Max, QuerySet, Sum
 
 from billing import usage
@@ -20,6 +19,7 @@ from programs.rules.lines import cents_of, kwh_of
 from programs.rules.periods import Month
 from programs.rules.rates import is_schedule_line
 from programs.scope import visible
+from programs.workflow import counts
 from riderdesk.reports.parts import Cell, Chart, Headline, Section, Span, Table, amount, count, day, money, name, words
 
 SCHEDULES = "schedules"
@@ -133,22 +133,16 @@ def _marks(bills: QuerySet[Bill]) -> dict[Month, list[int]]:
     return {month: mark for month, *mark in marks.order_by("month")}
 
 
-def _key(utility: Utility, month: Month) -> str:
-    return f"{TOTALS_KEY}:{utility.pk}:{month}"
-
-
 def _totals_of(utility: Utility, month: Month, mark: list[int]) -> Totals:
-    """Reading every line is slow for a large utility, so each month's totals are kept."""
-    kept_mark, totals = stored.get(_key(utility, month), (None, None))
-    if kept_mark == mark:
+    """Reading every line is slow. A bill that is issued meanwhile is left for the next mark."""
+
+    def add_up() -> Totals:
+        totals = Totals()
+        for bill in _with_lines(Bill.objects.filter(ISSUED, utility=utility, month=month, sequence__lte=mark[1])):
+            totals.add_bill(bill)
         return totals
-    totals = Totals()
-    for bill in _with_lines(Bill.objects.filter(ISSUED, utility=utility, month=month)):
-        totals.add_bill(bill)
-    if _in_all(totals.by_group.values()).net_cents == mark[-1]:  # Otherwise bills are being issued just now.
-        stored.set(_key(utility, month), (mark, totals), KEPT_SECONDS)
-        stored.set(f"{_key(utility, month)}:mark", mark, KEPT_SECONDS)
-    return totals
+
+    return counts.cached(f"{TOTALS_KEY}:{utility.pk}:{month}", add_up, seconds=KEPT_SECONDS, version=mark).value
 
 
 def _totals_by_month(span: Span) -> dict[Month, Totals]:
@@ -159,8 +153,7 @@ def add_up_ahead(utility: Utility) -> None:
     """So that nobody who opens the usual report waits for its bills to be read."""
     recent = Bill.objects.filter(ISSUED, utility=utility, month__gte=Month.of(utility.today()) - 12)
     for month, mark in _marks(recent).items():
-        if stored.get(f"{_key(utility, month)}:mark") != mark:
-            _totals_of(utility, month, mark)
+        _totals_of(utility, month, mark)
 
 
 def _figures(sums: Sums, span: Span, energy_rows: str = "report_lines", **narrowed: Any) -> list[Cell]:

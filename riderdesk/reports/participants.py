@@ -4,19 +4,20 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from fractions import Fraction
+from functools import partial
 
 from django.apps import apps
-from django.core.cache import cache
 
 from programs.models import Program
 from programs.registry import Uptake
 from programs.rules.exact import number
 from programs.rules.periods import day_label
+from programs.workflow import counts
 from programs.workflow.cases import with_names
 from riderdesk.reports.parts import ROOM, Cell, Chart, Headline, Section, Span, Table, amount, count, name, words
 
 MOST_MONTHS_DRAWN = 36
-LARGE_PROGRAM, KEPT_SECONDS = 200, 3600
+KEPT_SECONDS = 3600
 ROW_HEADINGS = ["Program", "Customer", "Enrollment", "Against its own limit", "kW"]
 
 
@@ -24,21 +25,22 @@ def _uptake(program: Program, day: date) -> Uptake:
     return program.spec.uptake(program, day) if program.runs_on(day) else Uptake([], "Not running")
 
 
-def _megawatts(program: Program, day: date, *, is_latest: bool) -> dict[str, float]:
-    """One column of a chart. A large program's earlier ones are slow to count, so they are kept for an hour."""
-    key = f"report-uptake:{program.pk}:{day}"
-    if not is_latest and (kept := cache.get(key)):
-        return kept
+def _megawatts(program: Program, day: date) -> dict[str, float]:
+    """One column of a chart."""
     uptake = _uptake(program, day)
     kilowatts = {
         "Under the cap": uptake.counted_kw,
         "Not under a cap": uptake.kw - uptake.counted_kw,
         ROOM: max((uptake.cap_kw or 0) - uptake.counted_kw, Fraction()),
     }
-    megawatts = {label: float(kw / 1000) for label, kw in kilowatts.items()}
-    if len(uptake.participants) >= LARGE_PROGRAM and not is_latest:
-        cache.set(key, megawatts, KEPT_SECONDS)
-    return megawatts
+    return {label: float(kw / 1000) for label, kw in kilowatts.items()}
+
+
+def _column(program: Program, day: date, *, is_latest: bool) -> dict[str, float]:
+    """A large utility's earlier ones are slow to count."""
+    if is_latest or not counts.is_large(program.utility):
+        return _megawatts(program, day)
+    return counts.cached(f"uptake:{program.pk}:{day}", partial(_megawatts, program, day), seconds=KEPT_SECONDS).value
 
 
 def _chart(span: Span, program: Program) -> Chart:
@@ -47,7 +49,7 @@ def _chart(span: Span, program: Program) -> Chart:
     drawn = months[::-every][::-1]
     series = defaultdict(list)
     for month in drawn:
-        for label, mw in _megawatts(program, min(month.last_day, span.last_day), is_latest=month == drawn[-1]).items():
+        for label, mw in _column(program, min(month.last_day, span.last_day), is_latest=month == drawn[-1]).items():
             series[label].append(mw)
     used = {label: values for label, values in series.items() if any(values)}
     return Chart(f"{program} at each month's end", "MW", [month.short_label for month in drawn], used)

@@ -5,8 +5,6 @@ from datetime import datetime
 from typing import Any
 
 from django import forms
-from django.core.cache import cache
-from django.utils import timezone
 
 from programs.fields import MonthInput
 from programs.models import User
@@ -73,9 +71,10 @@ def to_look_at(span: Span, *, afresh: bool) -> Report:
     """A large utility's takes seconds to work out, so it is kept for a while, and says from when."""
     if not counts.is_large(span.utility):
         return build(span)
-    key = f"report:{span.utility.pk}:{span.first}:{span.last}"
-    if afresh or not (kept := cache.get(key)):
-        kept = timezone.now(), list(map(_as_shown, build(span).sections))
-        cache.set(key, kept, KEPT_SECONDS)
-    kept_from, sections = kept
-    return Report(span, sections, kept_from)
+    sections = counts.cached(
+        f"report:{span.utility.pk}:{span.first}:{span.last}",
+        lambda: list(map(_as_shown, build(span).sections)),
+        seconds=KEPT_SECONDS,
+        renew_after=0 if afresh else None,
+    )
+    return Report(span, sections.value, sections.since)

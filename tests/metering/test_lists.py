@@ -53,6 +53,12 @@ def test_each_programs_template_records_an_enrollment_and_is_undone(grda):
         ],
         "buy_through": ["5,000", "9000", gsp.name.upper(), "Kyrene", "2023-12-15", "2024-02-01", "2025-01-31"],
     }
+    started = {"starts_on": date(2024, 1, 15)}
+    stored = dict.fromkeys(cells, started) | {
+        "small_supplier": started | {"nameplate_w": 7500},
+        "community_solar": started | {"approved_w": 2_000_000},
+        "buy_through": {"starts_on": date(2024, 2, 1), "baseline_kw": 9000},
+    }
     for key, own in cells.items():
         program = grda.utility.programs.filter(key=key).first() or start_program(grda.utility, key, START)
         account, _ = grda.add_customer(key, market.plan if key == "buy_through" else grda.schedule)
@@ -60,8 +66,7 @@ def test_each_programs_template_records_an_enrollment_and_is_undone(grda):
         url = reverse("import_enrollments", args=[grda.utility.pk])
         upload = desk.upload(grda.admin, url, [header, [str(program), account.number, *own]])
         cases = apps.get_model(program.spec.enrollment).objects.filter(account=account)
-        assert cases.get().starts_on in (date(2024, 1, 15), date(2024, 2, 1))
-        assert getattr(cases.get(), "nameplate_w", 7500) == 7500 or cases.get().approved_w == 2_000_000
+        assert {name: getattr(cases.get(), name) for name in stored[key]} == stored[key]
         desk.mend(grda.admin, upload, "undo")
         assert not cases.exists()
 

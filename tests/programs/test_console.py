@@ -28,7 +28,7 @@ def cap(grda, month, **more):
 def test_backdating_takes_an_administrator_and_a_reason(grda, visit, who, month, reason, refusal):
     response = visit(getattr(grda, who)).post(ADD, cap(grda, month, reason=reason))
     assert Parameter.objects.filter(value="1200").exists() == (refusal is None)
-    assert refusal is None or refusal in response.text
+    assert refusal in response.text if refusal else response.status_code == 302
 
 
 def test_editing_a_value_in_force_is_backdating_too(grda, visit):

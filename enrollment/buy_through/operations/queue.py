@@ -7,7 +7,7 @@ from typing import Any
 
 from django.core.files.base import ContentFile
 from django.db import transaction
-from django.db.models import Max, Q, QuerySet
+from django.db.models import Max, Q
 from django.utils import timezone
 
 from enrollment.buy_through import eligibility, notice
@@ -15,7 +15,6 @@ from enrollment.buy_through.capacity import Capacity
 from enrollment.buy_through.models import Participation, Standing
 from programs.errors import Refused
 from programs.models import Account, Program, User
-from programs.prepared import prepared
 from programs.roles import FILERS, PROGRAM_STAFF
 from programs.rules.buy_through.allocation import kw, later_offer, preliminary_load
 from programs.rules.exact import scaled
@@ -45,14 +44,9 @@ def save_standing(account: Account, fields: dict[str, Any], *, by: User, on: dat
         take_step(case, "unverify", by=None, on=on)
 
 
-@prepared
-def _applied(*, program: int, account: int) -> QuerySet[Any, Any]:
-    return Participation.objects.filter(program=program, account=account, state__in=Participation.APPLIED).values("pk")
-
-
 def why_not_apply(capacity: Capacity, account: Account, found: eligibility.Eligibility, day: date) -> str | None:
     program, window = capacity.program, capacity.window
-    if _applied(program=program.pk, account=account.pk):
+    if Participation.objects.filter(program=program, account=account, state__in=Participation.APPLIED).exists():
         return "This account has already applied."
     if day < (opens_on := window.opens_on if window else program.starts_on):
         return f"Applications open on {day_label(opens_on)}."
@@ -61,13 +55,9 @@ def why_not_apply(capacity: Capacity, account: Account, found: eligibility.Eligi
     return f"The account does not pass: {', '.join(test.name for test in found.failed)}." if found.failed else None
 
 
-@prepared
-def _last_ticket(*, program: int) -> QuerySet[Any, int]:
-    return Participation.with_void.filter(program=program).order_by("-ticket").values_list("ticket", flat=True)[:1]
-
-
 def next_ticket(program: Program) -> int:
-    return int(max(_last_ticket(program=program.pk), default=0)) + 1
+    tickets = Participation.with_void.filter(program=program).order_by("-ticket").values_list("ticket", flat=True)
+    return (tickets.first() or 0) + 1
 
 
 def apply(

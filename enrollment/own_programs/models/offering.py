@@ -11,7 +11,6 @@ from simple_history.models import HistoricalRecords
 from metering.models import Series
 from programs.fields import MonthField
 from programs.models import User, Utility
-from programs.prepared import rows_of
 from programs.rules.own_programs.definition import Definition
 from programs.rules.periods import Month
 from programs.scope import Scope
@@ -40,7 +39,7 @@ class PublicPage(models.Model):
 
     @classmethod
     def is_on_at(cls, utility: Utility) -> bool:
-        return bool(rows_of(cls, utility=utility.pk, is_on=True))
+        return cls.objects.filter(utility=utility.pk, is_on=True).exists()
 
 
 class Offering(models.Model):

@@ -20,3 +20,6 @@ def check(named: Sequence[Named], findings: Findings) -> dict[str, Any]:
         findings.fail(None, str(refusal))
     parts = {name: len(getattr(definition, name)) for name in ("questions", "documents", "stages", "rules")}
     return {"name": definition.name, **parts}
+
+
+CHECKED_ONLY = {"program": check}

@@ -1,7 +1,7 @@
 """Gathers what a utility's own programs bill on: energy from the customer, a garden's output, and the banks."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -9,7 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from billing.load import Loads, checked, exports
-from billing.riders import BaseRider
+from billing.riders import BaseRider, Computed
+from billing.riders.own_programs.carries import keep
+from billing.riders.own_programs.checks import problems
 from billing.worksheet import Worksheet, link
 from enrollment.own_programs import queries
 from enrollment.own_programs.models import Application, Carry, Offering, Version
@@ -17,7 +19,7 @@ from metering import queries as series_queries
 from metering.many import reads
 from metering.models import SeriesMonth
 from metering.months import Load, MonthData
-from programs.models import Account, MonthlyValue
+from programs.models import Account, MonthlyValue, Utility
 from programs.parameters import ParameterBook
 from programs.rules.exact import dollars, kilo, number
 from programs.rules.hourly import Hourly
@@ -52,6 +54,16 @@ def _is_credited_on_generation(rules: Sequence[AnyRule]) -> bool:
 class Rider(BaseRider):
     INPUTS = (Application, Version)
     ADDS_GENERATION = True
+    CARRIES_BANKS = True
+    URLCONF = f"{__name__}.urls"
+
+    @classmethod
+    def store_banks(cls, utility: Utility, month: Month, computed: Computed) -> None:
+        keep(utility, month, computed)
+
+    @classmethod
+    def problems(cls, utility: Utility) -> Iterable[str]:
+        return problems(utility)
 
     def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
         super().__init__(parameters, accounts)
