@@ -10,8 +10,9 @@ from django.test import Client
 from django.test.utils import CaptureQueriesContext
 
 from benchmarks.processes import tidy_up, until_idle, workers
-from billing import guards, operations, queries
+from billing import queries
 from billing.models import Bill
+from billing.runs import operations, triggers
 from programs.models import User, Utility
 from programs.workflow.models import Notice
 from tests import crowd
@@ -41,7 +42,7 @@ def month(count):
 @transaction.atomic
 def _add_a_year():
     """June's drafts, copied as the issued bills of the 12 months before."""
-    guards.lift()
+    triggers.lift()
     copied = [
         f.column for f in Bill._meta.concrete_fields if f.name not in ("id", "month", "state", "sequence", "number")
     ]
@@ -54,7 +55,7 @@ def _add_a_year():
                 [str(JUNE - back), *[(12 - back) * count] * 2, str(JUNE)],
             )
         cursor.execute("UPDATE billing_bill SET previous_cents = total_cents * 9 / 10 WHERE month = %s", [str(JUNE)])
-    guards.install()
+    triggers.install()
 
 
 def seed_with_a_year(accounts):

@@ -15,7 +15,7 @@ from datetime import date, timedelta
 from importlib import import_module
 from pathlib import Path
 
-from riderdesk.cli import NEW_OBJECTS_BETWEEN_COLLECTIONS
+from riderdesk.commands.setup import NEW_OBJECTS_BETWEEN_COLLECTIONS
 from tests.servers import Site
 
 HEADER = ["Facility ID", "Name", "Technology", "Nameplate (kW)", "Connection date", "Installer credential"]
@@ -48,7 +48,7 @@ def through_upload(kind: str, target: object, content: bytes, by: object) -> Non
     """As the pages do it: staged, read for the preview, and stored."""
     from django.core.files.base import ContentFile
 
-    from metering import uploads
+    from metering.uploads import operations as uploads
 
     upload = uploads.stage(
         kind, target, [ContentFile(content, "file.csv")], options={"timezone": "America/Chicago"}, by=by
@@ -58,7 +58,7 @@ def through_upload(kind: str, target: object, content: bytes, by: object) -> Non
 
 
 def meter(world, years: int) -> float:
-    from programs.exports import as_csv
+    from programs.pages.exports import as_csv
     from programs.rules.periods import Month
     from riderdesk.demo import samples
 
@@ -88,7 +88,7 @@ def facilities(count: int) -> list[list[object]]:
 
 
 def facility_list(world, count: int) -> float:
-    from programs.exports import as_csv
+    from programs.pages.exports import as_csv
 
     content = as_csv([HEADER, *facilities(count)])
     world.attach(world.report, "policy", world.customer)

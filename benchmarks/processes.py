@@ -12,9 +12,9 @@ from pathlib import Path
 from django.conf import settings
 from django.db import connection
 
-from billing import changes
+from billing.corrections import changes
 from programs.workflow.models import Job
-from riderdesk import embedded
+from riderdesk.server import embedded
 
 
 def _children(pid):

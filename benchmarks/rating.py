@@ -12,8 +12,8 @@ from programs.rules.bills import BillInputs
 from programs.rules.hourly import Hourly
 from programs.rules.lines import with_rounding
 from programs.rules.periods import Month
-from programs.rules.plans import Plan
-from programs.rules.rate_sheets import RateSheet
+from programs.rules.schedules.plans import Plan
+from programs.rules.schedules.rate_sheets import RateSheet
 
 # PySAM's year begins on a Monday and has no daylight saving, as 2018 did in Arizona.
 MONTHS, ZONE = tuple(Month(2018, n) for n in range(1, 13)), "America/Phoenix"

@@ -12,9 +12,9 @@ from PySAM.UtilityRateTools import URDBv8_to_ElectricityRates
 from benchmarks.rating import MONTHS, ZONE, bare_model, by_month, theirs, timed
 from programs.errors import Refused
 from programs.rules.hourly import Hourly
-from programs.rules.rate_files import records_in
-from programs.rules.rating import MonthOfLoad, Rating
-from riderdesk.cli import NEW_OBJECTS_BETWEEN_COLLECTIONS
+from programs.rules.schedules.rate_files import records_in
+from programs.rules.schedules.rating import MonthOfLoad, Rating
+from riderdesk.commands.setup import NEW_OBJECTS_BETWEEN_COLLECTIONS
 
 RECORDS = Path(__file__).resolve().parents[2] / "shared" / "rates" / "records.jsonl"
 IN_A_TURN = 50  # The two take turns, so that both meet the same machine.

@@ -14,12 +14,13 @@ from django.db import connection
 from django.utils import timezone
 
 from benchmarks.processes import tidy_up, until_idle, workers
-from billing import changes, operations, queries
-from billing.books import batches
+from billing import queries
+from billing.corrections import bulk as settling
+from billing.corrections import changes, groups
+from billing.delivery import bundles
+from billing.ledger.batches import operations as batches
 from billing.models import Batch, Bill, Bundle, Correction, Dispatch
-from billing.sending import bundles
-from billing.settling import groups
-from billing.settling import operations as settling
+from billing.runs import operations
 from metering.models import MonthlyRead
 from programs import bulk
 from programs.models import Charge, OneOffCharge, User, Utility

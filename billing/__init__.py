@@ -1,1 +1,3 @@
-"""Bill runs, bills and their PDFs. Each program has a module in `riders` that gathers its inputs."""
+"""Bills: drafting and issuing them, correcting and delivering them, and what is owed on them."""
+
+import programs  # noqa: F401 - it keeps released names importable.

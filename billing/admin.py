@@ -3,11 +3,11 @@ from django.db.models import BigIntegerField, Case, QuerySet, When
 from django.urls import reverse
 
 from billing.models import Bill, Correction, LedgerCode
-from programs import columns
-from programs.console import PageAdmin, ScopedAdmin
-from programs.display import Link
 from programs.models import User
-from programs.pages import Request
+from programs.pages import columns
+from programs.pages.console import PageAdmin, ScopedAdmin
+from programs.pages.display import Link
+from programs.pages.shortcuts import Request
 from programs.roles import BILLING_STAFF
 
 

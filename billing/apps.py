@@ -9,21 +9,21 @@ class BillingConfig(AppConfig):
 
     def ready(self) -> None:
         for module in (
-            "operations",
-            "corrections",
-            "forms",
-            "mending",
-            "merging",
-            "settling.operations",
-            "books.batches",
-            "books.issuing",
-            "books.reviews",
-            "books.uploads",
-            "sending.bundles",
+            "billing.runs.operations",
+            "billing.corrections.operations",
+            "billing.corrections.bulk",
+            "billing.forms",
+            "billing.amendments.bills",
+            "billing.amendments.merging",
+            "billing.ledger.batches.operations",
+            "billing.ledger.issuing",
+            "billing.ledger.reviews",
+            "billing.ledger.uploads",
+            "billing.delivery.bundles",
         ):
-            import_module(f"billing.{module}")
-        import_module("billing.changes").watch()
-        guards = import_module("billing.guards")
+            import_module(module)
+        import_module("billing.corrections.changes").watch()
+        guards = import_module("billing.runs.triggers")
         pre_migrate.connect(guards.lift, sender=self)
         post_migrate.connect(guards.install, sender=self)
-        post_migrate.connect(import_module("billing.upgrade").review_now, sender=self)
+        post_migrate.connect(import_module("billing.ledger.upgrade").review_now, sender=self)

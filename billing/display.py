@@ -5,11 +5,12 @@ from typing import Any
 
 from django.urls import reverse
 
-from billing import changes, queries
+from billing import queries
+from billing.corrections import changes
 from billing.models import Bill, BillRun, Correction, Question
-from programs.display import BUTTON, GOOD, INFO, PRIMARY, WARN, Badge, Fact, Link, Remark, link_to, moment
-from programs.mending import remedies
+from programs.amendments import remedies
 from programs.models import User
+from programs.pages.display import BUTTON, GOOD, INFO, PRIMARY, WARN, Badge, Fact, Link, Remark, link_to, moment
 from programs.roles import BILLING_STAFF, WORKING_STAFF
 from programs.rules.exact import count_of, number
 from programs.rules.periods import Month

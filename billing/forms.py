@@ -5,16 +5,16 @@ from typing import Any
 
 from django import forms
 
-from billing.doubts import about_issuing
 from billing.models import Bill, Correction, EnteredQuantity, Question
-from programs.doubts import Doubts
+from billing.runs.plausibility import about_issuing
 from programs.fields import DayInput, MonthInput, NumberInput, ScaledInput
 from programs.models import Charge, RateVersion
+from programs.pages.plausibility import Cautions
 from programs.rules.exact import dollars
 from programs.rules.periods import Hour
-from programs.rules.rates import label_of, unit_of
-from programs.workflow.cases import form_for
+from programs.rules.schedules.rates import label_of, unit_of
 from programs.workflow.forms import StepForm
+from programs.workflow.transitions import form_for
 
 
 class RunForm(forms.Form):
@@ -35,7 +35,7 @@ class IssueForm(StepForm):
             total = dollars(Fraction(case.total_cents, 100))
             self.intro = f"The total is {total}. The customer is told at once, and an issued bill never changes."
 
-    def doubts(self, data: dict[str, Any]) -> Doubts:
+    def cautions(self, data: dict[str, Any]) -> Cautions:
         return about_issuing(Bill.objects.filter(pk=self.case.pk), self.case.utility)
 
 

@@ -9,15 +9,15 @@ from billing.models import Bill, BillRun
 from enrollment.buy_through.models import Sheet
 from metering import queries as series_queries
 from metering.models import SeriesMonth
-from metering.readers.series import LOAD
+from metering.readers.intervals.series import LOAD
 from programs.digests import digest_of
+from programs.jobs.progress import Progress as Progress
+from programs.jobs.progress import of_jobs
 from programs.models import User, Utility
 from programs.rules.exact import dollars, number, percent
 from programs.rules.lines import RATE_PLACES, cents_of
 from programs.rules.periods import Month
 from programs.workflow.models import Job
-from programs.workflow.progress import Progress as Progress
-from programs.workflow.progress import of_jobs
 
 DRAFT, ISSUED = Q(state=Bill.State.DRAFT), Q(state=Bill.State.ISSUED)
 READY = DRAFT & Q(total_cents__isnull=False, stale=False)
@@ -122,7 +122,7 @@ def load_charts(bill: Bill) -> list[dict[str, Any]]:
 
 
 def program_charts(bill: Bill) -> list[dict[str, Any]]:
-    inputs = bill.kept_inputs()
+    inputs = bill.stored_inputs()
     return [chart for part in inputs.programs.values() for chart in part.charts(inputs.plan)] if inputs else []
 
 

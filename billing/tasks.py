@@ -1,8 +1,9 @@
 from celery import shared_task
 
-from billing import changes, operations
-from billing.books import reminders
-from billing.sending import bundles
+from billing.corrections import changes
+from billing.delivery import bundles
+from billing.ledger import reminders
+from billing.runs import operations
 from programs.models import Utility
 
 

@@ -6,8 +6,8 @@ from django.shortcuts import redirect
 
 from metering.models import PriceChoice, Series
 from programs.admin.rates import DatedAdmin
-from programs.console import OwnPageAdmin
-from programs.pages import Request
+from programs.pages.console import OwnPageAdmin
+from programs.pages.shortcuts import Request
 from programs.roles import BILLING_STAFF, WORKING_STAFF
 
 

@@ -8,10 +8,11 @@ class MeteringConfig(AppConfig):
     verbose_name = "Data"
 
     def ready(self) -> None:
-        import_module("metering.series_upload")
-        import_module("metering.accounts_upload")
-        for name in ("meters_upload", "reads_upload", "inbox", "review"):
+        import_module("metering.uploads.series_upload")
+        import_module("metering.lists.accounts_upload")
+        import_module("metering.reads.reads_upload")
+        for name in ("meters_upload", "inbox", "review"):
             import_module(f"metering.many.{name}")
         import_module("metering.lists.enrollments")
         import_module("metering.lists.account_changes")
-        import_module("metering.mending")
+        import_module("metering.amendments")

@@ -5,9 +5,9 @@ from typing import Any
 
 from metering import queries
 from metering.models import Series, SeriesMonth, Upload
-from metering.readers.tracks import MAIN
-from programs.display import BAD, Badge, Fact, moment
+from metering.readers.intervals.columns.tracks import MAIN
 from programs.models import User
+from programs.pages.display import BAD, Badge, Fact, moment
 from programs.rules.exact import count_of, kilo, number
 from programs.templatetags import figures
 

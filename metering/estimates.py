@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from metering.months import MonthData
-from metering.readers.checks import DOUBTS
+from metering.readers.intervals.checks import SUSPECT_FLAGS
 from programs.errors import Refused
 from programs.rules.exact import divide
 from programs.rules.periods import Mask, moment_label
@@ -29,7 +29,7 @@ class Estimator:
         self.data, self.holidays = data, holidays
         self.sound: dict[int, int] = {}
         for month in [data, *(other.coarser(data.minutes) for other in neighbors if data.minutes % other.minutes == 0)]:
-            good = month.present & ~month.unresolved(DOUBTS) & ~month.estimated
+            good = month.present & ~month.unresolved(SUSPECT_FLAGS) & ~month.estimated
             slots = np.flatnonzero(good & ~replaced if month is data else good)
             self.sound.update(
                 zip((month.at(0) + slots * data.minutes * 60).tolist(), month.values[slots].tolist(), strict=True)

@@ -5,9 +5,9 @@ from django import forms
 
 from metering.models import Series
 from metering.operations import Action
-from metering.readers.checks import LABELS, Flag
-from metering.readers.files import MOST_UPLOAD_BYTES, TOO_LARGE
-from metering.readers.units import PRICE_PLACES
+from metering.readers.files.unpacking import MOST_UPLOAD_BYTES, TOO_LARGE
+from metering.readers.intervals.checks import LABELS, Flag
+from metering.readers.intervals.units import PRICE_PLACES
 from programs.fields import DayInput, ScaledInput
 from programs.rules.exact import count_of
 

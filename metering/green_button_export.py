@@ -10,10 +10,10 @@ import numpy as np
 
 from metering.models import Series, SeriesMonth
 from metering.months import MonthData
-from metering.readers.checks import Flag
-from metering.readers.series import GENERATION
-from metering.readers.tracks import MAIN, REACTIVE, RECEIVED
-from programs.exports import NOT_IN_XML
+from metering.readers.intervals.checks import Flag
+from metering.readers.intervals.columns.tracks import MAIN, REACTIVE, RECEIVED
+from metering.readers.intervals.series import GENERATION
+from programs.pages.exports import NOT_IN_XML
 
 _ESPI = 'xmlns="http://naesb.org/espi"'
 _FORWARD, _REVERSE = 1, 19

@@ -11,9 +11,9 @@ from django.utils import timezone
 from simple_history.models import HistoricalRecords
 
 from metering.months import MonthData, unpack
-from metering.readers.meter_ids import matching_key
-from metering.readers.series import GENERATION, LOAD, PRICE, SYSTEM
-from metering.readers.tracks import MAIN
+from metering.readers.intervals.columns.meter_ids import matching_key
+from metering.readers.intervals.columns.tracks import MAIN
+from metering.readers.intervals.series import GENERATION, LOAD, PRICE, SYSTEM
 from programs.fields import MonthField
 from programs.models import Account, Customer, User, Utility
 from programs.models.parameters import Dated

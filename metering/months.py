@@ -10,10 +10,10 @@ from math import lcm
 import numpy as np
 from isal import isal_zlib
 
-from metering.readers import checks
-from metering.readers.checks import DOUBTS, ESTIMATES, REVIEWED, Flag
-from metering.readers.readings import Readings
-from metering.readers.timing import DAILY
+from metering.readers.intervals import checks
+from metering.readers.intervals.checks import ESTIMATES, REVIEWED, SUSPECT_FLAGS, Flag
+from metering.readers.intervals.readings import Readings
+from metering.readers.intervals.rows.timing import DAILY
 from programs.errors import Refused
 from programs.rules.exact import divide
 from programs.rules.periods import Ints, Mask, Month, Period, midnight
@@ -135,8 +135,10 @@ class MonthData:
         return MonthData(self.month, self.zone, minutes, join(self.values) * ~gaps, join(self.uploaded) * ~gaps, flags)
 
     def checked(self, *, load: bool, nameplate_w: int | None) -> "MonthData":
-        found = checks.doubts(self.uploaded, ~self.has(Flag.MISSING), self.minutes, load=load, nameplate_w=nameplate_w)
-        flags = self.flags & ~int(DOUBTS & ~Flag.CONFLICT)
+        found = checks.suspect_readings(
+            self.uploaded, ~self.has(Flag.MISSING), self.minutes, load=load, nameplate_w=nameplate_w
+        )
+        flags = self.flags & ~int(SUSPECT_FLAGS & ~Flag.CONFLICT)
         for flag, mask in found.items():
             flags |= mask * int(flag)
         return replace(self, flags=flags)

@@ -14,11 +14,11 @@ from metering import queries
 from metering.estimates import Estimator
 from metering.models import Series, SeriesMonth, Upload
 from metering.months import Merge, MonthData, merge, pack
-from metering.readers import summary
-from metering.readers.checks import DOUBTS, REVIEWED, Flag
-from metering.readers.readings import Readings
-from metering.readers.series import LOAD
-from metering.readers.tracks import MAIN, REACTIVE, RECEIVED
+from metering.readers.intervals import summary
+from metering.readers.intervals.checks import REVIEWED, SUSPECT_FLAGS, Flag
+from metering.readers.intervals.columns.tracks import MAIN, REACTIVE, RECEIVED
+from metering.readers.intervals.readings import Readings
+from metering.readers.intervals.series import LOAD
 from programs.errors import Refused
 from programs.models import User
 from programs.roles import BILLING_STAFF
@@ -82,7 +82,7 @@ def version_fields(data: MonthData) -> dict[str, Any]:
         "peak": int(data.values[present].max()),
         "present": int(present.sum()),
         "missing": int((~present).sum()),
-        "doubtful": int(data.unresolved(DOUBTS).sum()),
+        "doubtful": int(data.unresolved(SUSPECT_FLAGS).sum()),
         "estimated": int(data.estimated.sum()),
     }
 

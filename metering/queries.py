@@ -10,16 +10,16 @@ from django.db.models import Q, QuerySet
 
 from metering.models import MonthlyRead, PriceChoice, Series, SeriesMonth
 from metering.months import Load, MonthData
-from metering.readers import checks
-from metering.readers.checks import DOUBTS, LABELS, REVIEWED, Flag
-from metering.readers.series import LOAD, PRICE
-from metering.readers.summary import per_mwh, span_label
-from metering.readers.timing import DAILY
-from metering.readers.tracks import MAIN
+from metering.readers.intervals import checks
+from metering.readers.intervals.checks import LABELS, REVIEWED, SUSPECT_FLAGS, Flag
+from metering.readers.intervals.columns.tracks import MAIN
+from metering.readers.intervals.rows.timing import DAILY
+from metering.readers.intervals.series import LOAD, PRICE
+from metering.readers.intervals.summary import per_mwh, span_label
+from programs.caching import counted
 from programs.models import Account, Program, Utility
 from programs.rules.exact import count_of, dollars, kilo, number
 from programs.rules.periods import Ints, Mask, Month, clock, day_label
-from programs.workflow.counts import counted
 
 ONE_DAY = timedelta(days=1)
 
@@ -147,7 +147,7 @@ def open_counts(series: Series, row: SeriesMonth) -> tuple[int, int]:
     if not (row.missing or row.doubtful) or expected == row.month.period:
         return row.missing, row.doubtful
     data = row.data(series.utility.zone)
-    missing, doubtful = (int(data.unresolved(f)[data.slots(expected)].sum()) for f in (Flag.MISSING, DOUBTS))
+    missing, doubtful = (int(data.unresolved(f)[data.slots(expected)].sum()) for f in (Flag.MISSING, SUSPECT_FLAGS))
     return missing, doubtful
 
 
@@ -208,7 +208,7 @@ def chart(series: Series, months: Sequence[MonthData], most_points: int = 1500) 
     step = -(-total // most_points)
     for data in months:
         scale = 1e-5 if series.is_price else 0.06 / data.minutes
-        present, doubtful, start = (data.present, data.unresolved(DOUBTS) | data.estimated, data.at(0))
+        present, doubtful, start = (data.present, data.unresolved(SUSPECT_FLAGS) | data.estimated, data.at(0))
         for slot in _highest_slots(data, step).tolist():
             moment = datetime.fromtimestamp(start + slot * data.minutes * 60, data.zone)
             label = day_label(moment.date()) + (

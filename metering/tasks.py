@@ -1,7 +1,7 @@
 from celery import shared_task
 
-from metering import uploads
 from metering.many import inbox
+from metering.uploads import operations as uploads
 from programs.models import Utility
 
 

@@ -1,8 +1,9 @@
 from django.urls import path
 
-from metering import upload_views, views
+from metering import views
 from metering.lists import views as list_views
 from metering.many import views as many
+from metering.uploads import views as upload_views
 
 urlpatterns = [
     path("data/", views.grid, name="data_grid"),

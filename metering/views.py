@@ -8,20 +8,21 @@ from django.core.paginator import Paginator
 from django.db.models import Q, QuerySet
 from django.http import FileResponse, Http404, HttpResponse, HttpResponseBase
 
-from metering import display, operations, queries, uploads
+from metering import display, operations, queries
 from metering.forms import ReviewAllForm, ReviewForm
 from metering.models import MeterId, Series, SeriesMonth
-from metering.readers.checks import DOUBTS, LABELS, Flag, runs
-from metering.readers.meter_ids import matching_key
-from metering.readers.series import LOAD
-from metering.readers.summary import per_mwh, span_label
-from metering.readers.timing import DAILY
-from metering.readers.tracks import MAIN, REACTIVE, RECEIVED
-from metering.upload_views import choose_files, with_details
-from programs import lists
-from programs.exports import table_download
-from programs.mending import remedies
-from programs.pages import Request, bound, fetch, form_page, month_asked, page, paged, require, search_text
+from metering.readers.intervals.checks import LABELS, SUSPECT_FLAGS, Flag, runs
+from metering.readers.intervals.columns.meter_ids import matching_key
+from metering.readers.intervals.columns.tracks import MAIN, REACTIVE, RECEIVED
+from metering.readers.intervals.rows.timing import DAILY
+from metering.readers.intervals.series import LOAD
+from metering.readers.intervals.summary import per_mwh, span_label
+from metering.uploads import operations as uploads
+from metering.uploads.views import choose_files, with_details
+from programs.amendments import remedies
+from programs.pages import lists
+from programs.pages.exports import table_download
+from programs.pages.shortcuts import Request, bound, fetch, form_page, month_asked, page, paged, require, search_text
 from programs.roles import BILLING_STAFF, WORKING_STAFF
 from programs.rules.exact import kilo, rounded
 from programs.rules.periods import Month, Period, day_label
@@ -222,7 +223,9 @@ def review_month(request: Request, pk: int) -> HttpResponse:
     data = row.data(row.series.utility.zone)
     expected = data.during(row.series.expected_in(row.month))
     found = {
-        flag: stretches for flag in Flag.MISSING | DOUBTS if (stretches := list(runs(data.unresolved(flag) & expected)))
+        flag: stretches
+        for flag in Flag.MISSING | SUSPECT_FLAGS
+        if (stretches := list(runs(data.unresolved(flag) & expected)))
     }
     return form_page(
         request,

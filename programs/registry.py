@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from datetime import date
 from fnmatch import fnmatchcase
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from programs.rules.periods import Month
 
-if TYPE_CHECKING:
-    from programs.models import Account, Program, User, Utility
+# The models import this module, so it cannot import theirs.
+_Account = Any
+_Program = Any
+_User = Any
+_Utility = Any
 
 
 @dataclass(frozen=True)
@@ -82,10 +85,10 @@ class Existing:
 
 
 @dataclass(frozen=True)
-class FrontDoor:
+class PublicForm:
     """How a tariff takes applications from the public page."""
 
-    definition: Callable[["Program", date], dict[str, Any]]  # Of its form, as a program's file has it.
+    definition: Callable[[_Program, date], dict[str, Any]]  # Of its form, as a program's file has it.
     take: Callable[..., Any]  # As `take(program, account, site=, size=, answers=, by=, on=)`. It returns the case.
 
 
@@ -101,11 +104,11 @@ class SettingsPage:
 class PublicSite:
     """Pages on which strangers sign up and apply."""
 
-    is_on: Callable[["Utility"], bool]
-    links: Callable[[], list[tuple["Utility", str]]]  # For the sign-in page: each utility that has one, with its URL.
+    is_on: Callable[[_Utility], bool]
+    links: Callable[[], list[tuple[_Utility, str]]]  # For the sign-in page: each utility that has one, with its URL.
     newcomers_home: MenuItem
     namespaces: Sequence[str]  # Of the URLs that a newcomer may open.
-    online_code: Callable[["Account"], str]  # Printed on a bill, so that its reader can claim the account.
+    online_code: Callable[[_Account], str]  # Printed on a bill, so that its reader can claim the account.
 
 
 @dataclass(frozen=True)
@@ -117,37 +120,37 @@ class ProgramSpec:
     effective: date
     terms: type
     menu: Sequence[MenuItem]
-    cards: Callable[["User"], list[Card]]
-    daily: Callable[["Program", date], None] = lambda program, today: None
+    cards: Callable[[_User], list[Card]]
+    daily: Callable[[_Program, date], None] = lambda program, today: None
     # A customer's distributed generation nameplate on a day, for another program's tests.
     generation_kw: Callable[[int, date], Fraction] = lambda customer_id, day: Fraction()
     enrollment: str = ""  # The model that puts an account in the program, as `app.Model`.
     existing_url_name: str = ""  # Where staff record an enrollment that was made before Riderdesk.
-    provider_cards: Callable[["User"], list[Card]] = lambda user: []
+    provider_cards: Callable[[_User], list[Card]] = lambda user: []
     prices: Mapping[str, str] = field(default_factory=dict)  # Each use of prices, and its series' usual name.
     quantities: Sequence[str] = ()  # Billing quantities that it needs, whether or not the schedule does.
     # For a program that needs no rate schedule: the IDs of the accounts due a statement for a month or, with
     # None, of all the accounts that it knows.
-    statements: Callable[["Program", Month | None], Any] | None = None
-    bills_due: Callable[["Program", Month], date] | None = None  # The day by which a month's bills must be out.
+    statements: Callable[[_Program, Month | None], Any] | None = None
+    bills_due: Callable[[_Program, Month], date] | None = None  # The day by which a month's bills must be out.
     # Why the monthly value of this name may no longer change, if it may not.
-    why_value_is_fixed: Callable[["Program", str, Month], str | None] = lambda program, name, month: None
-    oversold: Callable[["Program"], Iterable[str]] = field(default=lambda program: (), kw_only=True)  # For `verify`.
+    why_value_is_fixed: Callable[[_Program, str, Month], str | None] = lambda program, name, month: None
+    oversold: Callable[[_Program], Iterable[str]] = field(default=lambda program: (), kw_only=True)  # For `verify`.
 
     # For the first run.
     base_schedule: ScheduleOutline | None = None
     enroll: Callable[..., Any] | None = None  # As `enroll(account, first_day, by=, on=)`, if that is all it takes.
-    first_inputs: Callable[["Program", Month], list[tuple[str, str]]] = lambda program, month: []  # Labels and URLs.
+    first_inputs: Callable[[_Program, Month], list[tuple[str, str]]] = lambda program, month: []  # Labels and URLs.
 
     # For the reports.
-    uptake: Callable[["Program", date], Uptake] = lambda program, day: Uptake([])
+    uptake: Callable[[_Program, date], Uptake] = lambda program, day: Uptake([])
     line_codes: Sequence[str] = ()  # Of its lines on a bill. A code can hold a *.
     energy_is: str = "it bills no energy"  # What `energy_kwh` measures.
     energy_kwh: Callable[[Any], Fraction] = lambda bill: Fraction()
 
     # For other ways in.
     existing: Existing | None = None
-    front_door: FrontDoor | None = None
+    public_form: PublicForm | None = None
     public_site: PublicSite | None = None
 
     # For a program that staff define, in place of turning it on. Its menu stands under Customers.

@@ -10,16 +10,18 @@ class SiteConfig(AppConfig):
     def ready(self) -> None:
         import_module("riderdesk.celery")
         for module in (
-            "programs.workflow.tasks",
+            "programs.jobs.tasks",
             "metering.tasks",
             "billing.tasks",
-            "riderdesk.database",
+            "riderdesk.server.database",
             "riderdesk.reports.tasks",
-            "riderdesk.health",
-            "riderdesk.checks",
-            "riderdesk.sessions",
+            "riderdesk.server.health",
+            "riderdesk.server.checks",
+            "riderdesk.server.sessions",
             "riderdesk.api.tokens",
         ):
             import_module(module)
         # Django sends this only for an app that has models.
-        post_migrate.connect(import_module("riderdesk.search_indexes").install, sender=apps.get_app_config("programs"))
+        post_migrate.connect(
+            import_module("riderdesk.server.search_indexes").install, sender=apps.get_app_config("programs")
+        )

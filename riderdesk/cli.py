@@ -6,10 +6,7 @@ import os
 import click
 
 from riderdesk.commands import billing, files, rate, servers, upkeep
-from riderdesk.commands.setup import use_demo
-
-# At Python's own 700, looking for garbage takes a third of the time to start, and half of the time to migrate.
-NEW_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+from riderdesk.commands.setup import NEW_OBJECTS_BETWEEN_COLLECTIONS, use_demo
 
 
 class WithDjangoCommands(click.Group):

@@ -7,8 +7,9 @@ from urllib.parse import urlsplit
 
 import django_stubs_ext
 
-from riderdesk import PROGRAMS, environment
-from riderdesk.paths import data_folder, secret_key
+from riderdesk import PROGRAMS
+from riderdesk.server import environment
+from riderdesk.server.paths import data_folder, secret_key
 
 django_stubs_ext.monkeypatch()
 
@@ -32,7 +33,7 @@ PROXY = environment.proxy("127.0.0.1" if PRODUCTION else "")  # Whose X-Forwarde
 INSTALLED_APPS = [
     "riderdesk",
     "unfold.apps.BasicAppConfig",
-    "riderdesk.console_site.ConsoleConfig",
+    "riderdesk.pages.console_site.ConsoleConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.sessions",
@@ -57,9 +58,9 @@ INSTALLED_APPS = [
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
-    "riderdesk.middleware.content_policy",
+    "riderdesk.server.middleware.content_policy",
     "riderdesk.api.errors.always_json",
-    "riderdesk.middleware.refuse_oversize",
+    "riderdesk.server.middleware.refuse_oversize",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -69,11 +70,11 @@ MIDDLEWARE = [
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "allauth.account.middleware.AccountMiddleware",
     "simple_history.middleware.HistoryRequestMiddleware",
-    "riderdesk.middleware.utility_time",
-    "riderdesk.middleware.count_afresh",
-    "riderdesk.middleware.TwoFactorRequired",
-    "riderdesk.middleware.NewcomersOnlyApply",
-    "riderdesk.middleware.ShowRefusals",
+    "riderdesk.server.middleware.utility_time",
+    "riderdesk.server.middleware.count_afresh",
+    "riderdesk.server.middleware.TwoFactorRequired",
+    "riderdesk.server.middleware.NewcomersOnlyApply",
+    "riderdesk.server.middleware.ShowRefusals",
 ]
 ROOT_URLCONF = "riderdesk.urls"
 TEMPLATES = [
@@ -87,7 +88,7 @@ TEMPLATES = [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
-                "riderdesk.navigation.site",
+                "riderdesk.pages.navigation.site",
             ],
         },
     }
@@ -102,7 +103,7 @@ DATABASES = {"default": {"CONN_MAX_AGE": 60, "CONN_HEALTH_CHECKS": True, **_data
 # In the database, so that every process counts the same failed sign-ins.
 CACHES = {
     "default": {
-        "BACKEND": "riderdesk.cache.DatabaseCache",
+        "BACKEND": "riderdesk.server.cache.DatabaseCache",
         "LOCATION": "riderdesk_cache",
         "OPTIONS": {"MAX_ENTRIES": 100_000},
     }
@@ -149,7 +150,7 @@ AUTH_PASSWORD_VALIDATORS = [
 LOGIN_URL = ACCOUNT_LOGOUT_REDIRECT_URL = "account_login"
 LOGIN_REDIRECT_URL = "home"
 PASSWORD_RESET_TIMEOUT = 3 * 24 * 3600
-ACCOUNT_ADAPTER = "riderdesk.signin.Adapter"
+ACCOUNT_ADAPTER = "riderdesk.pages.signin.Adapter"
 ACCOUNT_LOGIN_METHODS = {"email"}
 ACCOUNT_SIGNUP_FIELDS = ["email*", "password1*"]
 ACCOUNT_USER_MODEL_USERNAME_FIELD = None
@@ -190,14 +191,14 @@ FORMAT_MODULE_PATH = "riderdesk.formats"
 UNFOLD = {
     "SITE_TITLE": "Riderdesk",
     "SITE_HEADER": "Riderdesk",
-    "SITE_SUBHEADER": "riderdesk.navigation.utility_name",
+    "SITE_SUBHEADER": "riderdesk.pages.navigation.utility_name",
     "SITE_SYMBOL": "bolt",
     "SITE_URL": None,
     "SITE_FAVICONS": [{"rel": "icon", "href": "/static/riderdesk/icon.svg"}],
     "THEME": "light",
     "STYLES": ["/static/riderdesk/riderdesk.css"],
     "SCRIPTS": ["/static/riderdesk/riderdesk.js"],
-    "SIDEBAR": {"navigation": "riderdesk.navigation.sidebar"},
+    "SIDEBAR": {"navigation": "riderdesk.pages.navigation.sidebar"},
     "COLORS": {
         "primary": {
             str(weight): f"oklch({lightness}% {chroma} 235)"

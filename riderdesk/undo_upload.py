@@ -4,11 +4,11 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from metering import uploads
 from metering.models import Upload
+from metering.uploads import operations as uploads
 from programs.models import User
 from programs.rules.exact import fixed
-from programs.workflow import trials
+from programs.workflow.dry_run import try_out
 
 
 def _amount(cents: int | None) -> str | None:
@@ -17,7 +17,7 @@ def _amount(cents: int | None) -> str | None:
 
 def undo_and_describe(upload: Upload, *, reason: str, by: User | None, dry_run: bool) -> dict[str, Any]:
     undo = partial(uploads.undo, upload, reason=reason, by=by, on=upload.utility.today())
-    trial = trials.try_out(undo)
+    trial = try_out(undo)
     return {
         "upload": upload.pk,
         "undone": not dry_run,

@@ -5,10 +5,12 @@ from django.contrib import admin
 from django.urls import include, path, register_converter
 from django.views.generic import RedirectView
 
-from programs.pages import MonthConverter, RecordConverter
+from programs.pages.shortcuts import MonthConverter, RecordConverter
 from programs.workflow.views import CaseConverter
-from riderdesk import PROGRAMS, audit, first_run, home, search, settings_views, signin
+from riderdesk import PROGRAMS
 from riderdesk.customers import views as customers
+from riderdesk.pages import audit, home, search, settings_views, signin
+from riderdesk.starting import first_run
 from riderdesk.starting import views as starting
 
 register_converter(MonthConverter, "month")
@@ -27,7 +29,7 @@ ACCOUNT_PAGES = (
 console, app_name, namespace = admin.site.urls
 console = [url for url in console if getattr(url, "name", "") != "view_on_site"]
 
-handler500 = "riderdesk.middleware.server_error"
+handler500 = "riderdesk.server.middleware.server_error"
 urlpatterns = [
     path("", home.home, name="home"),
     path("healthz", home.health, name="health"),
@@ -51,11 +53,11 @@ urlpatterns = [
     path("", include("riderdesk.api.urls")),
     path("admin/", RedirectView.as_view(pattern_name="admin:index")),
     path("console/", home.work_queue),
-    path("console/login/", signin.console_door),
+    path("console/login/", signin.console_sign_in),
     path("console/password_change/", RedirectView.as_view(pattern_name="account_change_password")),
     path("console/", (console, app_name, namespace)),
     path("", include("programs.workflow.urls")),
-    path("", include("programs.mending.urls")),
+    path("", include("programs.amendments.urls")),
     path("", include("metering.urls")),
     path("", include("billing.urls")),
     *(path(f"{program.replace('_', '-')}/", include(f"enrollment.{program}.urls")) for program in PROGRAMS),

@@ -8,4 +8,4 @@ os.environ.setdefault("DJANGO_SETTINGS_MODULE", "riderdesk.settings")
 application = get_wsgi_application()
 
 if settings.PRODUCTION:  # Under any server, and not only under `riderdesk serve`.
-    import_module("riderdesk.checks").refuse_unsafe_start()
+    import_module("riderdesk.server.checks").refuse_unsafe_start()

@@ -8,7 +8,7 @@ import numpy as np
 from django.apps import apps
 from django.db.models import F, Q
 
-from billing.books import entries
+from billing.ledger import handover
 from billing.models import Change
 from enrollment import own_programs
 from enrollment.lgs_rr import operations as lgs_rr
@@ -168,7 +168,7 @@ def town(accounts, months):
     for model in (Customer, Account):  # The search reads their history too.
         model.history.bulk_history_create(model.objects.exclude(pk__in=model.history.values("id")), 5000)
     Customer.objects.alias(odd=F("pk") % 2).filter(odd=1).update(delivery=Customer.Delivery.PAPER)
-    entries.choose_who_keeps_balances(desk.utility, here=True, **shop.now)
+    handover.switch(desk.utility, here=True, **shop.now)
     with_passwords(desk)
     Change.objects.all().delete()
     return shop

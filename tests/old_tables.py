@@ -9,7 +9,7 @@ from django.db import connection
 from django.db.migrations.loader import MigrationLoader
 from django.db.migrations.recorder import MigrationRecorder
 
-from billing import guards
+from billing.runs import triggers
 
 
 def go_back_to(**last_migrations):
@@ -26,7 +26,7 @@ def go_back_to(**last_migrations):
     kept = [node for node in graph.nodes if node not in dropped]
     old_models = list(graph.make_state(kept, real_apps=set()).apps.get_models(include_auto_created=True))
     rows = {model: list(model._base_manager.all()) for model in old_models}
-    guards.lift()
+    triggers.lift()
     with connection.schema_editor() as editor:
         for model in apps.get_models():
             editor.delete_model(model)

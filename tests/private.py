@@ -5,27 +5,32 @@ from decimal import Decimal
 
 from django.core.files.base import ContentFile
 
-from billing import corrections, merging
-from billing import operations as billing
-from billing.books import batches, entries, payments
+from billing.amendments import merging
+from billing.corrections import bulk as settling
+from billing.corrections import groups
+from billing.corrections import operations as corrections
+from billing.delivery import appearance, bundles
+from billing.ledger import handover
+from billing.ledger.batches import operations as batches
+from billing.ledger.receipts import operations as payments
 from billing.models import BalanceReview, Font, LedgerCode, Payment
-from billing.sending import appearance, bundles
-from billing.settling import groups
-from billing.settling import operations as settling
+from billing.runs import operations as billing
 from enrollment.buy_through.models import PrescheduleDay
 from enrollment.buy_through.operations import deliveries
 from enrollment.buy_through.operations.window import current_preview
 from enrollment.own_programs.editor import operations as editor
 from enrollment.own_programs.models import Application, Offering
 from enrollment.wp_dg.operations import interconnections, register, reports
-from metering import uploads
 from metering.many import ids
 from metering.models import InboxFile, PriceChoice, Upload
-from programs.mending import voiding
+from metering.uploads import operations as uploads
+from programs.amendments import voiding
+from programs.jobs import operations as jobs
 from programs.models import ContractDemand, EarlierPeak, SystemPeak, User
 from programs.roles import Role
-from programs.workflow import assignments, comments, jobs
 from programs.workflow.charges import pass_through
+from programs.workflow.comments import assignments
+from programs.workflow.comments import operations as comments
 from riderdesk.api import tokens
 from riderdesk.api.models import Receipt
 from riderdesk.demo import samples
@@ -174,7 +179,7 @@ class Scene(Wholesale):
     def _money(self, secret):
         appearance.save(self.utility, message=secret, by=self.admin)
         Font.objects.create(utility=self.utility, name=secret, letters=1)
-        entries.choose_who_keeps_balances(self.utility, here=True, by=self.admin, on=TODAY)
+        handover.switch(self.utility, here=True, by=self.admin, on=TODAY)
         paid = Payment(account_number=self.account.number, cents=5, received_on=TODAY, reference=secret)
         payments.receive(self.utility, paid, by=self.billing, on=TODAY)
         rows = [["Date", "Amount", "Account", "Memo"], [str(TODAY), "0.07", self.account.number, secret]]

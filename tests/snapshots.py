@@ -60,7 +60,7 @@ def migrated(site):
 @Snapshot
 def demo(site):
     migrated.copy_to(site)
-    site.do("from riderdesk import demo; demo.load_once()", "--demo")
+    site.do("from riderdesk import demo; from riderdesk.demo import loading; loading.load_once()", "--demo")
 
 
 @Snapshot
@@ -68,7 +68,8 @@ def demo_at_rest(site):
     """With the work done that a new demo's worker would first catch up on."""
     demo.copy_to(site)
     site.do(
-        "from billing import changes; from programs.workflow import jobs, notices\n"
+        "from billing.corrections import changes; from programs.jobs import operations as jobs\n"
+        "from programs.mail import notices\n"
         "changes.queue_checks(); jobs.run_waiting(); notices.deliver_due()",
         "--demo",
     )

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from openpyxl import load_workbook
 
-from billing import workbook
+from billing.analysis import workbook
 from tests.conftest import NEEDS
 
 

@@ -8,15 +8,16 @@ from pathlib import Path
 from django.core.files.base import ContentFile
 from django.db import connection
 
-from billing import changes
-from billing import operations as billing
+from billing.corrections import changes
 from billing.models import Bill
+from billing.runs import operations as billing
 from enrollment.wp_dg.operations import register, reports
+from programs.jobs import operations as jobs
 from programs.models import User, Utility
 from programs.parameters import start_program
 from programs.roles import Role
 from programs.rules.periods import Hour, Month
-from programs.workflow import documents, jobs
+from programs.workflow import documents
 from programs.workflow.steps import take_step
 from riderdesk.demo import samples
 

@@ -11,18 +11,19 @@ from django.urls import reverse
 from django.utils import timezone
 from simple_history.models import HistoricalRecords
 
-from programs.display import WARN, Badge
 from programs.errors import Refused
 from programs.fields import HOUR_ENDING, ExactField, MonthField
 from programs.models import Account, User, Utility
+from programs.pages.display import WARN, Badge
 from programs.roles import BILLING_STAFF, Role
 from programs.rules.bills import BillInputs
 from programs.rules.exact import dollars
 from programs.rules.periods import Hour
-from programs.rules.rates import label_of
+from programs.rules.schedules.rates import label_of
 from programs.scope import Scope
-from programs.workflow.cases import AUTOMATIC, CustomerCase, Taken, lock, state_field, step
+from programs.workflow.cases import CustomerCase, Taken, lock, state_field
 from programs.workflow.models import ALL, Job
+from programs.workflow.transitions import AUTOMATIC, step
 
 
 class BillRun(models.Model):
@@ -198,7 +199,7 @@ class Bill(CustomerCase):
     def case_file(self) -> bytes:
         return zlib.decompress(self.inputs) if self.inputs else b""
 
-    def kept_inputs(self) -> BillInputs | None:
+    def stored_inputs(self) -> BillInputs | None:
         return BillInputs.load(self.case_file) if self.inputs else None
 
     def lock_first(self) -> None:
@@ -211,7 +212,7 @@ class Bill(CustomerCase):
         done="Issued",
         roles=BILLING_STAFF,
         conditions=[_is_complete],
-        way_back=NEVER_CHANGES,
+        irreversible_reason=NEVER_CHANGES,
     )
     def issue(self, taken: Taken, reviewed_cents: int | None = None, numbers: Iterator[int] | None = None) -> None:
         """Bills that are issued together share their `numbers`."""
@@ -221,7 +222,9 @@ class Bill(CustomerCase):
             raise Refused("You computed this draft, so someone else must issue it.")
         self._take_a_number(taken, numbers)
 
-    @step(State.DRAFT, State.ISSUED, label="Reissue", done="Reissued", roles=AUTOMATIC, way_back=NEVER_CHANGES)
+    @step(
+        State.DRAFT, State.ISSUED, label="Reissue", done="Reissued", roles=AUTOMATIC, irreversible_reason=NEVER_CHANGES
+    )
     def issue_copy(self, taken: Taken) -> None:
         """It has the lines of the bill that it replaces, whatever the inputs now say."""
         self._take_a_number(taken)
@@ -242,7 +245,7 @@ class Bill(CustomerCase):
         label="Cancel",
         done="Canceled, and a new one will follow",
         roles=AUTOMATIC,
-        way_back="A canceled bill stays canceled. Put right the one that replaces it.",
+        irreversible_reason="A canceled bill stays canceled. Put right the one that replaces it.",
     )
     def cancel(self, taken: Taken) -> None:
         """Only as part of a rebill or a reissue. The database allows no other change to an issued bill."""

@@ -15,8 +15,9 @@ from programs.models import Customer, User, Utility
 from programs.roles import BILLING_STAFF, WORKING_STAFF, Role
 from programs.rules.exact import count_of, dollars
 from programs.scope import Scope
-from programs.workflow.cases import AUTOMATIC, CustomerCase, Taken, Todo, lock, state_field, step
+from programs.workflow.cases import CustomerCase, Taken, Todo, lock, state_field
 from programs.workflow.models import ALL, Job
+from programs.workflow.transitions import AUTOMATIC, step
 
 TAKE_IT_BACK = "An administrator can take this decision back, until an adjustment has gone out on a bill."
 
@@ -124,7 +125,7 @@ class Correction(CustomerCase):
         done="Adjustment made for the next bill",
         roles=BILLING_STAFF,
         conditions=[_has_a_figure],
-        way_back=TAKE_IT_BACK,
+        irreversible_reason=TAKE_IT_BACK,
         needs_note="Why",
     )
     def adjust(self, taken: Taken, reviewed_cents: int | None = None, forgive_cents: int | None = None) -> None:
@@ -138,7 +139,7 @@ class Correction(CustomerCase):
         done="Bill canceled for a rebill",
         roles=BILLING_STAFF,
         conditions=[_has_a_figure, _is_unadjusted],
-        way_back="A canceled bill stays canceled. Put the inputs right, and compute the new draft again.",
+        irreversible_reason="A canceled bill stays canceled. Put the inputs right, and compute the new draft again.",
         needs_note="Why",
         secondary=True,
     )
@@ -151,7 +152,7 @@ class Correction(CustomerCase):
         State.WAIVED,
         label="Leave it as billed",
         done="Left as billed",
-        way_back=TAKE_IT_BACK,
+        irreversible_reason=TAKE_IT_BACK,
         roles=BILLING_STAFF,
         needs_note="Why",
         secondary=True,
@@ -165,7 +166,7 @@ class Correction(CustomerCase):
         label="Close",
         done="The difference went away",
         roles=AUTOMATIC,
-        way_back="If the inputs change again, a new correction opens.",
+        irreversible_reason="If the inputs change again, a new correction opens.",
     )
     def vanish(self, taken: Taken) -> None:
         pass

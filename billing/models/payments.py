@@ -6,8 +6,8 @@ from django.urls import reverse
 
 from billing.models.bills import Bill
 from metering.models import Upload
-from programs.display import GOOD, WARN, Badge
 from programs.models import Account, Customer, User, Utility
+from programs.pages.display import GOOD, WARN, Badge
 from programs.scope import Scope
 from programs.workflow.models import ALL
 

@@ -8,20 +8,20 @@ from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import redirect
 
-from billing import what_if
+from billing.analysis import what_if
+from billing.drafts.schedules import Proposal
 from billing.models import Bill
 from billing.queries import ISSUED
 from billing.rates import operations, trying, wording
 from billing.rates.forms import Editor
-from billing.schedules import Proposal
-from programs.doubts import question
 from programs.errors import Refused
-from programs.exports import table_download
 from programs.models import Account, Customer, RateSchedule, RateVersion
-from programs.pages import Request, page, require
+from programs.pages.exports import table_download
+from programs.pages.plausibility import question
+from programs.pages.shortcuts import Request, page, require
 from programs.roles import ALL_STAFF, BILLING_STAFF
 from programs.rules.periods import Month
-from programs.rules.rate_sheets import RateSheet
+from programs.rules.schedules.rate_sheets import RateSheet
 from programs.scope import visible
 
 MOST_CUSTOMERS = 50
@@ -102,10 +102,10 @@ class RatesPage:
     def _save(self, sheet: RateSheet) -> RateVersion | None:
         user, head, schedule = self.request.user, self.editor.head, self._schedule()
         require(user, BILLING_STAFF)
-        doubts = list(operations.about_prices(schedule, sheet))
+        cautions = list(operations.about_prices(schedule, sheet))
         if schedule.pk and not self.schedule:
-            doubts.append(f"{schedule.code} is the code of {schedule}. These would become that schedule's rates.")
-        if html := question(self.request.POST, doubts):
+            cautions.append(f"{schedule.code} is the code of {schedule}. These would become that schedule's rates.")
+        if html := question(self.request.POST, cautions):
             head.add_error(None, html)
             return None
         who = {"reason": head.cleaned_data["reason"], "by": user, "on": user.utility.today()}

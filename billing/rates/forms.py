@@ -12,11 +12,11 @@ from django.http import QueryDict
 from billing.rates import wording
 from programs.fields import MonthInput, NumberInput
 from programs.models import rates as choices
-from programs.rules import rates
 from programs.rules.periods import Month
-from programs.rules.rate_files import faults_in
-from programs.rules.rate_sheets import MOST_BLOCKS, MOST_PLACES, MOST_ROWS, ChargeRow, RateSheet, WindowRow
-from programs.rules.rates import Limit
+from programs.rules.schedules import rates
+from programs.rules.schedules.rate_files import faults_in
+from programs.rules.schedules.rate_sheets import MOST_BLOCKS, MOST_PLACES, MOST_ROWS, ChargeRow, RateSheet, WindowRow
+from programs.rules.schedules.rates import Limit
 
 Values = dict[str, Any]
 LIMITS = {
@@ -128,13 +128,13 @@ class ChargeForm(RowForm):
             block = {part: values.pop(f"block{n}_{part}") for part in BLOCK_PARTS if f"block{n}_{part}" in values}
             if block.keys() - {"limit"}:
                 blocks[n] = block
-        self._kept_blocks = list(blocks)
+        self._filled_blocks = list(blocks)
         return {**values, "blocks": list(blocks.values())}
 
     def _field_at(self, location: tuple[int | str, ...]) -> str | None:
         match location:
             case ("blocks", int(place), part):
-                return f"block{self._kept_blocks[place]}_{part}"
+                return f"block{self._filled_blocks[place]}_{part}"
         return super()._field_at(location)
 
     @property

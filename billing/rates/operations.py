@@ -8,13 +8,13 @@ from typing import Any
 
 from django.db import transaction
 
-from programs.doubts import Doubts, far_from
 from programs.errors import Refused
 from programs.models import Account, Charge, EarlierPeak, RateSchedule, RateVersion, User
+from programs.pages.plausibility import Cautions, far_from
 from programs.parameters import check_backdating
 from programs.roles import BILLING_STAFF
 from programs.rules.periods import Month
-from programs.rules.rate_sheets import RateSheet
+from programs.rules.schedules.rate_sheets import RateSheet
 from programs.workflow.cases import lock
 from programs.workflow.steps import authorize
 
@@ -80,7 +80,7 @@ def edit_rates(version: RateVersion, sheet: RateSheet, *, reason: str, by: User,
     return _write(version, sheet)
 
 
-def about_prices(schedule: RateSchedule, sheet: RateSheet) -> Doubts:
+def about_prices(schedule: RateSchedule, sheet: RateSheet) -> Cautions:
     """Prices that are far from what the same charge has had."""
     earlier = Charge.objects.filter(version__schedule=schedule.pk).order_by("-version__effective_from")
     for row in sheet.charges if schedule.pk else ():

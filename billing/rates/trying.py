@@ -9,11 +9,11 @@ from typing import Any
 
 from django.db.models import QuerySet
 
-from billing.compute import Computation
+from billing.analysis.what_if import Outcome, in_all
+from billing.drafts.compute import Computation
+from billing.drafts.schedules import Proposal, Schedules, in_force
+from billing.drafts.worksheet import Worksheet
 from billing.models import Bill
-from billing.schedules import Proposal, Schedules, in_force
-from billing.what_if import Outcome, in_all
-from billing.worksheet import Worksheet
 from programs import bulk
 from programs.models import Account, Customer, RateSchedule
 from programs.rules.bills import BillInputs

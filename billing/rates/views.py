@@ -7,29 +7,29 @@ from django.core.cache import cache
 from django.http import FileResponse, HttpResponse
 from django.urls import reverse
 
-from billing import demands
+from billing.drafts import demands
+from billing.drafts.schedules import in_force
+from billing.drafts.worksheet import Worksheet
 from billing.models import Bill
-from billing.operations import start_run
 from billing.rates import forms, operations, trying, wording
 from billing.rates.editor import RatesPage
-from billing.schedules import in_force
-from billing.worksheet import Worksheet
-from metering.readers import rates as rate_reader
+from billing.runs.operations import start_run
+from metering.readers.files.isolation import isolated
 from metering.readers.findings import Findings
-from metering.readers.isolation import isolated
-from programs.display import BUTTON, PRIMARY, Fact, Link
-from programs.doubts import Doubts, far_from
+from metering.readers.lists import rates as rate_reader
+from programs.amendments import remedies
 from programs.errors import Refused
-from programs.mending import remedies
 from programs.models import Account, RateSchedule, RateVersion
-from programs.pages import Request, bound, download, fetch, form_page, page, paged, require, search_text
+from programs.pages.display import BUTTON, PRIMARY, Fact, Link
+from programs.pages.plausibility import Cautions, far_from
+from programs.pages.shortcuts import Request, bound, download, fetch, form_page, page, paged, require, search_text
 from programs.roles import ALL_STAFF, BILLING_STAFF, CUSTOMERS
-from programs.rules import rates
 from programs.rules.periods import Month
-from programs.rules.rate_sheets import RateSheet
+from programs.rules.schedules import rates
+from programs.rules.schedules.rate_sheets import RateSheet
 
 SCHEDULES = "admin:programs_rateschedule_changelist"
-KEPT_SECONDS, MOST_BYTES = 24 * 3600, 100 * 10**6
+CACHED_SECONDS, MOST_BYTES = 24 * 3600, 100 * 10**6
 
 
 def _version(request: Request, pk: int) -> RateVersion:
@@ -91,7 +91,7 @@ def add(request: Request, pk: int) -> HttpResponse:
     return RatesPage(request, "Add rates", start, reverse(SCHEDULES), schedule).respond()
 
 
-def _kept_as(request: Request, token: str) -> str:
+def _cache_key(request: Request, token: str) -> str:
     return f"rates-file:{request.user.pk}:{token if token.isalnum() and token.isascii() else ''}"[:100]
 
 
@@ -99,7 +99,7 @@ def import_file(request: Request) -> HttpResponse:
     """Takes a file, lists its records, and opens one in the editor. The file waits in the cache for a day."""
     require(request.user, BILLING_STAFF)
     token = request.GET.get("file", "")
-    if not (listed := cache.get(_kept_as(request, token))):
+    if not (listed := cache.get(_cache_key(request, token))):
         return _ask_for_a_file(request, expired=bool(token))
     place = request.GET.get("record", "1" if len(listed) == 1 else "")
     if chosen := next((one for one in listed if str(one.place) == place and not one.fault), None):
@@ -131,7 +131,7 @@ def _ask_for_a_file(request: Request, *, expired: bool) -> HttpResponse:
             listed = isolated(rate_reader.read)([(data["chosen"].name, data["chosen"].read())], findings)
         if not listed:
             raise Refused(" ".join(error.message for error in findings.errors))
-        cache.set(_kept_as(request, token), listed, KEPT_SECONDS)
+        cache.set(_cache_key(request, token), listed, CACHED_SECONDS)
         return reverse("import_rates", query={"file": token})
 
     return form_page(
@@ -163,7 +163,7 @@ def earlier_peaks(request: Request, month: Month, pk: int) -> HttpResponse:
     form = forms.EarlierPeaksForm(stated, **bound(request))
     draft = account.bills.filter(Bill.LIVE, month=month).first()
 
-    def doubts(data: dict[str, Any]) -> Doubts:
+    def cautions(data: dict[str, Any]) -> Cautions:
         typed = form.peaks()
         for (then, name), value in typed.items():
             others = [one for (_, other), one in (known | typed).items() if other == name]
@@ -179,7 +179,7 @@ def earlier_peaks(request: Request, month: Month, pk: int) -> HttpResponse:
         request,
         form,
         save,
-        doubts=doubts,
+        cautions=cautions,
         title=f"Earlier peaks, for {month.label}",
         about=account,
         intro="The ratchet looks back to these months, which have no whole meter data. Give each month's measured "

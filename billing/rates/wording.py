@@ -8,13 +8,13 @@ from itertools import zip_longest
 from zoneinfo import ZoneInfo
 
 from programs.models.rates import COMPONENTS, DEMAND_MINUTES, MEASURES
-from programs.rules import rates
 from programs.rules.exact import count_of, dollars, number
 from programs.rules.periods import Month, clock
-from programs.rules.pricing import block_names
-from programs.rules.rate_sheets import ChargeRow, RateSheet, WindowRow
-from programs.rules.rates import Hours, Kind, Measure, Per, Use
-from programs.rules.seasons import weekdays_text
+from programs.rules.schedules import rates
+from programs.rules.schedules.pricing import block_names
+from programs.rules.schedules.rate_sheets import ChargeRow, RateSheet, WindowRow
+from programs.rules.schedules.rates import Hours, Kind, Measure, Per, Use
+from programs.rules.schedules.seasons import weekdays_text
 
 ANY_YEAR = Month(2023, 1)
 USUAL_SHADES: dict[str, int] = {Hours.OFF_PEAK: 0, Hours.SHOULDER: 1, Hours.ON_PEAK: 2}

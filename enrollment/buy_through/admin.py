@@ -4,10 +4,10 @@ from django.contrib import admin
 from django.urls import reverse
 
 from enrollment.buy_through.models import Delivery, Gsp, Participation, PrescheduleDay
-from programs import columns
 from programs.admin.organizations import links
-from programs.console import PageAdmin, ScopedAdmin
-from programs.pages import Request
+from programs.pages import columns
+from programs.pages.console import PageAdmin, ScopedAdmin
+from programs.pages.shortcuts import Request
 from programs.roles import PROGRAM_STAFF, WORKING_STAFF
 
 

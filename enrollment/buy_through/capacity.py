@@ -17,7 +17,7 @@ from programs.rules.buy_through.dates import most_held_kw
 from programs.rules.buy_through.terms import Terms
 from programs.rules.lines import Figure
 from programs.rules.periods import Month
-from programs.workflow.cases import Held
+from programs.workflow.cases import Held, capacity_of
 
 BEFORE_ANY_REQUEST = datetime.min.replace(tzinfo=UTC)
 
@@ -150,3 +150,8 @@ def oversold(program: Program) -> Iterator[str]:
     cap_kw = max(terms.customer_cap_kw for terms in every)
     for customer in Customer.objects.filter(pk__in=[pk for pk, own_kw in held.items() if own_kw > cap_kw]):
         yield f"{program}: {customer} holds {kw(held[customer.pk])}, and the cap on a customer is {kw(cap_kw)}."
+
+
+@capacity_of(Participation)
+def _held_with(case: Participation, on: date) -> list[Held]:
+    return Capacity(case.program, on).held_with(case.customer)

@@ -6,12 +6,13 @@ from typing import Any
 
 from django.urls import reverse
 
-from enrollment.buy_through import delivery_queries, queries
+from enrollment.buy_through import queries
 from enrollment.buy_through.capacity import Capacity
+from enrollment.buy_through.deliveries import delivery_queries
 from enrollment.buy_through.models import Delivery, Participation, Sheet
 from enrollment.buy_through.models.delivery import SCHEDULERS
-from programs.display import BAD, BUTTON, PRIMARY, WARN, Badge, Fact, Link, Remark, from_through, moment
 from programs.models import Account, User
+from programs.pages.display import BAD, BUTTON, PRIMARY, WARN, Badge, Fact, Link, Remark, from_through, moment
 from programs.roles import BILLING_STAFF, PROGRAM_STAFF
 from programs.rules.buy_through.allocation import kw
 from programs.rules.exact import count_of, number, percent

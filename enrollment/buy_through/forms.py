@@ -9,16 +9,16 @@ from enrollment.buy_through import eligibility
 from enrollment.buy_through.models import Contract, Gsp, Participation, Standing, Window
 from enrollment.buy_through.operations.queue import offer_for
 from enrollment.buy_through.operations.window import current_preview
-from programs.doubts import Doubts, far_from
 from programs.fields import DayInput, MomentInput, NumberInput, ScaledInput
 from programs.models import Account, User
+from programs.pages.plausibility import Cautions, far_from
 from programs.rules.buy_through import dates
 from programs.rules.buy_through.allocation import kw, preliminary_load
 from programs.rules.exact import count_of, dollars, scaled
 from programs.rules.periods import day_label
 from programs.scope import visible
-from programs.workflow.cases import form_for
 from programs.workflow.forms import ReceivedForm, StepForm, offer
+from programs.workflow.transitions import form_for
 
 MOST_KW = Decimal(10**7)
 
@@ -166,7 +166,7 @@ class ReviewForm(StepForm):
             "the wait list."
         )
 
-    def doubts(self, data: dict[str, Any]) -> Doubts:
+    def cautions(self, data: dict[str, Any]) -> Cautions:
         peaks = self.case.loads.values_list("peak_kw", flat=True)
         yield far_from("The peak, in kW,", data["peak_kw"], peaks, than="the one on file", ratio=2)
 

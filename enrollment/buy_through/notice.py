@@ -1,7 +1,7 @@
 """The notice of an account's load and factor. It names no other customer."""
 
 from enrollment.buy_through.models import DatedLoad, Participation
-from programs import pdf
+from programs.pages import pdf
 from programs.rules.periods import day_label
 
 

@@ -1,9 +1,19 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.buy_through import capacity, delivery_forms, delivery_queries, forms, mending, queries  # noqa: F401 - they declare themselves.
+from enrollment.buy_through import (
+    amendments,  # noqa: F401 - they declare themselves.
+    capacity,
+    forms,
+    queries,
+    todos,  # noqa: F401 - they declare themselves.
+)
+from enrollment.buy_through.deliveries import (
+    delivery_forms,  # noqa: F401 - they declare themselves.
+    delivery_queries,
+)
+from enrollment.buy_through.deliveries.sheet_upload import KINDS, SheetUpload
 from enrollment.buy_through.operations import deliveries, existing, participation, window  # noqa: F401 - they add to steps.
-from enrollment.buy_through.sheet_upload import KINDS, SheetUpload
-from metering import uploads
+from metering.uploads import operations as uploads
 from programs.registry import Existing, MenuItem, ProgramSpec, register
 from programs.rules.buy_through.terms import EFFECTIVE, Terms
 from programs.rules.lines import energy_on

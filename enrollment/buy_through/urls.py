@@ -1,7 +1,8 @@
 from django.urls import path
 
-from enrollment.buy_through import delivery_views, views
-from enrollment.buy_through.sheet_upload import KINDS
+from enrollment.buy_through import views
+from enrollment.buy_through.deliveries import delivery_views
+from enrollment.buy_through.deliveries.sheet_upload import KINDS
 
 app_name = "buy_through"
 urlpatterns = [

@@ -11,9 +11,9 @@ from enrollment.buy_through.capacity import Capacity
 from enrollment.buy_through.models import Participation, Standing, Window
 from enrollment.buy_through.operations import existing, queue
 from enrollment.buy_through.operations import window as windows
-from programs import lists
 from programs.models import Account
-from programs.pages import Request, bound, fetch, fetch_program, form_page, page, paged, require, search_text
+from programs.pages import lists
+from programs.pages.shortcuts import Request, bound, fetch, fetch_program, form_page, page, paged, require, search_text
 from programs.roles import ADMINISTRATORS, BILLING_STAFF, FILERS, PROGRAM_STAFF
 from programs.scope import visible
 from programs.workflow.views import case_page

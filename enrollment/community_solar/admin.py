@@ -5,9 +5,9 @@ from django.http import HttpResponse
 from django.shortcuts import redirect
 
 from enrollment.community_solar.models import Developer, Project, Tranche
-from programs import columns
-from programs.console import PageAdmin, ScopedAdmin
-from programs.pages import Request
+from programs.pages import columns
+from programs.pages.console import PageAdmin, ScopedAdmin
+from programs.pages.shortcuts import Request
 from programs.roles import PROGRAM_STAFF
 
 

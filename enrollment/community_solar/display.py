@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from enrollment.community_solar.models import Bid, Project, Tranche
-from programs.display import GOOD, WARN, Badge, Fact, from_through
 from programs.models import User
+from programs.pages.display import GOOD, WARN, Badge, Fact, from_through
 from programs.rules.exact import count_of, dollars, kilo, number
 from programs.rules.periods import day_label
 

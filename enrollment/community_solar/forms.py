@@ -8,15 +8,15 @@ from enrollment.community_solar.models import Bid, Developer, Project, Tranche
 from enrollment.community_solar.operations.projects import required_metering
 from enrollment.community_solar.operations.tranches import COVERABLE
 from metering.models import Series
-from metering.readers.series import PRICE
-from programs.doubts import Doubts, far_from
+from metering.readers.intervals.series import PRICE
 from programs.fields import DayInput, MomentInput, MonthInput, NumberInput, ScaledInput
 from programs.models import Account, User
+from programs.pages.plausibility import Cautions, far_from
 from programs.rules.exact import dollars, kilo, number
 from programs.rules.periods import Month
 from programs.scope import visible
-from programs.workflow.cases import form_for
 from programs.workflow.forms import ReceivedForm, SignedForm, StepForm, offer
+from programs.workflow.transitions import form_for
 
 
 def _price(label: str, **kwargs: Any) -> NumberInput:
@@ -117,7 +117,7 @@ class PricingForm(StepForm):
         label="Other terms", max_length=2000, required=False, widget=forms.Textarea(attrs={"rows": 3})
     )
 
-    def doubts(self, data: dict[str, Any]) -> Doubts:
+    def cautions(self, data: dict[str, Any]) -> Cautions:
         bid = self.case.chosen_bid
         yield far_from("The price", data["expected_per_mwh"], [bid and bid.price_per_mwh], than="the chosen bid")
 
@@ -144,7 +144,7 @@ class FirmPriceForm(StepForm):
         given = {project.pk: self.cleaned_data.pop(name, None) for name, project in self.sites.items()}
         return {**self.cleaned_data, "site_prices": {pk: price for pk, price in given.items() if price is not None}}
 
-    def doubts(self, data: dict[str, Any]) -> Doubts:
+    def cautions(self, data: dict[str, Any]) -> Cautions:
         for price in (data["price"], *data["site_prices"].values()):
             yield far_from("A firm price", price, [self.case.expected_per_mwh], than="the negotiated price")
 
@@ -170,7 +170,7 @@ class AcceptForm(StepForm):
     def prepare(self, case: Project) -> None:
         self.initial["approved_w"] = case.desired_w
 
-    def doubts(self, data: dict[str, Any]) -> Doubts:
+    def cautions(self, data: dict[str, Any]) -> Cautions:
         yield far_from("The size, in kW,", kilo(data["approved_w"]), [kilo(self.case.desired_w)], than="was asked for")
 
 
@@ -190,7 +190,7 @@ class DriForm(SignedForm):
             f"The negotiated price is {dollars(case.tranche.expected_per_mwh or 0, 4)} per MWh. {papers.DRI_TERMS}"
         )
 
-    def doubts(self, data: dict[str, Any]) -> Doubts:
+    def cautions(self, data: dict[str, Any]) -> Cautions:
         negotiated = [self.case.tranche.expected_per_mwh]
         yield far_from("The highest price", data["most_per_mwh"], negotiated, than="the negotiated price")
         if data["least_per_mwh"] > (negotiated[0] or 0):

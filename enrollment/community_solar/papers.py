@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from enrollment.community_solar.models import Project, Tranche
 from enrollment.community_solar.queries import LedgerMonth
-from programs import pdf
+from programs.pages import pdf
 from programs.rules.exact import dollars, kilo, number
 from programs.rules.periods import day_label, moment_label
 from programs.workflow import documents

@@ -1,6 +1,11 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.community_solar import forms, mending, queries  # noqa: F401 - they declare themselves.
+from enrollment.community_solar import (
+    amendments,  # noqa: F401 - they declare themselves.
+    forms,
+    queries,
+    todos,  # noqa: F401 - they declare themselves.
+)
 from enrollment.community_solar.operations import existing, projects, tranches  # noqa: F401 - they add to steps.
 from programs.registry import Existing, MenuItem, ProgramSpec, register
 from programs.rules.community_solar.terms import EFFECTIVE, Terms

@@ -6,9 +6,9 @@ from django.urls import reverse
 from enrollment.community_solar import display, forms, queries
 from enrollment.community_solar.models import Bid, Project, Repa, Tranche
 from enrollment.community_solar.operations import existing, projects, tranches
-from programs.display import Fact
-from programs.doubts import far_from
-from programs.pages import Request, bound, fetch, fetch_program, form_page, page, require
+from programs.pages.display import Fact
+from programs.pages.plausibility import far_from
+from programs.pages.shortcuts import Request, bound, fetch, fetch_program, form_page, page, require
 from programs.roles import ADMINISTRATORS, FILERS, PROGRAM_STAFF
 from programs.scope import visible
 from programs.workflow.documents import attachable
@@ -58,7 +58,7 @@ def _bid_page(request: Request, found: Tranche, bid: Bid | None) -> HttpResponse
         request,
         forms.BidForm(request.user, instance=bid, **bound(request)),
         lambda data: tranches.save_bid(found, data, bid=bid, by=request.user),
-        doubts=lambda data: [far_from("The price", data["price_per_mwh"], others, than="the other bids")],
+        cautions=lambda data: [far_from("The price", data["price_per_mwh"], others, than="the other bids")],
         title="A developer's bid",
         about=found,
         submit="Save the bid",
@@ -97,7 +97,7 @@ def repa_price(request: Request, pk: int) -> HttpResponse:
         request,
         forms.RepaPriceForm(**bound(request)),
         lambda data: tranches.set_repa_price(repa, by=request.user, on=request.user.utility.today(), **data),
-        doubts=lambda data: [far_from("The price", data["per_mwh"], repa.prices.values_list("per_mwh", flat=True))],
+        cautions=lambda data: [far_from("The price", data["per_mwh"], repa.prices.values_list("per_mwh", flat=True))],
         title="Add or change a price",
         about=repa,
         submit="Save the price",

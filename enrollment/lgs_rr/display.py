@@ -9,8 +9,8 @@ from django.urls import reverse
 
 from enrollment.lgs_rr import exhibit, operations, queries
 from enrollment.lgs_rr.models import Enrollment, Resource, SupplyNotice
-from programs.display import BUTTON, PRIMARY, WARN, Badge, Fact, Link, from_through
 from programs.models import Account, User
+from programs.pages.display import BUTTON, PRIMARY, WARN, Badge, Fact, Link, from_through
 from programs.roles import FILERS
 from programs.rules.exact import number
 from programs.rules.periods import Month, day_label

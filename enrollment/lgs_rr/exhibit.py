@@ -5,7 +5,7 @@ from datetime import datetime
 from reportlab.platypus import Spacer
 
 from enrollment.lgs_rr.models import Resource
-from programs import pdf
+from programs.pages import pdf
 from programs.rules.exact import kilo, number
 from programs.rules.periods import day_label, moment_label
 

@@ -9,8 +9,8 @@ from programs.fields import DayInput, MomentInput, MonthInput, NumberInput, Scal
 from programs.models import Account, User
 from programs.rules.periods import day_label
 from programs.scope import visible
-from programs.workflow.cases import form_for
 from programs.workflow.forms import SignedForm, StepForm, offer
+from programs.workflow.transitions import form_for
 
 
 def _percent(label: str, **kwargs: Any) -> NumberInput:

@@ -14,16 +14,17 @@ from enrollment.lgs_rr import exhibit, queries
 from enrollment.lgs_rr.models import Enrollment, Resource, SupplyNotice
 from metering.models import Series
 from metering.operations import keep_meter, readings_changed
-from metering.readers.series import GENERATION
+from metering.readers.intervals.series import GENERATION
 from programs.errors import Refused
 from programs.models import Account, Program, User
 from programs.roles import BILLING_STAFF, CUSTOMERS, FILERS, WORKING_STAFF
 from programs.rules.exact import dollars, number
 from programs.rules.lgs_rr import notices
 from programs.rules.periods import Month, day_label, first_of_month_from
-from programs.workflow import deadlines, documents, journal
-from programs.workflow.cases import Taken, effect_of, lock
+from programs.workflow import deadlines, documents, undo_log
+from programs.workflow.cases import Taken, lock
 from programs.workflow.steps import CARRIED_OVER, authorize, open_case, record, take_step
+from programs.workflow.transitions import effect_of
 
 Kind = SupplyNotice.Kind
 SENDERS = WORKING_STAFF | CUSTOMERS
@@ -223,7 +224,7 @@ def follow_the_notices(resource: Resource, on: date) -> None:
     deadlines.refresh(resource.enrollment, on)
 
 
-@journal.undoable()
+@undo_log.undoable()
 def set_registry_total(resource: Resource, month: Month, *, kwh: Decimal, registry: str, by: User, on: date) -> None:
     authorize(resource, by, SENDERS)
     resource = resource.locked()
@@ -236,7 +237,7 @@ def set_registry_total(resource: Resource, month: Month, *, kwh: Decimal, regist
     deadlines.sync(resource.enrollment, on)
 
 
-@journal.undoable()
+@undo_log.undoable()
 def set_settlement(
     enrollment: Enrollment, month: Month, *, revenue_cents: int, costs_cents: int, statement: str, by: User, on: date
 ) -> None:

@@ -1,6 +1,11 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.lgs_rr import forms, mending, operations, queries  # noqa: F401 - they declare themselves.
+from enrollment.lgs_rr import (
+    amendments,  # noqa: F401 - they declare themselves.
+    forms,
+    operations,
+    queries,
+)
 from programs.registry import Existing, MenuItem, ProgramSpec, register
 from programs.rules.lgs_rr.terms import EFFECTIVE, TARIFF, Terms
 

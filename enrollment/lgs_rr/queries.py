@@ -60,7 +60,7 @@ def uptake(program: Program, day: date) -> Uptake:
 
 def credited_kwh(bill: Any) -> Fraction:
     """The credit's line has no quantity, so this comes from the inputs that the bill kept."""
-    inputs = bill.kept_inputs()
+    inputs = bill.stored_inputs()
     own: Inputs | None = inputs and inputs.programs.get("lgs_rr")
     return own.production.credit(inputs.plan).capped_kwh.total() if own and own.production else Fraction()
 

@@ -10,12 +10,12 @@ from django.views.decorators.http import require_POST
 
 from enrollment.lgs_rr import display, forms, operations, queries
 from enrollment.lgs_rr.models import Enrollment, Resource, SupplyNotice
-from programs import lists
-from programs.display import Link, from_through
-from programs.doubts import far_from
 from programs.errors import Refused
 from programs.models import Account
-from programs.pages import (
+from programs.pages import lists
+from programs.pages.display import Link, from_through
+from programs.pages.plausibility import far_from
+from programs.pages.shortcuts import (
     Request,
     attempt,
     bound,
@@ -203,7 +203,7 @@ def registry(request: Request, pk: int, month: Month) -> HttpResponse:
         request,
         forms.RegistryForm(initial=model_to_dict(stored) if stored else {}, **bound(request)),
         lambda data: operations.set_registry_total(found, month, by=user, on=user.utility.today(), **data),
-        doubts=lambda data: [
+        cautions=lambda data: [
             far_from("The total, in kWh,", data["kwh"], found.registry_totals.values_list("kwh", flat=True))
         ],
         title=f"Registry total for {month.label}",
@@ -224,7 +224,7 @@ def settlement(request: Request, pk: int, month: Month) -> HttpResponse:
         request,
         forms.SettlementForm(initial=model_to_dict(stored) if stored else {}, **bound(request)),
         lambda data: operations.set_settlement(case, month, by=user, on=user.utility.today(), **data),
-        doubts=lambda data: [far_from("The revenue, in dollars,", Fraction(data["revenue_cents"], 100), earlier)],
+        cautions=lambda data: [far_from("The revenue, in dollars,", Fraction(data["revenue_cents"], 100), earlier)],
         title=f"BSS settlement for {month.label}",
         about=case,
         intro="For all of the account's resources together. The BSS Credit is the revenue less the costs.",

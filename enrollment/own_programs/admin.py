@@ -1,8 +1,8 @@
 from django.contrib import admin
 
 from enrollment.own_programs.models import Application
-from programs import columns
-from programs.console import PageAdmin
+from programs.pages import columns
+from programs.pages.console import PageAdmin
 
 
 @admin.register(Application)

@@ -2,7 +2,7 @@
 
 from enrollment.own_programs import display
 from enrollment.own_programs.models import Application
-from programs import pdf
+from programs.pages import pdf
 from programs.rules.periods import day_label
 from programs.workflow.cases import Taken
 

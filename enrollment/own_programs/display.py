@@ -7,8 +7,8 @@ from django.urls import reverse
 
 from enrollment.own_programs import line, unconfirmed
 from enrollment.own_programs.models import Application
-from programs.display import BUTTON, GOOD, PRIMARY, WARN, Badge, Fact, Link, Remark
 from programs.models import User
+from programs.pages.display import BUTTON, GOOD, PRIMARY, WARN, Badge, Fact, Link, Remark
 from programs.roles import BILLING_STAFF, WORKING_STAFF
 from programs.rules.exact import dollars, number
 from programs.rules.own_programs import bill_rules

@@ -47,7 +47,7 @@ def _excludes(definition: Definition, *names: str) -> bool:
     return bool({name.casefold() for name in definition.excludes} & {name.casefold() for name in names})
 
 
-def _why_not_beside(application: Application, other: Application) -> str | None:
+def _why_not_together(application: Application, other: Application) -> str | None:
     own, theirs, name = application.definition, other.definition, other.offering.name
     if other.offering_id == application.offering_id:
         return f"The account is in {name} already, or has applied."
@@ -69,7 +69,9 @@ def against_the_account(application: Application, account: Account, on: date) ->
     if application.starts_on:
         beside = Q(starts_on__isnull=False) & sharing_a_month(application.starts_on, application.ends_on)
     others = Application.objects.filter(beside, account=account).exclude(pk=application.pk)
-    yield from filter(None, (_why_not_beside(application, one) for one in others.select_related("offering", "version")))
+    yield from filter(
+        None, (_why_not_together(application, one) for one in others.select_related("offering", "version"))
+    )
     for program in account.utility.programs.exclude(key=KEY) if definition.excludes else ():
         if _excludes(definition, program.key, program.spec.name, program.spec.short_name) and any(
             one.customer_id == account.customer_id for one in program.spec.uptake(program, on).participants

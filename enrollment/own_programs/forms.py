@@ -10,14 +10,14 @@ from django import forms
 
 from enrollment.own_programs import eligibility
 from enrollment.own_programs.models import Application, Offering
-from programs.doubts import Doubts, far_ahead
 from programs.fields import DayInput, MonthInput, NumberInput, ScaledInput
 from programs.models import Account, User
+from programs.pages.plausibility import Cautions, far_in_the_future
 from programs.rules.own_programs.definition import Definition, Question
 from programs.scope import visible
-from programs.workflow.cases import form_for
 from programs.workflow.documents import EXTENSIONS
 from programs.workflow.forms import StepForm, offer
+from programs.workflow.transitions import form_for
 
 ANSWER = "answer_"
 _FIELDS: dict[str, Callable[..., forms.Field]] = {
@@ -166,7 +166,7 @@ class MatchForm(StepForm):
             "confirm it, they can see that customer's bills. For a new customer, first add an account to the applicant."
         )
 
-    def doubts(self, data: dict[str, Any]) -> Doubts:
+    def cautions(self, data: dict[str, Any]) -> Cautions:
         customer, emails = data["account"].customer, ", ".join(self.case.customer.users.values_list("email", flat=True))
         if customer != self.case.customer:
             yield f"That account is of {customer.name_and_address}. Is {self.case.applicant} ({emails}) that customer?"
@@ -196,8 +196,8 @@ class ActivateForm(StepForm):
     intro = "Its rules apply to the whole of the month in which this day falls."
     starts_on = DayInput(label="First day")
 
-    def doubts(self, data: dict[str, Any]) -> Doubts:
-        yield far_ahead("The first day", data["starts_on"], self.today)
+    def cautions(self, data: dict[str, Any]) -> Cautions:
+        yield far_in_the_future("The first day", data["starts_on"], self.today)
         if data["starts_on"] < self.case.submitted_at.date() - timedelta(days=90):
             yield "That is long before the application. Bills since then will be corrected."
 

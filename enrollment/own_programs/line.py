@@ -12,14 +12,14 @@ from django.db.models import Q, QuerySet
 
 from enrollment.own_programs import unconfirmed
 from enrollment.own_programs.models import Application, Offering
+from programs.amendments.operations import tell
 from programs.errors import Refused
-from programs.mending.frame import tell
 from programs.models import Program
 from programs.rules.exact import kilo, scaled
 from programs.rules.own_programs.definition import Cap
 from programs.rules.periods import day_label
 from programs.rules.sharing import share_out
-from programs.workflow import trials
+from programs.workflow import dry_run
 from programs.workflow.cases import Taken, lock
 from programs.workflow.steps import take_step
 
@@ -31,10 +31,10 @@ def _in_order(offering: Offering, state: str) -> QuerySet[Application]:
 
 
 def place_of(application: Application) -> int:
-    ahead = Q(submitted_at__lt=application.submitted_at) | Q(
+    earlier = Q(submitted_at__lt=application.submitted_at) | Q(
         submitted_at=application.submitted_at, pk__lt=application.pk
     )
-    return _in_order(application.offering, State.WAITING).filter(ahead).count() + 1
+    return _in_order(application.offering, State.WAITING).filter(earlier).count() + 1
 
 
 def _shares(applications: Sequence[Application], free: int, cap: Cap) -> Iterator[tuple[Application, int | None, str]]:
@@ -80,7 +80,7 @@ def share_again(offering: Offering, window_free: int, taken: Taken) -> None:
         if share is None:
             raise Refused(f"The share of {application} would be too small to use. Undo its admission first.")
         if share - held > max(Application.free_in(offering, cap), 0):
-            trials.current().warnings.append(f"{application} cannot grow, since the room has gone to others.")
+            dry_run.current().warnings.append(f"{application} cannot grow, since the room has gone to others.")
         elif application.state == State.WAITING:
             shared = {"held": share, "share": working, "window_free": window_free}
             take_step(application, "admit", by=None, on=taken.on, note=working, **shared)
@@ -89,7 +89,7 @@ def share_again(offering: Offering, window_free: int, taken: Taken) -> None:
             application.window_share = share
             application.save()
             what = f"Its share goes from {cap.words(kilo(held))} to {cap.words(kilo(share))}"
-            trials.say(f"{application}: {what[0].lower()}{what[1:]}")
+            dry_run.say(f"{application}: {what[0].lower()}{what[1:]}")
             tell(application, what, Taken(taken.by, taken.on, "The window has been shared again."))
 
 

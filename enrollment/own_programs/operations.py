@@ -14,12 +14,12 @@ from django.db.models import Q
 from django.utils import timezone
 
 from enrollment.own_programs import agreement, eligibility, line, owners, reopening
-from enrollment.own_programs.door import links
 from enrollment.own_programs.models import Application, Offering
 from enrollment.own_programs.models.application import APPLICANTS
+from enrollment.own_programs.public import links
 from metering.models import Series
 from metering.operations import keep_meter
-from metering.readers.series import GENERATION
+from metering.readers.intervals.series import GENERATION
 from programs.errors import Refused
 from programs.models import Account, Program, User
 from programs.registry import PROGRAMS
@@ -29,10 +29,11 @@ from programs.rules.own_programs.bill import KEY
 from programs.rules.own_programs.bill_rules import CreditBank, NetMetering, first_of
 from programs.rules.periods import Month, day_label
 from programs.scope import visible
-from programs.workflow import deadlines, documents, journal
-from programs.workflow.cases import Taken, condition_of, effect_of, lock
+from programs.workflow import deadlines, documents, undo_log
+from programs.workflow.cases import Taken, lock
 from programs.workflow.models import Document
 from programs.workflow.steps import CARRIED_OVER, authorize, open_case, record, take_step
+from programs.workflow.transitions import condition_of, effect_of
 
 State = Application.State
 MOST_UNCONFIRMED = {Role.CUSTOMER: 10, Role.PROVIDER: 100}  # Open applications whose account nobody has confirmed.
@@ -119,7 +120,7 @@ def add_document(application: Application, kind: str, file: File[Any], *, by: Us
         owners.delete_documents(Document.objects.of(application).filter(kind=kind).exclude(kind="other"))
         documents.keep(application, kind, file, by=by)
         return
-    with journal.act(application, in_order=False):
+    with undo_log.act(application, in_order=False):
         record(application, f"Added {documents.keep(application, kind, file, by=by).name}", by=by)
 
 
@@ -147,7 +148,7 @@ def _write_to_the_customer(application: Application, taken: Taken) -> None:
 def _hand_over(application: Application, taken: Taken) -> None:
     key = application.offering.hands_to
     if key and application.account and application.state == State.IN_REVIEW:
-        door, by = PROGRAMS[key].front_door, taken.by or application.customer.users.filter(is_active=True).first()
+        door, by = PROGRAMS[key].public_form, taken.by or application.customer.users.filter(is_active=True).first()
         assert door
         given = {"site": application.site, "size": application.size, "answers": application.answers}
         case = door.take(application.utility.programs.get(key=key), application.account, **given, by=by, on=taken.on)
@@ -235,7 +236,7 @@ def _set_banks(application: Application, month: Month | None, wh: int, cents: in
     application.banks_from, application.opening_wh, application.opening_cents = month, wh, cents
 
 
-@journal.undoable()
+@undo_log.undoable()
 def open_banks(
     application: Application, *, banks_from: Month, opening_wh: int | None, opening_cents: int | None, by: User
 ) -> None:

@@ -16,11 +16,13 @@ from django.utils import timezone
 from django_fsm_log.models import StateLog
 
 from enrollment.own_programs.models import Application
+from programs.amendments import operations as amendments
+from programs.amendments.operations import give_reason
 from programs.errors import Refused
-from programs.mending import frame
-from programs.mending.frame import give_reason
+from programs.mail import notices
 from programs.models import Customer, Provider, User, Utility
-from programs.workflow import access, journal, notices, trials
+from programs.users import access
+from programs.workflow import dry_run, undo_log
 from programs.workflow.cases import Taken
 from programs.workflow.models import Act, Assignment, Comment, Deadline, Document, Notice
 
@@ -30,7 +32,7 @@ ABANDONED_AFTER = timedelta(days=60)
 
 
 def give_to(application: Application, customer: Customer) -> None:
-    frame.give_to(application, customer)
+    amendments.give_to(application, customer)
 
 
 def provisional_customer(utility: Utility, name: str) -> Customer:
@@ -74,7 +76,7 @@ def join_the_account(application: Application) -> None:
 def _let_in_by(application: Application) -> dict[User, int]:
     """Those whom confirming its account gave access, each with the ID of the customer that they came from."""
     act = Act.objects.of(application).filter(key="match").order_by("-pk").first()
-    changes = [change for change in journal.changes_of(act) if change.model is User] if act else []
+    changes = [change for change in undo_log.changes_of(act) if change.model is User] if act else []
     came_from = {change.pk: change.before["customer_id"] for change in changes if change.before}
     return {user: came_from[user.pk] for user in User.objects.filter(pk__in=came_from)}
 
@@ -99,7 +101,7 @@ def take_back_access(application: Application, wrong: Customer, taken: Taken) ->
         user.customer = right
         give_reason(user, taken)
         user.save(update_fields=["customer"])
-        trials.say(f"{user} ({user.email}) now signs in for {right}, and no longer for {wrong}")
+        dry_run.say(f"{user} ({user.email}) now signs in for {right}, and no longer for {wrong}")
     access.take_back(list(let_in), wrong, taken, guests_go_to=right)
 
 

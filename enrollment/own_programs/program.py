@@ -2,9 +2,16 @@
 
 from django.urls import reverse
 
-from enrollment.own_programs import forms, line, mending, operations, queries, tasks  # noqa: F401 - they register.
-from enrollment.own_programs.door import codes
+from enrollment.own_programs import (
+    amendments,  # noqa: F401 - they register.
+    forms,
+    line,
+    operations,
+    queries,
+    tasks,  # noqa: F401 - they register.
+)
 from enrollment.own_programs.models import PublicPage
+from enrollment.own_programs.public import codes
 from programs.models import Utility
 from programs.registry import Existing, MenuItem, ProgramSpec, PublicSite, SettingsPage, register
 from programs.rules.lines import energy_on

@@ -7,8 +7,8 @@ from django.urls import reverse
 
 from enrollment.own_programs import display, line
 from enrollment.own_programs.models import Application, Offering
-from programs.display import Fact
 from programs.models import Program, User, Utility
+from programs.pages.display import Fact
 from programs.registry import Card, Participant, Uptake
 from programs.rules.exact import kilo, number
 from programs.rules.own_programs.bill_rules import CreditBank, NetMetering, first_of

@@ -8,9 +8,9 @@ from django.db.models.signals import post_save
 from django.dispatch import receiver
 
 from enrollment.own_programs.models import Application
+from programs.amendments import undoing
+from programs.amendments.operations import checked, tell
 from programs.errors import Refused
-from programs.mending import undoing
-from programs.mending.frame import checked, tell
 from programs.models import Account
 from programs.workflow.cases import Taken
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
-TOGETHER, EACH_APPLICANT = Fraction(1, 2), Fraction(1, 4)
+_TOGETHER, _EACH_APPLICANT = Fraction(1, 2), Fraction(1, 4)
 WHY_IT_WAITS = "It waits until its account is confirmed, and keeps its place in line."
 
 
@@ -26,8 +26,8 @@ class Allowance:
     def allows(self, application: Any, more: int) -> bool:
         if application.account_id or more <= 0:
             return True
-        fits_with_its_own = self.held[_applicant(application)] + more <= self.whole_cap * EACH_APPLICANT
-        return fits_with_its_own and self.held.total() + more <= self.whole_cap * TOGETHER
+        fits_with_its_own = self.held[_applicant(application)] + more <= self.whole_cap * _EACH_APPLICANT
+        return fits_with_its_own and self.held.total() + more <= self.whole_cap * _TOGETHER
 
     def take(self, application: Any, amount: int) -> None:
         if not application.account_id:

@@ -29,4 +29,4 @@ urlpatterns = [
     path("applications/<int:pk>/banks/", views.open_banks, name="open_banks"),
     path("applications/<int:pk>/meter/", views.upload_meter, name="upload_meter"),
 ]
-SITE_URLS = [path("apply/", include("enrollment.own_programs.door.urls"))]  # Outside the program's own prefix.
+SITE_URLS = [path("apply/", include("enrollment.own_programs.public.urls"))]  # Outside the program's own prefix.

@@ -10,12 +10,12 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST
 
 from enrollment.own_programs import display, eligibility, forms, operations, queries
-from enrollment.own_programs.door import codes, throttle
 from enrollment.own_programs.models import Application, Offering
 from enrollment.own_programs.models.application import APPLICANTS
-from programs.display import Fact
+from enrollment.own_programs.public import codes, throttle
 from programs.errors import Refused
-from programs.pages import Request, attempt, bound, fetch, fetch_program, form_page, page, require
+from programs.pages.display import Fact
+from programs.pages.shortcuts import Request, attempt, bound, fetch, fetch_program, form_page, page, require
 from programs.roles import ADMINISTRATORS, BILLING_STAFF, CUSTOMERS
 from programs.rules.own_programs.bill import KEY
 from programs.rules.periods import Month

@@ -1,8 +1,8 @@
 from django.contrib import admin
 
 from enrollment.small_supplier.models import Supplier
-from programs import columns
-from programs.console import PageAdmin
+from programs.pages import columns
+from programs.pages.console import PageAdmin
 
 
 @admin.register(Supplier)

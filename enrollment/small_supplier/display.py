@@ -5,8 +5,8 @@ from django.urls import reverse
 from enrollment.small_supplier.models import Supplier, TrueUp
 from enrollment.small_supplier.models.supplier import CLERKS
 from enrollment.small_supplier.queries import Preview
-from programs.display import BUTTON, PRIMARY, Fact, Link, Remark, link_to
 from programs.models import User
+from programs.pages.display import BUTTON, PRIMARY, Fact, Link, Remark, link_to
 from programs.roles import ADMINISTRATORS
 from programs.rules.exact import kilo, number
 

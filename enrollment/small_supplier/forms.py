@@ -14,8 +14,8 @@ from programs.rules.exact import dollars, number
 from programs.rules.periods import Month, day_label
 from programs.rules.small_supplier.terms import Terms
 from programs.scope import visible
-from programs.workflow.cases import form_for
 from programs.workflow.forms import CustomerChoice, ReceivedForm, StepForm, offer
+from programs.workflow.transitions import form_for
 
 
 def _number(label: str, most: int, *, required: bool = False, **kwargs: Any) -> NumberInput:

@@ -10,22 +10,22 @@ from typing import Any
 from django.db.models import Max
 
 from enrollment.small_supplier import operations, queries
-from enrollment.small_supplier.doubts import about_readings
 from enrollment.small_supplier.models import Reading, Supplier
 from enrollment.small_supplier.models.supplier import CLERKS
+from enrollment.small_supplier.plausibility import about_readings
 from enrollment.small_supplier.readers import read_kwh
-from metering import uploads
-from metering.account_numbers import AccountNumbers
+from metering.lists.account_numbers import AccountNumbers
 from metering.models import Upload
-from metering.readers.files import Named
+from metering.readers.files.isolation import isolated
+from metering.readers.files.unpacking import Named
 from metering.readers.findings import Findings, quoted
-from metering.readers.isolation import isolated
+from metering.uploads import operations as uploads
 from programs.errors import Refused
 from programs.models import Program, User, Utility
 from programs.roles import Roles
 from programs.rules.exact import count_of, fixed, number
 from programs.rules.periods import Month
-from programs.workflow import trials
+from programs.workflow import dry_run
 from programs.workflow.cases import Taken
 
 BY_AN_UNDO = "An upload was undone"
@@ -86,7 +86,7 @@ class KwhUpload(uploads.UploadKind):
         return {
             "figures": {"suppliers": len(matched.kwh), "total_kwh": fixed(sum(matched.kwh.values()), 3)},
             "month": matched.month.label,
-            "doubts": uploads.doubted(about_readings(program, matched.month, matched.kwh), findings),
+            "doubts": uploads.noted_cautions(about_readings(program, matched.month, matched.kwh), findings),
             "left_out": matched.left_out,
             "rows": [
                 [
@@ -136,7 +136,7 @@ class KwhUpload(uploads.UploadKind):
             else:
                 reading.kwh = kwh
                 reading.save()
-        trials.say(f"{count_of(changed, 'reading goes', 'readings go')} back to what {month.label} had without it")
+        dry_run.say(f"{count_of(changed, 'reading goes', 'readings go')} back to what {month.label} had without it")
 
     def locate(self, utility: Utility, names: Mapping[str, str]) -> Program:
         if not (program := utility.programs.filter(key="small_supplier").first()):

@@ -15,7 +15,7 @@ from enrollment.small_supplier.models.records import AS_JSON
 from enrollment.small_supplier.models.supplier import CLERKS, EITHER
 from metering.models import Series
 from metering.operations import keep_meter
-from metering.readers.series import GENERATION
+from metering.readers.intervals.series import GENERATION
 from programs.errors import Refused
 from programs.models import Account, Customer, Program, User, Utility
 from programs.parameters import ParameterBook, terms_on
@@ -23,9 +23,11 @@ from programs.roles import ADMINISTRATORS, Role
 from programs.rules.exact import kilo, number
 from programs.rules.periods import Month
 from programs.rules.small_supplier.terms import TARIFF, WORKED_OUT_IN, Terms
-from programs.workflow import deadlines, invitations, journal
-from programs.workflow.cases import Taken, condition_of, effect_of, lock
+from programs.users import invitations
+from programs.workflow import deadlines, undo_log
+from programs.workflow.cases import Taken, lock
 from programs.workflow.steps import CARRIED_OVER, authorize, open_case, record, take_step
+from programs.workflow.transitions import condition_of, effect_of
 
 
 def check_size(nameplate_w: int, terms: Terms) -> None:
@@ -171,7 +173,7 @@ def open_true_up(program: Program, year: int, *, by: User | None, on: date) -> T
     return found or open_case(TrueUp(utility=program.utility, program=program, year=year), by=by, on=on)
 
 
-@journal.undoable(in_order=True)
+@undo_log.undoable(in_order=True)
 def save_figures(true_up: TrueUp, figures: Mapping[str, Decimal | None], *, by: User, reason: str = "") -> None:
     """A figure that an approved amount rests on changes only with an administrator's reason."""
     authorize(true_up, by, CLERKS)

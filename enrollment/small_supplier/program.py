@@ -1,9 +1,15 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.small_supplier import forms, front_door, mending, operations, queries  # noqa: F401 - they declare themselves.
+from enrollment.small_supplier import (
+    amendments,  # noqa: F401 - they declare themselves.
+    forms,
+    operations,
+    public_form,
+    queries,
+)
 from enrollment.small_supplier.kwh_upload import KwhUpload
-from metering import uploads
-from programs.registry import Existing, FrontDoor, MenuItem, ProgramSpec, register
+from metering.uploads import operations as uploads
+from programs.registry import Existing, MenuItem, ProgramSpec, PublicForm, register
 from programs.rules.lines import energy_on
 from programs.rules.small_supplier.terms import EFFECTIVE, TARIFF, Terms
 
@@ -25,7 +31,7 @@ register(
         enrollment="small_supplier.Supplier",
         existing=Existing(forms.ExistingForm, operations.record_existing),
         existing_url_name="small_supplier:apply",
-        front_door=FrontDoor(front_door.definition, front_door.take),
+        public_form=PublicForm(public_form.definition, public_form.take),
         daily=operations.daily,
         statements=queries.accounts_due,
         why_value_is_fixed=queries.why_rate_is_fixed,

@@ -6,15 +6,15 @@ from django.shortcuts import redirect
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from enrollment.small_supplier import display, doubts, forms, operations, queries
+from enrollment.small_supplier import display, forms, operations, plausibility, queries
 from enrollment.small_supplier.models import Supplier, TrueUp
 from enrollment.small_supplier.models.supplier import CLERKS, EITHER
-from metering.upload_views import choose_files
-from programs.display import Link
-from programs.doubts import Doubts
-from programs.exports import table_download
+from metering.uploads.views import choose_files
 from programs.models import Program
-from programs.pages import (
+from programs.pages.display import Link
+from programs.pages.exports import table_download
+from programs.pages.plausibility import Cautions
+from programs.pages.shortcuts import (
     Request,
     attempt,
     bound,
@@ -46,16 +46,16 @@ def apply(request: Request) -> HttpResponse:
     # The page has already asked about a namesake.
     save = partial(operations.add_household, allow_namesake=True) if user.is_staff else operations.apply
 
-    def doubted(data: dict[str, Any]) -> Doubts:
+    def cautions_about(data: dict[str, Any]) -> Cautions:
         if user.is_staff:
-            yield from doubts.about_size(program, data["nameplate_w"])
-            yield doubts.about_a_namesake(program, data["name"], data["number"], data["customer"])
+            yield from plausibility.about_size(program, data["nameplate_w"])
+            yield plausibility.about_a_namesake(program, data["name"], data["number"], data["customer"])
 
     return form_page(
         request,
         forms.ApplicationForm(user, terms_on(program, today), initial=request.GET.dict(), **bound(request)),
         lambda data: save(program, by=user, on=today, **data),
-        doubts=doubted,
+        cautions=cautions_about,
         title="Add a supplier" if user.is_staff else "Apply to sell your solar power",
         submit="Add the supplier" if user.is_staff else "Send the application",
         back=reverse("home"),
@@ -109,9 +109,9 @@ def month(request: Request, month: Month) -> HttpResponse:
         request,
         form,
         lambda data: operations.save_month(program, month, by=user, **form.changes()),
-        doubts=lambda data: [
-            *doubts.about_rates(program, form.changes()["rates"]),
-            *doubts.about_readings(program, month, form.changes()["kwh"]),
+        cautions=lambda data: [
+            *plausibility.about_rates(program, form.changes()["rates"]),
+            *plausibility.about_readings(program, month, form.changes()["kwh"]),
         ],
         title=f"Readings for {month.label}",
         template="small_supplier/month.html",
@@ -188,7 +188,7 @@ def figures(request: Request, pk: int) -> HttpResponse:
         request,
         forms.FiguresForm(queries.preview(case), approved=case.shares.exists(), initial=case.figures, **bound(request)),
         lambda data: operations.save_figures(case, data, reason=data.pop("reason", ""), by=request.user),
-        doubts=lambda data: doubts.about_final_figures(case, data),
+        cautions=lambda data: plausibility.about_final_figures(case, data),
         title=f"Duke's final rates for {case.year}",
         intro="From Duke's yearly workpapers. A blank month takes the rate above it. ",
         submit="Save and preview",

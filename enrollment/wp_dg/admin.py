@@ -7,11 +7,11 @@ from django.shortcuts import redirect
 
 from enrollment.wp_dg import queries
 from enrollment.wp_dg.models import AnnualReport, Enrollment, Interconnection
-from programs import columns
-from programs.console import PageAdmin
-from programs.display import Link
 from programs.models import User
-from programs.pages import Request
+from programs.pages import columns
+from programs.pages.console import PageAdmin
+from programs.pages.display import Link
+from programs.pages.shortcuts import Request
 from programs.roles import PROGRAM_STAFF
 
 

@@ -4,8 +4,8 @@ from django.urls import reverse
 
 from enrollment.wp_dg.models import AnnualReport, Facility, Interconnection, SolarSetting
 from enrollment.wp_dg.queries import MonthBasis
-from programs.display import BAD, BUTTON, GOOD, WARN, Badge, Fact, Link, Remark
 from programs.models import User
+from programs.pages.display import BAD, BUTTON, GOOD, WARN, Badge, Fact, Link, Remark
 from programs.roles import CUSTOMERS, FILERS, PROGRAM_STAFF, WORKING_STAFF
 from programs.rules.exact import kilo, number
 from programs.rules.periods import day_label

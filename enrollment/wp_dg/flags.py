@@ -15,7 +15,7 @@ from programs.rules.metering_classes import Metering
 from programs.rules.periods import Month
 from programs.rules.wp_dg.register import Entry, needs_review, required_credential, required_metering, split
 from programs.rules.wp_dg.terms import Credential, Technology, Terms
-from programs.workflow.cases import Todo
+from programs.workflow.cases import Todo, todos_of
 
 MONTHS_LOOKED_BACK = 12
 MOST_NAMED = 25
@@ -135,6 +135,12 @@ def _after_closing(enrollment: Enrollment) -> str:
     if followers := [placement.account for placement in enrollment.placements() if placement.follows]:
         return f"{closed} Confirm that the register is now billed on account {followers[-1].number}"
     return f"{closed} Move the register to the customer's next account, or end it"
+
+
+@todos_of(Enrollment)
+def _while_it_runs(enrollment: Enrollment, on: date) -> list[Todo]:
+    is_running = enrollment.state == Enrollment.State.ACTIVE and enrollment.program.runs_on(on)
+    return register_todos(enrollment, on) if is_running else []
 
 
 def register_todos(enrollment: Enrollment, on: date) -> list[Todo]:

@@ -9,8 +9,8 @@ from enrollment.wp_dg.models.reports import ATTESTATION
 from programs.fields import DayInput, NumberInput, ScaledInput
 from programs.models import Account, User
 from programs.scope import visible
-from programs.workflow.cases import form_for
 from programs.workflow.forms import ReceivedForm, StepForm, offer
+from programs.workflow.transitions import form_for
 
 RETIRED_HELP = "The first day on which it no longer counts."
 SIZE_FROM_HELP = (

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from enrollment.wp_dg import flags, mending
+from enrollment.wp_dg import amendments, flags
 from enrollment.wp_dg.matching import Plan
 from enrollment.wp_dg.models import AnnualReport, Enrollment
 from enrollment.wp_dg.models.register import TECHNOLOGIES
@@ -13,10 +13,10 @@ from enrollment.wp_dg.operations import reports
 from enrollment.wp_dg.readers.facility_list import UNUSED, FacilityList, option_for, read_list
 from enrollment.wp_dg.readers.vocabulary import FIELDS
 from metering.models import Upload
-from metering.readers.files import Named
+from metering.readers.files.isolation import isolated
+from metering.readers.files.unpacking import Named
 from metering.readers.findings import Findings, Question
-from metering.readers.isolation import isolated
-from metering.uploads import UploadKind
+from metering.uploads.operations import UploadKind
 from programs.errors import Refused
 from programs.lookups import customer_named
 from programs.models import User, Utility
@@ -128,7 +128,7 @@ class ListUpload(UploadKind):
         return f"The list is on the {upload.target}. The register changes when the report is accepted."
 
     def undo(self, upload: Upload, taken: Taken) -> None:
-        mending.withdraw_list(upload, taken)
+        amendments.withdraw_list(upload, taken)
 
     def locate(self, utility: Utility, names: Mapping[str, str]) -> AnnualReport:
         customer, today = customer_named(utility, names.get("customer")), utility.today()

@@ -1,10 +1,16 @@
 """Makes the program known to the shared mechanisms."""
 
-from enrollment.wp_dg import forms, mending, queries, starting  # noqa: F401 - they declare themselves.
+from enrollment.wp_dg import (
+    amendments,  # noqa: F401 - they declare themselves.
+    flags,  # noqa: F401 - they declare themselves.
+    forms,
+    queries,
+    starting,
+)
 from enrollment.wp_dg.list_upload import ListUpload
 from enrollment.wp_dg.operations import interconnections, reports  # noqa: F401 - they add effects to steps.
 from enrollment.wp_dg.register_upload import RegisterUpload
-from metering import uploads
+from metering.uploads import operations as uploads
 from programs.registry import Existing, MenuItem, ProgramSpec, register
 from programs.rules.lines import energy_on
 from programs.rules.wp_dg.terms import EFFECTIVE, Terms

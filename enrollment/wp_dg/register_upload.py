@@ -9,17 +9,17 @@ from enrollment.wp_dg.models import AnnualReport, Enrollment
 from enrollment.wp_dg.operations.register import apply_plan, register_changed
 from enrollment.wp_dg.readers.facility_list import read_list
 from metering.models import Upload
-from metering.readers.files import Named
+from metering.readers.files.isolation import isolated
+from metering.readers.files.unpacking import Named
 from metering.readers.findings import Findings
-from metering.readers.isolation import isolated
-from metering.uploads import UploadKind
+from metering.uploads.operations import UploadKind
+from programs.amendments import undoing
 from programs.errors import Refused
 from programs.lookups import customer_named
-from programs.mending import undoing
 from programs.models import User, Utility
 from programs.roles import PROGRAM_STAFF, Roles
 from programs.rules.exact import count_of
-from programs.workflow import journal
+from programs.workflow import undo_log
 from programs.workflow.cases import Taken
 from programs.workflow.models import Act
 
@@ -65,7 +65,7 @@ class RegisterUpload(UploadKind):
         enrollment = upload.target
         plan = Plan.unpack(packed)
         facilities = count_of(len(plan.added), "facility", "facilities")
-        with journal.act(enrollment, key=_act_key(upload)):
+        with undo_log.act(enrollment, key=_act_key(upload)):
             apply_plan(enrollment, plan)
             today = enrollment.utility.today()
             register_changed(enrollment, f"Loaded {facilities} from {upload}", by=by, on=today)

@@ -7,7 +7,7 @@ from metering import queries as series_queries
 from programs.models import Program
 from programs.registry import ChargeOutline, ScheduleOutline
 from programs.rules.periods import Month
-from programs.rules.rates import Component, Hours, Kind
+from programs.rules.schedules.rates import Component, Hours, Kind
 
 MOST_NAMED = 3
 # The lines of the sample bills in Appendix 2.

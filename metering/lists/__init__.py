@@ -1,1 +1,1 @@
-"""Spreadsheets that change what is on file. Each is previewed by carrying it out and rolling it back."""
+"""Spreadsheets that add to or change what is on file."""

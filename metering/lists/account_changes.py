@@ -10,23 +10,23 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.urls import reverse
 
-from metering import uploads
-from metering.account_numbers import AccountNumbers
-from metering.accounts_upload import schedule_named
+from metering.lists.account_numbers import AccountNumbers
+from metering.lists.accounts_upload import schedule_named
 from metering.many import ids
 from metering.many.kind import ForTheUtility
 from metering.models import MeterId, Upload
-from metering.readers.account_changes import COLUMNS, Entry, read_changes
-from metering.readers.files import Named
+from metering.readers.files.isolation import isolated
+from metering.readers.files.unpacking import Named
 from metering.readers.findings import Findings, quoted
-from metering.readers.isolation import isolated
-from metering.readers.meter_ids import matching_key
+from metering.readers.intervals.columns.meter_ids import matching_key
+from metering.readers.lists.account_changes import COLUMNS, Entry, read_changes
+from metering.uploads import operations as uploads
 from programs.errors import Refused
 from programs.models import Account, Customer, RateSchedule, User, Utility
 from programs.roles import WORKING_STAFF, Roles
 from programs.rules.exact import count_of
 from programs.rules.periods import Month
-from programs.workflow import trials
+from programs.workflow import dry_run
 from programs.workflow.cases import Taken
 
 MOST_SHOWN = 200
@@ -250,7 +250,7 @@ class ChangesUpload(ForTheUtility):
                 except Refused as refusal:
                     findings.error(own[0].line, str(refusal))
 
-        if findings.acceptable and (bills := trials.try_out(try_each).bills):
+        if findings.acceptable and (bills := dry_run.try_out(try_each).bills):
             findings.warn(None, f"At least {count_of(len(bills), 'bill')} would change, such as {bills[0].name}.")
         if findings.acceptable and not changes:
             findings.error(None, "Everything in the list is already so.")
@@ -279,9 +279,9 @@ class ChangesUpload(ForTheUtility):
         for account, own in _by_account(upload.utility, changes):
             staying += [change for change in own if not _take_back(account, change, taken)]
             _save(account, own, taken.by)
-        trials.say(f"{count_of(len(changes) - len(staying), 'change')} taken back")
+        dry_run.say(f"{count_of(len(changes) - len(staying), 'change')} taken back")
         for change in staying[:MOST_SHOWN]:
-            trials.say(f"{COLUMNS[change.column][0]} of account {change.number} has been changed since, and stays")
+            dry_run.say(f"{COLUMNS[change.column][0]} of account {change.number} has been changed since, and stays")
 
 
 uploads.KINDS["account-changes"] = ChangesUpload()

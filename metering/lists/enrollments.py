@@ -11,22 +11,22 @@ from django.db import transaction
 from django.db.models import Max, Q
 from django.urls import reverse
 
-from metering import uploads
-from metering.account_numbers import AccountNumbers
+from metering.lists.account_numbers import AccountNumbers
 from metering.many.kind import ForTheUtility
 from metering.models import Upload
-from metering.readers.enrollments import ACCOUNT, Entry, field_key, read_enrollments
-from metering.readers.files import Named
+from metering.readers.files.isolation import isolated
+from metering.readers.files.unpacking import Named
 from metering.readers.findings import Findings, quoted
-from metering.readers.headers import key
-from metering.readers.isolation import isolated
+from metering.readers.lists.enrollments import ACCOUNT, Entry, field_key, read_enrollments
+from metering.readers.tables.headers import key
+from metering.uploads import operations as uploads
+from programs.amendments import voiding
 from programs.errors import Refused
 from programs.lookups import one_of
-from programs.mending import voiding
 from programs.models import Program, User, Utility
 from programs.roles import ADMINISTRATORS, Role, Roles
 from programs.rules.exact import count_of
-from programs.workflow import trials
+from programs.workflow import dry_run
 from programs.workflow.cases import Case, Taken
 
 MOST_SHOWN = 100
@@ -142,7 +142,7 @@ class EnrollmentsUpload(ForTheUtility):
                     shown = {"program": str(program), "customer": str(case.owner), "starts_on": str(case.starts_on)}
                     rows.append({"key": program.key, "account": entry.cells[ACCOUNT], **shown, "entry": asdict(entry)})
 
-        if told := trials.try_out(try_each).told:
+        if told := dry_run.try_out(try_each).told:
             findings.warn(None, f"{count_of(len(told), 'person is', 'people are')} told by email.")
         return rows if findings.acceptable else []
 
@@ -164,7 +164,7 @@ class EnrollmentsUpload(ForTheUtility):
         for label, pk in reversed(upload.result["added"]):
             if case := apps.get_model(label).objects.filter(pk=pk).first():
                 voiding.void(case, reason=taken.note, by=taken.by or _acting(upload), on=taken.on)
-        trials.say(f"{count_of(len(upload.result['added']), 'enrollment')} made void")
+        dry_run.say(f"{count_of(len(upload.result['added']), 'enrollment')} made void")
 
 
 uploads.KINDS["enrollments"] = EnrollmentsUpload()

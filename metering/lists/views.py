@@ -4,10 +4,10 @@ from django.http import FileResponse, Http404, HttpResponse
 from django.urls import reverse
 
 from metering.lists import enrollments
-from metering.readers import account_changes
-from metering.upload_views import choose_for_utility
-from programs.exports import table_download
-from programs.pages import Request, fetch_program, require
+from metering.readers.lists import account_changes
+from metering.uploads.views import choose_for_utility
+from programs.pages.exports import table_download
+from programs.pages.shortcuts import Request, fetch_program, require
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
 
 

@@ -1,1 +1,1 @@
-"""A whole utility's data in one step: files of many meters, monthly reads, the inbox, and the month's review."""
+"""A whole utility's meter data in one step: files of many meters, the inbox, and the month's review."""

@@ -7,8 +7,8 @@ from datetime import date
 from itertools import combinations
 
 from metering.models import MeterId, Series
-from metering.readers.meter_ids import matching_key
-from metering.readers.series import GENERATION, LOAD
+from metering.readers.intervals.columns.meter_ids import matching_key
+from metering.readers.intervals.series import GENERATION, LOAD
 from programs.errors import Refused
 from programs.models import Utility
 

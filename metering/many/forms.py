@@ -6,7 +6,7 @@ from django import forms
 
 from metering.many.review import TREATMENTS
 from metering.models import Series
-from metering.readers.reads import LARGEST_KWH
+from metering.readers.lists.reads import LARGEST_KWH
 from programs.fields import DayInput, MonthInput, ScaledInput
 
 

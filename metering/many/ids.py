@@ -6,8 +6,8 @@ from django.db import transaction
 
 from metering.many.directory import Placement
 from metering.models import MeterId, Series
-from metering.readers.meter_ids import matching_key
-from metering.readers.series import LOAD
+from metering.readers.intervals.columns.meter_ids import matching_key
+from metering.readers.intervals.series import LOAD
 from programs.errors import Refused
 from programs.models import Account, User, Utility
 from programs.roles import WORKING_STAFF

@@ -14,13 +14,14 @@ from django.db import transaction
 from django.urls import reverse
 from django.utils import timezone
 
-from metering import uploads
 from metering.many.kind import UtilityUpload, why_it_waits
 from metering.models import InboxFile, Upload
+from metering.uploads import operations as uploads
 from programs.errors import Refused
+from programs.jobs import operations as jobs
+from programs.mail import notices
 from programs.models import Utility
 from programs.roles import Role
-from programs.workflow import jobs, notices
 from programs.workflow.cases import lock
 from programs.workflow.models import Job
 
@@ -78,7 +79,7 @@ def look(utility: Utility) -> None:
     for row in known.filter(state=State.ARRIVING, seen_at__lte=timezone.now() - STILL_FOR).order_by("seen_at", "name"):
         _start_if_complete(row)
     if known.filter(state=State.READING).exists():
-        _ring(utility)
+        _queue_the_next(utility)
 
 
 def _path_of(row: InboxFile) -> Path:
@@ -102,7 +103,7 @@ def _start_if_complete(row: InboxFile) -> None:
 
 
 @transaction.atomic
-def _ring(utility: Utility) -> None:
+def _queue_the_next(utility: Utility) -> None:
     """One job takes the files in the order of their coming, so that a later file's readings stand."""
     lock(utility)
     if not Job.objects.filter(utility=utility, kind="inbox.take", status__in=Job.UNFINISHED).exists():

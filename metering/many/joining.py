@@ -9,10 +9,10 @@ import numpy as np
 
 from metering.many.directory import Placement
 from metering.months import MonthData
-from metering.readers.checks import Flag
-from metering.readers.readings import Readings
-from metering.readers.series import GENERATION
-from metering.readers.tracks import MAIN, RECEIVED
+from metering.readers.intervals.checks import Flag
+from metering.readers.intervals.columns.tracks import MAIN, RECEIVED
+from metering.readers.intervals.readings import Readings
+from metering.readers.intervals.series import GENERATION
 from programs.rules.periods import DAY, midnight
 
 Channels = dict[str, Readings]
@@ -43,12 +43,12 @@ def placed(channels: Channels, placement: Placement, zone: tzinfo, *, changed_al
     if not (placement.first_day or placement.last_day) or not channels:
         return channels
     start, end = _serving(channels.get(MAIN) or next(iter(channels.values())), placement, zone, alone=changed_alone)
-    kept = {}
+    within = {}
     for channel, readings in channels.items():
         starts = readings.start + np.arange(len(readings.values)) * readings.minutes * 60
         inside = (starts >= start) & (starts < end)
-        kept[channel] = replace(readings, values=readings.values * inside, present=readings.present & inside)
-    return kept
+        within[channel] = replace(readings, values=readings.values * inside, present=readings.present & inside)
+    return within
 
 
 def added(parts: Sequence[MonthData]) -> MonthData:

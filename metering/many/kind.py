@@ -8,12 +8,12 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.urls import reverse
 
-from metering import uploads
 from metering.models import InboxFile, Upload
+from metering.readers.files.isolation import call_isolated
+from metering.readers.files.large_files import first_bytes
 from metering.readers.findings import Findings
-from metering.readers.isolation import call_isolated
-from metering.readers.large_files import first_bytes
-from metering.readers.meters import HOLD
+from metering.readers.intervals.meters import HOLD
+from metering.uploads import operations as uploads
 from programs.errors import Refused
 from programs.models import User, Utility
 from programs.roles import BILLING_STAFF, Roles
@@ -28,8 +28,10 @@ MOST_LISTED = 200
 
 def shape_of(upload: Upload) -> str:
     """The words that a file begins with. One system's time zone and unit must not be taken for another's."""
-    kept = upload.files.first()
-    head = call_isolated(first_bytes, Path(kept.file.path)) if kept and Path(kept.file.path).exists() else b""
+    uploaded = upload.files.first()
+    head = (
+        call_isolated(first_bytes, Path(uploaded.file.path)) if uploaded and Path(uploaded.file.path).exists() else b""
+    )
     text = head.decode("ascii", "ignore").replace("\0", "")  # Only its letters count, in whatever encoding.
     rows = [re.split("[,;\t|]", line) for line in text.splitlines()]
     first = next((cells for cells in rows if len(cells) > 1), rows[0] if rows else [])
@@ -92,8 +94,8 @@ def read_the_rest(upload: Upload, *, by: User) -> Upload:
         uploads.discard(unfinished)
     options = {**upload.options, **uploads.answers_to_remember(upload), REST_OF: upload.pk}
     rest = uploads.stage(upload.kind, upload.utility, [], options=options | UtilityUpload.options_for_staff, by=by)
-    for kept in upload.files.all():
-        rest.files.create(name=kept.name, file=kept.file.name)
+    for uploaded in upload.files.all():
+        rest.files.create(name=uploaded.name, file=uploaded.file.name)
     return uploads.queue_check(rest, by)
 
 

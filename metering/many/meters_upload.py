@@ -8,15 +8,16 @@ from typing import IO, Any
 
 from django.core.files import File
 
-from metering import uploads
 from metering.many import storing
 from metering.many.kind import MOST_LISTED, UtilityUpload, outcome
 from metering.many.planning import Plan, Planner, Row
 from metering.models import MeterId, Series, Upload
-from metering.readers import large_files, meters, summary
-from metering.readers.files import Named
+from metering.readers.files import large_files
+from metering.readers.files.isolation import call_isolated, isolated
+from metering.readers.files.unpacking import Named
 from metering.readers.findings import Findings
-from metering.readers.isolation import call_isolated, isolated
+from metering.readers.intervals import meters, summary
+from metering.uploads import operations as uploads
 from programs.models import Account, User, Utility
 from programs.rules.exact import count_of
 from programs.workflow.cases import Taken
@@ -71,7 +72,7 @@ class MetersUpload(UtilityUpload):
 
     def read_upload(self, upload: Upload, findings: Findings) -> Planned | None:
         self.recall(upload, findings)
-        located = [(kept.name, Path(kept.file.path)) for kept in upload.files.all()]
+        located = [(uploaded.name, Path(uploaded.file.path)) for uploaded in upload.files.all()]
         read = isolated(meters.read_meters, size=call_isolated(large_files.unpacked_size, located))
         with tempfile.TemporaryDirectory() as folder:
             found = read(located, Path(folder) / "meters", findings)

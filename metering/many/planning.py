@@ -10,17 +10,18 @@ from typing import IO, Any, BinaryIO
 
 import numpy as np
 
-from metering import doubts, operations, queries
+from metering import operations, queries
 from metering.many import joining
 from metering.many.directory import Directory, Placement
 from metering.many.kind import holds_the_doubtful
 from metering.models import Series, SeriesMonth
 from metering.months import MonthData, merge, pack
-from metering.readers import summary
-from metering.readers.checks import DOUBTS, Flag
 from metering.readers.findings import Findings
-from metering.readers.meters import MeterRead
-from metering.readers.tracks import MAIN
+from metering.readers.intervals import summary
+from metering.readers.intervals.checks import SUSPECT_FLAGS, Flag
+from metering.readers.intervals.columns.tracks import MAIN
+from metering.readers.intervals.meters import MeterRead
+from metering.uploads import plausibility
 from programs.errors import Refused
 from programs.models import Utility
 from programs.rules.exact import count_of
@@ -96,7 +97,7 @@ class Planner:
         return row
 
     def _plan_some(self, batch: dict[Series, list[tuple[Row, Placement]]], plan: Plan) -> None:
-        usual = doubts.usual_kw(list(batch))
+        usual = plausibility.usual_kw(list(batch))
         stored = SeriesMonth.objects.filter(current=True, series__in=list(batch), month__gte=self._first_month(batch))
         has_months = set(stored.values_list("series", flat=True))
         for series, sources in batch.items():
@@ -107,11 +108,11 @@ class Planner:
                 continue
             months, only_cancel = self._months(series, sources)
             own = [data for (channel, _), data in months.items() if channel == MAIN]
-            if (doubt := doubts.about_the_average(own, usual[series.pk])) and holds_the_doubtful(self.findings):
-                _hold(rows, doubt)
+            if (caution := plausibility.about_the_average(own, usual[series.pk])) and holds_the_doubtful(self.findings):
+                _hold(rows, caution)
                 continue
             on_file = _on_file(series, months) if series.pk in has_months else {}
-            remark = " ".join(filter(None, [doubt, self._write(series, months, on_file, only_cancel, plan)]))
+            remark = " ".join(filter(None, [caution, self._write(series, months, on_file, only_cancel, plan)]))
             for row in rows:
                 row.remark = remark
 
@@ -153,7 +154,7 @@ class Planner:
                 plan.replaced += merged.replaced
                 plan.edits_replaced += merged.edits_replaced
                 gaps += _gaps_between(new, data)
-                flagged += int((data.unresolved(DOUBTS) & new.present).sum())
+                flagged += int((data.unresolved(SUSPECT_FLAGS) & new.present).sum())
         found = [count_of(gaps, "interval") + " missing"] if gaps else []
         found += [count_of(flagged, "reading") + " flagged"] if flagged else []
         return f"{', and '.join(found)}." if found else ""

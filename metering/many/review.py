@@ -8,16 +8,16 @@ from django.db.models import Q, QuerySet
 from metering import operations, queries
 from metering.models import SeriesMonth
 from metering.operations import Action
-from metering.readers.checks import DOUBTS, Flag, runs
-from metering.readers.series import PRICE
-from metering.readers.tracks import MAIN, RECEIVED
+from metering.readers.intervals.checks import SUSPECT_FLAGS, Flag, runs
+from metering.readers.intervals.columns.tracks import MAIN, RECEIVED
+from metering.readers.intervals.series import PRICE
 from programs.errors import Refused
+from programs.jobs import operations as jobs
 from programs.models import User
 from programs.roles import BILLING_STAFF
 from programs.rules.exact import count_of
 from programs.rules.periods import Mask, Month
 from programs.scope import visible
-from programs.workflow import jobs
 from programs.workflow.models import Job
 from programs.workflow.steps import authorize
 
@@ -34,7 +34,7 @@ class Treatment:
 TREATMENTS = {
     "gaps": Treatment("Estimate their gaps", Flag.MISSING, Action.ESTIMATE),
     "spikes": Treatment("Estimate over their spikes", Flag.SPIKE, Action.ESTIMATE),
-    "accept": Treatment("Accept their flagged readings as uploaded", DOUBTS, Action.ACCEPT),
+    "accept": Treatment("Accept their flagged readings as uploaded", SUSPECT_FLAGS, Action.ACCEPT),
 }
 
 
@@ -60,7 +60,7 @@ def open_months(user: User, month: Month) -> QuerySet[SeriesMonth]:
 
 def describe(row: SeriesMonth) -> dict[str, str]:
     data = row.data(row.series.utility.zone)
-    masks = {"gaps": _open(row, Flag.MISSING), "flagged": _open(row, DOUBTS)}
+    masks = {"gaps": _open(row, Flag.MISSING), "flagged": _open(row, SUSPECT_FLAGS)}
     found = {name: queries.describe(data, mask) if mask.any() else "" for name, mask in masks.items()}
     return {**found, "channel": "" if row.channel == MAIN else f" ({row.channel})"}
 

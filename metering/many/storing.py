@@ -7,14 +7,16 @@ from typing import Any
 
 from django.db.models import Exists, OuterRef, Q
 
-from metering import operations, uploads, withdrawing
+from metering import operations
 from metering.many.planning import decoded
 from metering.models import Arrival, Series, SeriesMonth, Upload
+from metering.uploads import operations as uploads
+from metering.uploads import withdrawing
 from programs import bulk
 from programs.models import User
 from programs.rules.exact import count_of
 from programs.rules.periods import Month
-from programs.workflow import trials
+from programs.workflow import dry_run
 from programs.workflow.cases import Taken
 
 LINES_A_BATCH = 200
@@ -99,8 +101,8 @@ def withdraw(upload: Upload, taken: Taken) -> None:
         for pk in sorted(replayed & series.keys()):
             withdrawing.rebuild(upload, series[pk], taken)
     if emptied_count := len(pks) - len(replayed):
-        trials.say(f"Its months are left with no readings at {count_of(emptied_count, 'meter')}")
+        dry_run.say(f"Its months are left with no readings at {count_of(emptied_count, 'meter')}")
     if replayed:
-        trials.say(f"At {count_of(len(replayed), 'meter')}, its months go back to what they would be without it")
+        dry_run.say(f"At {count_of(len(replayed), 'meter')}, its months go back to what they would be without it")
     if not pks:
-        trials.say("No reading changes")
+        dry_run.say("No reading changes")

@@ -13,18 +13,20 @@ from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.http import require_POST
 
 from metering import green_button_export
-from metering.many import forms, ids, inbox, kind, reads, review
+from metering.many import forms, ids, inbox, kind, review
 from metering.models import InboxFile, MonthlyRead, Series, SeriesMonth, Upload
-from metering.readers.tracks import MAIN
-from metering.upload_views import choose_for_utility
-from programs import lists
-from programs.display import BAD, GOOD, WARN, Badge
-from programs.doubts import far_ahead, far_from
+from metering.readers.intervals.columns.tracks import MAIN
+from metering.reads import operations as reads
+from metering.uploads.views import choose_for_utility
+from programs.amendments import remedies
 from programs.errors import Refused
-from programs.exports import table_download
-from programs.mending import remedies
+from programs.jobs import progress
 from programs.models import Account
-from programs.pages import (
+from programs.pages import lists
+from programs.pages.display import BAD, GOOD, WARN, Badge
+from programs.pages.exports import table_download
+from programs.pages.plausibility import far_from, far_in_the_future
+from programs.pages.shortcuts import (
     Request,
     attempt,
     bound,
@@ -43,7 +45,6 @@ from programs.roles import ALL_STAFF, BILLING_STAFF, WORKING_STAFF
 from programs.rules.exact import kilo, rounded
 from programs.rules.periods import Month
 from programs.scope import visible
-from programs.workflow import progress
 from programs.workflow.models import Job
 
 ROWS_A_PAGE = 50
@@ -172,7 +173,7 @@ def replace_meter(request: Request, pk: int) -> HttpResponse:
         request,
         forms.ReplacementForm(series, today, **bound(request)),
         lambda data: ids.replace(series, by=request.user, **data),
-        doubts=lambda data: [far_ahead("The day of the change", data["changed_on"], today)],
+        cautions=lambda data: [far_in_the_future("The day of the change", data["changed_on"], today)],
         title="Replace the meter",
         about=series,
         intro="Its readings stay together here, and the month is billed as one.",
@@ -248,7 +249,7 @@ def enter_read(request: Request, pk: int) -> HttpResponse:
         request,
         forms.ReadForm(initial={"month": Month.of(account.utility.today()) - 1}, **bound(request)),
         lambda data: reads.enter(account, by=request.user, **data),
-        doubts=lambda data: [
+        cautions=lambda data: [
             far_from("Delivered, in kWh,", kilo(data["delivered_wh"] or 0), [kilo(r.delivered_wh or 0) for r in usual])
         ],
         title="Enter a monthly read",

@@ -11,14 +11,14 @@ from django.urls import reverse
 from django.utils.html import format_html, format_html_join
 from unfold.widgets import INPUT_CLASSES
 
-from programs import columns
-from programs.console import OwnPageAdmin, ScopedAdmin, ScopedForm, ScopedInline
-from programs.display import Link
-from programs.doubts import Doubts, namesakes, unprintable
 from programs.errors import Refused
 from programs.fields import MonthInput
 from programs.models import Account, Customer, EarlierSchedule, Holiday, User, Utility
-from programs.pages import Request
+from programs.pages import columns
+from programs.pages.console import OwnPageAdmin, ScopedAdmin, ScopedForm, ScopedInline
+from programs.pages.display import Link
+from programs.pages.plausibility import Cautions, namesakes, unprintable
+from programs.pages.shortcuts import Request
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
 from programs.rules.periods import Month
 from programs.workflow.forms import CustomerChoice
@@ -70,7 +70,7 @@ def links(owner: Any, rows: Any, add_url: str, add_label: str, url_of: Callable[
 
 
 class CustomerForm(ScopedForm):
-    def doubts(self, data: dict[str, Any]) -> Doubts:
+    def cautions(self, data: dict[str, Any]) -> Cautions:
         if "name" in self.changed_data:
             yield namesakes(self.user.utility.customers.exclude(pk=self.instance.pk), data["name"])
         if {"name", "address"} & set(self.changed_data):

@@ -14,11 +14,7 @@ from django.utils.html import escape
 from unfold.forms import PaginationInlineFormSet
 from unfold.widgets import UnfoldAdminSelectWidget
 
-from programs import columns
 from programs.admin.organizations import links
-from programs.console import OwnPageList, ScopedAdmin, ScopedForm, ScopedInline
-from programs.display import Link
-from programs.doubts import Doubts, far_from, question
 from programs.errors import Refused
 from programs.models import (
     Charge,
@@ -34,7 +30,11 @@ from programs.models import (
     User,
 )
 from programs.models.rates import HOURS, WINDOW_HOURS
-from programs.pages import Request
+from programs.pages import columns
+from programs.pages.console import OwnPageList, ScopedAdmin, ScopedForm, ScopedInline
+from programs.pages.display import Link
+from programs.pages.plausibility import Cautions, far_from, question
+from programs.pages.shortcuts import Request
 from programs.parameters import check_backdating, load_published_values
 from programs.roles import ADMINISTRATORS, BILLING_STAFF, WORKING_STAFF
 from programs.rules.exact import dollars, number
@@ -124,7 +124,7 @@ class ParameterForm(DatedForm):
             ]
             self.fields["name"] = forms.ChoiceField(label="Parameter", choices=choices, widget=UnfoldAdminSelectWidget)
 
-    def doubts(self, data: dict[str, Any]) -> Doubts:
+    def cautions(self, data: dict[str, Any]) -> Cautions:
         if "value" in self.changed_data:
             earlier = Parameter.objects.filter(program=data["program"], name=data["name"])
             yield far_from("The value", data["value"], earlier.values_list("value", flat=True), than="its others")
@@ -189,10 +189,10 @@ class ChargeFormSet(PaginationInlineFormSet):
         if any(self.errors):
             return
         typed = [form for form in self.forms if "rate" in form.changed_data or form.instance._state.adding]
-        if html := question(self.data, [self._doubt(form.cleaned_data) for form in typed]):
+        if html := question(self.data, [self._caution(form.cleaned_data) for form in typed]):
             raise forms.ValidationError(html)
 
-    def _doubt(self, data: dict[str, Any]) -> str | None:
+    def _caution(self, data: dict[str, Any]) -> str | None:
         if data.get("DELETE") or "name" not in data:
             return None
         alike = {name: data[name] for name in ("kind", "hours", "season")}
@@ -231,7 +231,7 @@ class RateVersionAdmin(DatedAdmin):
 
 
 class ContractDemandForm(DatedForm):
-    def doubts(self, data: dict[str, Any]) -> Doubts:
+    def cautions(self, data: dict[str, Any]) -> Cautions:
         if "kw" in self.changed_data:
             earlier = ContractDemand.objects.filter(account=data["account"]).values_list("kw", flat=True)
             yield far_from("The contract demand", data["kw"], earlier, than="it has been")
@@ -254,7 +254,7 @@ class SystemPeakAdmin(ScopedAdmin):
 
 
 class MonthlyValueForm(ScopedForm):
-    def doubts(self, data: dict[str, Any]) -> Doubts:
+    def cautions(self, data: dict[str, Any]) -> Cautions:
         if "value" in self.changed_data:
             yield far_from(data["name"], data["value"], MonthlyValue.recent(self.user.utility, data["name"]))
 

@@ -7,10 +7,10 @@ from django.urls import reverse
 from django.utils.html import format_html
 from django.utils.http import urlencode
 
-from programs import columns
-from programs.console import ScopedAdmin
 from programs.models import User
-from programs.pages import Request
+from programs.pages import columns
+from programs.pages.console import ScopedAdmin
+from programs.pages.shortcuts import Request
 from programs.roles import ADMINISTRATORS, ALL_STAFF, WORKING_STAFF
 
 

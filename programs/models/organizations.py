@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from django.core.exceptions import ValidationError
@@ -19,10 +19,6 @@ from programs.fields import MonthField
 from programs.rules import holidays
 from programs.rules.periods import Month, Period, add_business_days
 from programs.scope import Scope
-
-if TYPE_CHECKING:
-    from programs.models.parameters import Program
-    from programs.models.rates import RateSchedule
 
 ZONES = {
     "America/New_York": "Eastern",
@@ -103,7 +99,7 @@ class Utility(models.Model):
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.time_zone)
 
-    def all_programs(self) -> list["Program"]:
+    def all_programs(self) -> list[Any]:
         """In the order in which they were turned on."""
         return list(self.programs.order_by("pk"))
 
@@ -287,7 +283,7 @@ class Account(models.Model):
         if self.customer_id and self.customer.utility_id != self.utility_id:
             raise ValidationError("The customer belongs to another utility.")
 
-    def schedule_in(self, month: Month) -> "RateSchedule | None":
+    def schedule_in(self, month: Month) -> Any:
         earlier = self.earlier_schedules.filter(last_month__gte=month).first()
         return earlier.schedule if earlier else self.schedule
 

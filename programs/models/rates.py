@@ -14,11 +14,11 @@ from simple_history.models import HistoricalRecords
 from programs.fields import HOUR_ENDING, ExactField, MonthField
 from programs.models.organizations import Account, Utility
 from programs.models.parameters import Dated
-from programs.rules import rates
 from programs.rules.periods import Hour, clock
-from programs.rules.rate_files import faults_in
-from programs.rules.rate_sheets import ChargeRow, RateSheet, WindowRow
-from programs.rules.rates import Component, Hours, Kind, Measure, Per, Use
+from programs.rules.schedules import rates
+from programs.rules.schedules.rate_files import faults_in
+from programs.rules.schedules.rate_sheets import ChargeRow, RateSheet, WindowRow
+from programs.rules.schedules.rates import Component, Hours, Kind, Measure, Per, Use
 from programs.scope import Scope
 
 KINDS = {

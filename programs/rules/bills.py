@@ -13,11 +13,13 @@ from typing import Any, Literal, Self
 
 from pydantic import TypeAdapter, ValidationError
 
-from programs.rules import rates
 from programs.rules.bounds import UNREAL, holds_endless_number
 from programs.rules.cases import BadCase, explain, result
 from programs.rules.lines import Line
-from programs.rules.plans import Plan, PlanCells, Rated
+from programs.rules.rated import Rated
+from programs.rules.schedules import rates
+from programs.rules.schedules.plan_cells import PlanCells
+from programs.rules.schedules.plans import Plan
 from programs.rules.sheets import Book
 
 _adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)

@@ -12,7 +12,7 @@ from programs.rules.bounds import UNREAL, is_real, json_number
 from programs.rules.exact import fixed
 from programs.rules.lines import Line, with_rounding
 from programs.rules.periods import Month
-from programs.rules.rates import Charge, Component, Hours, Kind
+from programs.rules.schedules.rates import Charge, Component, Hours, Kind
 
 
 class BadCase(ValueError):

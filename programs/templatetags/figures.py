@@ -8,7 +8,7 @@ from django import forms, template
 from django.contrib import messages
 from django.utils.html import format_html, format_html_join
 
-from programs import display
+from programs.pages import display
 from programs.rules import exact
 
 register = template.Library()

@@ -1,1 +1,1 @@
-"""What every layer above shares: steps, deadlines, documents, notices and jobs."""
+"""Cases and their steps, with their deadlines, documents, comments and undo log."""

@@ -1,6 +1,6 @@
 from django.contrib import admin
 
-from programs.console import PageAdmin
+from programs.pages.console import PageAdmin
 from programs.workflow.models import Notice
 
 

@@ -8,5 +8,5 @@ class WorkflowConfig(AppConfig):
     verbose_name = "Work"
 
     def ready(self) -> None:
-        import_module("programs.workflow.journal").watch()
-        import_module("programs.mending.setup")
+        import_module("programs.workflow.undo_log").watch()
+        import_module("programs.amendments.records")

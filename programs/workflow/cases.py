@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 from django.apps import apps
 from django.db import models
-from django_fsm import FSMField, State, transition
+from django_fsm import FSMField
 
 from programs.errors import Refused
 from programs.models import Customer, Provider, User, Utility
@@ -15,15 +15,9 @@ from programs.registry import PROGRAMS
 from programs.roles import NOBODY, Role, Roles
 from programs.scope import VOID, Scope
 from programs.workflow.models import Document
+from programs.workflow.transitions import Condition, Method, Step
 
-SCHEDULER = "scheduler"  # The role of the daily job, and of a step that another step takes.
-AUTOMATIC: Roles = frozenset({SCHEDULER})
 NOT_VOID = ~models.Q(state=VOID)  # For a case's unique constraints: a void one leaves room for another.
-Method = TypeVar("Method", bound=Callable[..., Any])
-Condition = Callable[[Any, date], str | None]  # Says what is missing, or returns None.
-SharedCondition = Callable[
-    [Any, date], Iterable[tuple[Any, str]]
-]  # Of many cases, each that lacks something, and what.
 
 
 @dataclass(frozen=True)
@@ -73,111 +67,26 @@ class DocumentKind:
     states: Sequence[str] = ()  # When they may; empty is always.
 
 
-@dataclass
-class Step:
-    name: str
-    sources: Sequence[str]
-    target: Any
-    label: str
-    done: str
-    roles: Roles
-    conditions: list[Condition]
-    needs_note: str
-    secondary: bool
-    form: Any = None
-    effects: list[Callable[..., None]] = field(default_factory=list)
-    way_back: str = ""
-    shared_conditions: list[SharedCondition] = field(default_factory=list)
-    shared_effects: list[Callable[..., None]] = field(default_factory=list)
-
-    def allows(self, user: User | None) -> bool:
-        return (user.role if user else SCHEDULER) in self.roles
-
-    def obstacles(self, case: "Case", on: date) -> list[str]:
-        return self.obstacles_of([case], on)[case.pk]
-
-    def obstacles_of(self, cases: Sequence["Case"], on: date) -> dict[int, list[str]]:
-        """By the case's ID."""
-        found = {case.pk: [why for condition in self.conditions if (why := condition(case, on))] for case in cases}
-        for shared in self.shared_conditions:
-            for case, why in shared(cases, on):
-                found[case.pk].append(why)
-        return found
+_todo_queries: dict[type, Callable[[Any, date], list[Todo]]] = {}
+_capacity_queries: dict[type, Callable[[Any, date], list[Held]]] = {}
 
 
-def step(
-    source: str | Sequence[str],
-    target: str | State | None,
-    *,
-    label: str,
-    done: str,
-    roles: Roles,
-    conditions: Sequence[Condition] = (),
-    needs_note: str = "",
-    secondary: bool = False,
-    way_back: str = "",
-) -> Callable[[Method], Method]:
-    """Declares a transition. `label` is its button, `done` its line in the history.
+def _registering(queries: dict[type, Any], kind: type) -> Callable[[Method], Method]:
+    def register(query: Method) -> Method:
+        queries[kind] = query
+        return query
 
-    With no `target`, the case stays in its state. `needs_note` makes the note compulsory, and labels its field.
-    A step can be undone, unless it has a `way_back`, which says what to do instead.
-    """
-
-    def declare(method: Method) -> Method:
-        sources = [str(source)] if isinstance(source, str) else [str(state) for state in source]
-        spec = Step(method.__name__, sources, target, label, done, roles, list(conditions), needs_note, secondary)
-        spec.way_back = way_back
-        method.step = spec  # type: ignore[attr-defined]
-        for state in sources:
-            method = transition(
-                "state",
-                state,
-                target if isinstance(target, State) else str(target or state),
-                permission=lambda _, user: spec.allows(user),
-            )(method)
-        return method
-
-    return declare
+    return register
 
 
-def _adding_to(name: str, methods: Sequence[Any]) -> Callable[[Method], Method]:
-    def attach(function: Method) -> Method:
-        for method in methods:
-            getattr(method.step, name).append(function)
-        return function
-
-    return attach
+def todos_of(kind: type) -> Callable[[Method], Method]:
+    """Gives a case its `todos` from a module above its model, which may read other models."""
+    return _registering(_todo_queries, kind)
 
 
-def effect_of(*methods: Any) -> Callable[[Method], Method]:
-    """Adds work to a step. It runs after the save, in the same transaction, as `effect(case, taken)`."""
-    return _adding_to("effects", methods)
-
-
-def shared_effect_of(*methods: Any) -> Callable[[Method], Method]:
-    """For a step that many cases take together. It runs once for them all, as `effect(cases, taken)`."""
-    return _adding_to("shared_effects", methods)
-
-
-def condition_of(*methods: Any) -> Callable[[Method], Method]:
-    """Adds a condition that has to look beyond the case itself."""
-    return _adding_to("conditions", methods)
-
-
-def shared_condition_of(*methods: Any) -> Callable[[Method], Method]:
-    """For a step that many cases take together. It is asked once about them all."""
-    return _adding_to("shared_conditions", methods)
-
-
-def form_for(*methods: Any) -> Callable[[Method], Method]:
-    """Gives a step a form, whose fields become the step's arguments."""
-
-    def attach(form: Method) -> Method:
-        for method in methods:
-            method.step.form = form
-        return form
-
-    return attach
+def capacity_of(kind: type) -> Callable[[Method], Method]:
+    """The same, for its `capacity`."""
+    return _registering(_capacity_queries, kind)
 
 
 def state_field(states: type[models.TextChoices], first: str) -> Any:
@@ -286,7 +195,8 @@ class Case(models.Model):
 
     def capacity(self, on: date) -> list[Held]:
         """The caps that it counts toward."""
-        return []
+        query = _capacity_queries.get(type(self))
+        return query(self, on) if query else []
 
     def why_not_void(self) -> str | None:
         return None
@@ -296,7 +206,8 @@ class Case(models.Model):
         return True
 
     def todos(self, on: date) -> list[Todo]:
-        return []
+        query = _todo_queries.get(type(self))
+        return query(self, on) if query else []
 
     def state_label(self, user: User | None = None, state: str | None = None) -> str:
         state = state or self.state

@@ -6,15 +6,16 @@ from typing import Any
 from django.contrib.contenttypes.models import ContentType
 from django.db.models import QuerySet
 
+from programs.mail import notices
 from programs.models import OneOffCharge, User
 from programs.roles import WORKING_STAFF
 from programs.rules.exact import dollars
 from programs.rules.periods import Month
-from programs.workflow import journal, notices
+from programs.workflow import undo_log
 from programs.workflow.steps import authorize, record
 
 
-@journal.undoable()
+@undo_log.undoable()
 def pass_through(case: Any, kind: str, *, month: Month, description: str, amount_cents: int, by: User) -> OneOffCharge:
     """The case has an `account`, and `kind` is one of its COSTS."""
     authorize(case, by, WORKING_STAFF)

@@ -9,13 +9,14 @@ from django.contrib.contenttypes.models import ContentType
 from django.db import transaction
 
 from programs import bulk
+from programs.mail import notices
 from programs.models import Utility
 from programs.roles import Role
 from programs.rules.exact import count_of
 from programs.rules.periods import day_label
-from programs.workflow import notices
-from programs.workflow.cases import SCHEDULER, Case, Todo
+from programs.workflow.cases import Case, Todo
 from programs.workflow.models import Deadline, MissedDeadline
+from programs.workflow.transitions import SCHEDULER
 
 REMINDER_DAYS = (30, 7, 1)  # Before the due date. Once overdue, weekly.
 REPLY = "reply"  # The key of the wait that a customer's message opens. The case itself knows nothing of it.
@@ -91,15 +92,15 @@ def _keep_up(deadline: Deadline, values: dict[str, Any]) -> None:
 
 def _note_if_missed(deadline: Deadline, case: Case, met_on: date) -> None:
     if deadline.due_on and deadline.due_on < met_on and deadline.role != SCHEDULER:
-        kept = {name: getattr(deadline, name) for name in ("key", "title", "role", "due_on", "url", "customer_id")}
-        MissedDeadline.objects.create(case=case, utility_id=case.utility_id, ended_on=met_on, **kept)
+        fields = {name: getattr(deadline, name) for name in ("key", "title", "role", "due_on", "url", "customer_id")}
+        MissedDeadline.objects.create(case=case, utility_id=case.utility_id, ended_on=met_on, **fields)
 
 
 def latest_reminder_day(due_on: date, today: date) -> date | None:
     """The last day up to today on which a reminder fell due. A late run sends that one alone."""
     if today > due_on:
         return today - timedelta(days=((today - due_on).days - 1) % 7)
-    days = [due_on - timedelta(days=ahead) for ahead in REMINDER_DAYS]
+    days = [due_on - timedelta(days=days_before) for days_before in REMINDER_DAYS]
     return max((day for day in days if day <= today), default=None)
 
 

@@ -10,7 +10,7 @@ from django.core.files import File
 
 from programs.errors import Refused
 from programs.models import User
-from programs.workflow import deadlines, journal, trials
+from programs.workflow import deadlines, dry_run, undo_log
 from programs.workflow.cases import Case
 from programs.workflow.models import Document
 from programs.workflow.steps import authorize, record
@@ -49,7 +49,7 @@ def check(file: File[Any], most_megabytes: int) -> None:
         raise Refused(f"{file.name} is not really a {ending.upper()} file. Save it in that format, and add it again.")
 
 
-@journal.undoable()
+@undo_log.undoable()
 def attach(case: Case, kind: str, file: File[Any], *, by: User, on: date) -> Document:
     authorize(case, by, case.DOCUMENTS[kind].roles)
     case = case.locked()
@@ -79,5 +79,5 @@ def keep(case: Case, kind: str, file: File[Any], *, by: User | None) -> Document
         sha256=digest.hexdigest(),
         added_by=by,
     )
-    trials.current().files.append(document.file.name)
+    dry_run.current().files.append(document.file.name)
     return document

@@ -4,13 +4,14 @@ from typing import Any
 from django import forms
 from django.db.models import QuerySet
 
-from programs.doubts import Doubts, far_ahead
 from programs.fields import DayInput, MonthInput, ScaledInput
 from programs.models import Customer, Provider, User
+from programs.pages.plausibility import Cautions, far_in_the_future
 from programs.roles import ADMINISTRATORS, ALL_STAFF, Role
 from programs.scope import visible
-from programs.workflow.cases import Case, Step
+from programs.workflow.cases import Case
 from programs.workflow.documents import EXTENSIONS, MOST_MEGABYTES
+from programs.workflow.transitions import Step
 
 
 def offer(form: forms.BaseForm, name: str, rows: QuerySet[Any]) -> None:
@@ -36,11 +37,11 @@ class StepForm(forms.Form):
     def prepare(self, case: Any) -> None:
         """Fits the fields and the intro to the case."""
 
-    def doubts(self, data: dict[str, Any]) -> Doubts:
+    def cautions(self, data: dict[str, Any]) -> Cautions:
         """What to ask again about."""
-        yield far_ahead("The first day", data.get("starts_on") or data.get("first_day"), self.today)
-        yield far_ahead("The last day", data.get("last_day"), self.today)
-        yield far_ahead("The deadline", data.get("due_on"), self.today)
+        yield far_in_the_future("The first day", data.get("starts_on") or data.get("first_day"), self.today)
+        yield far_in_the_future("The last day", data.get("last_day"), self.today)
+        yield far_in_the_future("The deadline", data.get("due_on"), self.today)
 
 
 class ReceivedForm(StepForm):

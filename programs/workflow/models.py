@@ -172,7 +172,7 @@ class Document(Attached):
 
 
 class Act(Attached):
-    """A step or an entry on a case, with what it wrote. See `journal`."""
+    """A step or an entry on a case, with what it wrote. See `undo_log`."""
 
     what = models.CharField(max_length=255)
     key = models.CharField(max_length=100, blank=True)  # The step's name, if it is a step.

@@ -15,13 +15,15 @@ from django_fsm_log.models import StateLog
 
 from programs import bulk
 from programs.errors import Refused
+from programs.mail import notices
 from programs.models import User
 from programs.roles import Roles
 from programs.rules.exact import count_of
 from programs.scope import is_visible, visible
-from programs.workflow import causes, deadlines, journal, notices, state_log
-from programs.workflow.cases import Case, Step, Taken
+from programs.workflow import causes, deadlines, state_log, undo_log
+from programs.workflow.cases import Case, Taken
 from programs.workflow.models import Act
+from programs.workflow.transitions import Step
 
 C = TypeVar("C", bound=Case)
 MOST_REFUSALS_NAMED = 20
@@ -70,8 +72,8 @@ def take_step(case: C, name: str, *, by: User | None, on: date, note: str = "", 
         raise Refused(refusal)
     _require_note(step, note)
     taken = Taken(by, on, note.strip(), arguments)
-    kept = nullcontext() if step.way_back else journal.act(case, key=name)
-    with kept, causes.because(lambda: f"{case}: {step.done}", case):
+    logged = nullcontext() if step.irreversible_reason else undo_log.act(case, key=name)
+    with logged, causes.because(lambda: f"{case}: {step.done}", case):
         with FSMLogDescriptor(case, "by", by), FSMLogDescriptor(case, "description", taken.note):
             getattr(case, name)(taken, **arguments)
         case.save()
@@ -93,10 +95,10 @@ def take_step_together(
 ) -> dict[C, str]:
     """`take_step` for many cases of one utility, in their order and in a few queries. Returns the refused, with why.
 
-    It keeps no journal and sends no signal, so it is for a step that has a `way_back`.
+    It keeps no journal and sends no signal, so it is for a step that has a `irreversible_reason`.
     """
     step = rows.model.steps()[name]
-    assert step.way_back
+    assert step.irreversible_reason
     if not step.allows(by) or (by and not by.is_active):
         raise PermissionDenied
     _require_note(step, note)
@@ -169,7 +171,7 @@ def history(case: Case) -> list[dict[str, Any]]:
             "what": steps[entry.transition].done if entry.transition in steps else entry.transition,
             "note": entry.description or "",
             "is_step": entry.transition in steps,
-            "way_back": steps[entry.transition].way_back if entry.transition in steps else "",
+            "way_back": steps[entry.transition].irreversible_reason if entry.transition in steps else "",
             "act": act_of.get(entry.pk),
             "leads_act": entry.pk in act_of and act_of[entry.pk].entries[0] == entry.pk,
         }

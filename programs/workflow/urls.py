@@ -1,6 +1,8 @@
 from django.urls import path
 
-from programs.workflow import comment_views, user_views, views
+from programs.users import views as user_views
+from programs.workflow import views
+from programs.workflow.comments import views as comment_views
 
 urlpatterns = [
     path("cases/<case:kind>/<int:pk>/steps/<slug:name>/", views.take_step, name="step"),

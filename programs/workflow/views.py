@@ -8,13 +8,14 @@ from django.http import FileResponse, Http404, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse, reverse_lazy
 
-from programs.display import Fact, Link
-from programs.mending import remedies
-from programs.pages import RecordConverter, Request, bound, download, fetch, form_page, page, paged, require
+from programs.amendments import remedies
+from programs.pages.display import Fact, Link
+from programs.pages.shortcuts import RecordConverter, Request, bound, download, fetch, form_page, page, paged, require
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
 from programs.rules.periods import Month
 from programs.scope import visible
-from programs.workflow import charges, documents, frame, invitations, steps
+from programs.users import invitations
+from programs.workflow import case_frame, charges, documents, steps
 from programs.workflow.cases import Case
 from programs.workflow.forms import CostForm, DocumentForm, InviteForm, StepForm
 from programs.workflow.models import Deadline, Document, Notice
@@ -44,14 +45,14 @@ def case_page(
         template,
         str(case),
         case=case,
-        path=frame.path(case, user),
-        waits=frame.waits(deadlines, user),
-        offered=frame.offers(case, user, user.utility.today(), seen),
-        assigning=frame.assigning(case, user),
-        threads=frame.threads(case, user, deadlines),
+        path=case_frame.path(case, user),
+        waits=case_frame.waits(deadlines, user),
+        offered=case_frame.offers(case, user, user.utility.today(), seen),
+        assigning=case_frame.assigning(case, user),
+        threads=case_frame.threads(case, user, deadlines),
         documents=visible(Document.objects.of(case), user).select_related("added_by"),
         attach_url=reverse("attach", args=[case, case.pk]) if may_attach else "",
-        history=frame.history(case, user),
+        history=case_frame.history(case, user),
         remedies=remedies.links(case, user),
         costs=charges.passed_through(case) if case.COSTS else [],
         cost_links=[
@@ -76,7 +77,7 @@ def take_step(request: Request, kind: type[Case], pk: int, name: str) -> HttpRes
         title=step.label,
         about=case,
         intro=form.intro,
-        doubts=form.doubts,
+        cautions=form.cautions,
         submit=step.label,
         back=case.get_absolute_url(),
         done=f"{step.done}.",

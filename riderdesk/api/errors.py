@@ -3,8 +3,8 @@
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse, JsonResponse
 
-from metering.readers.files import TOO_LARGE
-from riderdesk.middleware import CANNOT_SAVE, View, declared_length
+from metering.readers.files.unpacking import TOO_LARGE
+from riderdesk.server.middleware import CANNOT_SAVE, View, declared_length
 
 DETAILS = {
     400: "The request cannot be read.",

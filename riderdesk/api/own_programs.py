@@ -8,7 +8,7 @@ from ninja import Field, Query, Schema
 from ninja.pagination import paginate
 
 from enrollment.own_programs.models import Carry, Offering
-from programs.pages import Request, require
+from programs.pages.shortcuts import Request, require
 from programs.roles import ALL_STAFF
 from programs.rules.exact import rounded
 from programs.scope import visible

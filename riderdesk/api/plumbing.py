@@ -15,7 +15,7 @@ from ninja.parser import Parser
 from ninja.security import HttpBearer
 
 from programs.errors import Refused
-from programs.pages import Request
+from programs.pages.shortcuts import Request
 from programs.rules.bounds import json_number
 from programs.rules.cases import BadCase
 from riderdesk.api.models import Receipt, Token, digest

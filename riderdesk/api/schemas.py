@@ -11,8 +11,8 @@ from pydantic import AwareDatetime, ConfigDict
 from billing import queries
 from billing.models import Bill, BillRun, Correction
 from metering.models import MonthlyRead
-from programs.lists import in_dollars
 from programs.models import RateVersion
+from programs.pages.lists import in_dollars
 from programs.rules.cases import Signed
 from riderdesk.reports.parts import Cell, Table
 

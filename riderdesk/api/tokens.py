@@ -16,7 +16,7 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 from programs.models import User
-from programs.pages import Request, attempt, bound, page
+from programs.pages.shortcuts import Request, attempt, bound, page
 from programs.roles import ADMINISTRATORS
 from programs.scope import visible
 from riderdesk.api.models import Token, digest

@@ -14,18 +14,21 @@ from django.http import FileResponse, Http404
 from ninja import File, Form, Header, NinjaAPI, Query, Schema, Status, UploadedFile
 from ninja.pagination import paginate
 
-from billing import operations, views
-from billing.books import batch_views, payments
-from billing.books.entries import keeps_balances
-from billing.corrections import without_details
+from billing.corrections.operations import without_details
+from billing.delivery import bill_views
+from billing.ledger.batches import views as batch_views
+from billing.ledger.entries import keeps_balances
+from billing.ledger.receipts import operations as payments
 from billing.models import Balance, Batch, Bill, BillRun, Correction, Entry, Payment
-from metering import direct_uploads, uploads
+from billing.runs import operations
 from metering.many import views as many_views
 from metering.models import MonthlyRead, Series, Upload
+from metering.uploads import direct_uploads
+from metering.uploads import operations as uploads
 from programs.errors import Refused
-from programs.exports import as_csv
 from programs.models import Account, Customer, Program, RateVersion
-from programs.pages import Request, fetch, fetch_program, require
+from programs.pages.exports import as_csv
+from programs.pages.shortcuts import Request, fetch, fetch_program, require
 from programs.registry import PROGRAMS
 from programs.roles import ADMINISTRATORS, ALL_STAFF
 from programs.rules.periods import FIRST_YEAR, LAST_YEAR, Month
@@ -281,7 +284,7 @@ def bill(request: Request, pk: int) -> Bill:
 @api.get("/bills/{int:pk}/{slug:extension}", response={200: None, **ERRORS})
 def bill_file(request: Request, pk: int, extension: Literal["pdf", "xlsx", "json"]) -> FileResponse:
     """The PDF, the workbook, or the case for the `bill` calculation."""
-    return views.bill_file(request, pk, extension)
+    return bill_views.bill_file(request, pk, extension)
 
 
 @api.get("/corrections", response={200: list[schemas.CorrectionOut], **ERRORS})

@@ -42,14 +42,15 @@ def calc(name: str, case: BinaryIO) -> None:
 def bill(month: Month, utility: str | None) -> None:
     """Compute a month's draft bills through Celery."""
     with site():
-        from billing import operations, queries
-        from billing.compute import billable
+        from billing import queries
+        from billing.drafts.compute import billable
         from billing.models import Bill
+        from billing.runs import operations
+        from programs.jobs import operations as jobs
         from programs.lookups import utility_named
         from programs.models import Utility
         from programs.templatetags.figures import cents
-        from programs.workflow import jobs
-        from riderdesk import embedded
+        from riderdesk.server import embedded
 
         serving = [one for one in Utility.objects.order_by("code") if billable(one, month).exists()]
         utilities = [utility_named(utility)] if utility or not serving else serving
@@ -81,7 +82,7 @@ def bill(month: Month, utility: str | None) -> None:
 
 
 def _problems_in_the_books(utility_id: int) -> list[str]:
-    from billing.books import checks
+    from billing.ledger import checks
     from programs.models import Utility
 
     return list(checks.problems(Utility.objects.get(pk=utility_id)))
@@ -91,7 +92,7 @@ def _problems(utility: Any, bills: int) -> list[str]:
     """With many bills, another process checks the books meanwhile."""
     import django
 
-    from billing import verify as replay
+    from billing.runs import verify as replay
 
     with click.progressbar(length=bills, label=utility.code, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
         if bills < MANY_BILLS:
@@ -106,7 +107,7 @@ def _problems(utility: Any, bills: int) -> list[str]:
 def verify(utility: str | None) -> None:
     """Recompute every issued bill from the inputs that it kept, and report any that differ."""
     with site():
-        from billing import verify as replay
+        from billing.runs import verify as replay
         from programs.lookups import utility_named
         from programs.models import Utility
 
@@ -131,9 +132,9 @@ def verify(utility: str | None) -> None:
 def journal(month: Month, utility: str | None) -> None:
     """Print a month's journal entries as CSV. Nothing is marked as exported."""
     with site():
-        from billing.books import batches
-        from programs.exports import as_csv
+        from billing.ledger.batches import operations as batches
         from programs.lookups import utility_named
+        from programs.pages.exports import as_csv
 
         content = as_csv(batches.journal_of(utility_named(utility), month))
         click.echo(content.removeprefix(codecs.BOM_UTF8), nl=False)

@@ -10,11 +10,13 @@ from typing import Any
 
 import click
 
-from metering.readers import account_changes, accounts, enrollments, large_files, meters, money, rates, reads, summary
-from metering.readers.files import from_paths, locate
+from metering.readers.files import large_files
+from metering.readers.files.isolation import isolated
+from metering.readers.files.unpacking import from_paths, locate
 from metering.readers.findings import Findings, Stop
-from metering.readers.isolation import isolated
-from metering.readers.series import LOAD, PRICE
+from metering.readers.intervals import meters, summary
+from metering.readers.intervals.series import LOAD, PRICE
+from metering.readers.lists import account_changes, accounts, enrollments, money, rates, reads
 from programs.errors import Refused
 from riderdesk import PROGRAMS
 from riderdesk.commands.setup import site
@@ -143,7 +145,8 @@ def import_files(kind: str, paths: tuple[Path, ...], utility: str | None, **opti
     """As check-file, and store the result."""
     findings, figures = Findings(), {}
     with site(), findings.reading():
-        from metering import direct_uploads, uploads
+        from metering.uploads import direct_uploads
+        from metering.uploads import operations as uploads
         from programs.lookups import utility_named
 
         given = given_options(options)

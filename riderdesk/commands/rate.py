@@ -12,20 +12,20 @@ from zoneinfo import ZoneInfo
 import click
 
 from metering.months import Load, MonthData
-from metering.readers import summary
-from metering.readers.files import from_paths
+from metering.readers.files.isolation import isolated
+from metering.readers.files.unpacking import from_paths
 from metering.readers.findings import Findings
-from metering.readers.isolation import isolated
-from metering.readers.readings import Readings
-from metering.readers.series import GENERATION, LOAD, read_series
-from metering.readers.tracks import MAIN, REACTIVE
+from metering.readers.intervals import summary
+from metering.readers.intervals.columns.tracks import MAIN, REACTIVE
+from metering.readers.intervals.readings import Readings
+from metering.readers.intervals.series import GENERATION, LOAD, read_series
 from programs.errors import Refused
 from programs.rules.exact import fixed
 from programs.rules.hourly import Hourly
-from programs.rules.rate_files import Record, records_in
-from programs.rules.rating import MonthOfLoad, Rating
-from programs.rules.solar_rating import SolarRating
-from programs.rules.urdb import BadRecord
+from programs.rules.schedules.rate_files import Record, records_in
+from programs.rules.schedules.rating import MonthOfLoad, Rating
+from programs.rules.schedules.solar_rating import SolarRating
+from programs.rules.schedules.urdb import BadRecord
 from riderdesk.commands.files import given_options, reading_options
 
 

@@ -8,7 +8,7 @@ from datetime import timedelta
 
 import click
 
-from metering.readers.files import MOST_UNPACKED_BYTES
+from metering.readers.files.unpacking import MOST_UNPACKED_BYTES
 from riderdesk.commands.setup import give_way_to_pages, site, use_demo
 
 port_option = click.option("--port", default=8000, show_default=True, type=click.IntRange(1, 65535))
@@ -18,8 +18,8 @@ def _serve(host: str, port: int, prepare: Callable[[], list[str]], *, with_worke
     from django.conf import settings
     from waitress import create_server
 
-    from programs.workflow import jobs
-    from riderdesk import checks, embedded
+    from programs.jobs import operations as jobs
+    from riderdesk.server import checks, embedded
     from riderdesk.wsgi import application
 
     checks.refuse_unsafe_start()
@@ -62,9 +62,10 @@ def demo(port: int, no_worker: bool) -> None:
     os.environ.setdefault("RIDERDESK_URL", f"http://127.0.0.1:{port}")
     with site(migrate=True):
         from riderdesk import demo as sample
+        from riderdesk.demo import loading
 
         def prepare() -> list[str]:
-            sample.load_once()
+            loading.load_once()
             users = [f"  {user.email:<34} {user.name}" for user in sample.sign_ins()]
             return [f"Sign in as any of these, with the password {sample.PASSWORD}", *users]
 
@@ -81,7 +82,7 @@ def serve(port: int, host: str) -> None:
         from django.conf import settings
 
         from programs.models import User
-        from riderdesk.first_run import setup_code
+        from riderdesk.starting.first_run import setup_code
 
         def prepare() -> list[str]:
             lines = [] if User.objects.exists() else [f"Set it up at {settings.SITE_URL}/setup/?code={setup_code()}"]

@@ -6,10 +6,13 @@ from contextlib import contextmanager
 import click
 
 from programs.errors import Refused
-from riderdesk.disk import is_full
-from riderdesk.paths import data_folder
+from riderdesk.server.disk import is_full
+from riderdesk.server.paths import data_folder
 
 NICENESS = 5
+
+# At Python's own 700, looking for garbage takes a third of the time to start, and half of the time to migrate.
+NEW_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def use_demo() -> None:

@@ -14,7 +14,7 @@ from riderdesk.commands.setup import site
 def backup(file: Path) -> None:
     """Write the database and the documents to one zip. The site can be running."""
     with site(current=False):
-        from riderdesk.backup import write
+        from riderdesk.server.backup import write
 
         if not file.parent.is_dir():
             raise Refused(f"There is no folder {file.parent}.")
@@ -26,7 +26,7 @@ def backup(file: Path) -> None:
 def restore(file: Path) -> None:
     """Load a backup into an empty instance that is not running."""
     with site(current=False):
-        from riderdesk import backup as archive
+        from riderdesk.server import backup as archive
 
         if damaged := archive.restore(file):
             raise Refused(

@@ -7,9 +7,9 @@ from typing import Any
 from django.contrib.contenttypes.models import ContentType
 from django_fsm_log.models import StateLog
 
-from programs.display import INFO, WARN, Badge, Event, Link
-from programs.edits import as_events, changes_in, history_of
 from programs.models import Account, Customer, User
+from programs.pages.display import INFO, WARN, Badge, Event, Link
+from programs.pages.edits import as_events, changes_in, history_of
 from programs.scope import visible
 from programs.workflow.cases import Case
 from programs.workflow.models import Comment

@@ -5,22 +5,22 @@ from django.db.models import Prefetch, QuerySet
 from django.http import HttpResponse
 from django.urls import reverse
 
-from billing import usage
+from billing.analysis import usage
 from billing.models import Bill
 from metering import queries as series_queries
 from metering.models import Series
-from metering.readers.series import LOAD
-from programs.display import BUTTON, Fact, Link, from_through
-from programs.edits import history_of
-from programs.mending import remedies
+from metering.readers.intervals.series import LOAD
+from programs.amendments import remedies
 from programs.models import Account, Customer, EarlierPeak, User
-from programs.pages import Request, fetch, page, require
+from programs.pages.display import BUTTON, Fact, Link, from_through
+from programs.pages.edits import history_of
+from programs.pages.shortcuts import Request, fetch, page, require
 from programs.roles import ALL_STAFF, BILLING_STAFF, WORKING_STAFF
 from programs.scope import visible
 from programs.workflow.models import Document
-from riderdesk import work
 from riderdesk.customers import timeline
 from riderdesk.customers.holdings import Holdings
+from riderdesk.pages import work
 
 MOST_ACCOUNTS = 50
 MOST_CHARTS = 3

@@ -1,14 +1,6 @@
 """Sample data. All of it goes through the operations that the pages use."""
 
-from importlib import import_module
-
-from django.db import transaction
-from django.utils import timezone
-
-from programs.errors import Refused
-from programs.models import User, Utility
-from programs.workflow.models import Notice
-from riderdesk import PROGRAMS
+from programs.models import User
 
 PASSWORD = "riderdesk-demo"
 DOMAIN = "sample.example"
@@ -17,22 +9,3 @@ DOMAIN = "sample.example"
 def sign_ins() -> list[User]:
     users = User.objects.filter(utility__sample=True, email__endswith=DOMAIN).select_related("utility")
     return list(users.order_by("utility_id", "pk"))
-
-
-@transaction.atomic
-def load_once() -> None:
-    """Loads each program that has no samples yet, all or nothing."""
-    from riderdesk.demo import money, stories  # A real site imports this module too, and never sets the clock.
-
-    if Utility.objects.filter(sample=False).exists():
-        raise Refused("This database holds a real utility, and the demo's passwords are public. Use another.")
-    missing = [program for program in PROGRAMS if not Utility.objects.filter(programs__key=program).exists()]
-    if not missing:
-        return
-    now = timezone.now()
-    own_stories = [import_module(f"riderdesk.demo.{program}").story(now) for program in missing]
-    if not Utility.objects.exists():
-        own_stories.append(money.story(now))
-    stories.play(stories.together(*own_stories), until=now)
-
-    Notice.objects.exclude(next_attempt_at=None).update(next_attempt_at=now)  # It was never held up by a server.

@@ -7,8 +7,8 @@ from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from typing import Any
 
-from billing.operations import enter_quantities
-from enrollment.buy_through.delivery_queries import hours_table
+from billing.runs.operations import enter_quantities
+from enrollment.buy_through.deliveries.delivery_queries import hours_table
 from enrollment.buy_through.models import Delivery, Gsp, Participation
 from enrollment.buy_through.operations import deliveries, queue, settlement
 from programs.models import Account, Program, RateSchedule

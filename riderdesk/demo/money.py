@@ -3,10 +3,11 @@
 from datetime import datetime, timedelta
 from typing import Any
 
-from billing.books import aging, batches, entries
+from billing.ledger import aging, entries
+from billing.ledger.batches import operations as batches
 from billing.models import Balance, Batch
-from programs.lists import in_dollars
 from programs.models import Utility
+from programs.pages.lists import in_dollars
 from programs.rules.periods import Month
 from riderdesk.demo import samples
 from riderdesk.demo.samples import Staff

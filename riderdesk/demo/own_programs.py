@@ -7,21 +7,21 @@ from typing import Any
 
 from django.core.files.base import ContentFile
 
-from billing import changes
-from billing import operations as billing
 from billing import queries as billing_queries
+from billing.corrections import changes
 from billing.rates.operations import add_rates
+from billing.runs import operations as billing
 from enrollment.own_programs import operations, owners
 from enrollment.own_programs.editor import operations as editor
 from enrollment.own_programs.models import Application, Offering
-from programs import pdf
+from programs.jobs import operations as jobs
 from programs.models import Account, Provider, RateSchedule, User
+from programs.pages import pdf
 from programs.roles import Role
 from programs.rules.own_programs.definition import APPLICANT, Definition
 from programs.rules.periods import Month
-from programs.rules.rate_sheets import ChargeRow, RateSheet
-from programs.rules.rates import Kind
-from programs.workflow import jobs
+from programs.rules.schedules.rate_sheets import ChargeRow, RateSheet
+from programs.rules.schedules.rates import Kind
 from riderdesk.demo import samples
 from riderdesk.demo.samples import Staff
 from riderdesk.demo.stories import Story

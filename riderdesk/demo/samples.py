@@ -15,18 +15,19 @@ from django.core.files.base import ContentFile
 from django.utils import timezone
 from PIL import Image, ImageDraw
 
-from billing import operations as billing
-from billing.books import entries
+from billing.delivery import appearance
+from billing.ledger import handover
 from billing.models import Bill
-from billing.sending import appearance
-from metering import uploads
+from billing.runs import operations as billing
 from metering.models import Series
-from programs import pdf
-from programs.exports import as_csv
+from metering.uploads import operations as uploads
+from programs.jobs import operations as jobs
 from programs.models import Account, Customer, Provider, RateSchedule, RateVersion, User, Utility
+from programs.pages import pdf
+from programs.pages.exports import as_csv
 from programs.roles import Role
 from programs.rules.periods import Month, midnight
-from programs.workflow import documents, jobs
+from programs.workflow import documents
 from programs.workflow.cases import Case
 from programs.workflow.steps import C, take_step
 from riderdesk.demo import DOMAIN, PASSWORD
@@ -105,7 +106,7 @@ def _set_up_bills(people: Staff) -> None:
         message="This is a sample. Riderdesk is not affiliated with the utility.",
         by=by,
     )
-    entries.choose_who_keeps_balances(utility, here=utility.code in KEEP_BALANCES, by=by, on=people.day)
+    handover.switch(utility, here=utility.code in KEEP_BALANCES, by=by, on=people.day)
 
 
 def staff(code: str, name: str, time_zone: str, now: datetime | None = None) -> Staff:

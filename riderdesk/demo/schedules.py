@@ -9,7 +9,7 @@ from billing.rates import operations
 from metering.many import ids
 from programs.models import Account, ContractDemand, RateSchedule
 from programs.rules.periods import Month
-from programs.rules.rate_sheets import RateSheet
+from programs.rules.schedules.rate_sheets import RateSheet
 from riderdesk.demo import samples
 from riderdesk.demo.samples import Staff
 from riderdesk.demo.stories import Story

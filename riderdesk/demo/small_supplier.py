@@ -4,19 +4,19 @@ import math
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
-from billing import operations as billing
 from billing import queries as billing_queries
 from billing.models import Batch
+from billing.runs import operations as billing
 from enrollment.small_supplier import operations, queries
 from enrollment.small_supplier.models import Supplier
-from metering import uploads
-from programs.mending import facts
+from metering.uploads import operations as uploads
+from programs.amendments import facts
+from programs.jobs import operations as jobs
 from programs.models import Program, User
 from programs.parameters import start_program
 from programs.roles import Role
 from programs.rules.periods import Month
 from programs.rules.small_supplier.terms import EFFECTIVE
-from programs.workflow import jobs
 from riderdesk.demo import money, samples
 from riderdesk.demo.samples import Staff
 from riderdesk.demo.stories import Story, together

@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from billing.operations import enter_quantities
+from billing.runs.operations import enter_quantities
 from enrollment.wp_dg.models import AnnualReport, Enrollment
 from enrollment.wp_dg.operations import interconnections, register, reports
 from metering.models import Series
@@ -13,8 +13,9 @@ from programs.models import MonthlyValue, RateSchedule, User
 from programs.parameters import start_program
 from programs.rules.periods import Hour, Month
 from programs.rules.wp_dg.terms import EFFECTIVE
-from programs.workflow import assignments, comments
 from programs.workflow.charges import pass_through
+from programs.workflow.comments import assignments
+from programs.workflow.comments import operations as comments
 from riderdesk.demo import samples, schedules
 from riderdesk.demo.samples import Staff
 from riderdesk.demo.stories import Story, together

@@ -11,8 +11,8 @@ from django.urls import reverse
 
 from metering import queries as series_queries
 from metering.models import Series, SeriesMonth
-from programs.display import BAD
 from programs.models import Customer
+from programs.pages.display import BAD
 from programs.roles import ALL_STAFF, Role
 from programs.rules.periods import Month
 from programs.scope import visible

@@ -9,17 +9,17 @@ from typing import Any
 
 from django.db.models import Count, Max, QuerySet, Sum
 
-from billing import usage
+from billing.analysis import usage
 from billing.models import Bill
 from billing.queries import ISSUED, quantity_text
+from programs import caching
 from programs.models import Customer, Utility
 from programs.registry import PROGRAMS, program_of_line
 from programs.rules.exact import scaled
 from programs.rules.lines import cents_of, kwh_of
 from programs.rules.periods import Month
-from programs.rules.rates import is_schedule_line
+from programs.rules.schedules.rates import is_schedule_line
 from programs.scope import visible
-from programs.workflow import counts
 from riderdesk.reports.parts import Cell, Chart, Headline, Section, Span, Table, amount, count, day, money, name, words
 
 SCHEDULES = "schedules"
@@ -36,7 +36,7 @@ CHARGED = "charged"
 CREDITED = "credited"
 MOST_CUSTOMERS = 20
 TOTALS_KEY = "report-totals-1"  # Raise its number when the way of adding up changes.
-KEPT_SECONDS = 90 * 24 * 3600
+CACHED_SECONDS = 90 * 24 * 3600
 MONEY_HEADINGS = ["Energy (MWh)", "Charged", "Credited", "Net"]
 LINE_HEADINGS = ["Bill", "Month", "Customer", "Program", "Line", "Quantity", "Amount"]
 BILL_HEADINGS = ["Bill", "Month", "Issued", "Customer", "Account", "Energy (MWh)", "Total"]
@@ -142,14 +142,14 @@ def _totals_of(utility: Utility, month: Month, mark: list[int]) -> Totals:
             totals.add_bill(bill)
         return totals
 
-    return counts.cached(f"{TOTALS_KEY}:{utility.pk}:{month}", add_up, seconds=KEPT_SECONDS, version=mark).value
+    return caching.cached(f"{TOTALS_KEY}:{utility.pk}:{month}", add_up, seconds=CACHED_SECONDS, version=mark).value
 
 
 def _totals_by_month(span: Span) -> dict[Month, Totals]:
     return {month: _totals_of(span.utility, month, mark) for month, mark in _marks(_issued(span)).items()}
 
 
-def add_up_ahead(utility: Utility) -> None:
+def warm_the_cache(utility: Utility) -> None:
     """So that nobody who opens the usual report waits for its bills to be read."""
     recent = Bill.objects.filter(ISSUED, utility=utility, month__gte=Month.of(utility.today()) - 12)
     for month, mark in _marks(recent).items():

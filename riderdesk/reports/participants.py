@@ -8,16 +8,16 @@ from functools import partial
 
 from django.apps import apps
 
+from programs import caching
 from programs.models import Program
 from programs.registry import Uptake
 from programs.rules.exact import number
 from programs.rules.periods import day_label
-from programs.workflow import counts
 from programs.workflow.cases import with_names
 from riderdesk.reports.parts import ROOM, Cell, Chart, Headline, Section, Span, Table, amount, count, name, words
 
 MOST_MONTHS_DRAWN = 36
-KEPT_SECONDS = 3600
+CACHED_SECONDS = 3600
 ROW_HEADINGS = ["Program", "Customer", "Enrollment", "Against its own limit", "kW"]
 
 
@@ -38,9 +38,9 @@ def _megawatts(program: Program, day: date) -> dict[str, float]:
 
 def _column(program: Program, day: date, *, is_latest: bool) -> dict[str, float]:
     """A large utility's earlier ones are slow to count."""
-    if is_latest or not counts.is_large(program.utility):
+    if is_latest or not caching.is_large(program.utility):
         return _megawatts(program, day)
-    return counts.cached(f"uptake:{program.pk}:{day}", partial(_megawatts, program, day), seconds=KEPT_SECONDS).value
+    return caching.cached(f"uptake:{program.pk}:{day}", partial(_megawatts, program, day), seconds=CACHED_SECONDS).value
 
 
 def _chart(span: Span, program: Program) -> Chart:

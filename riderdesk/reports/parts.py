@@ -8,8 +8,8 @@ from typing import Any
 
 from django.urls import reverse
 
-from programs.lists import in_dollars
 from programs.models import User, Utility
+from programs.pages.lists import in_dollars
 from programs.registry import PROGRAMS
 from programs.rules import exact
 from programs.rules.periods import Month, day_label

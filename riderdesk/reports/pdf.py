@@ -9,7 +9,7 @@ from reportlab.graphics.shapes import Drawing
 from reportlab.lib.colors import HexColor
 from reportlab.platypus import CondPageBreak, Flowable, Spacer
 
-from programs import pdf
+from programs.pages import pdf
 from programs.rules.periods import day_label
 from riderdesk.reports.parts import Chart, Headline, Table
 from riderdesk.reports.report import Report

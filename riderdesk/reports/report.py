@@ -6,14 +6,14 @@ from typing import Any
 
 from django import forms
 
+from programs import caching
 from programs.fields import MonthInput
 from programs.models import User
 from programs.rules.periods import Month
-from programs.workflow import counts
 from riderdesk.reports import deadlines, money, participants, pipeline
 from riderdesk.reports.parts import Headline, Section, Span
 
-KEPT_SECONDS = 3600
+CACHED_SECONDS = 3600
 
 
 class MonthsForm(forms.Form):
@@ -69,12 +69,12 @@ def _as_shown(section: Section) -> Section:
 
 def to_look_at(span: Span, *, afresh: bool) -> Report:
     """A large utility's takes seconds to work out, so it is kept for a while, and says from when."""
-    if not counts.is_large(span.utility):
+    if not caching.is_large(span.utility):
         return build(span)
-    sections = counts.cached(
+    sections = caching.cached(
         f"report:{span.utility.pk}:{span.first}:{span.last}",
         lambda: list(map(_as_shown, build(span).sections)),
-        seconds=KEPT_SECONDS,
+        seconds=CACHED_SECONDS,
         renew_after=0 if afresh else None,
     )
     return Report(span, sections.value, sections.since)

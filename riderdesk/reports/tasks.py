@@ -1,7 +1,7 @@
 from celery import shared_task
 
+from programs import caching
 from programs.models import Utility
-from programs.workflow import counts
 from programs.workflow.models import Job
 
 
@@ -10,5 +10,5 @@ def add_up_reports() -> None:
     from riderdesk.reports import money  # It needs every program to have been registered.
 
     at_work = Job.objects.filter(status__in=Job.UNFINISHED).values("utility")
-    for utility in filter(counts.is_large, Utility.objects.exclude(pk__in=at_work)):
-        money.add_up_ahead(utility)
+    for utility in filter(caching.is_large, Utility.objects.exclude(pk__in=at_work)):
+        money.warm_the_cache(utility)

@@ -6,10 +6,10 @@ from itertools import islice
 
 from django.http import FileResponse, Http404, HttpResponse, HttpResponseBase
 
-from programs import lists
-from programs.display import Link
 from programs.errors import Refused
-from programs.pages import Request, download, page, require
+from programs.pages import lists
+from programs.pages.display import Link
+from programs.pages.shortcuts import Request, download, page, require
 from programs.roles import ALL_STAFF
 from riderdesk.reports import deadlines, money, participants, pdf, pipeline, report, workbook
 from riderdesk.reports.parts import BLANK, Cell, Span, Table, words

@@ -5,7 +5,7 @@ from typing import Any
 
 from openpyxl import Workbook
 
-from programs.exports import add_sheet
+from programs.pages.exports import add_sheet
 from riderdesk.reports import money
 from riderdesk.reports.parts import Table
 from riderdesk.reports.report import Report

@@ -3,15 +3,15 @@ from typing import Any
 
 from django import forms
 
-from programs.doubts import Doubts, far_ahead
 from programs.fields import DayInput, MonthInput, NumberInput
 from programs.models import Program, RateSchedule, User
 from programs.models.rates import valid_weekdays
+from programs.pages.plausibility import Cautions, far_in_the_future
 from programs.registry import ChargeOutline, ProgramSpec
 from programs.roles import PROGRAM_STAFF
 from programs.rules.exact import dollars
 from programs.rules.periods import Month
-from programs.rules.rates import Kind
+from programs.rules.schedules.rates import Kind
 from programs.scope import visible
 from programs.workflow.forms import offer
 from riderdesk.starting.operations import Prices, lacks_its_schedule
@@ -77,8 +77,8 @@ class ProgramForm(forms.Form):
                 self.add_error(name, "Enter this price too. If there is no such charge, enter 0.")
         return self.cleaned_data
 
-    def doubts(self, data: dict[str, Any]) -> Doubts:
-        yield far_ahead("The first day", data.get("starts_on"), self.today)
+    def cautions(self, data: dict[str, Any]) -> Cautions:
+        yield far_in_the_future("The first day", data.get("starts_on"), self.today)
         for charge, rate in self._rates().items():
             if charge.kind == Kind.ENERGY and rate >= DOUBTFUL_PER_KWH:
                 yield f"{charge.name} is {dollars(rate, 6)} for one kWh. Prices here are in dollars, not cents."

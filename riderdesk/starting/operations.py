@@ -11,7 +11,7 @@ from programs.parameters import start_program
 from programs.registry import PROGRAMS, ScheduleOutline
 from programs.roles import ADMINISTRATORS, WORKING_STAFF, Role
 from programs.rules.periods import Month
-from programs.workflow import invitations
+from programs.users import invitations
 from programs.workflow.cases import lock
 from programs.workflow.steps import authorize
 

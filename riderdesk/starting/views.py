@@ -1,8 +1,8 @@
 from django.http import Http404, HttpResponse
 from django.urls import reverse
 
-from programs.doubts import far_ahead, namesakes, unprintable
-from programs.pages import Request, bound, form_page, require
+from programs.pages.plausibility import far_in_the_future, namesakes, unprintable
+from programs.pages.shortcuts import Request, bound, form_page, require
 from programs.registry import PROGRAMS
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
 from riderdesk.starting import forms, operations
@@ -20,7 +20,7 @@ def turn_on(request: Request, key: str) -> HttpResponse:
         request,
         form,
         lambda data: operations.turn_on(key, starts_on=data.get("starts_on"), prices=form.prices(), by=user),
-        doubts=form.doubts,
+        cautions=form.cautions,
         title=f"{spec.short_name} is on" if is_on else f"Turn on {spec.short_name}",
         about=spec.name,
         template="home/turn_on.html",
@@ -38,10 +38,10 @@ def add_customer(request: Request) -> HttpResponse:
         request,
         forms.CustomerForm(user, **bound(request)),
         lambda data: operations.add_customer(by=user, on=today, **data),
-        doubts=lambda data: [
+        cautions=lambda data: [
             namesakes(user.utility.customers, data["name"]),
             unprintable(data["name"], data["address"]),
-            far_ahead("The first day", data["starts_on"], today),
+            far_in_the_future("The first day", data["starts_on"], today),
         ],
         title="Add a customer",
         submit="Add the customer",

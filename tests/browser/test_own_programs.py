@@ -18,7 +18,7 @@ from datetime import date
 from billing.rates import operations
 from programs.models import RateSchedule, User
 from programs.rules.periods import Month
-from programs.rules.rate_sheets import RateSheet
+from programs.rules.schedules.rate_sheets import RateSheet
 by = User.objects.get()
 schedule = RateSchedule(utility=by.utility, code="R", name="Residential")
 sheet = RateSheet.model_validate_json({rates!r})
@@ -36,7 +36,7 @@ def site(tmp_path_factory):
 
 
 def publish_net_metering(admin, site):
-    code = site.do("from riderdesk.first_run import setup_code; print(setup_code())").split()[-1]
+    code = site.do("from riderdesk.starting.first_run import setup_code; print(setup_code())").split()[-1]
     admin.page.goto(f"/setup/?code={code}")
     for name, value in {
         "name": "Elm Falls",

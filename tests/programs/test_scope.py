@@ -5,7 +5,7 @@ from django.db import connection
 from metering.models import Series
 from programs.models import Account
 from programs.scope import find, ids_leading_to, is_visible
-from riderdesk import search_indexes
+from riderdesk.server import search_indexes
 
 
 def test_one_row_is_found_only_within_the_users_scope(grda):

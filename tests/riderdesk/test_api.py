@@ -8,12 +8,12 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 
 from billing.models import BillRun
-from programs.workflow import jobs
+from programs.jobs import operations as jobs
 from riderdesk.api import tokens
 from riderdesk.api.models import Token
 from tests import snapshots
-from tests.riderdesk.test_calc import CASES
-from tests.riderdesk.test_faults import right_cents
+from tests.riderdesk.commands.test_calc import CASES
+from tests.riderdesk.server.test_faults import right_cents
 from tests.servers import Site
 from tests.world import Wholesale, together
 

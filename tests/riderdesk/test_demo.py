@@ -5,14 +5,13 @@ import pytest
 from django.utils import timezone
 from django_fsm_log.models import StateLog
 
-from billing import changes
+from billing.corrections import changes, groups
 from billing.models import Bill
-from billing.settling import groups
 from programs.errors import Refused
+from programs.jobs import operations as jobs
 from programs.models import Utility
-from programs.workflow import jobs
 from programs.workflow.steps import history
-from riderdesk import demo
+from riderdesk.demo import loading
 
 
 # New Year's Day, and the day that is furthest from a whole 30-day month.
@@ -21,8 +20,8 @@ from riderdesk import demo
 @pytest.mark.one_engine
 def test_the_demo_loads_once_on_any_day(db, clock, moment):
     clock.move_to(moment)
-    demo.load_once()
-    demo.load_once()
+    loading.load_once()
+    loading.load_once()
     examples = Bill.objects.filter(state="issued", customer__name__startswith="Appendix 2").order_by("sequence")
     assert [bill.total_cents for bill in examples] == [143_789_780, 143_381_972, 144_375_079]
 
@@ -42,4 +41,4 @@ def test_the_demo_loads_once_on_any_day(db, clock, moment):
 
 def test_the_demo_keeps_out_of_a_real_database(grda):
     with pytest.raises(Refused, match="real utility"):
-        demo.load_once()
+        loading.load_once()

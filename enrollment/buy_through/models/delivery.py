@@ -17,7 +17,8 @@ from programs.roles import BILLING_STAFF, PROVIDERS, WORKING_STAFF, Role
 from programs.rules.buy_through.terms import Terms
 from programs.rules.periods import Clock, Mask, clock, day_label
 from programs.scope import Scope
-from programs.workflow.cases import AUTOMATIC, NOT_VOID, CustomerCase, Taken, Todo, lock, state_field, step
+from programs.workflow.cases import NOT_VOID, CustomerCase, Taken, Todo, lock, state_field
+from programs.workflow.transitions import AUTOMATIC, step
 
 SCHEDULERS = PROVIDERS | WORKING_STAFF  # Staff can enter what came by email.
 
@@ -162,7 +163,7 @@ class Delivery(CustomerCase):
         label="Send the tags",
         done="Tagged deliveries uploaded",
         roles=AUTOMATIC,
-        way_back="Undo the upload of the tags.",
+        irreversible_reason="Undo the upload of the tags.",
     )
     def send_tags(self, taken: Taken) -> None:
         self.answered_on = None

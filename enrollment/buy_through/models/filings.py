@@ -6,9 +6,9 @@ from django.db import models
 from django.db.models import F, Q
 from simple_history.models import HistoricalRecords
 
-from programs.display import GOOD, WARN, Badge, from_through, moment
 from programs.fields import ExactField
 from programs.models import User, Utility
+from programs.pages.display import GOOD, WARN, Badge, from_through, moment
 from programs.rules.buy_through import dates
 from programs.rules.periods import day_label
 from programs.scope import Scope

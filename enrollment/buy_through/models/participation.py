@@ -10,7 +10,6 @@ from django.db import models
 from django.db.models import Q
 from django.urls import reverse
 
-from enrollment.buy_through.models import waits
 from enrollment.buy_through.models.plans import plan_named
 from enrollment.buy_through.models.records import DatedLoad
 from programs.errors import Refused
@@ -23,18 +22,8 @@ from programs.rules.buy_through.charges import Fsa
 from programs.rules.buy_through.imbalance import repeated_in
 from programs.rules.buy_through.terms import Terms
 from programs.rules.periods import Month, Period, day_label
-from programs.workflow.cases import (
-    AUTOMATIC,
-    CustomerCase,
-    DocumentKind,
-    Held,
-    Taken,
-    Todo,
-    lock,
-    needs_document,
-    state_field,
-    step,
-)
+from programs.workflow.cases import CustomerCase, DocumentKind, Taken, lock, needs_document, state_field
+from programs.workflow.transitions import AUTOMATIC, step
 
 
 def _has_run_out(case: "Participation", on: date) -> str | None:
@@ -198,16 +187,8 @@ class Participation(CustomerCase):
         month = repeated_in(excessive, self.terms(on)) if excessive else None
         return month if month and not excessive[month].considered else None
 
-    def capacity(self, on: date) -> list[Held]:
-        from enrollment.buy_through.capacity import Capacity  # It reads this model.
-
-        return Capacity(self.program, on).held_with(self.customer)
-
     def others_concerned(self) -> list[Any]:
         return list({contract.gsp.provider for contract in self.contracts.all() if contract.gsp.provider})
-
-    def todos(self, on: date) -> list[Todo]:
-        return waits.todos(self, on)
 
     @step(WAITING, State.VERIFIED, label="Verify the figures", done="Figures verified", roles=PROGRAM_STAFF)
     def verify(self, taken: Taken, concurrent_kw: int = 0) -> None:

@@ -9,15 +9,8 @@ from django.urls import reverse
 from programs.models import Program
 from programs.roles import PROGRAM_STAFF, Role
 from programs.rules.periods import day_label
-from programs.workflow.cases import (
-    NOT_VOID,
-    Case,
-    Taken,
-    Todo,
-    lock,
-    state_field,
-    step,
-)
+from programs.workflow.cases import NOT_VOID, Case, Taken, Todo, lock, state_field
+from programs.workflow.transitions import step
 
 
 def _has_closed(window: "Window", on: date) -> str | None:

@@ -16,9 +16,10 @@ from programs.errors import Refused
 from programs.models import Program, User
 from programs.roles import BILLING_STAFF, WORKING_STAFF
 from programs.rules.periods import HOUR, Hour, Month, day_label
-from programs.workflow import deadlines, journal
-from programs.workflow.cases import Taken, effect_of, lock
+from programs.workflow import deadlines, undo_log
+from programs.workflow.cases import Taken, lock
 from programs.workflow.steps import authorize, open_case, record, take_step
+from programs.workflow.transitions import effect_of
 
 
 @transaction.atomic
@@ -131,7 +132,7 @@ def file_sheet(
     return sheet
 
 
-@journal.undoable()
+@undo_log.undoable()
 def change_day(
     delivery: Delivery, day: date, mw: Sequence[int], *, by: User, received_at: datetime | None = None
 ) -> Sheet:
@@ -145,7 +146,7 @@ def change_day(
     return file_sheet(delivery, Sheet.Kind.DAILY, hours, about=day_label(day), by=by, received_at=received_at)
 
 
-@journal.undoable()
+@undo_log.undoable()
 def file_path(
     delivery: Delivery,
     *,
@@ -179,7 +180,7 @@ def file_path(
     return filing
 
 
-@journal.undoable()
+@undo_log.undoable()
 def interrupt(
     delivery: Delivery, *, kind: str, starts_at: datetime, ends_at: datetime, mw: Decimal | None, reason: str, by: User
 ) -> Interruption:
@@ -197,7 +198,7 @@ def interrupt(
     return found
 
 
-@journal.undoable(case_of=lambda interruption: interruption.delivery)
+@undo_log.undoable(case_of=lambda interruption: interruption.delivery)
 def withdraw(interruption: Interruption, *, by: User) -> None:
     authorize(interruption, by, WORKING_STAFF)
     delivery, interruption.withdrawn = interruption.delivery.locked(), True

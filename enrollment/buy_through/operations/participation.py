@@ -11,6 +11,7 @@ from enrollment.buy_through.capacity import Capacity
 from enrollment.buy_through.models import Contract, Gsp, Participation
 from enrollment.buy_through.operations.queue import grant, review_queue
 from programs.errors import Refused
+from programs.mail import notices
 from programs.models import Account
 from programs.roles import Role
 from programs.rules.buy_through import dates, demand
@@ -19,9 +20,10 @@ from programs.rules.exact import number, percent
 from programs.rules.lines import Figure
 from programs.rules.periods import Month, Period, add_months, day_label, first_of_month_from
 from programs.scope import VOID
-from programs.workflow import deadlines, notices
-from programs.workflow.cases import Taken, condition_of, effect_of
+from programs.workflow import deadlines
+from programs.workflow.cases import Taken
 from programs.workflow.steps import record
+from programs.workflow.transitions import condition_of, effect_of
 
 P = Participation
 

@@ -8,20 +8,23 @@ from django.db import transaction
 from django.dispatch import receiver
 from django.urls import reverse
 
-from enrollment.buy_through import flows
-from enrollment.buy_through.models import Delivery, Fppam, Participation, waits
+from enrollment.buy_through import todos
+from enrollment.buy_through.deliveries import flows
+from enrollment.buy_through.models import Delivery, Fppam, Participation
 from metering.models import Series
 from metering.operations import readings_changed
-from metering.readers.series import LOAD
+from metering.readers.intervals.series import LOAD
 from programs.errors import Refused
+from programs.mail import notices
 from programs.models import User
 from programs.roles import BILLING_STAFF, Role
 from programs.rules.buy_through.imbalance import Imbalance
 from programs.rules.exact import dollars, number, percent
 from programs.rules.periods import Month
-from programs.workflow import deadlines, journal, notices
-from programs.workflow.cases import Taken, condition_of, effect_of, lock
+from programs.workflow import deadlines, undo_log
+from programs.workflow.cases import Taken, lock
 from programs.workflow.steps import authorize, record
+from programs.workflow.transitions import condition_of, effect_of
 
 FEWEST_HOURS_TO_WARN = 48
 MONTHS_REVIEWED = 24
@@ -105,7 +108,7 @@ def _load_changed(sender: Any, series: Series, **_: Any) -> None:
             review(case, series.utility.today())
 
 
-@journal.undoable()
+@undo_log.undoable()
 def set_fppam(case: Participation, fields: dict[str, Any], *, by: User, on: date) -> None:
     authorize(case, by, BILLING_STAFF)
     case = case.locked()
@@ -125,7 +128,7 @@ def set_fppam(case: Participation, fields: dict[str, Any], *, by: User, on: date
 
 @condition_of(Participation.choose_fsa)
 def _is_still_to_choose(case: Participation, on: date) -> str | None:
-    return waits.why_no_fsa_choice(case)
+    return todos.why_no_fsa_choice(case)
 
 
 @effect_of(Participation.choose_fsa)

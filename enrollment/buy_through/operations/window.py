@@ -21,8 +21,9 @@ from programs.rules.exact import count_of, percent
 from programs.rules.lines import Figure
 from programs.rules.periods import day_label
 from programs.workflow import deadlines
-from programs.workflow.cases import Taken, condition_of, effect_of, lock
+from programs.workflow.cases import Taken, lock
 from programs.workflow.steps import authorize, open_case, record, take_step
+from programs.workflow.transitions import condition_of, effect_of
 
 
 @transaction.atomic

@@ -4,9 +4,9 @@ from django.utils import timezone
 from django_fsm_log.models import StateLog
 
 from enrollment.buy_through.models import Delivery, Sheet
-from programs.mending import deleting
-from programs.mending.frame import checked, tell
-from programs.workflow import trials
+from programs.amendments import deleting
+from programs.amendments.operations import checked, tell
+from programs.workflow import dry_run
 from programs.workflow.cases import Taken
 from programs.workflow.models import Act
 
@@ -18,7 +18,7 @@ def withdraw_sheet(sheet: Sheet, taken: Taken) -> None:
     delivery = sheet.delivery
     with checked([delivery], taken):
         deleting.take_away([sheet], taken)
-        trials.say(f"“{sheet}” for {delivery.month.label} is kept, and marked void")
+        dry_run.say(f"“{sheet}” for {delivery.month.label} is kept, and marked void")
         if sheet.kind == Sheet.Kind.TAGS:
             _replay_the_tags(delivery)
     tell(delivery, f"Withdrawn: {sheet}", taken)

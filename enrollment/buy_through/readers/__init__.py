@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from metering.readers import checks, summary
-from metering.readers.files import Named
+from metering.readers.files.unpacking import Named
 from metering.readers.findings import MOST_LISTED, Findings
-from metering.readers.readings import Readings
-from metering.readers.series import GENERATION, read_series
-from metering.readers.tracks import MAIN
-from metering.readers.zones import zone_named
+from metering.readers.intervals import checks, summary
+from metering.readers.intervals.columns.tracks import MAIN
+from metering.readers.intervals.readings import Readings
+from metering.readers.intervals.series import GENERATION, read_series
+from metering.readers.intervals.zones import zone_named
 from programs.rules.exact import kilo, number
 
 WH_PER_MWH = 10**6

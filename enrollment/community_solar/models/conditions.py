@@ -2,16 +2,14 @@
 
 import re
 from datetime import date
-from typing import TYPE_CHECKING
+from typing import Any
 
 from enrollment.community_solar.models.tranche import Tranche
 from programs.errors import Refused
 from programs.models import Account
 from programs.rules.periods import day_label
-from programs.workflow.cases import Condition, Taken
-
-if TYPE_CHECKING:
-    from enrollment.community_solar.models.project import Project
+from programs.workflow.cases import Taken
+from programs.workflow.transitions import Condition
 
 T = Tranche.State
 
@@ -30,7 +28,7 @@ def has(field: str, otherwise: str) -> Condition:
     return lambda project, on: None if getattr(project, field) else otherwise
 
 
-def in_time(project: "Project", taken: Taken, received_on: date | None, due_on: date | None) -> date:
+def in_time(project: Any, taken: Taken, received_on: date | None, due_on: date | None) -> date:
     day = taken.received(received_on)
     if day < (project.received_on or day):
         raise Refused("It cannot have come before the preliminary request.")
@@ -39,16 +37,16 @@ def in_time(project: "Project", taken: Taken, received_on: date | None, due_on: 
     return day
 
 
-def deadline_passed(project: "Project", on: date) -> str | None:
+def deadline_passed(project: Any, on: date) -> str | None:
     due_on = project.tranche.dris_due_on if project.state == project.State.DRI_DUE else project.tranche.contracts_due_on
     return None if due_on and on > due_on else "The deadline has not passed."
 
 
-def may_still_sign(project: "Project", on: date) -> str | None:
+def may_still_sign(project: Any, on: date) -> str | None:
     return "This project lapsed after its DRI." if project.state == project.State.LAPSED and project.dri else None
 
 
-def may_still_confirm(project: "Project", on: date) -> str | None:
+def may_still_confirm(project: Any, on: date) -> str | None:
     asked = project.firm_per_mwh is not None and project.firm_per_mwh < project.least_per_mwh
     return None if asked and project.tranche.state == T.CONTRACTING else "There is no price to confirm."
 

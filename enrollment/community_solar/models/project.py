@@ -8,7 +8,6 @@ from typing import Any
 from django.db import models
 from django.urls import reverse
 
-from enrollment.community_solar.models import waits
 from enrollment.community_solar.models.conditions import (
     PRIS_OPEN,
     UNDER_WAY,
@@ -29,19 +28,9 @@ from programs.models import Account
 from programs.models.placements import DAY, Placement, follow
 from programs.roles import ADMINISTRATORS, FILERS, PROGRAM_STAFF
 from programs.rules.periods import Period
-from programs.workflow.cases import (
-    AUTOMATIC,
-    CustomerCase,
-    DocumentKind,
-    Taken,
-    Todo,
-    is_over,
-    lock,
-    needs_document,
-    state_field,
-    step,
-)
+from programs.workflow.cases import CustomerCase, DocumentKind, Taken, is_over, lock, needs_document, state_field
 from programs.workflow.models import Document
+from programs.workflow.transitions import AUTOMATIC, step
 
 STAFF = PROGRAM_STAFF
 T = Tranche.State
@@ -176,9 +165,6 @@ class Project(CustomerCase):
 
     def own_meters(self) -> list[Series]:
         return [self.meter] if self.meter else []
-
-    def todos(self, on: date) -> list[Todo]:
-        return waits.todos(self)
 
     @step(
         EDITABLE,

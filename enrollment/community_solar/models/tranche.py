@@ -16,7 +16,8 @@ from programs.parameters import terms_on
 from programs.roles import ADMINISTRATORS, PROGRAM_STAFF, Role
 from programs.rules.community_solar.terms import Terms
 from programs.rules.periods import day_label
-from programs.workflow.cases import AUTOMATIC, Case, DocumentKind, Taken, Todo, state_field, step
+from programs.workflow.cases import Case, DocumentKind, Taken, Todo, state_field
+from programs.workflow.transitions import AUTOMATIC, step
 
 STAFF = PROGRAM_STAFF
 

@@ -13,16 +13,17 @@ from enrollment.community_solar import papers, queries
 from enrollment.community_solar.models import Project, Tranche
 from enrollment.community_solar.models.conditions import is_on_schedule_wp
 from metering.operations import keep_meter
-from metering.readers.series import GENERATION
+from metering.readers.intervals.series import GENERATION
 from programs.errors import Refused
 from programs.models import Account, User
 from programs.roles import FILERS
 from programs.rules.exact import dollars, fixed
 from programs.rules.metering_classes import Metering, by_size
 from programs.rules.periods import day_label
-from programs.workflow import deadlines, journal
-from programs.workflow.cases import Taken, condition_of, effect_of, lock
+from programs.workflow import deadlines, undo_log
+from programs.workflow.cases import Taken, lock
 from programs.workflow.steps import authorize, open_case, record, take_step
+from programs.workflow.transitions import condition_of, effect_of
 
 
 def check_schedule(account: Account) -> None:
@@ -47,7 +48,7 @@ def start(tranche: Tranche, *, by: User, on: date, **fields: Any) -> Project:
     )
 
 
-@journal.undoable(in_order=True)
+@undo_log.undoable(in_order=True)
 def edit(project: Project, *, by: User, on: date, **fields: Any) -> None:
     authorize(project, by, FILERS)
     if (project := project.locked()).state not in Project.EDITABLE:

@@ -10,15 +10,17 @@ from django.db import transaction
 from enrollment.community_solar import papers
 from enrollment.community_solar.models import Bid, Project, Repa, Tranche
 from programs.errors import Refused
+from programs.mail import notices
 from programs.models import Program, User
 from programs.parameters import check_backdating
 from programs.roles import PROGRAM_STAFF, Role
 from programs.rules.community_solar.terms import at_firm_price
 from programs.rules.exact import count_of, dollars
 from programs.rules.periods import Month, day_label
-from programs.workflow import deadlines, journal, notices
-from programs.workflow.cases import Taken, condition_of, effect_of
+from programs.workflow import deadlines, undo_log
+from programs.workflow.cases import Taken
 from programs.workflow.steps import authorize, open_case, record, take_step
+from programs.workflow.transitions import condition_of, effect_of
 
 P, T = Project.State, Tranche.State
 
@@ -45,7 +47,7 @@ AGREEING = (T.CONTRACTING, T.DEVELOPMENT, T.OPERATION)
 COVERABLE = (P.ASKED, P.BOUND, P.CONTRACTED)
 
 
-@journal.undoable()
+@undo_log.undoable()
 def save_bid(tranche: Tranche, fields: dict[str, Any], *, bid: Bid | None = None, by: User) -> Bid:
     tranche = _locked_at(tranche, BIDDING, by)
     saved = Bid(pk=bid.pk if bid else None, tranche=tranche, **fields)
@@ -54,7 +56,7 @@ def save_bid(tranche: Tranche, fields: dict[str, Any], *, bid: Bid | None = None
     return saved
 
 
-@journal.undoable(in_order=True)
+@undo_log.undoable(in_order=True)
 def add_repa(
     tranche: Tranche, *, name: str, projects: Iterable[Project], starts_on: date, ends_on: date, by: User, on: date
 ) -> Repa:
@@ -77,7 +79,7 @@ def add_repa(
     return repa
 
 
-@journal.undoable(case_of=lambda repa: repa.tranche)
+@undo_log.undoable(case_of=lambda repa: repa.tranche)
 def set_repa_price(
     repa: Repa, *, effective_from: Month, per_mwh: Decimal, reason: str = "", by: User, on: date
 ) -> None:

@@ -15,7 +15,8 @@ from programs.roles import FILERS, PROGRAM_STAFF, Role
 from programs.rules.lgs_rr.terms import Terms
 from programs.rules.periods import Month, Period
 from programs.scope import Scope
-from programs.workflow.cases import CustomerCase, DocumentKind, Taken, Todo, state_field, step
+from programs.workflow.cases import CustomerCase, DocumentKind, Taken, Todo, state_field
+from programs.workflow.transitions import step
 
 
 class Enrollment(CustomerCase):

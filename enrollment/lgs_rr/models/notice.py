@@ -11,7 +11,8 @@ from programs.fields import ExactField, MonthField
 from programs.roles import FILERS, PROGRAM_STAFF, Role
 from programs.rules.exact import number
 from programs.rules.periods import day_label, first_of_month_from
-from programs.workflow.cases import AUTOMATIC, CustomerCase, Taken, Todo, state_field, step
+from programs.workflow.cases import CustomerCase, Taken, Todo, state_field
+from programs.workflow.transitions import AUTOMATIC, step
 
 
 def _is_the_latest(notice: "SupplyNotice", on: date) -> str | None:
@@ -97,7 +98,7 @@ class SupplyNotice(CustomerCase):
         label="Accept",
         done="Accepted",
         roles=AUTOMATIC,
-        way_back="Set the notice aside, or void it.",
+        irreversible_reason="Set the notice aside, or void it.",
     )
     def accept(self, taken: Taken) -> None:
         """A stop or a change needs nobody's approval."""

@@ -18,7 +18,8 @@ from programs.roles import FILERS, PROGRAM_STAFF, Role
 from programs.rules.lgs_rr.notices import Supply, timeline
 from programs.rules.periods import HOUR, Mask, Month, clock
 from programs.scope import Scope
-from programs.workflow.cases import CustomerCase, DocumentKind, Taken, Todo, lock, state_field, step
+from programs.workflow.cases import CustomerCase, DocumentKind, Taken, Todo, lock, state_field
+from programs.workflow.transitions import step
 
 NEEDED = (
     "asset_owner",

@@ -11,9 +11,9 @@ from django.db import transaction
 from enrollment.own_programs import line
 from enrollment.own_programs.models import Application, Offering, PublicPage, Version
 from metering.models import Series
-from metering.readers.series import GENERATION
+from metering.readers.intervals.series import GENERATION
+from programs.amendments.operations import amending
 from programs.errors import Refused
-from programs.mending.frame import mending
 from programs.models import User, Utility
 from programs.parameters import check_backdating, start_program
 from programs.roles import ADMINISTRATORS, WORKING_STAFF
@@ -155,7 +155,7 @@ def publish(
 
 def take_back(offering: Offering, *, reason: str, by: User, on: date) -> None:
     """The latest version becomes the draft again."""
-    with mending(offering, f"Taken back: {offering.latest}", reason=reason, by=by, on=on):
+    with amending(offering, f"Taken back: {offering.latest}", reason=reason, by=by, on=on):
         offering = _for_editing(offering, by)
         if not (version := offering.latest):
             raise Refused("Nothing is published.")
@@ -187,9 +187,9 @@ def garden_meter(offering: Offering, *, by: User) -> Series:
 def offer_the_tariffs(utility: Utility) -> None:
     """A tariff that takes applications from the public gets a form, which follows its parameters."""
     lock(utility)
-    for program in (program for program in utility.all_programs() if program.spec.front_door):
-        assert program.spec.front_door
-        definition = Definition.of(program.spec.front_door.definition(program, utility.today()))
+    for program in (program for program in utility.all_programs() if program.spec.public_form):
+        assert program.spec.public_form
+        definition = Definition.of(program.spec.public_form.definition(program, utility.today()))
         offering, _ = Offering.objects.get_or_create(
             utility=utility, hands_to=program.key, defaults={"name": definition.name}
         )

@@ -9,7 +9,7 @@ from django.urls import reverse
 from enrollment.own_programs import display
 from enrollment.own_programs.editor.operations import digest_of
 from enrollment.own_programs.models import Offering
-from programs.display import Link
+from programs.pages.display import Link
 from programs.rules.own_programs.bill_rules import NAMES
 from programs.rules.own_programs.definition import Cap, Definition, Paper, Question, Stage
 from programs.rules.periods import day_label

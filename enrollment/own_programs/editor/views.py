@@ -12,17 +12,17 @@ from enrollment.own_programs import display, line
 from enrollment.own_programs.editor import forms, operations, outline
 from enrollment.own_programs.forms import DetailsForm
 from enrollment.own_programs.models import Application, Offering, PublicPage
-from programs import pages
-from programs.display import BUTTON, GOOD, PRIMARY, WARN, Badge, Fact, Link
 from programs.errors import Refused
 from programs.fields import WhyForm
-from programs.pages import Request, attempt, bound, fetch, form_page, page, require
+from programs.mail import notices
+from programs.pages import shortcuts
+from programs.pages.display import BUTTON, GOOD, PRIMARY, WARN, Badge, Fact, Link
+from programs.pages.shortcuts import Request, attempt, bound, fetch, form_page, page, require
 from programs.roles import ADMINISTRATORS, ALL_STAFF, PROGRAM_STAFF, WORKING_STAFF, Roles
 from programs.rules.own_programs.bill_rules import ShareCredit, first_of
 from programs.rules.own_programs.definition import Basics, Cap
 from programs.rules.periods import Month
 from programs.scope import visible
-from programs.workflow import notices
 
 
 def _fetch(request: Request, pk: int, roles: Roles) -> Offering:
@@ -257,7 +257,7 @@ def take_back(request: Request, pk: int) -> HttpResponse:
 
 def export(request: Request, pk: int) -> FileResponse:
     definition = _fetch(request, pk, ALL_STAFF).working
-    return pages.download(definition.as_file(), f"{definition.name}.json")
+    return shortcuts.download(definition.as_file(), f"{definition.name}.json")
 
 
 @require_POST

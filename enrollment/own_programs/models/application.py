@@ -25,18 +25,8 @@ from programs.rules.own_programs.bill_rules import Once
 from programs.rules.own_programs.definition import APPLICANT, Cap, Definition, Stage
 from programs.rules.periods import Month, day_label
 from programs.scope import Scope
-from programs.workflow.cases import (
-    AUTOMATIC,
-    SCHEDULER,
-    CustomerCase,
-    DocumentKind,
-    Held,
-    Taken,
-    Todo,
-    lock,
-    state_field,
-    step,
-)
+from programs.workflow.cases import CustomerCase, DocumentKind, Held, Taken, Todo, lock, state_field
+from programs.workflow.transitions import AUTOMATIC, SCHEDULER, step
 
 SIGNERS = CUSTOMERS | PROGRAM_STAFF
 APPLICANTS = SIGNERS | PROVIDERS
@@ -275,10 +265,10 @@ class Application(CustomerCase):
         allowance, asked = self.allowance_in(self.offering, cap), self.asks(cap)
         if asked > self.free_in(self.offering, cap) or not allowance.allows(self, asked):
             return False
-        ahead = Application.objects.filter(offering=self.offering, state__in=[self.State.WAITING, self.State.POOLED])
-        if ahead.exclude(account=None).exists():
+        earlier = Application.objects.filter(offering=self.offering, state__in=[self.State.WAITING, self.State.POOLED])
+        if earlier.exclude(account=None).exists():
             return False
-        return not any(allowance.allows(one, one.asks(cap)) for one in ahead.select_related("version"))
+        return not any(allowance.allows(one, one.asks(cap)) for one in earlier.select_related("version"))
 
     def hold(self, held: int, share: str = "") -> None:
         """Under a cap in kW or blocks, what it holds is its size."""
@@ -460,7 +450,7 @@ class Application(CustomerCase):
         label="Hand over",
         done="Passed on for review",
         roles=AUTOMATIC,
-        way_back="Undo the confirmation of its account, or void the case that it became.",
+        irreversible_reason="Undo the confirmation of its account, or void the case that it became.",
     )
     def hand_over(self, taken: Taken, url: str) -> None:
         self.handed_to = url

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from metering.readers.files import Named
+from metering.readers.files.unpacking import Named
 from metering.readers.findings import Findings
 from programs.errors import Refused
 from programs.rules.own_programs.definition import Definition

@@ -15,7 +15,8 @@ from programs.rules.periods import Month
 from programs.rules.small_supplier import bill
 from programs.rules.small_supplier.terms import APPLIED_IN, WORKED_OUT_IN
 from programs.scope import Scope
-from programs.workflow.cases import NOT_VOID, Case, DocumentKind, Taken, Todo, state_field, step
+from programs.workflow.cases import NOT_VOID, Case, DocumentKind, Taken, Todo, state_field
+from programs.workflow.transitions import step
 
 OF_SUPPLIER = Scope(utility="supplier__utility", customer="supplier__customer")
 AS_JSON = TypeAdapter(bill.TrueUp)

@@ -2,7 +2,7 @@
 
 from datetime import date, timedelta
 from decimal import Decimal
-from typing import TYPE_CHECKING
+from typing import Any
 
 from django.db import models
 from django.db.models import Q
@@ -18,20 +18,8 @@ from programs.roles import CUSTOMERS, WORKING_STAFF, Role
 from programs.rules.exact import kilo, number
 from programs.rules.periods import Month, Period, day_label
 from programs.rules.small_supplier.terms import Terms
-from programs.workflow.cases import (
-    AUTOMATIC,
-    SCHEDULER,
-    CustomerCase,
-    DocumentKind,
-    Taken,
-    Todo,
-    is_over,
-    state_field,
-    step,
-)
-
-if TYPE_CHECKING:
-    from enrollment.small_supplier.models.records import SupplierRate
+from programs.workflow.cases import CustomerCase, DocumentKind, Taken, Todo, is_over, state_field
+from programs.workflow.transitions import AUTOMATIC, SCHEDULER, step
 
 CLERKS = WORKING_STAFF  # In a small town, one person does both kinds of work.
 EITHER = CLERKS | CUSTOMERS
@@ -93,7 +81,7 @@ class Supplier(CustomerCase):
         days = self.account.service_in(month).through(self.starts_on or date.max, self.ends_on)
         return days.through(self.program.starts_on, self.program.ends_on)
 
-    def rate_in(self, month: Month) -> "SupplierRate | None":
+    def rate_in(self, month: Month) -> Any:
         return next((rate for rate in reversed(list(self.rates.all())) if rate.effective_from <= month), None)
 
     def own_meters(self) -> list[Series]:

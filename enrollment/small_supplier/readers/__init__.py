@@ -7,10 +7,10 @@ from decimal import Decimal
 from typing import Any
 
 from metering.readers import tally
-from metering.readers.files import Named, unpack
+from metering.readers.files.unpacking import Named, unpack
 from metering.readers.findings import Findings, quoted
-from metering.readers.numbers import is_blank, looks_numeric, read_numbers
-from metering.readers.tables import (
+from metering.readers.tables.numbers import is_blank, looks_numeric, read_numbers
+from metering.readers.tables.table import (
     FORMULA_GUARD,
     TOTAL,
     Row,

@@ -12,7 +12,8 @@ from programs.rules.exact import number
 from programs.rules.periods import day_label
 from programs.rules.wp_dg.register import needs_review, required_credential
 from programs.rules.wp_dg.terms import Credential
-from programs.workflow.cases import DocumentKind, Taken, Todo, needs_document, state_field, step
+from programs.workflow.cases import DocumentKind, Taken, Todo, needs_document, state_field
+from programs.workflow.transitions import step
 
 
 def meets_safety_standards(request: "Interconnection", on: date) -> str | None:

@@ -23,7 +23,8 @@ from programs.rules.periods import Month, Period, day_label
 from programs.rules.wp_dg.register import Entry, Split, split
 from programs.rules.wp_dg.terms import Credential, Technology, Terms
 from programs.scope import Scope
-from programs.workflow.cases import NOT_VOID, CustomerCase, DocumentKind, Taken, Todo, state_field, step
+from programs.workflow.cases import NOT_VOID, CustomerCase, DocumentKind, Taken, state_field
+from programs.workflow.transitions import step
 
 TECHNOLOGIES = {t.value: "Other zero-emission" if t == Technology.OTHER else t.title() for t in Technology}
 METERINGS = {Metering.NONE.value: "None", Metering.INTERVAL.value: "Interval", Metering.TELEMETRY.value: "Telemetry"}
@@ -123,11 +124,6 @@ class Enrollment(CustomerCase):
     def split_on(self, day: date) -> Split:
         sizes = self.facilities.filter(connected(day)).annotate(watts=size_on(day)).values_list("pk", "watts")
         return split((Entry(*row) for row in sizes), self.terms(day))
-
-    def todos(self, on: date) -> list[Todo]:
-        from enrollment.wp_dg.flags import register_todos  # It reads the models that depend on this one.
-
-        return register_todos(self, on) if self.state == self.State.ACTIVE and self.program.runs_on(on) else []
 
     @step(
         State.ACTIVE,

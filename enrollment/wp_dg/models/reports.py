@@ -11,7 +11,8 @@ from programs.errors import Refused
 from programs.models import User
 from programs.roles import FILERS, PROGRAM_STAFF, Role
 from programs.rules.wp_dg.terms import report_due
-from programs.workflow.cases import NOT_VOID, DocumentKind, Taken, Todo, needs_document, state_field, step
+from programs.workflow.cases import NOT_VOID, DocumentKind, Taken, Todo, needs_document, state_field
+from programs.workflow.transitions import step
 
 ATTESTATION = (
     "Every facility listed is owned by the end-use customer that it serves, and generates zero-emission power."

@@ -12,9 +12,10 @@ from programs.models import User
 from programs.roles import FILERS, PROGRAM_STAFF
 from programs.rules.exact import number
 from programs.rules.wp_dg.register import needs_review
-from programs.workflow import deadlines, journal
-from programs.workflow.cases import Taken, effect_of
+from programs.workflow import deadlines, undo_log
+from programs.workflow.cases import Taken
 from programs.workflow.steps import authorize, open_case, record, take_step
+from programs.workflow.transitions import effect_of
 
 
 def _check_size(request: Interconnection, on: date) -> None:
@@ -61,7 +62,7 @@ def require_agreement(facility: Facility, *, reason: str, by: User, on: date) ->
     return take_step(request, "require_agreement", by=by, on=on, note=reason)
 
 
-@journal.undoable(in_order=True)
+@undo_log.undoable(in_order=True)
 def edit(request: Interconnection, fields: dict[str, Any], *, by: User, on: date) -> None:
     authorize(request, by, FILERS)
     request = request.locked()

@@ -15,14 +15,15 @@ from enrollment.wp_dg.models import EarlierSize, Enrollment, Facility, FacilityE
 from enrollment.wp_dg.models.register import size_on, sizes_during
 from metering.models import Series
 from metering.operations import keep_meter, readings_changed
-from metering.readers.series import GENERATION
+from metering.readers.intervals.series import GENERATION
 from programs.errors import Refused
+from programs.mail import notices
 from programs.models import Account, User
 from programs.roles import BILLING_STAFF, CUSTOMERS, FILERS, WORKING_STAFF, Role
 from programs.rules.exact import kilo, number
 from programs.rules.periods import Month, day_label
 from programs.rules.wp_dg.register import Entry
-from programs.workflow import deadlines, journal, notices
+from programs.workflow import deadlines, undo_log
 from programs.workflow.cases import lock
 from programs.workflow.steps import authorize, record
 
@@ -109,13 +110,13 @@ def date_sizes(enrollment: Enrollment, new_w: Mapping[int, int], changed_on: dat
     for size in EarlierSize.objects.filter(facility__enrollment=enrollment, changed_on__gte=day):
         if size.facility_id in keys:
             size.delete()
-    with journal.in_bulk(EarlierSize.objects.filter(facility__enrollment=enrollment), changing=[]):
-        kept = EarlierSize.objects.bulk_create(
+    with undo_log.in_bulk(EarlierSize.objects.filter(facility__enrollment=enrollment), changing=[]):
+        earlier_sizes = EarlierSize.objects.bulk_create(
             EarlierSize(facility_id=row.pk, nameplate_w=row.before_w, changed_on=day)
             for row in resized
             if row.connected_on < day and row.before_w != new_w[row.pk]
         )
-    return day if kept else None
+    return day if earlier_sizes else None
 
 
 def apply_plan(enrollment: Enrollment, plan: Plan) -> None:
@@ -126,7 +127,7 @@ def apply_plan(enrollment: Enrollment, plan: Plan) -> None:
         return [(*e[1:5], day(e.connected_on), day(e.retired_on), *e[7:], last or e.key) for e in entries]
 
     changing = [entry.key for entry in [*plan.changed, *plan.removed]]
-    with journal.in_bulk(enrollment.facilities.all(), changing), connection.cursor() as cursor:
+    with undo_log.in_bulk(enrollment.facilities.all(), changing), connection.cursor() as cursor:
         assignments = ", ".join(f"{column} = %s" for column in COLUMNS)
         cursor.executemany(
             f"UPDATE {table} SET {assignments} WHERE id = %s", values([*plan.changed, *plan.removed], None)
@@ -150,7 +151,7 @@ def _tell_the_other_side(enrollment: Enrollment, facility: Facility, what: str, 
     )
 
 
-@journal.undoable()
+@undo_log.undoable()
 def save_facility(
     enrollment: Enrollment,
     fields: dict[str, Any],
@@ -212,7 +213,7 @@ def describe_change(old: Entry, new: Entry) -> str:
     )
 
 
-@journal.undoable()
+@undo_log.undoable()
 def set_solar_factor(
     enrollment: Enrollment,
     month: Month,
@@ -240,7 +241,7 @@ def set_solar_factor(
     record(enrollment, f"Solar factor for {month.label}: {what}", by=by, note=reason)
 
 
-@journal.undoable()
+@undo_log.undoable()
 def set_estimates(
     enrollment: Enrollment,
     facilities: Sequence[Facility],

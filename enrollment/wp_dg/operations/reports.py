@@ -18,17 +18,18 @@ from enrollment.wp_dg.operations.register import (
     follow_accounts,
     register_changed,
 )
-from metering import uploads
 from metering.models import Upload
+from metering.uploads import operations as uploads
 from programs.errors import Refused
 from programs.models import Account, Program, User
 from programs.roles import FILERS, PROGRAM_STAFF
 from programs.rules.exact import fixed
 from programs.rules.periods import day_label
 from programs.rules.wp_dg.register import Entry, split
-from programs.workflow import deadlines, documents, journal
-from programs.workflow.cases import Taken, effect_of, lock
+from programs.workflow import deadlines, documents, undo_log
+from programs.workflow.cases import Taken, lock
 from programs.workflow.steps import authorize, open_case, record, take_step
+from programs.workflow.transitions import effect_of
 
 MOST_SHOWN = 50
 
@@ -127,7 +128,7 @@ def _dates(entry: Entry) -> str:
     return ", ".join(f"{what} {day_label(day)}" for what, day in days.items() if day)
 
 
-@journal.undoable(in_order=True)
+@undo_log.undoable(in_order=True)
 def set_list(
     report: AnnualReport, packed_plan: bytes, summary: dict[str, Any], *, upload: Upload | None, by: User | None
 ) -> None:

@@ -11,12 +11,12 @@ from enrollment.wp_dg.readers import joining, vocabulary
 from enrollment.wp_dg.readers.rows import facility_rows, without_totals
 from enrollment.wp_dg.readers.vocabulary import FIELDS
 from metering.readers import tally
-from metering.readers.dates import read_dates, read_month, split_stamp
-from metering.readers.files import Named, unpack
+from metering.readers.files.unpacking import Named, unpack
 from metering.readers.findings import Findings, Stop, quoted
-from metering.readers.numbers import is_blank, looks_numeric, read_numbers
-from metering.readers.tables import FORMULA_GUARD, Row, Table, key, unit_in, with_data, with_units
-from metering.readers.units import WATTS
+from metering.readers.intervals.units import WATTS
+from metering.readers.tables.dates import read_dates, read_month, split_stamp
+from metering.readers.tables.numbers import is_blank, looks_numeric, read_numbers
+from metering.readers.tables.table import FORMULA_GUARD, Row, Table, key, unit_in, with_data, with_units
 from programs.rules.exact import count_of, fixed, scaled
 from programs.rules.wp_dg.register import Entry, split
 from programs.rules.wp_dg.terms import Terms

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from metering.readers.dates import read_month
-from metering.readers.headers import Row, key
-from metering.readers.tables import Table
+from metering.readers.tables.dates import read_month
+from metering.readers.tables.headers import Row, key
+from metering.readers.tables.table import Table
 
 _PLANT = r"(plant|site|project|facility)(code|id|number|no|name)"
 _GENERATOR = r"(generator|gen|unit)(id|number|no|code)"

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from enrollment.wp_dg.readers import statuses
 from enrollment.wp_dg.readers.vocabulary import EMITTING, NOT_ZERO_EMISSION
 from metering.readers import tally
-from metering.readers.dates import means_never
 from metering.readers.findings import Findings, quoted
-from metering.readers.numbers import is_blank, looks_numeric
-from metering.readers.tables import TOTAL, Row, Table, has_error_cells, key
+from metering.readers.tables.dates import means_never
+from metering.readers.tables.numbers import is_blank, looks_numeric
+from metering.readers.tables.table import TOTAL, Row, Table, has_error_cells, key
 from programs.rules.wp_dg.register import Entry
 
 _ABOUT_ALL = r"((of|all|installed|nameplate|capacity|size|facilities|systems|dg|[km]?w|[ad]c)\b[\W\d]*)*"
@@ -52,8 +52,8 @@ def _ends_with_a_note(rows: Sequence[Row], size: int) -> bool:
     if looks_numeric(cells[size]):
         return False
     filled = [cell for cell in cells if cell]
-    apart = len(rows) > 1 and (line > rows[-2][0] + 1 or not looks_numeric(rows[-2][1][size]))
-    return bool(_NOTE.match(filled[0]) or (len(filled) == 1 and (apart or len(filled[0].split()) > 4)))
+    is_set_off = len(rows) > 1 and (line > rows[-2][0] + 1 or not looks_numeric(rows[-2][1][size]))
+    return bool(_NOTE.match(filled[0]) or (len(filled) == 1 and (is_set_off or len(filled[0].split()) > 4)))
 
 
 def _in_service(table: Table, header: Row, rows: list[Row], columns: dict[str, int], findings: Findings) -> list[Row]:
@@ -70,17 +70,17 @@ def _in_service(table: Table, header: Row, rows: list[Row], columns: dict[str, i
 
 def without_totals(rows: Sequence[Row], entries: Sequence[Entry], findings: Findings) -> list[Entry]:
     """Drops a row that is the sum of those above it and either says "total" or, standing last, says nothing."""
-    cells_on, kept = dict(rows), []  # type: ignore[var-annotated]
+    cells_on, facilities = dict(rows), []  # type: ignore[var-annotated]
     whole_w = section_w = 0
     for entry in entries:
-        if len(kept) > 1 and entry.nameplate_w in (whole_w, section_w) and entry.nameplate_w:
-            filled, before = ([cell for cell in cells_on[one.key] if cell] for one in (entry, kept[-1]))
+        if len(facilities) > 1 and entry.nameplate_w in (whole_w, section_w) and entry.nameplate_w:
+            filled, before = ([cell for cell in cells_on[one.key] if cell] for one in (entry, facilities[-1]))
             says_total = any(TOTAL.search(cell) for cell in filled) and not (entry.technology and entry.name)
             bare = entry is entries[-1] and all(map(looks_numeric, filled)) and len(filled) < len(before)
             if says_total or bare:
                 findings.warn(entry.key, "This row is the sum of those above, and is not counted as a facility.")
                 section_w = 0
                 continue
-        kept.append(entry)
+        facilities.append(entry)
         whole_w, section_w = whole_w + entry.nameplate_w, section_w + entry.nameplate_w
-    return kept
+    return facilities

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from enrollment.wp_dg.readers.vocabulary import NOT_CONNECTED
 from metering.readers.findings import Findings, quoted
-from metering.readers.headers import Row, key, words
-from metering.readers.numbers import is_blank
+from metering.readers.tables.headers import Row, key, words
+from metering.readers.tables.numbers import is_blank
 
 IN, OUT = "in", "out"
 MOST_ASKED = 20

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
-from metering.readers.tables import key, unit_in, words
+from metering.readers.tables.table import key, unit_in, words
 from programs.rules.metering_classes import Metering
 from programs.rules.wp_dg.terms import Credential, Technology
 

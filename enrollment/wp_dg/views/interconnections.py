@@ -5,7 +5,7 @@ from enrollment.wp_dg import display, forms
 from enrollment.wp_dg.models import Enrollment, Facility, Interconnection
 from enrollment.wp_dg.operations import interconnections
 from programs.fields import WhyForm
-from programs.pages import Request, attempt, bound, fetch, form_page, require
+from programs.pages.shortcuts import Request, attempt, bound, fetch, form_page, require
 from programs.roles import FILERS, PROGRAM_STAFF
 from programs.rules.exact import number
 from programs.workflow.views import case_page

@@ -8,7 +8,7 @@ from enrollment.wp_dg import display, forms, queries
 from enrollment.wp_dg.models import Enrollment, Facility
 from enrollment.wp_dg.operations import register
 from programs.fields import WhyForm
-from programs.pages import Request, bound, fetch, form_page, neighbors, page, require
+from programs.pages.shortcuts import Request, bound, fetch, form_page, neighbors, page, require
 from programs.roles import ALL_STAFF, BILLING_STAFF
 from programs.rules.exact import count_of
 from programs.rules.periods import Month

@@ -11,10 +11,10 @@ from enrollment.wp_dg.models import Enrollment, Facility
 from enrollment.wp_dg.operations import register as operations
 from enrollment.wp_dg.operations import reports
 from enrollment.wp_dg.resources import FacilityResource
-from metering.upload_views import choose_files
-from programs.exports import table_download
-from programs.mending import remedies
-from programs.pages import Request, bound, fetch, form_page, page, paged, require, search_text
+from metering.uploads.views import choose_files
+from programs.amendments import remedies
+from programs.pages.exports import table_download
+from programs.pages.shortcuts import Request, bound, fetch, form_page, page, paged, require, search_text
 from programs.roles import FILERS, PROGRAM_STAFF
 from programs.rules.periods import Month
 from programs.workflow.views import case_page

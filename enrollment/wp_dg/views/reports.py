@@ -6,8 +6,8 @@ from enrollment.wp_dg import display, forms
 from enrollment.wp_dg.models import AnnualReport, Enrollment
 from enrollment.wp_dg.models.reports import ATTESTATION
 from enrollment.wp_dg.operations import reports
-from metering.upload_views import choose_files
-from programs.pages import Request, attempt, bound, fetch, form_page, require
+from metering.uploads.views import choose_files
+from programs.pages.shortcuts import Request, attempt, bound, fetch, form_page, require
 from programs.roles import FILERS
 from programs.rules.exact import count_of
 from programs.workflow.views import case_page

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from programs.rules import rates
 from programs.rules.buy_through import charges
 from programs.rules.buy_through.imbalance import Imbalance
 from programs.rules.buy_through.terms import Terms
@@ -12,8 +11,11 @@ from programs.rules.exact import dollars, number, percent
 from programs.rules.hourly import Hourly, spanning
 from programs.rules.lines import Figure, Figures, Line, priced
 from programs.rules.periods import Mask, Period
-from programs.rules.plans import Plan, PlanCells, Rated, hour_labels
-from programs.rules.rates import Charge, Component, Hours, Kind
+from programs.rules.rated import Rated
+from programs.rules.schedules import rates
+from programs.rules.schedules.plan_cells import PlanCells
+from programs.rules.schedules.plans import Plan, hour_labels
+from programs.rules.schedules.rates import Charge, Component, Hours, Kind
 from programs.rules.sheets import HOURS, Book, Column
 
 
@@ -172,8 +174,8 @@ class Service:
                 amounts.append(f"-IF({measured}=0,{days},{whole}/{measured})*{factor}*{cells.came_to(charge)}")
         amounts.append(f"{peak}*{factor}*{days}*{book.value('Buy-Through Charge ($/kW)', terms.charge_per_kw)}")
         own = book.derived("Participating metered energy (kWh)", f"{load}*{factor}")
-        kept = f"(1-{book.value('Line losses', terms.losses(self.price_plan))})"
-        amounts += self._imbalance_formulas(book, plan, own, kept) if self.deliveries else []
+        after_losses = f"(1-{book.value('Line losses', terms.losses(self.price_plan))})"
+        amounts += self._imbalance_formulas(book, plan, own, after_losses) if self.deliveries else []
         if self.resupply:
             hours = book.column("Resupplied (1 is yes)", spanning(plan.hours, self.resupply.hours).astype(int).tolist())
             index = book.column("Index ($/MWh)", self.resupply.index_per_mwh)
@@ -181,13 +183,15 @@ class Service:
                 book.value("Resupply adder, at least ($/MWh)", terms.resupply_adder),
                 book.value("Resupply adder (%)", terms.resupply_percent),
             )
-            cost = book.derived("Resupply ($)", f"{hours}*{own}/{kept}/1000*({index}+MAX({least},{index}*{share}/100))")
+            cost = book.derived(
+                "Resupply ($)", f"{hours}*{own}/{after_losses}/1000*({index}+MAX({least},{index}*{share}/100))"
+            )
             amounts.append(f"SUM({cost.all})")
         return amounts + [
             book.value(f"Invoice from {invoice.provider} ($)", invoice.amount) for invoice in self.invoices
         ]
 
-    def _imbalance_formulas(self, book: Book, plan: Plan, own: Column, kept: str) -> list[str]:
+    def _imbalance_formulas(self, book: Book, plan: Plan, own: Column, after_losses: str) -> list[str]:
         assert self.deliveries
         flows, terms = self.deliveries, self.terms
         served = book.column(
@@ -200,8 +204,8 @@ class Service:
         wholly = book.column(
             "Cut, with no amount (1 is yes)", spanning(plan.hours, flows.wholly_cut).astype(int).tolist()
         )
-        raw = book.derived("Imbalance before cuts (kWh)", f"{served}*({delivered}*{kept}-{own})")
-        kwh = book.derived("Imbalance (kWh)", f"IF({raw}>=0,{raw},IF({wholly}=1,0,MIN(0,{raw}+{cut}*{kept})))")
+        raw = book.derived("Imbalance before cuts (kWh)", f"{served}*({delivered}*{after_losses}-{own})")
+        kwh = book.derived("Imbalance (kWh)", f"IF({raw}>=0,{raw},IF({wholly}=1,0,MIN(0,{raw}+{cut}*{after_losses})))")
         least, share = (
             book.value("Tier 1 band, at least (kWh)", terms.band_kwh),
             book.value("Tier 1 band (%)", terms.band_percent),

@@ -7,8 +7,10 @@ from fractions import Fraction
 from programs.rules.community_solar import lines as solar
 from programs.rules.hourly import Hourly
 from programs.rules.lines import Figures, Line
-from programs.rules.plans import Plan, PlanCells, Rated
-from programs.rules.rates import Charge, Component, Kind
+from programs.rules.rated import Rated
+from programs.rules.schedules.plan_cells import PlanCells
+from programs.rules.schedules.plans import Plan
+from programs.rules.schedules.rates import Charge, Component, Kind
 from programs.rules.sheets import Book
 
 

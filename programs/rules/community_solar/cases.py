@@ -10,7 +10,7 @@ from programs.rules.cases import Amount, Case, Signed, WpRates, check_lengths, r
 from programs.rules.community_solar import lines as solar
 from programs.rules.exact import dollars, fixed
 from programs.rules.lines import Line
-from programs.rules.rates import Quantity, schedule_lines, total_energy
+from programs.rules.schedules.rates import Quantity, schedule_lines, total_energy
 
 
 class CommunitySolarCase(Case):

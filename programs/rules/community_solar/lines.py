@@ -7,7 +7,7 @@ from fractions import Fraction
 from programs.rules.exact import dollars, number
 from programs.rules.hourly import Hourly
 from programs.rules.lines import Figure, Line, priced
-from programs.rules.rates import Charge, Component, Kind
+from programs.rules.schedules.rates import Charge, Component, Kind
 
 TARIFF = "Community Solar Program"
 

@@ -10,7 +10,9 @@ from programs.rules.hourly import Hourly
 from programs.rules.lgs_rr.credit import RenewableCredit, Resource, bss_line
 from programs.rules.lgs_rr.terms import Terms
 from programs.rules.lines import RATE_PLACES, Figure, Line
-from programs.rules.plans import Plan, PlanCells, Rated, hour_labels
+from programs.rules.rated import Rated
+from programs.rules.schedules.plan_cells import PlanCells
+from programs.rules.schedules.plans import Plan, hour_labels
 from programs.rules.sheets import HOURS, Book
 
 

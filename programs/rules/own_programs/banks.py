@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
-from programs.rules import rates
 from programs.rules.exact import rounded
-from programs.rules.plans import Plan
-from programs.rules.rates import Hours, Use, Window
+from programs.rules.schedules import rates
+from programs.rules.schedules.plans import Plan
+from programs.rules.schedules.rates import Hours, Use, Window
 
 ZERO = Fraction()
 ALL_KWH = "all_kwh"

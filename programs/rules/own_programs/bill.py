@@ -6,7 +6,6 @@ from fractions import Fraction
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from programs.rules import rates
 from programs.rules.exact import dollars, number
 from programs.rules.lines import RATE_PLACES, Figure, Line, priced, total_of
 from programs.rules.own_programs import banks
@@ -19,39 +18,21 @@ from programs.rules.own_programs.bill_rules import (
     Monthly,
     NetMetering,
     Once,
-    Rule,
     ShareCredit,
     first_of,
 )
 from programs.rules.own_programs.cells import PartCells, is_energy, replace_energies
-from programs.rules.plans import Plan, PlanCells, Rated
-from programs.rules.rates import POWER_FACTOR, Quantity
+from programs.rules.own_programs.parts import Part
+from programs.rules.rated import Rated
+from programs.rules.schedules import rates
+from programs.rules.schedules.plan_cells import PlanCells
+from programs.rules.schedules.plans import Plan
+from programs.rules.schedules.rates import POWER_FACTOR, Quantity
 from programs.rules.sheets import Book
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 KEY = "own_programs"
 PROGRAM = "Program"  # The label of each line's last figure, by which a bill groups them.
-
-
-@dataclass(frozen=True)
-class Part:
-    """One enrollment in one month."""
-
-    name: str
-    rules: Sequence[Rule]  # Those that are due this month.
-    size: Fraction = ZERO
-    unit: str = "kW"
-    cost: Fraction = ZERO
-    shared_kwh: Quantity | None = None
-    opening_kwh: dict[str, Fraction] = field(default_factory=dict)  # By this month's periods.
-    opening_dollars: Fraction = ZERO
-    ending: Sequence[str] = ()  # The kinds of rule for which this is the last bill.
-    most_rebate: Fraction | None = None  # Its share of a budget.
-    enrollment: int = 0
-    illustrative: bool = False
-
-    def empties(self, rule: NetMetering | CreditBank, plan: Plan) -> bool:
-        return rule.kind in self.ending or rule.year_ends == plan.month.number
 
 
 def once_amount(rule: Once, size: Fraction, cost: Fraction) -> Fraction:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from programs.rules.cases import Amount, Signed, Whole
-from programs.rules.rate_sheets import Text
+from programs.rules.schedules.rate_sheets import Text
 
 MonthNumber = Annotated[Whole, Field(ge=1, le=12)]
 Short = Annotated[Text, Field(max_length=200)]

@@ -11,11 +11,11 @@ from programs.rules import cases
 from programs.rules.bills import BillInputs
 from programs.rules.cases import Amount, Case, MonthText, Signed
 from programs.rules.exact import fixed
-from programs.rules.own_programs import bill, bill_rules
+from programs.rules.own_programs import bill, bill_rules, parts
 from programs.rules.own_programs.banks import ALL_KWH, ZERO
 from programs.rules.own_programs.bill_rules import ExportCredit, Rule
-from programs.rules.plans import Plan
-from programs.rules.rates import Block, Charge, Component, Kind, Quantity, Shape
+from programs.rules.schedules.plans import Plan
+from programs.rules.schedules.rates import Block, Charge, Component, Kind, Quantity, Shape
 
 GIVEN = "Given in the case"
 
@@ -84,7 +84,7 @@ class ProgramCase(Case):
 
     def _inputs(self, one: OneMonth, kwh: Fraction, dollars: Fraction) -> bill.Inputs:
         is_first = one is self.months[0] and not self.enrolled_earlier
-        part = bill.Part(
+        part = parts.Part(
             "The program",
             bill.due_in(self.rules, one.month.number, is_first=is_first),
             size=Fraction(self.size or 0),

@@ -1,9 +1,8 @@
 """The lines of a utility's own programs as spreadsheet formulas. They mirror `bill`."""
 
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from programs.rules import rates
 from programs.rules.lines import Line
 from programs.rules.own_programs import banks
 from programs.rules.own_programs.banks import ALL_KWH
@@ -18,11 +17,10 @@ from programs.rules.own_programs.bill_rules import (
     ShareCredit,
     first_of,
 )
-from programs.rules.plans import PlanCells
+from programs.rules.own_programs.parts import Part
+from programs.rules.schedules import rates
+from programs.rules.schedules.plan_cells import PlanCells
 from programs.rules.sheets import Book
-
-if TYPE_CHECKING:
-    from programs.rules.own_programs.bill import Inputs, Part
 
 SURPLUS, RECEIVED, GENERATED = "surplus", "received", "generated"  # The keys of the cells that the lines refer to.
 
@@ -36,7 +34,7 @@ def _sum(cells: list[str]) -> str:
     return "(" + ("+".join(cells) or "0") + ")"
 
 
-def replace_energies(inputs: "Inputs", book: Book, cells: PlanCells) -> None:
+def replace_energies(inputs: Any, book: Book, cells: PlanCells) -> None:
     """Has the schedule's formulas bill netted energy."""
     plan, billed = cells.plan, {}
     if not (inputs.received or inputs.generated):
@@ -67,7 +65,7 @@ def replace_energies(inputs: "Inputs", book: Book, cells: PlanCells) -> None:
 
 
 class PartCells:
-    def __init__(self, part: "Part", book: Book, cells: PlanCells) -> None:
+    def __init__(self, part: Part, book: Book, cells: PlanCells) -> None:
         self.part, self.book, self.cells = part, book, cells
         book.heading(part.name)
         self.size = book.value(f"Size ({part.unit})", part.size) if part.size else "0"

@@ -15,8 +15,8 @@ from programs.rules.cases import Amount, Whole, explain
 from programs.rules.exact import dollars, number
 from programs.rules.own_programs import bill, bill_rules
 from programs.rules.own_programs.bill_rules import Rule, Short, Strict
-from programs.rules.rate_files import json_text
-from programs.rules.rate_sheets import Text
+from programs.rules.schedules.rate_files import json_text
+from programs.rules.schedules.rate_sheets import Text
 
 FORMAT = "riderdesk-program"
 MOST_ITEMS, MOST_BYTES = 60, 500_000

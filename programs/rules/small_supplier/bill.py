@@ -6,7 +6,9 @@ from fractions import Fraction
 
 from programs.rules.exact import dollars, number, percent
 from programs.rules.lines import RATE_PLACES, Figure, Line, priced, total_of
-from programs.rules.plans import Plan, PlanCells, Rated
+from programs.rules.rated import Rated
+from programs.rules.schedules.plan_cells import PlanCells
+from programs.rules.schedules.plans import Plan
 from programs.rules.sheets import Book
 from programs.rules.small_supplier.terms import TARIFF, Terms
 

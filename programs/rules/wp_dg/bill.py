@@ -6,7 +6,9 @@ from fractions import Fraction
 
 from programs.rules.hourly import Hourly
 from programs.rules.lines import Figure, Line
-from programs.rules.plans import Plan, PlanCells, Rated
+from programs.rules.rated import Rated
+from programs.rules.schedules.plan_cells import PlanCells
+from programs.rules.schedules.plans import Plan
 from programs.rules.sheets import Book
 from programs.rules.wp_dg import make_whole
 from programs.rules.wp_dg.make_whole import Facility, SolarFactor

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from programs.rules.cases import Amount, Case, MonthText, Part, Whole, WpRates, result
 from programs.rules.exact import fixed
-from programs.rules.rates import Quantity, schedule_lines, total_energy
+from programs.rules.schedules.rates import Quantity, schedule_lines, total_energy
 from programs.rules.wp_dg import make_whole
 from programs.rules.wp_dg.make_whole import Facility, Output, SolarFactor
 from programs.rules.wp_dg.terms import Terms

@@ -10,7 +10,7 @@ from itertools import pairwise
 from programs.rules.exact import dollars, number, percent
 from programs.rules.lines import RATE_PLACES, Figure, Line, priced
 from programs.rules.periods import Month, Period, day_label
-from programs.rules.rates import Charge, Component, Hours, Kind
+from programs.rules.schedules.rates import Charge, Component, Hours, Kind
 from programs.rules.wp_dg.register import Split
 from programs.rules.wp_dg.solar_factors import solar_factor
 from programs.rules.wp_dg.terms import Terms

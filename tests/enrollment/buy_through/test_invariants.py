@@ -17,8 +17,8 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_stat
 from enrollment.buy_through import notice
 from enrollment.buy_through.models import DatedLoad, Participation
 from enrollment.buy_through.operations import deliveries, queue
+from programs.amendments import ending, facts, undoing, voiding
 from programs.errors import Refused
-from programs.mending import ending, facts, undoing, voiding
 from programs.workflow.models import Act
 from tests.enrollment.buy_through.market import Market
 from tests.world import together

@@ -3,9 +3,9 @@
 from decimal import Decimal
 
 from enrollment.own_programs import operations
-from enrollment.own_programs.door import links
 from enrollment.own_programs.editor import operations as editor
 from enrollment.own_programs.models import Offering
+from enrollment.own_programs.public import links
 from programs.rules.own_programs.definition import Definition
 from programs.rules.periods import Month
 from riderdesk.demo import samples

@@ -10,12 +10,12 @@ from pypdf import PdfReader
 from enrollment.own_programs import line
 from enrollment.own_programs.editor import operations as editor
 from enrollment.own_programs.models import Application, Offering
+from programs.amendments import facts
 from programs.errors import Refused
-from programs.mending import facts
 from programs.workflow.daily import run_daily
 from riderdesk.demo import samples
 from tests.enrollment.own_programs.shop import Shop
-from tests.mistakes.desk import as_shown, fill_in
+from tests.programs.amendments.desk import as_shown, fill_in
 from tests.world import JUNE, TODAY, together
 
 TEN_KW = {"amount": 10, "unit": "kW"}

@@ -9,9 +9,10 @@ import pytest
 from django.urls import reverse
 from openpyxl import load_workbook
 
-from billing import verify, workbook
-from billing.charged import charged
+from billing.analysis import workbook
+from billing.corrections.charged import charged
 from billing.models import Bill, Correction
+from billing.runs import verify
 from enrollment.own_programs import operations
 from enrollment.own_programs.editor import operations as editor
 from programs.errors import Refused

@@ -14,11 +14,11 @@ from programs.rules.own_programs import banks
 from programs.rules.own_programs.cases import ProgramCase
 from programs.rules.own_programs.definition import Definition
 from programs.rules.periods import Month
-from programs.rules.plans import Plan
-from programs.rules.rate_files import Record
-from programs.rules.rates import Window
-from programs.rules.rating import MonthOfLoad
-from programs.rules.solar_rating import SolarRating
+from programs.rules.schedules.plans import Plan
+from programs.rules.schedules.rate_files import Record
+from programs.rules.schedules.rates import Window
+from programs.rules.schedules.rating import MonthOfLoad
+from programs.rules.schedules.solar_rating import SolarRating
 from tests.world import REAL
 
 SCHEDULE = {"fixed": 10, "energy": [{"max": 100, "rate": 0.1}, {"rate": 0.2}], "tax_percent": 10}

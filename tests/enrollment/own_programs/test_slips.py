@@ -5,15 +5,15 @@ from datetime import date
 import pytest
 from django.urls import reverse
 
-from billing import verify
+from billing.runs import verify
 from enrollment.own_programs import line
 from enrollment.own_programs.models import Application, Carry
 from metering.models import Upload
+from programs.amendments.operations import fresh
 from programs.errors import Refused
-from programs.mending.frame import fresh
-from programs.workflow import invitations
+from programs.users import invitations
 from programs.workflow.daily import run_daily
-from tests.mistakes.desk import as_shown, fill_in, mend, undo
+from tests.programs.amendments.desk import as_shown, fill_in, mend, undo
 from tests.world import JUNE, TODAY, blockers
 
 MAY = JUNE - 1

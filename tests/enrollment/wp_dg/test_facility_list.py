@@ -4,7 +4,7 @@ import pytest
 
 from enrollment.wp_dg.readers.facility_list import check, read_list
 from metering.readers.findings import Findings
-from tests.metering.files import xlsx
+from tests.metering.readers.files import xlsx
 
 
 def read(text, **options):

@@ -7,10 +7,10 @@ from django.core.files.base import ContentFile
 
 from enrollment.wp_dg.models import AnnualReport
 from enrollment.wp_dg.operations import reports
-from metering import uploads
+from metering.uploads import operations as uploads
 from programs.errors import Refused
-from programs.exports import as_csv
-from programs.workflow import jobs
+from programs.jobs import operations as jobs
+from programs.pages.exports import as_csv
 from tests.world import START, TODAY
 
 

@@ -3,11 +3,13 @@ from django.core.exceptions import PermissionDenied
 from django.urls import reverse
 
 from enrollment.wp_dg.operations import reports
+from programs.amendments import voiding
 from programs.errors import Refused
-from programs.mending import voiding
-from programs.workflow import assignments, comments, deadlines
+from programs.workflow import deadlines
+from programs.workflow.comments import assignments
+from programs.workflow.comments import operations as comments
 from programs.workflow.models import Comment, Deadline, Notice
-from tests.mistakes.desk import fill_in
+from tests.programs.amendments.desk import fill_in
 from tests.world import TODAY, Desk
 
 

@@ -1,0 +1,1 @@
+"""Billing's part in putting mistakes right."""

@@ -1,0 +1,1 @@
+"""Looking into bills: what-ifs, comparisons and workbooks. Nothing here stores anything."""

@@ -1,0 +1,118 @@
+"""A customer's bills at a glance: the latest, and 13 months of use and cost."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from django.db.models import Max, QuerySet
+
+from billing import display
+from billing.analysis import comparison
+from billing.models import Bill
+from billing.queries import ISSUED
+from programs.models import User
+from programs.pages.display import Fact
+from programs.registry import PROGRAMS
+from programs.rules.exact import number
+from programs.rules.periods import Month
+from programs.rules.schedules.rates import BLOCK_MARK, QUANTITY_LABELS, is_schedule_line, unit_of
+from programs.templatetags.figures import cents
+
+MONTHS = 13  # So that the latest month stands beside the same one a year ago.
+MOST_LATEST = 3
+MWH_FROM_KWH = 1_000_000
+SCHEDULE_ENERGIES = [name for name in QUANTITY_LABELS if unit_of(name) == "kWh"]
+StoredLines = Sequence[Mapping[str, Any]]
+
+
+def used_kwh(lines: StoredLines) -> Fraction:
+    """What the rate schedule billed. Several of its charges can bill the same kWh."""
+    energies: dict[str, Fraction] = {}
+    for line in lines:
+        name, _, block = line["code"].partition(BLOCK_MARK)
+        if is_schedule_line(name) and unit_of(name) == "kWh":
+            earlier_blocks = energies[name] if block not in ("", "1") else 0
+            energies[name] = earlier_blocks + Fraction(line["quantity"])
+    return energies["all_kwh"] if "all_kwh" in energies else sum(energies.values(), Fraction())
+
+
+def billed_kwh(bill: Bill) -> Fraction:
+    """What the customer used or, on a statement, what it supplied."""
+    if not bill.is_statement:
+        return used_kwh(bill.lines)
+    return sum((spec.energy_kwh(bill) for spec in PROGRAMS.values() if spec.statements), Fraction())
+
+
+def _is_netted(bill: Bill) -> bool:
+    return any(line["code"] == "own_net_metering" for line in bill.lines)
+
+
+def _latest_month(bills: QuerySet[Bill]) -> Month | None:
+    return bills.filter(ISSUED).aggregate(latest=Max("month"))["latest"]
+
+
+@dataclass(frozen=True)
+class Latest:
+    bill: Bill
+    headline: Fact
+    energy: Fact
+    comparisons: list[comparison.Comparison]
+
+
+def latest(bills: QuerySet[Bill], user: User) -> list[Latest]:
+    """The last month's bills, one for each account."""
+    month = _latest_month(bills)
+    shown = []
+    for bill in bills.filter(ISSUED, month=month).defer("inputs")[:MOST_LATEST] if month else ():
+        used = "Billed, after what you sent back" if _is_netted(bill) else "You used"
+        energy = Fact("You supplied" if bill.is_statement else used, f"{number(billed_kwh(bill), 0)} kWh")
+        shown.append(Latest(bill, display.headline(bill, user), energy, comparison.with_earlier_bills(bill, user)))
+    return shown
+
+
+@dataclass(frozen=True)
+class Year:
+    title: str
+    chart: dict[str, Any]
+    headings: list[str]
+    rows: list[tuple[str, str, str]]  # The chart's figures, written out.
+
+
+def year(bills: QuerySet[Bill]) -> Year | None:
+    """Issued bills, added up over the accounts."""
+    if not (last := _latest_month(bills)):
+        return None
+    months = list((last - (MONTHS - 1)).through(last))
+    issued = list(bills.filter(ISSUED, month__gte=months[0]).defer("inputs", "sources"))
+    earns = all(bill.is_statement for bill in issued)
+    kwh: Counter[Month] = Counter()
+    total_cents: Counter[Month] = Counter()
+    for bill in issued:
+        total_cents[bill.month] += bill.shown_cents if earns else bill.total_cents or 0
+        kwh[bill.month] += round(billed_kwh(bill)) if earns or not bill.is_statement else 0
+
+    energy, money = (
+        ("Energy supplied", "Earned")
+        if earns
+        else ("Energy billed" if any(map(_is_netted, issued)) else "Energy used", "Cost")
+    )
+    unit, per = ("MWh", 1000) if max(kwh.values()) >= MWH_FROM_KWH else ("kWh", 1)
+    bars = {"label": f"{energy} ({unit})", "data": [kwh[month] / per if month in kwh else None for month in months]}
+    dots = {
+        "label": f"{money} ($)",
+        "data": [total_cents[month] / 100 if month in kwh else None for month in months],
+        "type": "line",
+        "yAxisID": "right",
+        "order": 0,
+        "pointRadius": 3,
+        "borderWidth": 2,
+    }
+    labels = [month.short_label for month in months]
+    return Year(
+        f"{energy}, and {'what it earned' if earns else 'what it cost'}",
+        {"type": "bar", "unit": unit, "right": "$", "labels": labels, "sets": [bars, dots]},
+        [f"{energy} (kWh)", money],
+        [(month.label, number(kwh[month]), cents(total_cents[month])) for month in reversed(months) if month in kwh],
+    )

@@ -1,0 +1,1 @@
+"""From rows to one bill's inputs: loads, schedules, demands, and each program's part."""

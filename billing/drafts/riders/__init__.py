@@ -1,0 +1,112 @@
+"""One module per program. Each has a `Rider` that gathers the program's inputs for a bill."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, TypeVar, cast
+
+from django.db.models import Model, QuerySet
+
+from billing.drafts.worksheet import Worksheet, link
+from programs.models import Account, Parameter, Program, Utility
+from programs.pages.display import GOOD, WARN, Badge
+from programs.parameters import ParameterBook
+from programs.registry import PROGRAMS
+from programs.rules.lines import Line
+from programs.rules.periods import Month
+from programs.rules.rated import Rated
+
+Row = TypeVar("Row", bound=Model)
+Computed = Mapping[int, Mapping[str, Any] | None]  # By account, its bill's values. None if it is no longer billed.
+
+
+@dataclass(frozen=True)
+class Needed:
+    """One kind of input for a month, and how much of it is in."""
+
+    label: str
+    present: int
+    wanted: int
+    url: str
+
+    @property
+    def badge(self) -> Badge:
+        return Badge(f"{self.present:,} of {self.wanted:,} in", WARN if self.present < self.wanted else GOOD)
+
+
+class BaseRider:
+    """A program's part in a month's bills. It reads its inputs for all the accounts at once."""
+
+    INPUTS: Sequence[type[Model]] = ()  # The program's own rows that a bill can depend on.
+    ADDS_GENERATION = False  # Whether `add_load` puts a generator's output on the load.
+    CARRIES_BANKS = False  # Whether a month's bill can rest on that of the month before.
+    URLCONF = ""  # The module with its own pages, if it has any.
+
+    @classmethod
+    def store_banks(cls, utility: Utility, month: Month, computed: Computed) -> None:
+        """Called whenever bills have been computed or checked, with the utility locked."""
+
+    @classmethod
+    def problems(cls, utility: Utility) -> Iterable[str]:
+        """For `verify`."""
+        return ()
+
+    @classmethod
+    def checklist(cls, program: Program, month: Month) -> list[Needed]:
+        """The program's own inputs, for the month's close."""
+        return []
+
+    def __init__(self, parameters: ParameterBook, accounts: Sequence[Account]) -> None:
+        self.parameters, self.month = parameters, parameters.month
+        self.accounts = {account.pk: account for account in accounts}
+
+    def at_hand(self, rows: QuerySet[Row]) -> list[Row]:
+        """The rows of these accounts. Each is given its account, program and utility, which have been read already."""
+        program, found = self.parameters.program, list(rows.filter(account__in=list(self.accounts)))
+        has_a_program = hasattr(rows.model, "program_id")
+        for row in cast(list[Any], found):
+            row.account, row.utility = self.accounts[row.account_id], program.utility
+            if has_a_program:
+                row.program = program
+        return found
+
+    def add_load(self, sheet: Worksheet) -> None:
+        """Called before the schedule's quantities are measured."""
+
+    def gather(self, sheet: Worksheet) -> Rated | None:
+        """The program's inputs for the account, if it takes part. On a blocked worksheet it adds what is missing."""
+        return None
+
+    def lines(self, sheet: Worksheet) -> list[Line]:
+        """The program's lines. A rider may give them here, and not gather: they are then kept as plain amounts."""
+        inputs = self.gather(sheet)
+        return inputs.lines(sheet.plan) if inputs and sheet.plan and not sheet.blockers else []
+
+    def required(self, sheet: Worksheet, name: str, missing: str, label: str = "Enter it") -> Parameter | None:
+        """A parameter that the tariff leaves to staff."""
+        if row := self.parameters.rows(sheet.account.pk).get(name):
+            sheet.uses(row)
+        else:
+            enter = link(label, "admin:programs_parameter_add", program=self.parameters.program.pk, name=name)
+            sheet.block(f"{missing} for {self.month.label}.", enter)
+        return row
+
+    def terms(self, sheet: Worksheet) -> Any:
+        sheet.uses(*self.parameters.rows(sheet.account.pk).values())
+        return self.parameters.terms(sheet.account.pk)
+
+    def invented(self, sheet: Worksheet) -> bool:
+        return any(row.illustrative for row in self.parameters.rows(sheet.account.pk).values())
+
+
+def rider_of(program_key: str) -> type[BaseRider]:
+    return import_module(f"{__name__}.{program_key}").Rider
+
+
+def all_riders() -> list[type[BaseRider]]:
+    return [rider_of(key) for key in PROGRAMS]
+
+
+def store_banks(utility: Utility, month: Month, computed: Computed) -> None:
+    for rider in all_riders():
+        rider.store_banks(utility, month, computed)

@@ -1,0 +1,72 @@
+"""One account's bill while it is being worked out."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from django.db.models import Model
+from django.urls import reverse
+from django.utils.functional import lazy
+from django.utils.http import urlencode
+
+from metering.months import MonthData
+from programs.models import Account
+from programs.rules.bills import BillInputs
+from programs.rules.lines import Line
+from programs.rules.periods import Month
+from programs.rules.schedules.plans import Plan
+from programs.rules.schedules.rates import Charge, Quantity
+
+MOST_ITEMS = 200
+
+
+def link(label: str, url_name: str, *args: Any, **query: Any) -> dict[str, Any]:
+    """Most links are never needed, so the address is worked out only when a blocker takes it."""
+    return {"label": label, "url": _lazy_address(url_name, args, query)}
+
+
+def _address(url_name: str, args: Sequence[Any], query: dict[str, Any]) -> str:
+    return reverse(url_name, args=args) + (f"?{urlencode(query)}" if query else "")
+
+
+_lazy_address = lazy(_address, str)
+
+
+@dataclass
+class Worksheet:
+    account: Account
+    month: Month
+    charges: list[Charge] = field(default_factory=list)
+    quantities: dict[str, Quantity] = field(default_factory=dict)
+    added_load: list[MonthData] = field(default_factory=list)  # Billed as load, beside what the meters show.
+    needs_load: bool = False  # A program needs the hourly load, even if every billing quantity is entered.
+    stands_alone: bool = False  # A program bills it with no rate schedule.
+    preliminary: bool = False
+    title: str = "Bill"
+    plan: Plan | None = None
+    inputs: BillInputs | None = None
+    lines: list[Line] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    blockers: list[dict[str, Any]] = field(default_factory=list)
+    sources: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+    loads: Any = None  # The `Loads` that the schedule has read, for a program to share.
+
+    def block(self, message: str, *links: dict[str, str], items: Sequence[str] = ()) -> None:
+        """Says what is missing, and where to supply it."""
+        listed = [*items[:MOST_ITEMS], *([f"and {len(items) - MOST_ITEMS:,} more"] if len(items) > MOST_ITEMS else [])]
+        blocker = {"message": message, "links": [{**to, "url": str(to["url"])} for to in links], "listed": listed}
+        if blocker not in self.blockers:
+            self.blockers.append(blocker)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def uses(self, *rows: Model) -> None:
+        for row in rows:
+            self.sources[row._meta.label_lower].add(row.pk)
+
+    def uses_all_of(self, other: "Worksheet") -> None:
+        for model, ids in other.sources.items():
+            self.sources[model] |= ids

@@ -1,0 +1,1 @@
+"""Payments received: their reports, whose they are, and what each counts for."""

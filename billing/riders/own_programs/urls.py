@@ -1,5 +1,0 @@
-from django.urls import path
-
-from billing.riders.own_programs import views
-
-urlpatterns = [path("own-programs/<int:pk>/test-bill/", views.test_bill, name="test_bill")]

@@ -1,0 +1,1 @@
+"""A month's run, its close, issuing and `verify`."""

@@ -1,1 +1,0 @@
-"""Settling many corrections at once, as after a backdated rate."""

@@ -1,0 +1,1 @@
+"""The pages and uploads of a participating account's months."""

@@ -1,0 +1,200 @@
+"""Customers, their accounts and their load meters, as a kind of upload. It only adds."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from django.db.models import Max
+
+from metering.many.kind import ForTheUtility
+from metering.models import MeterId, Upload
+from metering.readers.files.isolation import isolated
+from metering.readers.files.unpacking import Named
+from metering.readers.findings import Findings, quoted
+from metering.readers.intervals.columns.meter_ids import matching_key
+from metering.readers.lists.accounts import Entry, read_accounts
+from metering.readers.tables.table import key
+from metering.uploads import operations as uploads
+from programs.amendments import deleting
+from programs.models import Account, Customer, RateSchedule, User, Utility
+from programs.roles import WORKING_STAFF, Roles
+from programs.rules.exact import count_of
+from programs.workflow import dry_run
+from programs.workflow.cases import Taken
+
+Rows = list[dict[str, Any]]
+MOST_SHOWN = 100
+
+
+def schedule_named(text: str, schedules: Sequence[RateSchedule]) -> RateSchedule | None:
+    """By its code or else, if only one fits, by its code or name however that is spaced and punctuated."""
+    exact = [one for one in schedules if one.code.casefold() == text.casefold()]
+    found = exact or [one for one in schedules if text and key(text) in (key(one.code), key(one.name))]
+    return found[0] if len(found) == 1 else None
+
+
+@dataclass
+class Owner:
+    key: int  # The ID of a customer on file, or a negative number for a new one.
+    address: str
+
+
+class Namesakes:
+    """Tells which customer a row means. Rows are one customer if they have one name and no differing addresses."""
+
+    def __init__(self, utility: Utility, findings: Findings) -> None:
+        self.findings = findings
+        self.by_name: dict[str, list[Owner]] = defaultdict(list)
+        for pk, name, address in utility.customers.order_by("pk").values_list("pk", "name", "address"):
+            self.by_name[name.casefold()].append(Owner(pk, address))
+        self.new_owners = 0
+
+    def _add(self, name: str, address: str) -> Owner:
+        self.new_owners += 1
+        self.by_name[name.casefold()].append(owner := Owner(-self.new_owners, address))
+        return owner
+
+    def owner_of(self, name: str, address: str, line: int) -> Owner:
+        alike = self.by_name[name.casefold()]
+        fitting = [owner for owner in alike if not address or key(owner.address) == key(address)]
+        fitting = fitting or [owner for owner in alike if not owner.address]
+        if len(fitting) > 1:
+            self.findings.error(line, f"Several customers are named {quoted(name)}. Give this one's billing address.")
+        if fitting:
+            fitting[0].address = fitting[0].address or address
+            return fitting[0]
+        if not alike:
+            return self._add(name, address)
+        self.findings.warn(line, f"{quoted(name)} already has another billing address.")
+        prompt = "Some names have more than one billing address. Are those different customers?"
+        choices = {"separate": "Yes, each address is a customer", "same": "No, keep the first address"}
+        return alike[0] if self.findings.ask("namesakes", prompt, choices) == "same" else self._add(name, address)
+
+
+def _added_in_format_1(upload: Upload) -> dict[str, list[int]]:
+    """Nothing could be deleted then, so its rows are the next ones after those that its preview counted."""
+    added = {}
+    for position, (name, model) in enumerate({"accounts": Account, "customers": Customer}.items()):
+        made = model.history.filter(utility=upload.utility_id, history_type="+").order_by("id")  # type: ignore[attr-defined]
+        first = upload.result["basis"][position]
+        added[name] = list(made.values_list("id", flat=True)[first : first + upload.result["preview"]["figures"][name]])
+    return added
+
+
+def _check_meter_ids(utility: Utility, entries: Sequence[Entry], on_file: set[str], findings: Findings) -> None:
+    """A meter can pass from an account that has ended to the next."""
+    in_place = MeterId.objects.filter(series__utility=utility, ends_on=None, series__account__ends_on=None)
+    holders = dict(in_place.values_list("key", "series__account__number"))
+    for entry in entries:
+        number, meter = entry.text["number"], entry.text["meter_id"]
+        if meter and not entry.ends_on and number.casefold() not in on_file:
+            holder = holders.setdefault(matching_key(meter), number)
+            if holder != number:
+                findings.error(entry.line, f"Meter {quoted(meter)} is on account {holder}, which is still in service.")
+
+
+class AccountsUpload(ForTheUtility):
+    template = "metering/accounts_preview.html"
+    confirm_label = "Add these accounts"
+    url_name = "import_accounts"
+
+    def roles(self, utility: Utility) -> Roles:
+        return WORKING_STAFF
+
+    def basis(self, utility: Utility) -> list[int]:
+        """The last part tells when one customer has taken another's place."""
+        latest = utility.customers.aggregate(latest=Max("pk", default=0))["latest"]
+        return [utility.accounts.count(), utility.customers.count(), utility.schedules.count(), latest]
+
+    def read(self, utility: Utility, named: Sequence[Named], findings: Findings) -> Rows:
+        entries = isolated(read_accounts)(named, findings)
+        rows: Rows = []
+        schedules = list(utility.schedules.all())
+        on_file = {number.casefold() for number in utility.accounts.values_list("number", flat=True)}
+        namesakes = Namesakes(utility, findings)
+        undated = any(not entry.starts_on for entry in entries)
+        default = (
+            findings.ask_day("starts-on", "Some accounts have no first day of service. Which day should they take?")
+            if undated
+            else None
+        )
+        for entry in entries:
+            text, starts_on = entry.text, entry.starts_on or default
+            schedule = schedule_named(text["schedule"], schedules)
+            if text["number"].casefold() in on_file:
+                findings.warn(entry.line, f"Account {quoted(text['number'])} is already on file, and stays as it is.")
+                continue
+            if text["schedule"] and not schedule:
+                findings.error(
+                    entry.line,
+                    f"There is no rate schedule that {quoted(text['schedule'])} clearly names. Add it first, or "
+                    f"correct the code.",
+                )
+            if starts_on and entry.ends_on and entry.ends_on < starts_on:
+                findings.error(entry.line, "The last day of service is before the first.")
+            rows.append(
+                {
+                    **text,
+                    "owner": namesakes.owner_of(text["customer"], text["address"], entry.line),
+                    "schedule": schedule and schedule.pk,
+                    "code": schedule.code if schedule else "",
+                    "starts_on": str(starts_on),
+                    "ends_on": entry.ends_on and str(entry.ends_on),
+                }
+            )
+        _check_meter_ids(utility, entries, on_file, findings)
+        if entries and not rows:
+            findings.error(None, "Every account in the file is already on file.")
+        if not findings.acceptable:
+            return []
+        return [{**row, "owner": row["owner"].key, "address": row["owner"].address} for row in rows]
+
+    def preview(self, utility: Utility, rows: Rows, findings: Findings) -> dict[str, Any]:
+        new_customers = {row["owner"] for row in rows if row["owner"] < 0}
+        return {
+            "figures": {"accounts": len(rows), "customers": len(new_customers)},
+            "rows": rows[:MOST_SHOWN],
+            "more": max(len(rows) - MOST_SHOWN, 0),
+        }
+
+    def pack(self, rows: Rows) -> bytes:
+        return super().pack(rows)  # Released with this name for its argument.
+
+    def store(self, upload: Upload, packed: bytes, by: User | None) -> str:
+        utility, rows = upload.target, json.loads(packed)
+        customers = utility.customers.in_bulk()
+        added: dict[str, list[int]] = {"accounts": [], "customers": []}
+        upload.result["added"] = added
+        for row in rows:
+            if (owner := row["owner"]) not in customers:
+                customers[owner] = utility.customers.create(name=row["customer"], address=row["address"])
+                added["customers"].append(customers[owner].pk)
+            account = utility.accounts.create(
+                customer=customers[owner],
+                number=row["number"],
+                name=row["site"],
+                schedule_id=row["schedule"],
+                starts_on=row["starts_on"],
+                ends_on=row["ends_on"],
+            )
+            added["accounts"].append(account.pk)
+            row["meter"] = row["meter"] or row.get("meter_id")
+            if row["meter"] or row["schedule"]:
+                meter = utility.series.create(account=account, name=row["meter"] or f"Meter for {row['number']}")
+                if row.get("meter_id"):
+                    meter.ids.create(number=row["meter_id"])
+        return f"Added {count_of(len(rows), 'account')}."
+
+    def undo(self, upload: Upload, taken: Taken) -> None:
+        """A customer stays if it has since been given something else."""
+        utility, added = upload.target, upload.result.get("added") or _added_in_format_1(upload)
+        accounts = list(utility.accounts.select_related("customer").in_bulk(added["accounts"]).values())
+        deleting.remove(accounts, taken)
+        customers = [one for one in Customer.objects.in_bulk(added["customers"]).values() if not deleting.uses([one])]
+        deleting.remove(customers, taken)
+        dry_run.say(f"{count_of(len(accounts), 'account')} and {count_of(len(customers), 'customer')} are deleted")
+
+
+uploads.KINDS["accounts"] = AccountsUpload()

@@ -1,0 +1,1 @@
+"""From an upload to files of a known format, opened within limits."""

@@ -1,0 +1,1 @@
+"""Interval data and prices. `series` reads one meter or price, and `meters` many."""

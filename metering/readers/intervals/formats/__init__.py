@@ -1,0 +1,1 @@
+"""Formats that are no plain table, given again as plain rows or as readings."""

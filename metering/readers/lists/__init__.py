@@ -1,0 +1,1 @@
+"""Lists with a row for each account, read or payment."""

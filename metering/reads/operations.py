@@ -1,0 +1,168 @@
+"""Monthly reads on file. What a read said is never changed: a newer one for its meter and days takes its place."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from fractions import Fraction
+from itertools import islice
+
+from django.db import transaction
+from django.db.models import Q
+
+from metering import operations
+from metering.models import MonthlyRead, Upload
+from metering.reads import registers
+from programs import bulk
+from programs.amendments.operations import amending
+from programs.errors import Refused
+from programs.models import Account, User, Utility
+from programs.roles import BILLING_STAFF
+from programs.rules.exact import kilo
+from programs.rules.periods import Month
+from programs.workflow import dry_run
+from programs.workflow.cases import lock
+from programs.workflow.steps import authorize
+
+ROWS_A_BATCH = 500
+
+
+def _batches(rows: Iterable[MonthlyRead]) -> Iterable[list[MonthlyRead]]:
+    rows = iter(rows)
+    return iter(lambda: list(islice(rows, ROWS_A_BATCH)), [])
+
+
+def by_account(account_ids: Collection[int], first: Month, last: Month) -> dict[int, list[MonthlyRead]]:
+    """The reads of these months, as they came in. An account whose reads go on from one another has all of its own."""
+    rows = MonthlyRead.objects.filter(account__in=account_ids)
+    with_registers = set(rows.exclude(dials={}).values_list("account", flat=True))
+    found = defaultdict(list)
+    for read in rows.filter(Q(account__in=with_registers) | Q(month__gte=first, month__lte=last)).order_by("pk"):
+        found[read.account_id].append(read)
+    return found
+
+
+def _outdated(account_ids: Collection[int], first: Month, last: Month) -> Iterator[MonthlyRead]:
+    """As they should be. A read can take the place of one in the month before or after its own."""
+    for own in by_account(account_ids, first - 2, last + 2).values():
+        stored = [registers.derived_values(read) for read in own]
+        is_whole = any(read.dials for read in own)
+        registers.derive(own)
+        for read, values in zip(own, stored, strict=True):
+            if values != registers.derived_values(read) and (is_whole or first - 1 <= read.month <= last + 1):
+                yield read
+
+
+def _store(utility: Utility, derived: Sequence[MonthlyRead], touched: Sequence[MonthlyRead] = ()) -> None:
+    for current in (True, False):  # Most have no registers, and nothing else to store.
+        plain = [read.pk for read in derived if read.current == current and not read.dials]
+        MonthlyRead.objects.filter(pk__in=plain).update(current=current)
+    bulk.update([read for read in derived if read.dials], registers.DERIVED_FIELDS)
+    changed = [*derived, *touched]
+    customers = dict(Account.objects.filter(pk__in={read.account_id for read in changed}).values_list("pk", "customer"))
+    reached = [(customers[read.account_id], read.month) for read in changed]
+    operations.changed_in_bulk.send(MonthlyRead, utility=utility, reached=reached)
+
+
+def _settle(utility: Utility, touched: Sequence[MonthlyRead]) -> None:
+    months = [read.month for read in touched]
+    _store(utility, list(_outdated({read.account_id for read in touched}, min(months), max(months))), touched)
+
+
+def with_registers(utility: Utility) -> list[int]:
+    """The IDs of the accounts that have register readings."""
+    rows = MonthlyRead.objects.filter(account__utility=utility).exclude(dials={})
+    return list(rows.order_by("account").values_list("account", flat=True).distinct())
+
+
+def outdated(utility: Utility) -> Iterator[MonthlyRead]:
+    """The reads of registers whose stored figures are not those that follow, as they should be."""
+    this_month = Month.of(utility.today())
+    for some in bulk.in_chunks(with_registers(utility), ROWS_A_BATCH):
+        yield from _outdated(some, this_month, this_month)
+
+
+def derive_all(utility: Utility) -> None:
+    for some in _batches(list(outdated(utility))):
+        _store(utility, some)
+
+
+def add(utility: Utility, reads: Iterable[MonthlyRead]) -> None:
+    """The utility is locked."""
+    for some in _batches(reads):
+        _settle(utility, bulk.insert(some))
+
+
+def withdraw(utility: Utility, reads: Iterable[MonthlyRead]) -> None:
+    for some in _batches(reads):
+        MonthlyRead.objects.filter(pk__in=[read.pk for read in some]).update(withdrawn=True)
+        _settle(utility, some)
+
+
+def withdraw_one(read: MonthlyRead, *, reason: str, by: User, on: date) -> None:
+    with amending(read, f"Withdrawn: {read}", reason=reason, by=by, on=on):
+        withdraw(lock(read.account.utility), [read])
+        dry_run.say(f"{read} is withdrawn")
+
+
+def of_upload(upload: Upload) -> list[MonthlyRead]:
+    return list(MonthlyRead.objects.filter(upload=upload, withdrawn=False).select_related("account"))
+
+
+@transaction.atomic
+def enter(account: Account, month: Month, *, reason: str, by: User, **figures: int | bool | None) -> MonthlyRead:
+    """For the whole account. `figures` are a read's own fields."""
+    authorize(account, by, BILLING_STAFF)
+    if not account.service_in(month).days:
+        raise Refused(f"Account {account.number} is not in service in {month.label}.")
+    if all(figures.get(name) is None for name in MonthlyRead.FIGURES):
+        raise Refused("Enter at least one figure.")
+    read = MonthlyRead(account=account, month=month, note=reason, created_by=by, **figures)
+    add(lock(account.utility), [read])
+    return read
+
+
+@dataclass(frozen=True)
+class Total:
+    """An account's month, over its meters. None is a quantity that was not read."""
+
+    rows: Sequence[MonthlyRead]
+
+    def _values(self, name: str) -> list[int]:
+        return [value for row in self.rows if (value := getattr(row, name)) is not None]
+
+    def kwh(self, name: str) -> Fraction | None:
+        """`name` is delivered, received or generated."""
+        values = self._values(f"{name}_wh")
+        return kilo(sum(values)) if values and not self.faults(name) else None
+
+    @property
+    def kw(self) -> Fraction | None:
+        """The highest of the meters', since nothing says that their peaks came together."""
+        return kilo(max(values)) if (values := self._values("demand_w")) else None
+
+    def source(self, name: str) -> str:
+        parts = [f"{row.meter or 'Read'}: {row.workings[name]}" for row in self.rows if row.workings.get(name)]
+        kind = "An estimated monthly read" if any(row.estimated for row in self.rows) else "The monthly read"
+        meters = len({row.meter_key for row in self.rows})
+        several = f", of {meters} meters" if meters > 1 else ""
+        if len(self.rows) > meters:
+            several += f", in {len(self.rows)} parts ({'; '.join(map(registers.when, self.rows))})"
+        return "; ".join([kind + several, *parts])
+
+    def faults(self, name: str) -> list[str]:
+        return [row.faults[name] for row in self.rows if name in row.faults]
+
+    def months_taken_in(self, name: str) -> list[Month]:
+        """The earlier months that have no read, and whose kWh are therefore in this one."""
+        spans = [(Month.parse(row.follows[name]) + 1, row.month - 1) for row in self.rows if name in row.follows]
+        return sorted({month for first, last in spans if first <= last for month in first.through(last)})
+
+
+def totals(accounts: Sequence[Account], month: Month) -> dict[int, Total]:
+    rows = defaultdict(list)
+    for read in MonthlyRead.objects.filter(
+        account__in=[one.pk for one in accounts], month=month, current=True
+    ).order_by("pk"):
+        rows[read.account_id].append(read)
+    return {pk: Total(registers.in_order(found)) for pk, found in rows.items()}

@@ -1,0 +1,1 @@
+"""The one path of every upload, and undoing one."""

@@ -1,0 +1,1 @@
+"""The outbox, and sending from it."""

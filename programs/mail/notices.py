@@ -1,0 +1,265 @@
+"""Email through an outbox: a notice is stored with its cause, and sent until it gets through."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from datetime import timedelta
+from smtplib import SMTPDataError, SMTPRecipientsRefused
+
+from django.conf import settings
+from django.core.mail import EmailMessage
+from django.db.models import Exists, F, Q, QuerySet
+from django.utils import timezone
+
+from programs import bulk
+from programs.jobs.operations import dispatch_soon
+from programs.models import Customer, Provider, User, Utility
+from programs.roles import Role
+from programs.rules.periods import day_label
+from programs.scope import is_visible, shown_to_their_customers
+from programs.workflow import dry_run
+from programs.workflow.cases import Case, Todo
+from programs.workflow.models import Job, Notice
+
+log = logging.getLogger(__name__)
+MOST_MINUTES_BETWEEN_ATTEMPTS = 60
+LATE_AFTER = timedelta(minutes=10)
+READ_AT_ONCE = 100
+BEFORE_MAIL = ("billing.issue", "billing.journal")  # Kinds of job.
+SERVER_FAILED = "The mail server failed:"
+NOT_DELIVERING = (".filebased.", ".console.", ".dummy.")  # Django's backends.
+# By kind, what makes an attachment from its ID: its name, its content and its type.
+ATTACHMENTS: dict[str, Callable[[int], tuple[str, bytes, str]]] = {}
+
+
+def audience(
+    utility_id: int, role: str, customer: Customer | None = None, provider: Provider | None = None
+) -> list[User]:
+    """The users in a role. Administrators stand in for a staff role that nobody holds."""
+    return _audiences(utility_id, {role}, customer, provider)[role]
+
+
+def _audiences(
+    utility_id: int, roles: set[str], customer: Customer | None, provider: Provider | None
+) -> dict[str, list[User]]:
+    staff = roles - {Role.CUSTOMER, Role.PROVIDER}
+    wanted = Q(role__in=[*staff, Role.ADMINISTRATOR] if staff else [])
+    if customer and Role.CUSTOMER in roles:
+        wanted |= Q(customer=customer)
+    if provider and Role.PROVIDER in roles:
+        wanted |= Q(provider=provider)
+    users = User.objects.filter(wanted, utility=utility_id, is_active=True)
+    found: dict[str, list[User]] = defaultdict(list)
+    for user in users:
+        found[user.role].append(user)
+    return {role: found[role] or (found[Role.ADMINISTRATOR] if role in staff else []) for role in roles}
+
+
+def tell_customer(customer: Customer, subject: str, body: str, *, unless_it_has_users: bool = False) -> None:
+    """Its people or, if nobody signs in for it, its billing addresses."""
+    users = audience(customer.utility_id, Role.CUSTOMER, customer)
+    if not users:
+        post(addressed(customer.utility, dict.fromkeys(customer.bill_addresses), subject, body))
+    elif not unless_it_has_users:
+        send(users, subject, body)
+
+
+def billing_emails(customers: Collection[Customer]) -> dict[int, dict[str, User | None]]:
+    """By customer, its billing addresses or, with none, its people's. Each comes with the user whose it is."""
+    people: dict[int | None, dict[str, User]] = defaultdict(dict)
+    for user in User.objects.filter(customer__in=[customer.pk for customer in customers], is_active=True):
+        people[user.customer_id][user.email] = user
+    return {
+        customer.pk: {
+            address: people[customer.pk].get(address) for address in customer.bill_addresses or people[customer.pk]
+        }
+        for customer in customers
+    }
+
+
+def send(
+    recipients: Iterable[User], subject: str, body: str, *, link: str = "", once_key: str = "", secret: bool = False
+) -> None:
+    """With a `once_key`, nobody gets the notice twice."""
+    users, one_line = list(recipients), _one_line(subject)
+    notices = [
+        Notice(
+            utility_id=user.utility_id,
+            recipient=user,
+            subject=one_line,
+            body=body,
+            link=link,
+            once_key=once_key,
+            secret=secret,
+        )
+        for user in users
+    ]
+    if notices:
+        dry_run.will_tell(users)
+        if once_key:
+            Notice.objects.bulk_create(notices, ignore_conflicts=True)
+        else:
+            bulk.insert(notices)
+        dispatch_soon("riderdesk.deliver_notices")
+
+
+def send_to(
+    utility: Utility,
+    people: Mapping[str, User | None],
+    subject: str,
+    body: str,
+    *,
+    link: str = "",
+    attachment: str = "",
+) -> list[Notice]:
+    """To addresses, each with its user if it has one. Only those get the link, which needs a sign-in."""
+    return post(addressed(utility, people, subject, body, link=link, attachment=attachment))
+
+
+def addressed(
+    utility: Utility,
+    people: Mapping[str, User | None],
+    subject: str,
+    body: str,
+    *,
+    link: str = "",
+    attachment: str = "",
+) -> list[Notice]:
+    """What `send_to` would send, for `post`."""
+    shared = {"utility_id": utility.pk, "subject": _one_line(subject), "body": body, "attachment": attachment}
+    return [
+        Notice(recipient=user, link=link, **shared) if user else Notice(address=address, **shared)
+        for address, user in people.items()
+    ]
+
+
+def post(notices: Sequence[Notice]) -> list[Notice]:
+    if notices:
+        dry_run.current().told.update({one.to: one.recipient.name if one.recipient else "Billing" for one in notices})
+        dispatch_soon("riderdesk.deliver_notices")
+    return bulk.insert(notices)
+
+
+def _one_line(subject: str) -> str:
+    return " ".join(subject.split())[:250]
+
+
+def send_link(utility: Utility, address: str, subject: str, body: str, link: str) -> None:
+    """To someone who has no sign-in. The link is for them alone."""
+    Notice.objects.create(utility=utility, address=address, subject=subject[:250], body=body, link=link, secret=True)
+    dispatch_soon("riderdesk.deliver_notices")
+
+
+def announce(case: Case, what: str, *, by: User | None, opened: Sequence[Todo] = (), note: str = "") -> None:
+    """Tells the customer and the provider what happened to their case, and staff when something new waits for them."""
+    roles = {Role.CUSTOMER, Role.PROVIDER, *(todo.role for todo in opened)}
+    for role, everyone in _audiences(case.utility_id, roles, case.owner, case.provider).items():
+        users = [user for user in everyone if user != by and user.email not in case.already_told]
+        if not users or not is_visible(case, users[0]):
+            continue
+        paragraphs = [f"{case}{f' ({case.owner})' if case.owner else ''}: {what}.", note]
+        paragraphs += [
+            f"Next: {todo.title}{f' (due {day_label(todo.due_on)})' if todo.due_on else ''}."
+            for todo in opened
+            if todo.role == role
+        ]
+        send(users, f"{case}: {what}", "\n\n".join(filter(None, paragraphs)), link=case.get_absolute_url())
+
+
+def announce_together(
+    cases: Sequence[Case], what: str, *, by: User | None, opened: Mapping[int, Sequence[Todo]], note: str = ""
+) -> None:
+    """`announce` for cases of one kind. Someone with several of them gets one message."""
+    plain = {}
+    for case in cases:
+        if case.provider or opened[case.pk]:
+            announce(case, what, by=by, opened=opened[case.pk], note=note)
+        else:
+            plain[case.pk] = case
+    if not plain:
+        return
+    by_customer: dict[int, list[Case]] = defaultdict(list)
+    shown = shown_to_their_customers(type(cases[0]).objects.filter(pk__in=plain))
+    for pk in shown.order_by("pk").values_list("pk", flat=True):
+        if owner := plain[pk].owner:
+            by_customer[owner.pk].append(plain[pk])
+    letters = []
+    for user in User.objects.filter(customer__in=by_customer, role=Role.CUSTOMER, is_active=True):
+        if own := [case for case in by_customer[user.customer_id or 0] if user.email not in case.already_told]:
+            more = f" and {len(own) - 1:,} more" if own[1:] else ""
+            body = "\n\n".join(filter(None, ["\n".join(f"{case} ({case.owner}): {what}." for case in own), note]))
+            subject, link = f"{own[0]}{more}: {what}", own[0].get_absolute_url()
+            letters += addressed(own[0].utility, {user.email: user}, subject, body, link=link)
+    post(letters)
+
+
+def _due() -> QuerySet[Notice]:
+    return Notice.objects.filter(next_attempt_at__lte=timezone.now())
+
+
+def _in_turn() -> Iterator[Notice]:
+    """A sign-in link never waits behind a month's bills.
+
+    Mailing a bill takes far longer than issuing it, so other mail waits until its utility's run is over.
+    """
+    last_pks = {True: 0, False: 0}
+    while True:
+        busy = Job.objects.filter(kind__in=BEFORE_MAIL, status__in=Job.UNFINISHED).values("utility")
+        ready = {True: Q(), False: Q(utility__in=list(Utility.objects.exclude(pk__in=busy)))}
+        some: list[Notice] = []
+        for is_secret, last_pk in last_pks.items():
+            waiting = _due().filter(ready[is_secret], secret=is_secret, pk__gt=last_pk)
+            some += waiting.select_related("recipient", "utility").order_by("pk")[:READ_AT_ONCE]
+        last_pks |= {notice.secret: notice.pk for notice in some}
+        yield from sorted(some, key=lambda notice: notice.pk)
+        if len(some) < READ_AT_ONCE:  # What was written meanwhile rings for a round of its own.
+            return
+
+
+def deliver_due() -> None:
+    for notice in _in_turn():
+        due = _due()
+        # Claiming a notice books its next attempt, so a crash or a failure only delays it.
+        retry_at = timezone.now() + timedelta(minutes=min(2**notice.attempts, MOST_MINUTES_BETWEEN_ATTEMPTS))
+        if not due.filter(pk=notice.pk).update(next_attempt_at=retry_at, attempts=F("attempts") + 1):
+            continue
+        row = Notice.objects.filter(pk=notice.pk)
+        link = settings.SITE_URL + notice.link if notice.link else ""
+        body = "\n\n".join(filter(None, [notice.body, link, notice.utility.name]))
+        try:
+            kind, _, pk = notice.attachment.partition(" ")
+            attachments = [ATTACHMENTS[kind](int(pk))] if kind else []
+            EmailMessage(notice.subject, body, to=[notice.to], attachments=attachments).send()
+        except Exception as error:
+            log.warning("Mail to %s did not go out: %s", notice.to, error)
+            if _is_the_servers_fault(error):
+                reason = f"{SERVER_FAILED} {error}"[:500]
+                row.update(error=reason)
+                due.exclude(error=reason).update(error=reason)
+                return  # The rest would each wait as long, to fail in the same way.
+            row.update(error=str(error)[:500])
+        else:
+            stored_link = "" if notice.secret and not settings.DEMO else notice.link
+            row.update(
+                sent_at=timezone.now(), next_attempt_at=None, error="", link=stored_link, on_disk=only_keeps_mail()
+            )
+
+
+def _is_the_servers_fault(error: Exception) -> bool:
+    """Every error of smtplib is an OSError. Only these two are about one message."""
+    return isinstance(error, OSError) and not isinstance(error, SMTPRecipientsRefused | SMTPDataError)
+
+
+def has_a_server() -> bool:
+    return ".smtp." in settings.EMAIL_BACKEND
+
+
+def only_keeps_mail() -> bool:
+    return any(name in settings.EMAIL_BACKEND for name in NOT_DELIVERING)
+
+
+def backlog() -> QuerySet[Notice]:
+    """Mail that is held up. One address that the server refuses is not a backlog, nor is a long line that moves."""
+    waiting, since = Notice.objects.filter(next_attempt_at__isnull=False), timezone.now() - LATE_AFTER
+    late = Q(next_attempt_at__lt=since) & ~Exists(Notice.objects.filter(sent_at__gte=since))
+    return waiting.filter(Q(error__startswith=SERVER_FAILED) | late)

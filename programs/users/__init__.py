@@ -1,0 +1,1 @@
+"""Inviting people, and giving and taking their access."""

@@ -1,0 +1,1 @@
+"""What people write on a case, and who looks after it."""

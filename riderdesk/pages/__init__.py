@@ -1,0 +1,1 @@
+"""The site's own pages: home, search, history, settings and signing in."""

@@ -1,0 +1,1 @@
+"""Running the site: its environment, its processes, health, backup, sessions and the cache."""
