@@ -14,8 +14,8 @@ from riderdesk.commands.setup import give_way_to_pages
 from tests import snapshots, world
 from tests.databases import DatabaseOfThisProcess
 
-hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
-hypothesis_settings.load_profile("seeded")
+hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=20)
+hypothesis_settings.register_profile("thorough", hypothesis_settings.get_profile("seeded"), max_examples=60)
 
 LONGEST = (
     "test_upkeep",
@@ -49,6 +49,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    hypothesis_settings.load_profile("thorough" if config.getoption("--thorough") else "seeded")
     give_way_to_pages()  # As workers do, which the other tests would otherwise starve.
     if not hasattr(config, "workerinput"):
         snapshots.open_run()

@@ -131,6 +131,7 @@ class Books:
         self.check()
 
 
+@pytest.mark.thorough
 def test_what_is_charged_and_forgiven_adds_up_to_a_fresh_computation(grda):
     billed = [(user.customer.accounts.get(), JUNE) for user in crowd.one_of_each(grda)] + [(grda.account, MAY)]
     grda.enter(MAY)

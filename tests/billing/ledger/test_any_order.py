@@ -107,6 +107,7 @@ class Tally:
 
 
 @pytest.mark.parametrize(("seed", "keeps"), [(1, True), (2, True), (3, False)])
+@pytest.mark.thorough
 def test_the_books_hold_in_any_order(db, clock, seed, keeps):
     tally = Tally(seed, keeps)
     tally.wander()

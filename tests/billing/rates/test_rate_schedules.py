@@ -110,6 +110,7 @@ def imported(grda, content, code):
 
 
 @pytest.mark.spreadsheet
+@pytest.mark.thorough
 def test_an_imported_record_is_billed_as_the_command_and_the_workbook_have_it(grda, visit, tmp_path):
     version, review = imported(grda, json.dumps(RECORD).encode(), "X")
     assert "Irrigators pay half." in review.text
@@ -190,6 +191,7 @@ def test_a_bill_waits_for_the_contract_the_utilitys_peak_and_the_power_factor(gr
 
 
 @pytest.mark.spreadsheet
+@pytest.mark.thorough
 def test_riders_on_top_of_blocks(grda, tmp_path):
     accounts = [user.customer.accounts.get() for user in crowd.one_of_each(grda)][:4]
     grda.facility(500)

@@ -146,6 +146,7 @@ class Program(RuleBasedStateMachine):
             assert max(held.values(), default=0) <= 50_000
 
 
+@pytest.mark.thorough
 def test_any_sequence_keeps_the_caps_and_the_order(db, clock, monkeypatch):
     monkeypatch.setattr(notice, "render", lambda case, load: b"%PDF")
     monkeypatch.setattr(

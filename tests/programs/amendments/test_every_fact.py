@@ -28,7 +28,7 @@ from tests.world import TODAY
 
 pytestmark = pytest.mark.one_engine  # Rows are compared by their IDs, which PostgreSQL does not roll back.
 
-LONG_STORIES = ("buy_through", "community_solar")
+LONG_STORIES = ("buy_through", "community_solar", "lgs_rr", "own_programs")
 KINDS = [kind for kind in facts.DECLARED if issubclass(kind, Case)]
 # A count of changes, the day from which staff have to act, and what a correction itself stated.
 OF_THE_TELLING = {"revision", "available_on", "stated_peak_kw"}

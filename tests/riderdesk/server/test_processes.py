@@ -54,6 +54,7 @@ def test_import_and_bill_beside_a_running_demo(site):
     assert "Traceback" not in site.log.read_text()
 
 
+@pytest.mark.thorough
 def test_serve_starts_empty_and_asks_to_be_set_up(empty_site):
     site = empty_site
     assert "riderdesk migrate" in site.run("bill", "2022-02").stderr

@@ -112,6 +112,7 @@ def test_an_auditor_exports_the_history(grda, visit):
     assert (visit(grda.customer).get("/history.csv").status_code, "password" in text) == (403, False)
 
 
+@pytest.mark.thorough
 def test_production_is_clean_and_refuses_a_weak_start(tmp_path):
     with Site(tmp_path, start_from=snapshots.migrated) as site:
         site.env["RIDERDESK_URL"] = "https://riderdesk.example"

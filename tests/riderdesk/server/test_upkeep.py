@@ -109,6 +109,7 @@ def one_bill(site):
     site.do("from tests import world; desk = world.Wholesale(); desk.enter(); desk.issue()")
 
 
+@pytest.mark.thorough
 def test_a_backup_with_no_room_says_so_in_one_line_and_leaves_nothing(tmp_path):
     def allow_small_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
