@@ -1,4 +1,4 @@
-"""The ways back for meters, price sources and uploads."""
+"""What can be put right about meters, price sources and uploads."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""What every way back shares: an administrator, a reason, the locks, and the checks that follow."""
+"""What every amendment shares: an administrator, a reason, the locks, and the checks that follow."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The ways back that a row offers. One page serves them all."""
+"""The amendments that a row offers. One page serves them all."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

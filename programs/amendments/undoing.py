@@ -42,7 +42,7 @@ def undo_last(case: Case, *, reason: str, by: User, on: date) -> Case:
 
 
 def reverse(act: Act, taken: Taken) -> None:
-    """The work of `undo`, for use inside another way back."""
+    """The work of `undo`, for use inside another amendment."""
     if act.part_of:
         raise Refused(f"That followed from “{act}” on {act.part_of.case}. Undo it there.")
     acts = [act, *act.parts.order_by("pk")]

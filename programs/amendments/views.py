@@ -1,4 +1,4 @@
-"""One page for every way back: it shows what would follow, and then takes a confirmation."""
+"""One page for every amendment: it shows what would follow, and then takes a confirmation."""
 
 from operator import attrgetter
 from typing import Any

@@ -25,11 +25,11 @@ HEARTBEAT_SECONDS = 5
 PRESUMED_DEAD_AFTER = timedelta(seconds=45)
 MOST_ATTEMPTS = 4
 LONG_FROM = 200  # Items.
-DISPATCHED_AGAIN = 20  # Of a long line of jobs that is moving. The rest most likely have their rings still to come.
+DISPATCHED_AGAIN = 20  # Of a long line of jobs that is moving. The rest most likely have their dispatches still to come.
 Handler = Callable[..., None]
 _handlers: dict[str, Handler] = {}
 _rung_until: dict[str, float] = {}
-_collected_calls: ContextVar[list[tuple[str, Any]] | None] = ContextVar("rings", default=None)
+_collected_calls: ContextVar[list[tuple[str, Any]] | None] = ContextVar("collected_calls", default=None)
 # Each is offered a job's ID before a worker takes the job itself, and may have it run elsewhere.
 RUNNERS: list[Callable[[int], None]] = []
 
@@ -58,12 +58,12 @@ def dispatching_into(calls: list[tuple[str, Any]]) -> Iterator[None]:
 
 
 def dispatch(task: str, *arguments: Any) -> None:
-    """Wakes a worker after the commit. If the broker is down, the sweep rings again."""
+    """Wakes a worker after the commit. If the broker is down, the sweep dispatches it again."""
     transaction.on_commit(lambda: _publish(task, arguments))
 
 
 def dispatch_soon(task: str) -> None:
-    """For a task that clears a whole backlog. One ring a second serves everything written in that second."""
+    """For a task that clears a whole backlog. One dispatch a second serves everything written in that second."""
 
     def publish() -> None:
         if time.monotonic() >= _rung_until.get(task, 0):
@@ -92,7 +92,7 @@ def report_progress(job: Job, done: int, total: int) -> None:
 
 
 def run(job_id: int) -> None:
-    """Runs a job if it is still waiting. A second ring for the same job does nothing."""
+    """Runs a job if it is still waiting. A second dispatch of the same job does nothing."""
     waiting = Job.objects.filter(pk=job_id, status=Job.Status.QUEUED)
     if not waiting.update(status=Job.Status.RUNNING, attempts=F("attempts") + 1, seen_at=timezone.now()):
         return
@@ -135,7 +135,7 @@ def run_waiting() -> None:
 
 
 def sweep(silent_for: timedelta = PRESUMED_DEAD_AFTER) -> None:
-    """Picks up jobs whose worker died, and rings again for those that the broker may have lost."""
+    """Picks up jobs whose worker died, and dispatches again those that the broker may have lost."""
     dead = Job.objects.filter(status=Job.Status.RUNNING, seen_at__lte=timezone.now() - silent_for)
     dead.filter(attempts__gte=MOST_ATTEMPTS).update(
         status=Job.Status.FAILED, error=f"The work was cut off {MOST_ATTEMPTS} times."

@@ -212,7 +212,7 @@ def _in_turn() -> Iterator[Notice]:
             some += waiting.select_related("recipient", "utility").order_by("pk")[:READ_AT_ONCE]
         last_pks |= {notice.secret: notice.pk for notice in some}
         yield from sorted(some, key=lambda notice: notice.pk)
-        if len(some) < READ_AT_ONCE:  # What was written meanwhile rings for a round of its own.
+        if len(some) < READ_AT_ONCE:  # What was written meanwhile dispatches a round of its own.
             return
 
 

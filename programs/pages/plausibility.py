@@ -55,7 +55,7 @@ def unprintable(*texts: str) -> str | None:
 
 
 def question(submitted: Mapping[str, Any], cautions: Cautions) -> str:
-    """The doubts with a box to tick, as HTML that any form can show as an error.
+    """The cautions with a box to tick, as HTML that any form can show as an error.
 
     Empty if there are none, or if the box was ticked for these.
     """

@@ -82,7 +82,7 @@ def offers(case: Case, user: User, today: date, seen: dict[str, Any] | None) -> 
 
 
 def history(case: Case, user: User) -> list[Event]:
-    """An administrator also sees the way back from each entry that has one of its own."""
+    """An administrator also sees Undo beside each entry that can be undone by itself."""
     entries = steps.history(case)
     may_undo = user.role in ADMINISTRATORS and not case.is_void
     latest_step = next((entry for entry in entries if entry["is_step"]), None)

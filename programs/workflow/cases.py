@@ -1,4 +1,4 @@
-"""A case is a row with a state machine. This module is how one is declared; `steps` runs it."""
+"""A case is a row with a state machine. `transitions` declares its steps, and `steps` runs them."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field

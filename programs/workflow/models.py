@@ -275,7 +275,7 @@ class Notice(models.Model):
 
 
 class Job(models.Model):
-    """A piece of background work. This row is the record of it; the broker is only a doorbell."""
+    """A piece of background work. This row is the record of it; the broker only wakes a worker."""
 
     class Status(models.TextChoices):
         QUEUED = "queued"

@@ -95,7 +95,7 @@ def take_step_together(
 ) -> dict[C, str]:
     """`take_step` for many cases of one utility, in their order and in a few queries. Returns the refused, with why.
 
-    It keeps no journal and sends no signal, so it is for a step that has a `irreversible_reason`.
+    It writes no undo log and sends no signal, so it is for a step that has a `irreversible_reason`.
     """
     step = rows.model.steps()[name]
     assert step.irreversible_reason

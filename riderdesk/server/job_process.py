@@ -1,7 +1,7 @@
 """With no Redis the workers are threads, which share one core with each other and with the pages.
 
 So a thread hands each long job to a process of its own. That process reads a job's ID from a line of its input, and
-answers with the tasks that the job would have rung for. It ends when its input does, or when it has stood idle.
+answers with the tasks that the job would have dispatched. It ends when its input does, or when it has stood idle.
 """
 
 import gc

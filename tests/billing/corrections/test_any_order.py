@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import suppress
 from decimal import Decimal
 
+import pytest
 from django.db import transaction
 
 from billing.amendments.bills import take_back
