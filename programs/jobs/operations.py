@@ -25,7 +25,9 @@ HEARTBEAT_SECONDS = 5
 PRESUMED_DEAD_AFTER = timedelta(seconds=45)
 MOST_ATTEMPTS = 4
 LONG_FROM = 200  # Items.
-DISPATCHED_AGAIN = 20  # Of a long line of jobs that is moving. The rest most likely have their dispatches still to come.
+DISPATCHED_AGAIN = (
+    20  # Of a long line of jobs that is moving. The rest most likely have their dispatches still to come.
+)
 Handler = Callable[..., None]
 _handlers: dict[str, Handler] = {}
 _rung_until: dict[str, float] = {}

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from copy import deepcopy
 from datetime import date
 from itertools import product
 from typing import Any, TypeVar
@@ -12,6 +11,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django_fsm_log.helpers import FSMLogDescriptor
 from django_fsm_log.models import StateLog
+from pydantic_core import to_json
 
 from programs import bulk
 from programs.errors import Refused
@@ -107,14 +107,15 @@ def take_step_together(
     taken, entries, changed = Taken(by, on, note.strip()), [], set[str]()
     columns = [column.attname for column in rows.model._meta.concrete_fields]
     for case in (case for case in cases if case.pk not in refusals):
-        before = {column: deepcopy(value) for column, value in vars(case).items() if column in columns}
+        before = _snapshot(case, columns)
         try:
             with state_log.held_back():
                 getattr(case, name)(taken, **arguments(case))
         except Refused as refusal:
             refusals[case.pk] = str(refusal)
         else:
-            changed.update(column for column in columns if vars(case).get(column) != before.get(column))
+            after = _snapshot(case, columns)
+            changed.update(column for column in after if column not in before or after[column] != before[column])
             entries.append(state_log.entry(case, name, by=by, note=taken.note, source_state=before["state"]))
     if moved := [case for case in cases if case.pk not in refusals]:
         bulk.update(moved, sorted(changed))
@@ -123,6 +124,12 @@ def take_step_together(
             _have_effects(step, moved, taken)
         notices.announce_together(moved, step.done, note=taken.note, by=by, opened=deadlines.sync_together(moved, on))
     return {case: refusals[case.pk] for case in cases if case.pk in refusals}
+
+
+def _snapshot(case: Case, columns: Sequence[str]) -> dict[str, Any]:
+    """The values that are loaded. A list or a dict is written out, since a step can change one in place."""
+    values = {column: vars(case)[column] for column in columns if column in vars(case)}
+    return {column: to_json(value) if isinstance(value, list | dict) else value for column, value in values.items()}
 
 
 def _all_locked(rows: QuerySet[C]) -> list[C]:

@@ -1,6 +1,7 @@
 """Many bills issued at once, and many corrections settled at once. A kWh costs $1."""
 
 from decimal import Decimal
+from functools import wraps
 
 import pytest
 from django.core.exceptions import PermissionDenied
@@ -20,7 +21,7 @@ from programs.jobs import operations as jobs
 from programs.mail import notices
 from programs.models import Charge, OneOffCharge
 from programs.workflow.models import Deadline, Job, Mend, Notice
-from programs.workflow.steps import history
+from programs.workflow.steps import history, take_step_together
 from tests.billing.ledger.office import Office
 from tests.riderdesk.test_api import Caller
 from tests.world import JUNE, TODAY
@@ -309,3 +310,20 @@ def test_the_api_lists_corrections_and_a_customer_gets_only_its_own_settled_ones
     street.start_settling()
     jobs.run_waiting()
     assert listed(customer) == [("2024-05", "10.00", "adjusted"), ("2024-06", "10.00", "adjusted")]
+
+
+def test_a_step_taken_together_stores_what_it_changes_in_place(db, clock, monkeypatch):
+    office = Office()
+    office.bill(100)
+    office.use(60)
+    office.catch_up()
+    waive = Correction.waive
+
+    @wraps(waive)
+    def waive_and_add_a_cause(correction, taken):
+        correction.causes.append({"what": "Added in place"})
+        waive(correction, taken)
+
+    monkeypatch.setattr(Correction, "waive", waive_and_add_a_cause)
+    assert not take_step_together(Correction.objects.all(), "waive", by=office.admin, on=TODAY, note="Why")
+    assert Correction.objects.get().causes[-1] == {"what": "Added in place"}
