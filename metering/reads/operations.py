@@ -1,6 +1,6 @@
 """Monthly reads on file. What a read said is never changed: a newer one for its meter and days takes its place."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -64,9 +64,25 @@ def _store(utility: Utility, derived: Sequence[MonthlyRead], touched: Sequence[M
     operations.changed_in_bulk.send(MonthlyRead, utility=utility, reached=reached)
 
 
-def _settle(utility: Utility, touched: Sequence[MonthlyRead]) -> None:
+def _bearing_on_others(touched: Sequence[MonthlyRead]) -> set[int]:
+    """Accounts' IDs. An amount with no dates bears only on its own month's reads, and on registers."""
+    account_ids = {read.account_id for read in touched}
+    counts = Counter(read.account_id for read in touched)
+    others = MonthlyRead.objects.filter(account__in=account_ids).exclude(pk__in=[read.pk for read in touched])
+    reached = others.filter(Q(month__in={read.month for read in touched}) | ~Q(dials={}))
+    return {
+        *reached.values_list("account", flat=True),
+        *(
+            read.account_id
+            for read in touched
+            if read.dials or read.from_day or read.read_on or counts[read.account_id] > 1
+        ),
+    }
+
+
+def _derive(utility: Utility, touched: Sequence[MonthlyRead], account_ids: Collection[int]) -> None:
     months = [read.month for read in touched]
-    _store(utility, list(_outdated({read.account_id for read in touched}, min(months), max(months))), touched)
+    _store(utility, list(_outdated(account_ids, min(months), max(months))), touched)
 
 
 def with_registers(utility: Utility) -> list[int]:
@@ -90,13 +106,16 @@ def derive_all(utility: Utility) -> None:
 def add(utility: Utility, reads: Iterable[MonthlyRead]) -> None:
     """The utility is locked."""
     for some in _batches(reads):
-        _settle(utility, bulk.insert(some))
+        for read in some:
+            read.current = True  # Unless a later one takes its place.
+        bulk.insert(some)
+        _derive(utility, some, _bearing_on_others(some))
 
 
 def withdraw(utility: Utility, reads: Iterable[MonthlyRead]) -> None:
     for some in _batches(reads):
         MonthlyRead.objects.filter(pk__in=[read.pk for read in some]).update(withdrawn=True)
-        _settle(utility, some)
+        _derive(utility, some, {read.account_id for read in some})
 
 
 def withdraw_one(read: MonthlyRead, *, reason: str, by: User, on: date) -> None:
