@@ -1,12 +1,13 @@
 """The import hook. It touches only the modules that the table names.
 
-A module that is gone is stood in for by an empty one. Either kind passes an old name on to today's, whether it is read,
-set or deleted, so patching one in a test still works.
+A module that is gone is stood in for by an empty one. Either kind passes an old name on to today's, whether it is read
+or set, so patching one in a test still works.
 """
 
 import inspect
 import pkgutil
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, wraps
 from importlib import import_module
@@ -19,6 +20,7 @@ from programs.compat.table import MODULES, NAMES, PARTS
 
 _OLD_PACKAGES = {name.rpartition(".")[0] for name in MODULES}
 _SERVED = {*MODULES, *_OLD_PACKAGES, *(name.partition(":")[0] for name in (*NAMES, *PARTS))}
+_replaced: dict[tuple[ModuleType, str], list[Any]] = defaultdict(list)
 
 
 def _place_of(module: ModuleType, name: str) -> tuple[ModuleType, str] | None:
@@ -69,13 +71,15 @@ class _WithOldNames(ModuleType):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name not in vars(self) and not isinstance(value, ModuleType) and (place := _place_of(self, name)):
+            _replaced[place].append(getattr(*place, None))
             setattr(*place, value)
         else:
             super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:
-        if name not in vars(self) and (place := _place_of(self, name)):
-            delattr(*place)
+        """Patching tools undo their work this way, as they would on any attribute that is not the object's own."""
+        if name not in vars(self) and (place := _place_of(self, name)) and _replaced[place]:
+            setattr(*place, _replaced[place].pop())
         else:
             super().__delattr__(name)
 

@@ -53,6 +53,9 @@ def test_the_source_uses_no_old_module():
 def test_an_old_name_is_patched_where_it_is_today():
     with mock.patch("programs.workflow.counts.LARGE_FROM", 1):
         assert caching.LARGE_FROM == 1
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(old("programs.workflow.counts"), "LARGE_FROM", 2)
+        assert caching.LARGE_FROM == 2
     assert caching.LARGE_FROM == 2000
     with pytest.raises(AttributeError, match="no attribute 'never_there'"):
         old("billing.corrections:never_there")
