@@ -20,7 +20,8 @@ from metering.readers.intervals.rows.sorted_values import SortedValues
 from metering.readers.intervals.rows.sorting import Sorter
 from programs.rules.hourly import Hourly
 from programs.rules.periods import Ints, Month, clock
-from programs.rules.schedules.rates import Kind, time_of_use
+from programs.rules.schedules.measuring import time_of_use
+from programs.rules.schedules.rates import Kind
 from programs.rules.schedules.rating import MonthOfLoad, Rating
 from programs.text import decoded
 

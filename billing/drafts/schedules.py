@@ -18,7 +18,7 @@ from programs.models.organizations import PEAK_HOURS
 from programs.rules.hourly import Hourly
 from programs.rules.lines import Figure
 from programs.rules.periods import Clock, Mask, Month, clock
-from programs.rules.schedules import rates, reactive
+from programs.rules.schedules import measuring, rates, reactive
 from programs.rules.schedules.plans import Plan
 from programs.rules.schedules.rate_sheets import ChargeRow, RateSheet, energy_parts
 from programs.rules.schedules.rates import (
@@ -101,11 +101,11 @@ class InForce:
 
     @property
     def periods(self) -> dict[str, Mask]:
-        return rates.time_of_use(self.clock, self.peak_hours, self.holidays)
+        return measuring.time_of_use(self.clock, self.peak_hours, self.holidays)
 
     @property
     def demand_periods(self) -> dict[str, Mask]:
-        return rates.time_of_use(self.clock, self.peak_hours, self.holidays, Use.DEMAND)
+        return measuring.time_of_use(self.clock, self.peak_hours, self.holidays, Use.DEMAND)
 
     def periods_in(self, month: Month) -> Plan:
         """What an earlier month's peaks are measured by: these rates' periods in that season, and their interval."""

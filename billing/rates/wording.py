@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from programs.models.rates import COMPONENTS, DEMAND_MINUTES, MEASURES
 from programs.rules.exact import count_of, dollars, number
 from programs.rules.periods import Month, clock
-from programs.rules.schedules import rates
+from programs.rules.schedules import measuring, rates
 from programs.rules.schedules.pricing import block_names
 from programs.rules.schedules.rate_sheets import ChargeRow, RateSheet, WindowRow
 from programs.rules.schedules.rates import Hours, Kind, Measure, Per, Use
@@ -118,7 +118,7 @@ class Picture:
 
 def _day(sheet: RateSheet, month: Month, weekday: int, use: Use) -> tuple[str, ...]:
     hours = clock(month, ZoneInfo("UTC"))
-    periods = rates.time_of_use(hours, sheet.windows_in(month), (), use)
+    periods = measuring.time_of_use(hours, sheet.windows_in(month), (), use)
     del periods[Hours.ALL]
     first = int((hours.weekday == weekday).argmax())
     return tuple(next(name for name, mask in periods.items() if mask[first + hour]) for hour in range(24))

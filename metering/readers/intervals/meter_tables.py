@@ -46,7 +46,8 @@ class MeterTable:
 
     def _the_one_meter(self) -> tuple[str, dict[int, str]]:
         """Its ID if the table has one, and the cell that its rows have if there are others."""
-        held = tracks.distinct(self.table, self.layout, self.id_columns, self.findings)
+        columns = [column for column in self.id_columns if column not in self.layout.named("id")]  # It may be a row's.
+        held = tracks.distinct(self.table, self.layout, columns, self.findings)
         for column, ids in held.items():
             if len(ids) > 1:
                 prompt = f"The file holds several meters ({self.layout.names[column]}). Which is this one?"

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 from programs.rules.exact import rounded
-from programs.rules.schedules import rates
+from programs.rules.schedules import measuring
 from programs.rules.schedules.plans import Plan
 from programs.rules.schedules.rates import Hours, Use, Window
 
@@ -30,7 +30,7 @@ def _covers(window: Window, day: int, ending: int) -> bool:
 
 @lru_cache(maxsize=256)
 def _cells(windows: tuple[Window, ...]) -> tuple[str, ...]:
-    order = rates.by_precedence(windows)
+    order = measuring.by_precedence(windows)
     ranked = sorted((one for one in windows if one.hours in order), key=lambda window: order.index(window.hours))
     periods = (next((one.hours for one in ranked if _covers(one, *cell)), Hours.OFF_PEAK) for cell in CELLS)
     return tuple(f"{period}_kwh" for period in periods)

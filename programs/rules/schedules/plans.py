@@ -14,7 +14,7 @@ from programs.rules.exact import kilo
 from programs.rules.hourly import Hourly
 from programs.rules.lines import Line, written_as_list
 from programs.rules.periods import Clock, Ints, Mask, Month, clock
-from programs.rules.schedules import rates, reactive
+from programs.rules.schedules import measuring, rates, reactive
 from programs.rules.schedules.pricing import Pricing
 from programs.rules.schedules.rates import (
     COINCIDENT,
@@ -28,17 +28,19 @@ from programs.rules.schedules.rates import (
 )
 
 MOST_HOURS = 31 * 24 + 1
-_time_of_use = lru_cache(maxsize=256)(rates.time_of_use)
+_time_of_use = lru_cache(maxsize=256)(measuring.time_of_use)
 
 
 @lru_cache(maxsize=256)
-def _gauge(month: Month, zone: str, windows: tuple[Window, ...], holidays: tuple[date, ...], slots: int) -> rates.Gauge:
+def _gauge(
+    month: Month, zone: str, windows: tuple[Window, ...], holidays: tuple[date, ...], slots: int
+) -> measuring.Gauge:
     hours = clock(month, ZoneInfo(zone))
     per_hour, rest = divmod(slots, len(hours.day))
     if rest or per_hour not in (1, 2, 4):
         raise ValueError(f"load_kwh must have a value for each hour or half hour of {month.label}, or quarter hour")
     for_energy, for_demand = (_time_of_use(hours, windows, holidays, use) for use in (Use.ENERGY, Use.DEMAND))
-    return rates.Gauge(hours, for_energy, per_hour, for_demand)
+    return measuring.Gauge(hours, for_energy, per_hour, for_demand)
 
 
 def in_steps(series: Hourly, minutes: int) -> Ints:
@@ -134,7 +136,7 @@ class Plan:
             return {name: replace(q, source=f"{q.source}, with generation added back") for name, q in found.items()}
         return found
 
-    def _measured_otherwise(self, name: str, gauge: rates.Gauge, wh: Ints, minutes: int) -> Quantity | None:
+    def _measured_otherwise(self, name: str, gauge: measuring.Gauge, wh: Ints, minutes: int) -> Quantity | None:
         if name in (rates.CONTRACT, POWER_FACTOR):
             return None
         if name == COINCIDENT:

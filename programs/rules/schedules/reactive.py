@@ -7,7 +7,8 @@ import numpy as np
 
 from programs.rules.exact import number
 from programs.rules.periods import Ints
-from programs.rules.schedules.rates import POWER_FACTOR, Gauge, Quantity
+from programs.rules.schedules.measuring import Gauge
+from programs.rules.schedules.rates import POWER_FACTOR, Quantity
 
 
 def is_reactive(name: str) -> bool:

@@ -37,6 +37,10 @@ class Rows:
         return " ".join(filter(None, [*self.channels, self.unit]))
 
 
+def _may_be_real(text: str) -> bool:
+    return bool(unit_in(text)) or not _NOT_REAL.search(text)
+
+
 def _is_energy(text: str) -> bool:
     return (unit_in(text) or "").endswith("h")
 
@@ -93,7 +97,7 @@ class Chooser:
     def columns(self, columns: Mapping[str, int]) -> dict[int, str]:
         """By column, its channel."""
         said = {name: self._with_its_unit(name, column) for name, column in columns.items()}
-        real = [name for name in columns if not _NOT_REAL.search(said[name]) or self._is_asked_for([name])]
+        real = [name for name in columns if _may_be_real(said[name]) or self._is_asked_for([name])]
         if not real:
             self.findings.fail(None, _NOTHING_REAL)
         energy = [name for name in real if _is_energy(said[name])]
@@ -113,7 +117,7 @@ class Chooser:
         every = [rows for rows in every if not qualifier_columns.is_other_fuel([*rows.channels, rows.unit])]
         if not every:
             return {}
-        real = [rows for rows in every if not _NOT_REAL.search(rows.said) or self._is_asked_for(rows.channels)]
+        real = [rows for rows in every if _may_be_real(rows.said) or self._is_asked_for(rows.channels)]
         if not real:
             self.findings.fail(None, _NOTHING_REAL)
         real = self._preferring_energy(real, every)
@@ -133,7 +137,9 @@ class Chooser:
         if self.alone and len(units) == 1 and len({rows.unit.casefold() for rows in every} - {""}) > 1:
             heading = self.layout.names[qualifier_columns.unit_column(self.layout, None) or 0]
             self.findings.warn(None, f"Only the rows in {energy[0].unit} are read.", heading)
-        return [rows for rows in real if rows in energy or not unit_in(rows.said)]
+        channels = {rows.channels for rows in energy}
+        unstated = [rows for rows in others if not rows.unit and (self.alone or rows.channels in channels)]
+        return [*energy, *unstated]
 
     def _by_name(self, real: Sequence[Rows], channel: str, headings: Sequence[str]) -> dict[Rows, str]:
         held = [{rows.channels[place].casefold() for rows in real} - {""} for place in range(len(headings))]

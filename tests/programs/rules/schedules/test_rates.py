@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from programs.rules.periods import Hour, Month, add_business_days, clock
-from programs.rules.schedules import rates
+from programs.rules.schedules import measuring, rates
 from programs.rules.schedules.rates import Hours, Window
 
 CENTRAL = ZoneInfo("America/Chicago")
@@ -43,7 +43,7 @@ def test_a_season_that_is_not_understood():
 def test_windows_holidays_and_shoulders():
     july = clock(Month(2024, 7), CENTRAL)  # 23 weekdays, one of them a holiday.
     windows = [Window(Hours.ON_PEAK, range(5), 15, 19, skips_holidays=True), Window(Hours.SHOULDER, range(7), 18, 2)]
-    periods = rates.time_of_use(july, windows, [date(2024, 7, 4)])
+    periods = measuring.time_of_use(july, windows, [date(2024, 7, 4)])
     assert periods[Hours.ON_PEAK].sum() == 22 * 5
     assert periods[Hours.SHOULDER].sum() == 31 * 9 - 22 * 2
     assert periods[Hours.OFF_PEAK].sum() == 744 - 110 - 235
@@ -53,7 +53,7 @@ def test_of_equal_peaks_the_earliest_counts_and_half_hours_double():
     june = clock(Month(2024, 6), CENTRAL)
     wh = np.full(1440, 1000)
     wh[[101, 900]] = 7000  # Monday the 3rd at 02:30, and Wednesday the 19th at 18:00.
-    measured = rates.measure(wh, june, rates.time_of_use(june, [WEEKDAYS], []))
+    measured = measuring.measure(wh, june, measuring.time_of_use(june, [WEEKDAYS], []))
     assert (measured["all_kw"].value, measured["all_kw"].hour) == (14, Hour(date(2024, 6, 3), 3))
     assert measured["on_peak_kw"].hour == Hour(date(2024, 6, 19), 19)
     assert measured["on_peak_kwh"].value == 20 * 16 * 2 + 6
