@@ -103,7 +103,7 @@ class Site:
             with suppress(OSError):
                 return self.get("/healthz")
 
-        wait_until(ready)
+        wait_until(ready, seconds=1200)  # Replaying every migration takes minutes on a busy machine.
         if separate:
             self.spawn(*["--demo"] * (command == "demo"), "worker")
             self.spawn("beat")
