@@ -5,6 +5,7 @@ related to a utility. Making the tables straight from the models takes under a s
 two agree.
 """
 
+import gc
 from typing import Any
 
 from django.apps import apps
@@ -18,6 +19,11 @@ SPECIAL = ("app_label", "fake", "fake_initial", "plan", "run_syncdb", "check_una
 
 
 class Command(migrate.Command):
+    def migration_progress_callback(self, *args: Any, **options: Any) -> None:
+        """Each redrawn model with a state listens for every later one, until the collector finds that it is garbage."""
+        gc.collect()
+        super().migration_progress_callback(*args, **options)
+
     def handle(self, *args: Any, **options: Any) -> None:
         connection = connections[options["database"]]
         if not any(options[name] for name in SPECIAL) and not connection.introspection.table_names():
