@@ -62,7 +62,7 @@ class Rehearsal:
 
 
 @pytest.mark.parametrize("app_label", sorted({model._meta.app_label for model in CASES}))
-def test_every_step_is_undone_or_names_its_way_back(grda, monkeypatch, app_label):
+def test_every_step_is_undone_or_says_what_to_do_instead(grda, monkeypatch, app_label):
     rehearsal = Rehearsal(grda)
     monkeypatch.setattr(world, "take_step", rehearsal)
 

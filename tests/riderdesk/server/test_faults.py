@@ -126,7 +126,7 @@ def test_killing_a_worker_and_delivering_every_task_twice(site):
     issue(staff)
     site.do(
         "from programs.jobs import operations as jobs\nfor job in [*jobs.Job.objects.all()] * 2: "
-        "jobs.ring('riderdesk.run_job', job.pk)"
+        "jobs.dispatch('riderdesk.run_job', job.pk)"
     )
     assert_closed(site)
 
