@@ -113,11 +113,13 @@ def test_verify_and_calc_need_nothing_but_what_was_kept(bills, grda, visit, tmp_
 
 
 @pytest.mark.spreadsheet
+@pytest.mark.thorough
 def test_the_workbooks_formulas_reach_each_total(bills, visit, tmp_path):
     check_workbooks(bills, tmp_path)
 
 
 @pytest.mark.spreadsheet
+@pytest.mark.thorough
 def test_the_workbook_follows_a_changed_input(bills, visit, tmp_path):
     changed = load_workbook(io.BytesIO(download(visit, bills[2], "xlsx")))
     changed["Hours"]["D2"] = changed["Hours"]["D2"].value + 1_000_000

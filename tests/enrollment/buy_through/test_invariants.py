@@ -183,6 +183,7 @@ def nearly_full(transactional_db, clock):
     return srp, [lambda case=case: srp.step(case, "review", peak_kw=20_000, adjust=True) for case in cases]
 
 
+@pytest.mark.thorough
 def test_50_reviews_at_once_share_the_last_capacity(nearly_full):
     results = together(*nearly_full[1])
     assert [result for result in results if isinstance(result, Exception)] == []
@@ -197,6 +198,7 @@ def test_the_control_without_the_lock_oversells(nearly_full, monkeypatch):
     assert taken_kw(date(2025, 10, 1)).total() > 200_000
 
 
+@pytest.mark.thorough
 def test_50_invitations_at_once_and_double_clicks_act_once(transactional_db, clock):
     srp = Market()
     for name in "ABCD":
@@ -211,6 +213,7 @@ def test_50_invitations_at_once_and_double_clicks_act_once(transactional_db, clo
     assert sorted(type(result).__name__ for result in results) == ["Participation", "Refused"]
 
 
+@pytest.mark.thorough
 def test_undoing_and_inviting_at_once_never_oversell(transactional_db, clock):
     srp = Market()
     declined = [srp.step(srp.invite(srp.request(name, 40_000)), "decline") for name in "ABCDE"]

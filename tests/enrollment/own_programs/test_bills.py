@@ -149,6 +149,7 @@ def test_a_test_bill_stores_nothing(shop, visit):
 
 
 @pytest.mark.parametrize("rules", [[NET_METERING | {"year_ends": 3}], NET_BILLING], ids=["kWh", "dollars"])
+@pytest.mark.thorough
 def test_after_corrections_in_any_order_each_month_ends_as_if_it_had_been_right(shop, rules):
     """The reference bills the final reads from the start, with no database and no corrections."""
     chance, months = random.Random(7), list((JUNE - 5).through(JUNE))

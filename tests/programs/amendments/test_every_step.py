@@ -61,7 +61,13 @@ class Rehearsal:
         self.undone |= taken
 
 
-@pytest.mark.parametrize("app_label", sorted({model._meta.app_label for model in CASES}))
+@pytest.mark.parametrize(
+    "app_label",
+    [
+        pytest.param(label, marks=[pytest.mark.thorough] if label in ("buy_through", "community_solar") else [])
+        for label in sorted({model._meta.app_label for model in CASES})
+    ],
+)
 def test_every_step_is_undone_or_says_what_to_do_instead(grda, monkeypatch, app_label):
     rehearsal = Rehearsal(grda)
     monkeypatch.setattr(world, "take_step", rehearsal)

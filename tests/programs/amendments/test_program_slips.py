@@ -21,6 +21,8 @@ from programs.workflow.models import Deadline, Document, Mend, Notice
 from tests.programs.amendments.desk import fill_in, look, mend, obstacle, outcome, take, undo
 from tests.world import JUNE, TODAY
 
+pytestmark = pytest.mark.thorough
+
 JULY = JUNE + 1
 
 

@@ -219,7 +219,8 @@ def test_strangers_find_nothing_and_change_nothing(scene, visit, who):
     assert telling == []
 
 
-@pytest.mark.parametrize("who", ["customer", pytest.param("admin", marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("who", ["customer", "admin"])
+@pytest.mark.thorough
 def test_the_same_walk_finds_what_belongs_to_the_walker_and_its_markup_stays_text(scene, visit, who):
     client, found = with_token(visit, getattr(scene, who)), []
     for url in scene.urls:
