@@ -328,7 +328,7 @@ class UploadedFile(models.Model):
 class MonthlyRead(models.Model):
     """One read of one meter or, if it names none, of the account. A month with no interval data adds up its reads.
 
-    It keeps what was said. `many.registers` derives whether it stands, and the kWh of its registers.
+    It keeps what was said. `reads.registers` derives whether it stands, and the kWh of its registers.
     """
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="reads")

@@ -10,8 +10,6 @@ import numpy as np
 from programs.rules.exact import number
 from programs.rules.periods import Clock, Ints, Mask
 from programs.rules.schedules.rates import USUAL_HOURS, Hours, Quantity, Use, Window, period_label
-from programs.rules.schedules.seasons import parse_season as parse_season
-from programs.rules.schedules.seasons import parse_weekdays as parse_weekdays
 
 
 def by_precedence(windows: Iterable[Window]) -> list[str]:
